@@ -1,0 +1,1 @@
+"""Packets in any order into windows on one grid of absolute time."""

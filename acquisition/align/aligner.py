@@ -1,0 +1,108 @@
+"""Decides when a window is closed, and builds it."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from acquisition.align.buffer import ChannelBuffer, Cut
+from acquisition.align.resample import Grid, inspect, resample
+from acquisition.align.window import Coverage, Window
+from acquisition.channels import ChannelMap, Slot
+from acquisition.packet import NS, Packet
+
+_MOST_HELD_SAMPLES = 4_000_000  # per channel: over half an hour at 2 kHz
+_MOST_HELD_PACKETS = 20_000
+
+
+class Aligner:
+    """Collects packets and releases windows in time order, each once.
+
+    `dropped` counts packets that were not used: late, duplicate, or overflow (too far ahead to hold).
+    """
+
+    def __init__(self, channels: ChannelMap, grid: Grid) -> None:
+        self.channels = channels
+        self.grid = grid
+        self.dropped: Counter[str] = Counter()
+        self._buffers: dict[Slot, ChannelBuffer] = defaultdict(ChannelBuffer)
+        self._next_ns: int | None = None
+
+    def add(self, packet: Packet) -> None:
+        slot = self.channels.slot(packet.channel, packet.rate_hz)
+        if slot is None:
+            return
+        buffer = self._buffers[slot]
+        if self._next_ns is not None and packet.end_ns <= self._next_ns - self.grid.margin_ns:
+            self.dropped["late"] += 1
+        elif not buffer.add(packet):
+            self.dropped["duplicate"] += 1
+        else:
+            self.dropped["overflow"] += buffer.trim(_MOST_HELD_SAMPLES, _MOST_HELD_PACKETS)
+
+    def settle(self, until_ns: int) -> Iterator[Window]:
+        """Close every window whose samples all lie before `until_ns`, whatever has come."""
+        while (start_ns := self._upcoming_ns()) is not None and self._reach_ns(start_ns) <= until_ns:
+            yield from self._close(start_ns)
+
+    def release(self, array_time_ns: int, lateness_s: float) -> Iterator[Window]:
+        """Close windows that are complete, or older than the lateness allowance.
+
+        A channel that has sent nothing for longer than the allowance is not waited for.
+        """
+        lateness_ns = round(lateness_s * NS)
+        yield from self.settle(array_time_ns - lateness_ns)
+        while (start_ns := self._next_ns) is not None and (reach_ns := self._reach_ns(start_ns)) <= array_time_ns:
+            if not all(
+                buffer.newest_ns < start_ns - lateness_ns or buffer.covers(start_ns - self.grid.margin_ns, reach_ns)
+                for buffer in self._buffers.values()
+            ):
+                return
+            yield from self._close(start_ns)
+
+    def drain(self) -> Iterator[Window]:
+        """Close everything: no more data will come."""
+        return self.settle(2**63)
+
+    def state(self) -> dict[str, Any]:
+        held = [packet for buffer in self._buffers.values() for packet in buffer.packets]
+        return {"next_ns": self._next_ns, "held": [[p.channel, p.start_ns, p.rate_hz, p.samples] for p in held]}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._next_ns = state["next_ns"]
+        for fields in state["held"]:
+            self.add(Packet(*fields))
+
+    def _reach_ns(self, start_ns: int) -> int:
+        return start_ns + self.grid.length_ns + self.grid.margin_ns
+
+    def _upcoming_ns(self) -> int | None:
+        """The next window's start, passing over stretches without any data."""
+        starts = [buffer.packets[0].start_ns for buffer in self._buffers.values() if buffer.packets]
+        if not starts:
+            return None
+        first_ns = self.grid.floor_ns(min(starts))
+        return first_ns if self._next_ns is None else max(first_ns, self._next_ns)
+
+    def _close(self, start_ns: int) -> Iterator[Window]:
+        grid = self.grid
+        self._next_ns = start_ns + grid.length_ns
+        by_rate: dict[float, list[tuple[Slot, Cut]]] = defaultdict(list)
+        for slot, buffer in self._buffers.items():
+            if cut := buffer.cut(start_ns - grid.margin_ns, self._reach_ns(start_ns)):
+                by_rate[cut.rate_hz].append((slot, cut))
+            buffer.discard_before(self._next_ns - grid.margin_ns)
+
+        shape = (3 if any(component for component, _ in self._buffers) else 1, len(self.channels.stations))
+        samples = np.zeros((*shape, grid.size), dtype=np.float32)
+        coverage = np.full(shape, Coverage.ABSENT, dtype=np.int8)
+        for rate_hz, members in by_rate.items():
+            rows = tuple(np.array([slot for slot, _ in members]).T)
+            native = np.stack([cut.samples for _, cut in members])
+            coverage[rows] = inspect(native, rate_hz, grid)
+            samples[rows] = resample(native, rate_hz, np.array([cut.offset_s for _, cut in members]), grid)
+        samples[coverage != Coverage.WHOLE] = 0
+        # The ragged ends of a recording make windows that nothing can use.
+        if np.isin(coverage, (Coverage.WHOLE, Coverage.FLAT)).any():
+            yield Window(start_ns, grid.rate_hz, samples, coverage)

@@ -1,0 +1,96 @@
+"""One channel's waiting packets, and the cutting of a span of samples out of them."""
+
+import math
+from bisect import bisect_left
+from dataclasses import dataclass
+
+import numpy as np
+
+from acquisition.packet import NS, Packet
+
+_SAME_RATE = 1e-4  # miniSEED's own tolerance: loggers report a measured rate that wanders
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """Native samples, NaN where none came. The first lies `offset_s` after the time asked for."""
+
+    samples: np.ndarray
+    rate_hz: float
+    offset_s: float
+
+
+class ChannelBuffer:
+    def __init__(self) -> None:
+        self.packets: list[Packet] = []
+        self.newest_ns = 0
+        self.held_samples = 0
+        self._spans: list[tuple[int, int]] = []
+
+    def add(self, packet: Packet) -> bool:
+        """Hold the packet. False if the same one is held already."""
+        span = (packet.start_ns, packet.end_ns)
+        at = bisect_left(self._spans, span)
+        if self._spans[at : at + 1] == [span]:
+            return False
+        self._spans.insert(at, span)
+        self.packets.insert(at, packet)
+        self.newest_ns = max(self.newest_ns, span[1])
+        self.held_samples += len(packet.samples)
+        return True
+
+    def covers(self, start_ns: int, end_ns: int) -> bool:
+        if self.newest_ns < end_ns:
+            return False
+        reached = start_ns
+        for packet, (first, stop) in zip(self.packets, self._spans):
+            if first > reached + NS / packet.rate_hz / 2:
+                return False
+            reached = max(reached, stop)
+            if reached >= end_ns:
+                return True
+        return False
+
+    def cut(self, start_ns: int, end_ns: int) -> Cut | None:
+        """The samples from `start_ns` on, or None if there are none.
+
+        Each packet is placed after the one before it, not on the grid, so that an oscillator that
+        drifts against the time stamps never slips a sample. The stamps' mean gives the offset.
+        """
+        near = [
+            packet for packet, (first, stop) in zip(self.packets, self._spans) if first < end_ns and stop > start_ns
+        ]
+        if not near:
+            return None
+        rate_hz = near[len(near) // 2].rate_hz
+        per_ns = rate_hz / NS
+        samples = np.full(math.ceil((end_ns - start_ns) * per_ns - 1e-6), np.nan, dtype=np.float32)
+        excess = excess_sum = 0.0  # how far, in samples, a stamp lies beyond its packet's place
+        placed = 0
+        for packet in near:
+            if abs(packet.rate_hz / rate_hz - 1) > _SAME_RATE:
+                continue
+            position = (packet.start_ns - start_ns) * per_ns
+            index = math.floor(position - excess + 0.5)
+            excess = position - index
+            first, stop = max(index, 0), min(index + len(packet.samples), len(samples))
+            if stop > first:
+                samples[first:stop] = packet.samples[first - index : stop - index]
+                slip = ((first + stop) / 2 - index) * (rate_hz / packet.rate_hz - 1)
+                excess_sum += (excess + slip) * (stop - first)
+                placed += stop - first
+        return Cut(samples, rate_hz, excess_sum / placed / rate_hz) if placed else None
+
+    def discard_before(self, time_ns: int) -> None:
+        keep = [at for at, span in enumerate(self._spans) if span[1] > time_ns]
+        self._spans = [self._spans[at] for at in keep]
+        self.packets = [self.packets[at] for at in keep]
+        self.held_samples = sum(len(packet.samples) for packet in self.packets)
+
+    def trim(self, most_samples: int, most_packets: int) -> int:
+        """Drop the newest packets until the rest fit, keeping at least one. Returns how many went."""
+        count = len(self.packets)
+        while len(self.packets) > 1 and (self.held_samples > most_samples or len(self.packets) > most_packets):
+            self._spans.pop()
+            self.held_samples -= len(self.packets.pop().samples)
+        return count - len(self.packets)

@@ -1,0 +1,107 @@
+"""Moves native samples onto the common grid: rate change and sub-sample shift in one transform."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from acquisition.align.window import Coverage
+from acquisition.packet import NS
+
+PASSBAND = 0.8  # of the Nyquist frequency; the anti-alias filter falls to zero above it
+_MARGIN_SAMPLES = 32  # on each side: the length of that filter's response
+_ON_GRID = 1e-3  # of a sample
+_FLAT_S = 0.5
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Windows of `size` samples at `rate_hz`. Window n starts n lengths after `origin_ns`."""
+
+    rate_hz: float
+    size: int
+    origin_ns: int = 0
+
+    @cached_property
+    def length_ns(self) -> int:
+        return round(self.size * NS / self.rate_hz)
+
+    @cached_property
+    def margin(self) -> int:
+        """Samples read on each side of a window, so that filtering leaves no mark on its ends."""
+        return (fft.next_fast_len(self.size + 2 * _MARGIN_SAMPLES, real=True) - self.size) // 2
+
+    @cached_property
+    def margin_ns(self) -> int:
+        return round(self.margin * NS / self.rate_hz)
+
+    def floor_ns(self, time_ns: int) -> int:
+        return time_ns - (time_ns - self.origin_ns) % self.length_ns
+
+
+def inspect(native: np.ndarray, rate_hz: float, grid: Grid) -> np.ndarray:
+    """The Coverage of each row of `native`, which spans a window and its margins.
+
+    Missing margins are filled in place by point reflection: they only feed the filter.
+    """
+    first = round(grid.margin * rate_hz / grid.rate_hz)
+    stop = round((grid.margin + grid.size) * rate_hz / grid.rate_hz)
+    coverage = np.zeros(len(native), dtype=np.int8)
+    with np.errstate(invalid="ignore", over="ignore"):
+        holed = np.flatnonzero(~np.isfinite(native.sum(axis=1)))
+    for row in holed:
+        missing = np.flatnonzero(~np.isfinite(native[row]))
+        if not missing.size or np.any((missing >= first) & (missing < stop)):
+            coverage[row] = Coverage.GAPPED if np.isfinite(native[row, first:stop]).any() else Coverage.ABSENT
+            native[row] = 0
+            continue
+        left = missing[missing < first].max(initial=-1) + 1
+        right = missing[missing >= stop].min(initial=native.shape[1])
+        widths = (left, native.shape[1] - right)
+        native[row] = np.pad(native[row, left:right], widths, mode="reflect", reflect_type="odd")
+    run = min(max(round(_FLAT_S * rate_hz), 25), stop - first)
+    runs = native[:, first : first + (stop - first) // run * run].reshape(len(native), -1, run)
+    suspects = (runs[..., :: max(run // 4, 1)] == runs[..., :1]).all(axis=2).any(axis=1)
+    for row in np.flatnonzero(suspects & (coverage == Coverage.WHOLE)):
+        if (np.ptp(runs[row], axis=1) == 0).any():
+            coverage[row] = Coverage.FLAT
+    return coverage
+
+
+def resample(native: np.ndarray, rate_hz: float, offsets_s: np.ndarray, grid: Grid) -> np.ndarray:
+    """The window's samples [row, grid.size] from native rows that start `offsets_s` after its margin."""
+    core = slice(grid.margin, grid.margin + grid.size)
+    if rate_hz != grid.rate_hz:
+        return _through_spectrum(native, rate_hz, offsets_s, grid)[:, core]
+    shifted = np.abs(offsets_s) * rate_hz > _ON_GRID
+    if shifted.any():
+        native[shifted] = _through_spectrum(native[shifted], rate_hz, offsets_s[shifted], grid)
+    return native[:, core]
+
+
+def _through_spectrum(native: np.ndarray, rate_hz: float, offsets_s: np.ndarray, grid: Grid) -> np.ndarray:
+    size = grid.size + 2 * grid.margin
+    span_s = size / grid.rate_hz
+    level = native.mean(axis=1, keepdims=True)
+    native -= level
+    edge = max(round(grid.margin * rate_hz / grid.rate_hz / 2), 1)
+    ramp = np.sin(np.linspace(0, np.pi / 2, edge, dtype=np.float32)) ** 2
+    native[:, :edge] *= ramp
+    native[:, -edge:] *= ramp[::-1]
+
+    nyquist_hz = min(rate_hz, grid.rate_hz) / 2
+    frequencies_hz = np.arange(int(nyquist_hz * span_s)) / span_s
+    if abs(span_s * rate_hz - native.shape[1]) < _ON_GRID:
+        spectrum = fft.rfft(native)[:, : len(frequencies_hz)]
+    else:  # the span is no whole number of native samples, so the FFT's bins would be off the grid's
+        from scipy.signal import czt
+
+        step = np.exp(-2j * np.pi / (span_s * rate_hz))
+        spectrum = czt(native, len(frequencies_hz), step).astype(np.complex64)
+    roll_off = np.sin(np.pi / 2 * np.clip((1 - frequencies_hz / nyquist_hz) / (1 - PASSBAND), 0, 1)) ** 2
+    spectrum = spectrum * (roll_off * grid.rate_hz / rate_hz).astype(np.float32)
+    if np.any(offsets_s):
+        angle = np.outer(-2 * np.pi * offsets_s, frequencies_hz).astype(np.float32)
+        spectrum *= np.cos(angle) + 1j * np.sin(angle)
+    return np.asarray(fft.irfft(spectrum, size) + level)

@@ -1,0 +1,100 @@
+"""Decides which channel serves as which component of which station."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from fnmatch import fnmatchcase
+
+import numpy as np
+
+from acquisition.packet import station_of
+from acquisition.stations.station import Station
+
+log = logging.getLogger(__name__)
+
+VERTICAL = 0
+_COMPONENTS = {"Z": 0, "3": 0, "U": 0, "V": 0, "N": 1, "1": 1, "Y": 1, "E": 2, "2": 2, "X": 2}
+_GROUND_MOTION = "HLNPGX"  # SEED instrument codes; others are pressure, voltage, mass position, ...
+_SLOWEST_HZ = 10.0
+_MOST_IGNORED = 10_000
+_RESPONSE_FLOOR = 1e-3  # of the peak: keeps the inverse finite where a sensor is deaf
+
+Slot = tuple[int, int]  # (component, station)
+
+
+def component_of(channel: str, rate_hz: float) -> int | None:
+    """0 for a vertical, 1 and 2 for horizontals, None for what is not ground motion."""
+    code = channel.rsplit(".", 1)[1].upper()
+    if rate_hz < _SLOWEST_HZ or (len(code) == 3 and code[1] not in _GROUND_MOTION):
+        return None
+    return _COMPONENTS.get(code[-1]) if code else VERTICAL
+
+
+class ChannelMap:
+    """Gives each (component, station) slot to one channel, for good."""
+
+    def __init__(self, stations: Sequence[Station], patterns: Sequence[str] = ()) -> None:
+        self.stations = stations
+        self.slots: dict[str, Slot] = {}
+        self.rates_hz: dict[str, float] = {}
+        self.names = [station.name for station in stations]  # gain their network once data names it
+        self._patterns = patterns
+        self._index = {station.name.casefold(): at for at, station in enumerate(stations)}
+        self._holders: dict[Slot, str] = {}
+        self._ignored: set[str] = set()
+
+    def station_index(self, channel: str) -> int | None:
+        name = station_of(channel).casefold()
+        code = name.split(".")[-1]
+        for candidate in (name, code, code.replace("_", ".", 1)):
+            if candidate in self._index:
+                return self._index[candidate]
+        return None
+
+    def wants(self, channel: str, rate_hz: float) -> bool:
+        """Whether the channel could serve, were its slot free."""
+        if channel in self._ignored or component_of(channel, rate_hz) is None:
+            return False
+        if self._patterns and not any(
+            fnmatchcase(channel, pattern if "." in pattern else f"*.{pattern}") for pattern in self._patterns
+        ):
+            return False
+        if self.station_index(channel) is None:
+            self._ignore(channel, f"{station_of(channel)} is not in the station table")
+            return False
+        return True
+
+    def adopt(self, rates_hz: Mapping[str, float]) -> None:
+        """Offer several channels at once. Where two compete, the faster wins, then the first by name."""
+        for channel in sorted(rates_hz, key=lambda channel: (-rates_hz[channel], channel)):
+            self.slot(channel, rates_hz[channel])
+
+    def slot(self, channel: str, rate_hz: float) -> Slot | None:
+        if channel in self.slots:
+            return self.slots[channel]
+        component, station = component_of(channel, rate_hz), self.station_index(channel)
+        if not self.wants(channel, rate_hz) or component is None or station is None:
+            return None
+        slot = (component, station)
+        if slot in self._holders:
+            self._ignore(channel, f"{self._holders[slot]} is used instead (see windows.channels)")
+            return None
+        self.slots[channel], self.rates_hz[channel], self._holders[slot] = slot, rate_hz, channel
+        if "." not in self.names[station]:
+            self.names[station] = station_of(channel).lstrip(".")
+        return slot
+
+    def correction(self, slot: Slot, time_ns: int, frequencies_hz: np.ndarray) -> np.ndarray | None:
+        """The factor that turns the slot's spectrum from counts into m/s, or None if unknown."""
+        sensor = self.stations[slot[1]].sensor
+        if sensor is None or slot not in self._holders:
+            return None
+        response = sensor.response(self._holders[slot], time_ns, frequencies_hz)
+        if response is None or not np.any(response):
+            return None
+        size = np.abs(response)
+        return np.exp(-1j * np.angle(response)) / np.maximum(size, _RESPONSE_FLOOR * size.max())
+
+    def _ignore(self, channel: str, reason: str) -> None:
+        if len(self._ignored) < _MOST_IGNORED:
+            self._ignored.add(channel)
+            log.warning("Ignoring %s: %s", channel, reason)

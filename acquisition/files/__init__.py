@@ -1,0 +1,1 @@
+"""Waveform files and folders, read piece by piece in time order."""

@@ -1,0 +1,103 @@
+"""Any set of files and folders (an SDS tree is one) as a single stream in time order."""
+
+import heapq
+import logging
+import math
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from acquisition.errors import InputError
+from acquisition.files import miniseed_file, other_formats
+from acquisition.files.piece import Extent, FileIndex, widen
+from acquisition.packet import NS, Packet
+
+log = logging.getLogger(__name__)
+
+_READERS = (other_formats.index_sac, miniseed_file.index, other_formats.index_any)
+_END_OF_TIME_NS = 2**63 - 1
+_NEVER_WAVEFORMS = {".csv", ".json", ".md", ".pdf", ".png", ".sqlite", ".toml", ".xml"}
+
+
+class Archive:
+    """Reads the headers at once and the samples on demand, about one piece per channel at a time."""
+
+    def __init__(self, paths: Sequence[Path]) -> None:
+        self.channels: dict[str, Extent] = {}
+        self._files: list[FileIndex] = []
+        strays = []
+        for path in _walk(paths):
+            if (found := _index(path)) is not None:
+                self._files.append(found)
+                for channel, extent in found.channels.items():
+                    widen(self.channels, channel, extent)
+            elif path in paths:
+                raise InputError(f"{path}: not a waveform file (miniSEED, SAC, GCF, SEG-2, SEG-Y, ...)")
+            else:
+                strays.append(path.name)
+        if not self.channels:
+            raise InputError(f"{', '.join(map(str, paths))}: no waveforms found")
+        if strays:
+            log.warning("Passing over %d file(s) that hold no waveforms: %s", len(strays), ", ".join(strays[:5]))
+        self.start_ns = min(extent.start_ns for extent in self.channels.values())
+        self.end_ns = max(extent.end_ns for extent in self.channels.values())
+
+    def pieces(self) -> Iterator[tuple[list[Packet], int]]:
+        """Packets, and the time before which every sample has now been given."""
+
+        def in_order(number: int) -> Iterator[tuple[int, int, int, int]]:
+            table = self._files[number].pieces
+            for row in np.argsort(table[:, 0], kind="stable"):
+                start_ns, first, stop = table[row].tolist()
+                yield start_ns, number, first, stop
+
+        merged = heapq.merge(*map(in_order, range(len(self._files))), [(_END_OF_TIME_NS, 0, 0, 0)])
+        for (_, number, first, stop), following in pairwise(merged):
+            try:
+                packets = self._files[number].read(first, stop)
+            except OSError as error:
+                raise InputError(f"{error.filename}: {error.strerror}") from error
+            yield packets, following[0]
+
+    def as_sent(self, packet_s: float) -> Iterator[Packet]:
+        """Packets of at most `packet_s`, in the order in which live nodes would finish them."""
+        waiting: list[tuple[int, int, int, Packet]] = []
+
+        def wait(number: int, packet: Packet, first: int) -> None:
+            if first < len(packet.samples):
+                heapq.heappush(waiting, (packet.time_ns(stop_of(packet, first)), number, first, packet))
+
+        def stop_of(packet: Packet, first: int) -> int:
+            length_ns = round(packet_s * NS)
+            left_ns = length_ns - packet.time_ns(first) % length_ns
+            return min(first + max(math.ceil(left_ns * packet.rate_hz / NS - 1e-3), 1), len(packet.samples))
+
+        count = 0
+        for packets, complete_ns in self.pieces():
+            for packet in packets:
+                wait(count := count + 1, packet, 0)
+            while waiting and waiting[0][0] <= complete_ns:
+                _, number, first, packet = heapq.heappop(waiting)
+                stop = stop_of(packet, first)
+                yield packet.part(first, stop)
+                wait(number, packet, stop)
+
+
+def _walk(paths: Sequence[Path]) -> list[Path]:
+    files: dict[Path, Path] = {}
+    for path in paths:
+        if not path.exists():
+            raise InputError(f"{path}: no such file or folder")
+        for file in sorted(path.rglob("[!.]*")) if path.is_dir() else [path]:
+            if file == path or (file.is_file() and file.suffix.lower() not in _NEVER_WAVEFORMS):
+                files.setdefault(file.resolve(), file)
+    return list(files.values())
+
+
+def _index(path: Path) -> FileIndex | None:
+    try:
+        return next((found for reader in _READERS if (found := reader(path)) is not None), None)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from error

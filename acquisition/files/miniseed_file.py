@@ -1,0 +1,113 @@
+"""miniSEED files, cut at record boundaries into pieces that libmseed decodes in one call."""
+
+import logging
+import re
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from pymseed import MiniSEEDError, MS3Record, MS3TraceList
+
+from acquisition import miniseed
+from acquisition.errors import BadPacketError
+from acquisition.files.piece import PIECE_BYTES, Extent, FileIndex, widen
+from acquisition.packet import NS, Packet
+
+log = logging.getLogger(__name__)
+
+_HEADER = re.compile(rb"MS\x03|[0-9 \0]{6}[DRQM][ \0]")
+_LOOKAHEAD_BYTES = 2 * 65536  # room to find and check a header, for records of up to 64 kB
+_STAMP_TOLERANCE_NS = 2000  # record times are rounded to a microsecond
+
+
+def index(path: Path) -> FileIndex | None:
+    """None if the file is not miniSEED."""
+    channels: dict[str, Extent] = {}
+    pieces = []
+    with path.open("rb") as file:
+        if next(_records(file.read(_LOOKAHEAD_BYTES)), None) is None:
+            return None
+        first = 0
+        while file.seek(first) >= 0 and (block := file.read(PIECE_BYTES + _LOOKAHEAD_BYTES)):
+            size = next(_records(block, PIECE_BYTES), (len(block), 0))[0]
+            extents = list(_extents(block[:size]))
+            for channel, extent in extents:
+                widen(channels, channel, extent)
+            if extents:
+                pieces.append((min(extent.start_ns for _, extent in extents), first, first + size))
+            first += size
+            if size == len(block) and (rest := _unfinished_bytes(block)):
+                log.warning("%s: the last %d bytes are no whole record and are left out", path, rest)
+    return FileIndex(channels, np.array(pieces, dtype=np.int64).reshape(-1, 3), partial(_read, path))
+
+
+def _records(block: bytes, position: int = 0) -> Iterator[tuple[int, int]]:
+    """The byte range of each whole record from `position` on, passing over anything else."""
+    while match := _HEADER.search(block, position):
+        try:
+            position = match.start() + MS3Record.parse(memoryview(block)[match.start() :]).reclen
+        except MiniSEEDError:
+            position = match.start() + 1
+        else:
+            yield match.start(), position
+
+
+def _unfinished_bytes(block: bytes) -> int:
+    for position in (max(len(block) - 8192, 0), 0):  # the short search serves all usual record lengths
+        if ends := [stop for _, stop in _records(block, position)]:
+            return len(block) - ends[-1]
+    return len(block)
+
+
+def _traces(block: bytes, unpack: bool) -> MS3TraceList | None:
+    try:
+        return MS3TraceList.from_buffer(block, unpack_data=unpack)
+    except MiniSEEDError:
+        return None
+
+
+def _extents(block: bytes) -> Iterator[tuple[str, Extent]]:
+    traces = _traces(block, unpack=False)
+    if traces is None:
+        traces = _traces(b"".join(block[first:stop] for first, stop in _records(block)), unpack=False)
+    for trace in traces or ():
+        for segment in trace:
+            if segment.samprate > 0 and segment.samplecnt:
+                end_ns = segment.endtime + round(NS / segment.samprate)
+                yield miniseed.channel_of(trace.sourceid), Extent(segment.samprate, segment.starttime, end_ns)
+
+
+def _read(path: Path, first: int, stop: int) -> list[Packet]:
+    with path.open("rb") as file:
+        file.seek(first)
+        block = file.read(stop - first)
+    traces = _traces(block, unpack=True)
+    if traces is None:
+        return _read_records(path, first, block)
+    packets = []
+    for trace in traces:
+        for segment in trace:
+            if segment.samprate <= 0 or segment.sampletype in ("t", None):
+                continue
+            channel = miniseed.channel_of(trace.sourceid)
+            packet = Packet(channel, segment.starttime, segment.samprate, segment.np_datasamples.copy())
+            if abs(packet.time_ns(len(packet.samples) - 1) - segment.endtime) > _STAMP_TOLERANCE_NS:
+                # libmseed joins records up to half a sample apart, which would hide a drifting oscillator.
+                return _read_records(path, first, block)
+            packets.append(packet)
+    return packets
+
+
+def _read_records(path: Path, offset: int, block: bytes) -> list[Packet]:
+    packets = []
+    unread = len(block)
+    for first, stop in _records(block):
+        try:
+            packets += miniseed.decode(block[first:stop])
+        except BadPacketError:
+            continue
+        unread -= stop - first
+    if unread:
+        log.warning("%s: %d damaged bytes after byte %d are left out", path, unread, offset)
+    return packets

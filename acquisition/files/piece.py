@@ -1,0 +1,35 @@
+"""What a file format must tell the archive."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from acquisition.packet import Packet
+
+PIECE_BYTES = 128 * 1024
+
+
+@dataclass(frozen=True)
+class Extent:
+    """One channel's rate and the span its data covers."""
+
+    rate_hz: float
+    start_ns: int
+    end_ns: int
+
+    def joined(self, other: "Extent") -> "Extent":
+        return Extent(self.rate_hz, min(self.start_ns, other.start_ns), max(self.end_ns, other.end_ns))
+
+
+@dataclass(frozen=True, eq=False)
+class FileIndex:
+    """A file as pieces that can be read alone: `read(first, stop)` for each row of `pieces`."""
+
+    channels: dict[str, Extent]
+    pieces: np.ndarray  # [piece, (earliest sample in ns, first, stop)] int64
+    read: Callable[[int, int], list[Packet]]
+
+
+def widen(channels: dict[str, Extent], channel: str, extent: Extent) -> None:
+    channels[channel] = channels.get(channel, extent).joined(extent)

@@ -1,0 +1,45 @@
+"""A run of evenly spaced samples from one channel, which is what every source delivers."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+
+NS = 1_000_000_000
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Packet:
+    """`channel` is NET.STA.LOC.CHA; `start_ns` is the first sample's time since 1970, UTC."""
+
+    channel: str
+    start_ns: int
+    rate_hz: float
+    samples: np.ndarray
+
+    @property
+    def end_ns(self) -> int:
+        """When the sample after the last one is due."""
+        return self.time_ns(len(self.samples))
+
+    def time_ns(self, index: int) -> int:
+        return self.start_ns + round(index * NS / self.rate_hz)
+
+    def part(self, first: int, stop: int) -> "Packet":
+        return Packet(self.channel, self.time_ns(first), self.rate_hz, self.samples[first:stop])
+
+
+def station_of(channel: str) -> str:
+    """NET.STA of NET.STA.LOC.CHA."""
+    return channel.rsplit(".", 2)[0]
+
+
+def iso_time(time_ns: int) -> str:
+    return (_EPOCH + timedelta(microseconds=time_ns // 1000)).isoformat().replace("+00:00", "Z")
+
+
+def parse_time(text: str) -> int:
+    """ISO 8601 to nanoseconds. A time without a zone is UTC."""
+    moment = datetime.fromisoformat(text)
+    return (moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH) // timedelta(microseconds=1) * 1000

@@ -1,0 +1,1 @@
+"""Plays recordings out as live nodes would, over SeedLink or MQTT."""

@@ -1,0 +1,51 @@
+"""The pace of a playback, and the faults of a wireless network."""
+
+import asyncio
+import heapq
+import random
+import time
+from collections.abc import AsyncIterator, Iterable, Iterator
+from dataclasses import dataclass
+
+from acquisition.packet import NS, Packet
+
+_LONGEST_RUN_S = 0.02  # without giving other tasks a turn
+
+
+@dataclass(frozen=True)
+class Mischief:
+    delay_s: float = 0.0  # each packet is held back by up to this long, which shuffles them
+    duplicate: float = 0.0  # share of packets sent twice
+    lose: float = 0.0  # share never sent
+    seed: int = 0
+
+
+def schedule(packets: Iterable[Packet], mischief: Mischief) -> Iterator[tuple[int, Packet]]:
+    """(data time at which it is sent, packet), for packets that come in order of their end."""
+    chance = random.Random(mischief.seed)
+    waiting: list[tuple[int, int, int, Packet]] = []
+    for number, packet in enumerate(packets):
+        copies = 0 if chance.random() < mischief.lose else 1 + (chance.random() < mischief.duplicate)
+        for copy in range(copies):
+            heapq.heappush(
+                waiting, (packet.end_ns + round(chance.random() * mischief.delay_s * NS), number, copy, packet)
+            )
+        while waiting and waiting[0][0] <= packet.end_ns:
+            due_ns, _, _, due = heapq.heappop(waiting)
+            yield due_ns, due
+    for due_ns, _, _, due in sorted(waiting):
+        yield due_ns, due
+
+
+async def paced(scheduled: Iterable[tuple[int, Packet]], speed: float) -> AsyncIterator[Packet]:
+    """`speed` is in times real time; 0 is as fast as the reader takes them."""
+    began: tuple[int, float] | None = None
+    rested_s = time.monotonic()
+    for due_ns, packet in scheduled:
+        now_s = time.monotonic()
+        began = began or (due_ns, now_s)
+        wait_s = (due_ns - began[0]) / NS / speed - (now_s - began[1]) if speed else 0.0
+        if wait_s > 0 or now_s - rested_s > _LONGEST_RUN_S:
+            await asyncio.sleep(wait_s)
+            rested_s = time.monotonic()
+        yield packet

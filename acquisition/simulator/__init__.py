@@ -1,0 +1,1 @@
+"""A seeded roadside survey: traffic and distant noise through layered ground into geophones."""

@@ -1,0 +1,105 @@
+"""Rayleigh waves in layered ground, by finite elements in depth.
+
+The method (an eigenproblem for frequency at each wavenumber) shares nothing with the propagator
+matrices of inversion codes, so the two can check each other.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy import linalg
+from scipy.interpolate import PchipInterpolator
+
+from acquisition.errors import InputError
+
+_ORDER = 4  # high enough that saturated soil, which is nearly incompressible, does not lock the elements
+_DEPTHS = np.array([0, 0.1, 0.25, 0.5, 0.9, 1.5, 2.5, 4.0])  # element edges, in wavelengths
+_WAVENUMBERS = 120
+
+
+@dataclass(frozen=True)
+class Layer:
+    """The last layer of a ground is the half-space, and its thickness is not used."""
+
+    thickness_m: float
+    vs_m_s: float
+    vp_m_s: float
+    density_kg_m3: float
+
+
+def parse_layer(text: str) -> Layer:
+    try:
+        layer = Layer(*map(float, text.split(",")))
+    except (TypeError, ValueError):
+        raise InputError(f"layer {text!r}: give thickness (m), Vs, Vp (m/s) and density (kg/m3), with commas") from None
+    if not (layer.thickness_m >= 0 and 0 < 1.2 * layer.vs_m_s < layer.vp_m_s < np.inf and layer.density_kg_m3 > 0):
+        raise InputError(f"layer {text!r}: the values must be positive, and Vp over 1.2 times Vs")
+    return layer
+
+
+SOFT_SOIL = (
+    Layer(3, 170, 400, 1800),
+    Layer(6, 220, 600, 1850),
+    Layer(14, 300, 1500, 1900),
+    Layer(0, 900, 2200, 2200),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class RayleighMode:
+    velocity_m_s: np.ndarray  # [frequency]
+    tilt_rad: np.ndarray  # [frequency] surface motion is cos(tilt) vertical and sin(tilt) radial
+
+
+def fundamental_mode(layers: Sequence[Layer], frequencies_hz: np.ndarray) -> RayleighMode:
+    speeds = [layer.vs_m_s for layer in layers]
+    omega = 2 * np.pi * np.asarray(frequencies_hz, dtype=float)
+    wavenumbers = np.geomspace(0.9 * omega.min() / max(speeds), 1.3 * omega.max() / min(speeds), _WAVENUMBERS)
+    solved_omega, tilt = np.array([_solve(layers, k) for k in wavenumbers]).T
+    log_omega = np.log(solved_omega)
+    return RayleighMode(
+        omega / np.exp(PchipInterpolator(log_omega, np.log(wavenumbers))(np.log(omega))),
+        PchipInterpolator(log_omega, np.unwrap(tilt, period=np.pi))(np.log(omega)),
+    )
+
+
+@cache
+def _element() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Integrals over [-1, 1] of N N, N N' and N' N', for Lagrange shapes N."""
+    nodes = -np.cos(np.pi * np.arange(_ORDER + 1) / _ORDER)
+    points, weights = legendre.leggauss(_ORDER + 1)
+    coefficients = np.linalg.inv(legendre.legvander(nodes, _ORDER))
+    shape = legendre.legval(points, coefficients)
+    slope = legendre.legval(points, legendre.legder(coefficients))
+    return (shape * weights) @ shape.T, (shape * weights) @ slope.T, (slope * weights) @ slope.T
+
+
+def _solve(layers: Sequence[Layer], k: float) -> tuple[float, float]:
+    """The lowest angular frequency at wavenumber k, and the tilt of its surface motion."""
+    interfaces = np.cumsum([layer.thickness_m for layer in layers[:-1]])
+    mesh = _DEPTHS * 2 * np.pi / k
+    edges = np.union1d(np.round(mesh, 6), np.round(interfaces[interfaces < mesh[-1]], 6))
+    size = (len(edges) - 1) * _ORDER + 1
+    stiffness, mass = np.zeros((2, 2, size, 2, size))
+    plain, mixed, steep = _element()
+    for number, (top, half) in enumerate(zip(edges, np.diff(edges) / 2)):
+        layer = layers[int(np.searchsorted(interfaces, top + half))]
+        shear, axial = layer.density_kg_m3 * layer.vs_m_s**2, layer.density_kg_m3 * layer.vp_m_s**2
+        at = slice(number * _ORDER, (number + 1) * _ORDER + 1)
+        coupling = k * ((axial - 2 * shear) * mixed - shear * mixed.T)
+        stiffness[0, at, 0, at] += axial * k**2 * half * plain + shear * steep / half
+        stiffness[1, at, 1, at] += shear * k**2 * half * plain + axial * steep / half
+        stiffness[0, at, 1, at] += coupling
+        stiffness[1, at, 0, at] += coupling.T
+        for component in (0, 1):
+            mass[component, at, component, at] += layer.density_kg_m3 * half * plain
+    free = 2 * (size - 1)  # the bottom node is held still
+    values, vectors = linalg.eigh(
+        stiffness[:, :-1, :, :-1].reshape(free, free),
+        mass[:, :-1, :, :-1].reshape(free, free),
+        subset_by_index=(0, 0),
+    )
+    return float(np.sqrt(values[0])), float(np.arctan(vectors[0, 0] / vectors[size - 1, 0]))

@@ -1,0 +1,63 @@
+"""How a force at a source reaches each channel: dispersion, spreading, attenuation and scattering."""
+
+import numpy as np
+
+from acquisition.simulator.ground import fundamental_mode
+from acquisition.simulator.survey import Survey
+
+DISTANT_SOURCES = 36
+_SCATTER_REACH_M = 40.0  # scatterers lie up to this far outside the array
+_NEAREST_M = 1.0
+
+
+class Paths:
+    """Transfer functions [frequency, channel, source] of the fundamental Rayleigh mode."""
+
+    def __init__(self, survey: Survey, frequencies_hz: np.ndarray) -> None:
+        mode = fundamental_mode(survey.layers, frequencies_hz)
+        self._wavenumber = (2 * np.pi * frequencies_hz / mode.velocity_m_s).astype(np.float32)[:, None, None]
+        self._tilt = mode.tilt_rad.astype(np.float32)[:, None, None]
+        self._survey = survey
+        self._component, station, _ = map(np.array, zip(*survey.channels()))
+        self._receivers_m = np.array([(s.x_m, s.y_m) for s in survey.stations])[station]
+        self._centre_m = self._receivers_m.mean(axis=0)
+        random = np.random.default_rng([survey.seed, 2])
+        low, high = self._receivers_m.min(axis=0), self._receivers_m.max(axis=0)
+        self._scatterers_m = random.uniform(low - _SCATTER_REACH_M, high + _SCATTER_REACH_M, (survey.scatterers, 2))
+        self._strengths = (survey.scattering * random.standard_normal(survey.scatterers)).astype(np.float32)
+
+    def from_points(self, sources_m: np.ndarray) -> np.ndarray:
+        scattered = self._to_channels(self._scatterers_m) * self._strengths
+        return np.asarray(self._to_channels(sources_m) + scattered @ self._spread(sources_m, self._scatterers_m))
+
+    def from_afar(self) -> np.ndarray:
+        """Plane waves from all around, as the rest of a city sends them."""
+        angle = 2 * np.pi * (np.arange(DISTANT_SOURCES) + 0.25) / DISTANT_SOURCES
+        heading = np.stack([np.sin(angle), np.cos(angle)], axis=-1)
+        places_m = np.vstack([self._receivers_m, self._scatterers_m]) - self._centre_m
+        way_m = places_m @ heading.T + np.linalg.norm(places_m, axis=1).max()
+        wave = _turn(self._wavenumber * way_m.astype(np.float32))
+        count = len(self._receivers_m)
+        direct = wave[:, :count] * self._polarisation(np.broadcast_to(heading, (count, *heading.shape)))
+        return np.asarray(direct + (self._to_channels(self._scatterers_m) * self._strengths) @ wave[:, count:])
+
+    def _spread(self, sources_m: np.ndarray, targets_m: np.ndarray) -> np.ndarray:
+        distance_m = np.linalg.norm(targets_m[:, None] - sources_m, axis=-1)
+        phase = self._wavenumber * np.maximum(distance_m, _NEAREST_M).astype(np.float32)
+        decay = np.exp(phase / np.float32(-2 * self._survey.quality_factor)) / np.sqrt(np.maximum(phase, 1))
+        return np.asarray(decay * _turn(phase))
+
+    def _to_channels(self, sources_m: np.ndarray) -> np.ndarray:
+        apart_m = self._receivers_m[:, None] - sources_m
+        heading = apart_m / np.maximum(np.linalg.norm(apart_m, axis=-1, keepdims=True), 1e-9)
+        return np.asarray(self._spread(sources_m, self._receivers_m) * self._polarisation(heading))
+
+    def _polarisation(self, heading: np.ndarray) -> np.ndarray:
+        """`heading` is [channel, source, (east, north)]. Radial motion is a quarter cycle from vertical."""
+        component = self._component[:, None]
+        radial = np.where(component == 1, heading[..., 1], heading[..., 0]).astype(np.float32)
+        return np.where(component == 0, np.cos(self._tilt), 1j * np.sin(self._tilt) * radial)
+
+
+def _turn(phase: np.ndarray) -> np.ndarray:
+    return np.asarray(np.cos(phase) - 1j * np.sin(phase))

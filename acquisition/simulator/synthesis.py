@@ -1,0 +1,85 @@
+"""Ground motion for a survey, a few seconds at a time, in constant memory."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import fft
+
+from acquisition.packet import NS, Packet
+from acquisition.simulator.paths import DISTANT_SOURCES, Paths
+from acquisition.simulator.survey import KERB_M, Survey
+from acquisition.simulator.traffic import Road
+
+_CHUNK_S = 4  # forces of one chunk ring on through the next
+_LEAD_S = 0.5  # zero-phase source spectra ring a little before their force too
+_CAR_COUNTS = 20_000.0  # RMS of an ordinary car passing the kerb
+_RESONANCE_WIDTH = 0.05
+_RESONANCE_GAIN = 4.0
+_DISTANT_CORNER_HZ = 6.0
+
+
+def simulate(survey: Survey) -> Iterator[list[Packet]]:
+    """Every channel's packet for each chunk of time, in counts."""
+    wavefield = _Wavefield(survey)
+    names = [name for _, _, name in survey.channels()]
+    size = round(_CHUNK_S * survey.rate_hz)
+    ringing = np.zeros((len(names), size), dtype=np.float32)
+    for chunk in range(-1, math.ceil(survey.duration_s / _CHUNK_S)):
+        random = np.random.default_rng([survey.seed, 3, chunk + 1])
+        motion = fft.irfft(wavefield.spectra(chunk * _CHUNK_S, random), 2 * size) * (2 * size)
+        counts, ringing = motion[:, :size] + ringing, motion[:, size:]
+        if chunk < 0:
+            continue
+        counts += (
+            survey.sensor_noise
+            * math.sqrt(survey.rate_hz / 200)
+            * random.standard_normal(counts.shape, dtype=np.float32)
+        )
+        left = round((survey.duration_s - chunk * _CHUNK_S) * survey.rate_hz)
+        samples = np.rint(counts[:, :left] * _CAR_COUNTS).astype(np.int32)
+        start_ns = survey.start_ns + chunk * _CHUNK_S * NS
+        yield [Packet(name, start_ns, survey.rate_hz, row) for name, row in zip(names, samples)]
+
+
+class _Wavefield:
+    def __init__(self, survey: Survey) -> None:
+        low_hz, high_hz = survey.band_hz
+        top_hz = min(1.3 * high_hz, 0.49 * survey.rate_hz)
+        self._frequencies_hz = f = np.arange(1, int(top_hz * 2 * _CHUNK_S)) / (2 * _CHUNK_S)
+        self._force_size = fft.next_fast_len(math.ceil(top_hz * 2 * _CHUNK_S), real=True)
+        self._road = Road(survey)
+        paths = Paths(survey, f)
+        delay = np.exp(-2j * np.pi * f * _LEAD_S) * np.clip((top_hz - f) / (0.1 * top_hz), 0, 1)
+
+        shape = delay / np.sqrt((1 + (low_hz / f) ** 12) * (1 + (f / high_hz) ** 16))
+        kerb_phase = 2 * np.pi * f / survey.layers[0].vs_m_s * KERB_M
+        shape /= np.sqrt(np.sum(np.abs(shape) ** 2 / kerb_phase))
+        from_road = paths.from_points(self._road.points_m) * shape.astype(np.complex64)[:, None, None]
+        self._from_road = np.ascontiguousarray(from_road.transpose(2, 1, 0))  # [point, channel, frequency]
+
+        shape = delay / np.sqrt((1 + (0.3 / f) ** 8) * (1 + (f / _DISTANT_CORNER_HZ) ** 4))
+        loudness = np.random.default_rng([survey.seed, 4]).lognormal(0, 0.4, DISTANT_SOURCES)
+        shape *= survey.distant_noise / np.sqrt(np.sum(np.abs(shape) ** 2) * np.sum(loudness**2))
+        self._from_afar = paths.from_afar() * (shape[:, None, None] * loudness).astype(np.complex64)
+
+    def spectra(self, start_s: float, random: np.random.Generator) -> np.ndarray:
+        """[channel, frequency from 0] of the motion that the chunk's forces cause."""
+        distant = self._transform(np.ones((DISTANT_SOURCES, self._force_size), dtype=np.float32), random)
+        total = (self._from_afar @ distant.T[:, :, None])[:, :, 0].T
+        times_s = start_s + _LEAD_S + np.arange(self._force_size) * _CHUNK_S / self._force_size
+        for vehicle in self._road.vehicles(times_s[0], times_s[-1]):
+            points, share = self._road.contact(vehicle, times_s)
+            if points.size:
+                detuning = (self._frequencies_hz / vehicle.resonances_hz[:, None] - 1) / _RESONANCE_WIDTH
+                colour = 1 + _RESONANCE_GAIN * np.sum(1 / (1 + 1j * detuning), axis=0)
+                colour *= vehicle.force / np.sqrt(np.mean(np.abs(colour) ** 2))
+                forces = self._transform(share.astype(np.float32), random) * colour.astype(np.complex64)
+                total += (self._from_road[points[0] : points[-1] + 1] * forces[:, None]).sum(axis=0)
+        return np.pad(total, ((0, 0), (1, 0)))
+
+    def _transform(self, envelopes: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        """Spectra of white forces under the envelopes, with unit variance where an envelope is 1."""
+        forces = envelopes * random.standard_normal(envelopes.shape, dtype=np.float32)
+        spectra = fft.rfft(forces, 2 * self._force_size)[:, 1 : len(self._frequencies_hz) + 1]
+        return np.asarray(spectra / math.sqrt(self._force_size))

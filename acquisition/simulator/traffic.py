@@ -1,0 +1,70 @@
+"""Vehicles as moving sources: each shakes the points of its lane in turn as it rolls over them."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from acquisition.simulator.survey import Survey
+
+_HALF_LENGTH_M = 160.0
+_FADE_M = 60.0  # a road that ended abruptly would ring in the correlations
+_POINT_SPACING_M = 3.0
+_LANES_M = (1.75, -1.75)  # northbound, southbound
+_SPEEDS_M_S = (8.0, 18.0)
+_SLOT_S = 60.0
+_BODY_RESONANCES = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Vehicle:
+    passing_s: float  # when it is abreast of the array
+    speed_m_s: float
+    lane: int
+    force: float  # 1 for an ordinary car
+    resonances_hz: np.ndarray  # of axles and engine, which colour its spectrum
+
+
+class Road:
+    def __init__(self, survey: Survey) -> None:
+        self._survey = survey
+        north = [station.y_m for station in survey.stations]
+        self._middle_m = (min(north) + max(north)) / 2
+        reach_m = _HALF_LENGTH_M + (max(north) - min(north)) / 2
+        self._along_m = np.arange(-reach_m, reach_m + 1, _POINT_SPACING_M)
+        self._fade = np.sin(np.pi / 2 * np.clip((reach_m - np.abs(self._along_m)) / _FADE_M, 0, 1)) ** 2
+        self._longest_s = reach_m / _SPEEDS_M_S[0]
+        self.points_m = np.array([(x, self._middle_m + y) for x in _LANES_M for y in self._along_m])
+        self._vehicles_in = lru_cache(maxsize=16)(self._draw_vehicles)
+
+    def vehicles(self, start_s: float, end_s: float) -> list[Vehicle]:
+        """Those that may be on the road between the two times."""
+        first, last = (start_s - self._longest_s) // _SLOT_S, (end_s + self._longest_s) // _SLOT_S
+        return [vehicle for slot in range(int(first), int(last) + 1) for vehicle in self._vehicles_in(slot)]
+
+    def contact(self, vehicle: Vehicle, times_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The road points that the vehicle touches, and its share of force on each [point, time]."""
+        position_m = (times_s - vehicle.passing_s) * vehicle.speed_m_s * (-1 if vehicle.lane else 1)
+        near = np.flatnonzero(
+            (self._along_m > position_m.min() - _POINT_SPACING_M)
+            & (self._along_m < position_m.max() + _POINT_SPACING_M)
+        )
+        apart = np.abs(position_m - self._along_m[near, None]) / _POINT_SPACING_M
+        share = np.cos(np.pi / 2 * np.minimum(apart, 1)) * self._fade[near, None]
+        return near + vehicle.lane * len(self._along_m), share
+
+    def _draw_vehicles(self, slot: int) -> list[Vehicle]:
+        survey = self._survey
+        random = np.random.default_rng([survey.seed, 1, slot % 2**32])
+        return [
+            Vehicle(
+                passing_s=(slot + random.random()) * _SLOT_S,
+                speed_m_s=random.uniform(*_SPEEDS_M_S),
+                lane=int(random.random() < 0.5 and survey.two_way),
+                force=random.lognormal(0, 0.6),
+                resonances_hz=np.exp(
+                    random.uniform(np.log(survey.band_hz[0]), np.log(survey.band_hz[1]), _BODY_RESONANCES)
+                ),
+            )
+            for _ in range(random.poisson(survey.vehicles_per_minute * _SLOT_S / 60))
+        ]

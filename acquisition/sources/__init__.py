@@ -1,0 +1,1 @@
+"""Live sources. A new one is a file with a class that fits `source.Source`."""

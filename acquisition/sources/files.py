@@ -1,0 +1,23 @@
+"""Files as a live source, read once in time order."""
+
+import asyncio
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from acquisition.files.archive import Archive
+from acquisition.sources.inbox import Inbox
+
+_PACKET_S = 2.0
+_PACKETS_AT_ONCE = 200
+
+
+@dataclass(frozen=True)
+class FileSource:
+    path: Path
+
+    async def run(self, inbox: Inbox, positions: Mapping[str, int]) -> None:
+        stream = (await asyncio.to_thread(Archive, [self.path])).as_sent(_PACKET_S)
+        while packets := await asyncio.to_thread(list, islice(stream, _PACKETS_AT_ONCE)):
+            await inbox.put(packets, can_wait=True)

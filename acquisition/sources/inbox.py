@@ -1,0 +1,80 @@
+"""The bounded queue between the sockets and the processing."""
+
+import asyncio
+import logging
+import time
+from collections import Counter, deque
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from acquisition.packet import Packet
+
+log = logging.getLogger(__name__)
+
+_CAPACITY_BYTES = 64 * 2**20
+_PACKET_OVERHEAD_BYTES = 400
+_BATCH_PACKETS = 1000
+_PATIENCE_S = 20.0
+
+
+@dataclass(eq=False)
+class Batch:
+    packets: list[Packet] = field(default_factory=list)
+    positions: dict[str, int] = field(default_factory=dict)  # where each stream resumes, after these packets
+    dropped: Counter[str] = field(default_factory=Counter)  # by cause: malformed, queue_full
+    arrived_s: float = field(default_factory=time.monotonic)
+
+
+class Inbox:
+    """When full it holds a source back for a while, which lets a backlog drain without loss.
+
+    If the processing stays stuck, packets are dropped and counted, so that connections stay alive.
+    """
+
+    def __init__(self, capacity_bytes: int = _CAPACITY_BYTES, patience_s: float = _PATIENCE_S) -> None:
+        self._free_bytes = capacity_bytes
+        self._patience_s = patience_s
+        self._batches: deque[Batch] = deque()
+        self._taken = asyncio.Event()
+        self._stuck = False
+        self._reported: set[str] = set()
+
+    async def put(self, packets: list[Packet], positions: Mapping[str, int] = {}, can_wait: bool = False) -> None:
+        """`can_wait` is for sources without a connection to keep alive."""
+        while self._free_bytes <= 0 and (can_wait or not self._stuck):
+            self._taken.clear()
+            try:
+                await asyncio.wait_for(self._taken.wait(), self._patience_s)
+            except TimeoutError:
+                self._stuck = True
+        if self._free_bytes <= 0:
+            self.drop("queue_full", "the processing is not keeping up", len(packets))
+            return
+        batch = self._open_batch()
+        batch.packets += packets
+        batch.positions.update(positions)
+        self._free_bytes -= _size(packets)
+
+    def drop(self, cause: str, detail: str, count: int = 1) -> None:
+        self._open_batch().dropped[cause] += count
+        if cause not in self._reported:
+            self._reported.add(cause)
+            log.warning("Dropping packets (%s), counted from now on: %s", cause, detail)
+
+    def take(self) -> Batch | None:
+        if not self._batches:
+            return None
+        batch = self._batches.popleft()
+        self._free_bytes += _size(batch.packets)
+        self._stuck = False
+        self._taken.set()
+        return batch
+
+    def _open_batch(self) -> Batch:
+        if not self._batches or len(self._batches[-1].packets) >= _BATCH_PACKETS:
+            self._batches.append(Batch())
+        return self._batches[-1]
+
+
+def _size(packets: list[Packet]) -> int:
+    return sum(packet.samples.nbytes + _PACKET_OVERHEAD_BYTES for packet in packets)

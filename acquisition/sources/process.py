@@ -1,0 +1,152 @@
+"""Runs the sources in a process of their own and brings their packets over by ZeroMQ."""
+
+import asyncio
+import json
+import logging
+import multiprocessing
+import signal
+import tempfile
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from multiprocessing.connection import Connection
+
+import numpy as np
+import zmq
+import zmq.asyncio
+
+from acquisition.errors import InputError
+from acquisition.packet import Packet
+from acquisition.sources.inbox import Batch, Inbox
+from acquisition.sources.source import Source
+
+log = logging.getLogger(__name__)
+
+_GATHER_S = 0.05  # packets are sent in batches: one message each would cost more than decoding them
+_BATCHES_IN_FLIGHT = 8
+
+
+class Acquisition:
+    """The processing side's handle. `ended` turns true once every packet has been received."""
+
+    def __init__(self, sources: Sequence[Source], positions: Mapping[str, int]) -> None:
+        self.ended = False
+        self.positions = dict(positions)
+        self._sources = sources
+        self._folder = tempfile.TemporaryDirectory(prefix="groundhum-")
+        self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.PULL)
+        self._socket.setsockopt(zmq.RCVHWM, _BATCHES_IN_FLIGHT)
+        self._socket.bind(f"ipc://{self._folder.name}/packets" if zmq.has("ipc") else "tcp://127.0.0.1:*")
+        self._stopping = False
+        self._start()
+
+    def receive(self, timeout_s: float) -> Batch | None:
+        alive = self._process.is_alive()
+        if not self._socket.poll(round(timeout_s * 1000)):
+            if not alive and self._stopping:
+                self.ended = True
+            elif not alive:
+                log.warning("The acquisition process died (exit code %s); starting it again", self._process.exitcode)
+                self._start()
+            return None
+        header_frame, sample_frame = self._socket.recv_multipart()
+        header = json.loads(header_frame)
+        if "error" in header:
+            raise InputError(header["error"])
+        if "end" in header:
+            self.ended = True
+            return None
+        self.positions.update(header["positions"])
+        return _unpack(header, sample_frame)
+
+    def stop(self) -> None:
+        """Ask the sources to stop. Keep receiving until `ended`: packets are still on their way."""
+        self._stopping = True
+        self._stop.close()
+
+    def close(self) -> None:
+        self.stop()
+        self._process.join(2 if self.ended else 0)
+        self._process.kill()
+        self._process.join()
+        self._socket.close(linger=0)
+        self._folder.cleanup()
+
+    def _start(self) -> None:
+        context = multiprocessing.get_context("spawn")
+        stop_signal, self._stop = context.Pipe(duplex=False)
+        address = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
+        arguments = (self._sources, self.positions, address, stop_signal, log.getEffectiveLevel())
+        self._process = context.Process(target=_main, args=arguments, name="groundhum-acquisition", daemon=True)
+        self._process.start()
+        stop_signal.close()
+
+
+def _pack(batch: Batch) -> list[bytes]:
+    header = {
+        "packets": [(p.channel, p.start_ns, p.rate_hz, len(p.samples)) for p in batch.packets],
+        "positions": batch.positions,
+        "dropped": batch.dropped,
+        "arrived_s": batch.arrived_s,
+    }
+    with np.errstate(over="ignore"):  # a value beyond float32 becomes infinite, and so a gap
+        samples = b"".join(packet.samples.astype(np.float32).tobytes() for packet in batch.packets)
+    return [json.dumps(header).encode(), samples]
+
+
+def _unpack(header: dict, sample_frame: bytes) -> Batch:
+    samples, packets, first = np.frombuffer(sample_frame, dtype=np.float32), [], 0
+    for channel, start_ns, rate_hz, count in header["packets"]:
+        packets.append(Packet(channel, start_ns, rate_hz, samples[first : first + count].copy()))
+        first += count
+    return Batch(packets, header["positions"], Counter(header["dropped"]), header["arrived_s"])
+
+
+def _main(sources: Sequence[Source], positions: Mapping[str, int], address: str, stop: Connection, level: int) -> None:
+    # Ctrl-C and a service manager's SIGTERM reach both processes; the other one decides the order of stopping.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    logging.basicConfig(level=logging.ERROR, format="%(message)s")
+    logging.getLogger("acquisition").setLevel(level)
+    context = zmq.asyncio.Context()
+    asyncio.run(_forward(sources, positions, context.socket(zmq.PUSH), address, stop))
+    context.term()
+
+
+async def _forward(
+    sources: Sequence[Source], positions: Mapping[str, int], socket: zmq.asyncio.Socket, address: str, stop: Connection
+) -> None:
+    socket.sndhwm = _BATCHES_IN_FLIGHT
+    socket.sndtimeo = 500
+    socket.connect(address)
+    inbox = Inbox()
+    running = asyncio.gather(*(source.run(inbox, positions) for source in sources))
+    parent = multiprocessing.parent_process()
+
+    async def send(frames: list[bytes]) -> None:
+        while parent is not None and parent.is_alive():
+            with suppress(zmq.Again):
+                await socket.send_multipart(frames)
+                return
+
+    done = False
+    while not done:
+        done = running.done()
+        while (batch := inbox.take()) is not None:
+            await send(_pack(batch))
+            if stop.poll():
+                running.cancel()
+        if stop.poll():  # the other end has been closed, on purpose or by its process's death
+            running.cancel()
+        await asyncio.sleep(_GATHER_S)
+    last: dict[str, object] = {"end": True}
+    try:
+        await running
+    except asyncio.CancelledError:
+        pass
+    except InputError as error:
+        last = {"error": str(error)}
+    await send([json.dumps(last).encode(), b""])
+    while parent is not None and parent.is_alive() and not stop.poll():  # stay until all has been read
+        await asyncio.sleep(_GATHER_S)
+    socket.close(linger=30_000 if parent is not None and parent.is_alive() else 0)

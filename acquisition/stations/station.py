@@ -1,0 +1,48 @@
+"""One station: its name, place and sensor."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+_WGS84_RADIUS_M = 6_378_137.0
+_WGS84_ECCENTRICITY2 = 6.69437999014e-3
+
+
+class Sensor(Protocol):
+    def response(self, channel: str, time_ns: int, frequencies_hz: np.ndarray) -> np.ndarray | None:
+        """Counts per m/s (upward, on a vertical), complex, or None if unknown for this channel."""
+
+
+@dataclass(frozen=True)
+class Geophone:
+    """A moving-coil sensor. Without a natural frequency it is a plain gain."""
+
+    gain: float = 1.0
+    natural_frequency_hz: float = 0.0
+    damping: float = 0.7
+
+    def response(self, channel: str, time_ns: int, frequencies_hz: np.ndarray) -> np.ndarray:
+        s, corner = 1j * frequencies_hz, self.natural_frequency_hz
+        return self.gain * s**2 / (s**2 + 2 * self.damping * corner * s + corner**2)
+
+
+@dataclass(frozen=True)
+class Station:
+    """`name` is NET.STA, or STA alone to match any network. x points east and y north."""
+
+    name: str
+    x_m: float
+    y_m: float
+    elevation_m: float = 0.0
+    sensor: Sensor | None = None
+
+
+def local_metres(latitude: np.ndarray, longitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """East and north of the first point, on the plane that touches the WGS84 ellipsoid there."""
+    phi, lam = np.radians(latitude), np.radians(longitude - longitude[0])
+    normal = _WGS84_RADIUS_M / np.sqrt(1 - _WGS84_ECCENTRICITY2 * np.sin(phi) ** 2)
+    outward = normal * np.cos(phi) * np.cos(lam)
+    polar = normal * (1 - _WGS84_ECCENTRICITY2) * np.sin(phi)
+    north = np.cos(phi[0]) * (polar - polar[0]) - np.sin(phi[0]) * (outward - outward[0])
+    return normal * np.cos(phi) * np.sin(lam), north

@@ -1,0 +1,75 @@
+"""Text files as people save them: any usual encoding, separator and decimal mark."""
+
+import codecs
+import csv
+import re
+import unicodedata
+from pathlib import Path
+
+from acquisition.errors import InputError
+
+_MAX_BYTES = 64 * 2**20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+
+
+def read_text(path: Path) -> str:
+    """The file's text, with plain line ends and no byte-order mark."""
+    try:
+        if path.stat().st_size > _MAX_BYTES:
+            raise InputError(f"{path}: larger than {_MAX_BYTES >> 20} MB, which is too large for a text file")
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from error
+    try:
+        text = _decode(raw)
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path}: the text's encoding is unknown; save it as UTF-8") from error
+    if "\0" in text:
+        raise InputError(f"{path}: not a text file")
+    text = unicodedata.normalize("NFC", text).replace("\ufeff", "").rstrip("\x1a")
+    return re.sub(r"\r+\n?", "\n", text).replace("\xa0", " ")
+
+
+def _decode(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return raw.decode(encoding)
+    if raw.count(0) > len(raw) / 4:
+        return raw.decode("utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be")
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError:
+        # Korean comes in runs of high bytes; Western accents stand alone between ASCII letters.
+        korean = all(len(run) > 1 for run in re.findall(rb"[\x80-\xff]+", raw))
+        return raw.decode("cp949" if korean else "cp1252")
+
+
+def parse_number(cell: str) -> float | None:
+    """The cell's value, with a decimal point or comma, or None if it is no number."""
+    cell = cell.replace("\u2212", "-")
+    return float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else None
+
+
+def split_rows(text: str) -> list[tuple[int, list[str]]]:
+    """(line number, cells) of each line that holds anything, split as most lines' numbers suggest."""
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
+
+    def rows_with_numbers(separator: str) -> int:
+        return sum(
+            sum(parse_number(cell) is not None for cell in _split(line, separator)) >= 2 for _, line in lines[:200]
+        )
+
+    separator = max("\t;| ,", key=rows_with_numbers)
+    return [(number, _split(line, separator)) for number, line in lines]
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        line = " ".join(line.split())
+    return [cell.strip() for cell in next(csv.reader([line[:10_000]], delimiter=separator, skipinitialspace=True))]

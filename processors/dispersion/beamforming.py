@@ -1,0 +1,57 @@
+"""F-K and Capon (1969) beams (Cho, 2008, equation 8), gathered over all directions."""
+
+import numpy as np
+
+from processors.dispersion.image import Coherencies
+from processors.errors import ProcessingError
+
+_LOADING = 0.02  # added to the unit diagonal: keeps Capon from cancelling a wave that is not quite plane
+_BATCH_ELEMENTS = 2**21
+
+
+def fk(data: Coherencies, wavenumbers_rad_m: np.ndarray) -> np.ndarray:
+    count = len(data.geometry)
+    trace = np.full(data.values.shape[:2], count, dtype=np.float32)
+    return _around(data, data.values, trace, wavenumbers_rad_m, inverse=False)
+
+
+def capon(data: Coherencies, wavenumbers_rad_m: np.ndarray) -> np.ndarray:
+    count = len(data.geometry)
+    if len(data.source) < count * (count - 1) // 2:
+        raise ProcessingError("Capon needs every pair of stations, and some pairs share no window")
+    matrix = np.zeros((*data.values.shape[:2], count, count), dtype=np.complex64)
+    matrix[..., data.source, data.receiver] = data.values
+    matrix[..., data.receiver, data.source] = data.values.conj()
+    # Pairs have unequal counts, so the matrix can be slightly indefinite.
+    powers, vectors = np.linalg.eigh(matrix + np.eye(count, dtype=np.float32))
+    inverse = (vectors / (np.maximum(powers, 0) + _LOADING)[..., None, :]) @ vectors.conj().swapaxes(-1, -2)
+    trace = np.trace(inverse, axis1=-2, axis2=-1).real
+    return _around(data, inverse[..., data.source, data.receiver], trace, wavenumbers_rad_m, inverse=True)
+
+
+def _around(
+    data: Coherencies, off_diagonal: np.ndarray, trace: np.ndarray, wavenumbers_rad_m: np.ndarray, inverse: bool
+) -> np.ndarray:
+    """A Hermitian matrix's beam (or one over it) on rings of equal wavenumber, averaged around each."""
+    geometry = data.geometry
+    count = int(np.clip(wavenumbers_rad_m[-1] * geometry.aperture_m * 1.5, 36, 120))
+    angles = np.pi * np.arange(count) / count
+    directions = geometry.axis[None] if geometry.is_line else np.stack([np.sin(angles), np.cos(angles)], axis=-1)
+    way_m = (geometry.positions_m[data.receiver] - geometry.positions_m[data.source]) @ directions.T
+    rows = 2 * off_diagonal.reshape(-1, len(way_m))
+    real, imaginary = np.ascontiguousarray(rows.real), np.ascontiguousarray(rows.imag)
+    power = np.empty((len(rows), len(wavenumbers_rad_m)), dtype=np.float32)
+    batch = max(_BATCH_ELEMENTS // (len(directions) * max(rows.shape)), 1)
+    for first in range(0, len(wavenumbers_rad_m), batch):
+        k = wavenumbers_rad_m[first : first + batch]
+        phase = (way_m[:, None, :] * k[:, None]).astype(np.float32).reshape(len(way_m), -1)
+        even, odd = real @ np.cos(phase) + trace.reshape(-1, 1), imaginary @ np.sin(phase)
+        beams = np.maximum(np.stack([even - odd, even + odd]), 1e-6).reshape(2, len(rows), len(k), -1)
+        power[:, first : first + batch] = (1 / beams if inverse else beams).mean(axis=(0, 3))
+    if not geometry.is_line:
+        # A blurred ring peaks inside its radius. Weighting by the root of k cancels that to first
+        # order; the weight levels off where the blur no longer matters, so as not to lift side lobes.
+        ratio = wavenumbers_rad_m / (2 * geometry.kmin_rad_m)
+        floor = np.median(power, axis=-1, keepdims=True)
+        power = floor + (power - floor) * (np.sqrt(ratio) / (1 + ratio**4) ** 0.125).astype(np.float32)
+    return power.reshape(*trace.shape, -1)

@@ -1,0 +1,46 @@
+"""The one interface of all imaging methods: coherencies in, power against wavenumber out."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from processors.geometry import Geometry
+
+
+@dataclass(frozen=True, eq=False)
+class Coherencies:
+    """Narrow-band coherency of station pairs. A wave from source to receiver has negative phase.
+
+    Version 0 is all the data. Each further version leaves one part of it out, for the jackknife.
+    """
+
+    frequencies_hz: np.ndarray  # [frequency]
+    geometry: Geometry
+    source: np.ndarray  # [pair] index into the geometry
+    receiver: np.ndarray  # [pair]
+    values: np.ndarray  # [version, frequency, pair] complex64
+
+
+class Imager(Protocol):
+    def __call__(self, data: Coherencies, wavenumbers_rad_m: np.ndarray) -> np.ndarray:
+        """Power [version, frequency, wavenumber], not negative, on any scale."""
+
+
+@dataclass(frozen=True, eq=False)
+class DispersionImage:
+    """Phase velocity is 2 pi f / k. Picks are trusted only between the two wavenumber limits."""
+
+    frequencies_hz: np.ndarray  # [frequency]
+    wavenumbers_rad_m: np.ndarray  # [wavenumber] evenly spaced from zero
+    power: np.ndarray  # [version, frequency, wavenumber], versions as in Coherencies
+    limits_rad_m: tuple[float, float]
+
+
+def unit_phasors(phase: np.ndarray) -> np.ndarray:
+    """exp(i phase) in single precision, several times faster than the complex exponential."""
+    phase = phase.astype(np.float32, copy=False)
+    phasors = np.empty(phase.shape, dtype=np.complex64)
+    np.cos(phase, out=phasors.real)
+    np.sin(phase, out=phasors.imag)
+    return phasors

@@ -1,0 +1,50 @@
+"""From the parts of a stack to coherencies at a few frequencies."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import reduce
+from operator import add
+
+import numpy as np
+
+from processors.dispersion.image import Coherencies
+from processors.errors import ProcessingError
+from processors.geometry import Geometry
+from processors.interferometry.cross_spectra import CrossSpectra
+
+_FREQUENCY_STEP = 1.05
+_JACKKNIFE_GROUPS = 5
+_SLOW_M_S = 100.0
+_LEAST_SHARE = 0.1  # a pair with fewer windows than this share of the usual adds more noise than signal
+
+
+def narrow_band(parts: Sequence[CrossSpectra], positions_m: np.ndarray) -> Coherencies:
+    """Stations without a usable pair are left out, geometry included, so the limits follow the data."""
+    pairs, frequencies_hz = parts[0].pairs, parts[0].frequencies_hz
+    counts = np.sum([part.counts for part in parts], axis=0)
+    index = pairs.distinct[counts[pairs.distinct] > 0]
+    if not index.size:
+        raise ProcessingError("no two stations have recorded at the same time")
+    index = index[counts[index] >= _LEAST_SHARE * np.median(counts[index])]
+    stations, ends = np.unique([pairs.source[index], pairs.receiver[index]], return_inverse=True)
+    geometry = Geometry.cached(positions_m[stations])
+
+    # Frequencies are powers of the step, so that they are the same in every run and can be followed in time.
+    step_hz = 1 / parts[0].window_s
+    powers = np.arange(*np.log(frequencies_hz[[0, -1]]) // np.log(_FREQUENCY_STEP) + 1)
+    centres = np.unique(np.rint((_FREQUENCY_STEP**powers - frequencies_hz[0]) / step_hz).astype(int))
+    # A wider band would smear the phase of the longest pairs.
+    half_hz = np.minimum((_FREQUENCY_STEP - 1) * frequencies_hz[centres], _SLOW_M_S / 4 / geometry.aperture_m)
+    halves = np.minimum(np.rint(half_hz / step_hz).astype(int), np.minimum(centres, len(frequencies_hz) - 1 - centres))
+
+    def narrowed(part: CrossSpectra) -> CrossSpectra:
+        sums = np.array([part.sums[at - half : at + half + 1].sum(axis=0) for at, half in zip(centres, halves)])
+        return replace(part, frequencies_hz=frequencies_hz[centres], sums=sums.astype(np.complex64))
+
+    members = np.array_split(np.arange(len(parts)), min(len(parts), _JACKKNIFE_GROUPS))
+    groups = [reduce(add, (narrowed(parts[at]) for at in group)) for group in members]
+    whole = reduce(add, groups)
+    versions = [whole, *(whole - group for group in groups if len(groups) > 1)]
+    values = np.stack([version.coherency(index) for version in versions])
+    source, receiver = ends.reshape(2, -1)
+    return Coherencies(frequencies_hz[centres], geometry, source, receiver, values)

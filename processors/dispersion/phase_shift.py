@@ -1,0 +1,43 @@
+"""Phase-shift imaging (Park et al., 1999) of a line's virtual gathers, all sources at once."""
+
+import numpy as np
+
+from processors.dispersion.image import Coherencies, unit_phasors
+
+_LEVELLING = 0.125  # of the line
+_OFFSET_STEP = 0.05  # of the spacing: pairs whose offsets agree this well are averaged
+
+
+def phase_shift(data: Coherencies, wavenumbers_rad_m: np.ndarray) -> np.ndarray:
+    """The power of waves going either way along the line.
+
+    Unlike a beam, this does not tie the phase to zero at zero offset, so the eighth of a cycle that
+    sources spread along a road add to every pair does not bias the velocity.
+    """
+    offsets_m, gather = common_offsets(data)
+    # Traces are levelled by their neighbours' amplitude. Levelling each by its own, as for shots, would
+    # mix the several waves that noise always holds, and the stronger would erase the weaker.
+    share = offsets_m / (offsets_m[0] + offsets_m[-1])
+    nearness = np.exp(-0.5 * ((share[:, None] - share) / _LEVELLING) ** 2)
+    level = np.abs(gather) ** 2 @ (nearness / nearness.sum(axis=0)).astype(np.float32)
+    gather *= np.sqrt(np.sin(np.pi * share).astype(np.float32) / np.maximum(level, 1e-18))
+    steering = unit_phasors(np.outer(offsets_m, wavenumbers_rad_m))
+    rows = gather.reshape(-1, len(offsets_m))
+    power = np.abs(rows @ steering) ** 2 + np.abs(rows.conj() @ steering) ** 2
+    return np.asarray(power.reshape(*gather.shape[:2], -1))
+
+
+def common_offsets(data: Coherencies) -> tuple[np.ndarray, np.ndarray]:
+    """Offsets [offset] and the mean coherency [version, frequency, offset] of the pairs at each.
+
+    Every pair is turned to point along the line.
+    """
+    along_m = data.geometry.along_m
+    signed_m = along_m[data.receiver] - along_m[data.source]
+    bins = np.rint(np.abs(signed_m) / (_OFFSET_STEP * data.geometry.spacing_m))
+    order = np.argsort(bins, kind="stable")
+    _, firsts, counts = np.unique(bins[order], return_index=True, return_counts=True)
+    values = data.values.take(order, axis=-1)
+    values.imag *= np.sign(signed_m[order]).astype(np.float32)
+    means = np.add.reduceat(values, firsts, axis=-1) / counts.astype(np.float32)
+    return np.add.reduceat(np.abs(signed_m[order]), firsts) / counts, means

@@ -1,0 +1,89 @@
+"""An array's shape, and the wavenumbers it can resolve (Cho, 2008, after Wathelet et al., 2008)."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+_LINE_WIDTH = 0.1  # an array narrower than this share of its length is a line
+_HALF_POWER = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    positions_m: np.ndarray  # [station, (east, north)]
+
+    @staticmethod
+    def cached(positions_m: np.ndarray) -> "Geometry":
+        """The same object for the same positions, so that the limits are worked out once."""
+        return _geometry_of(np.asarray(positions_m, dtype=float).tobytes())
+
+    def __len__(self) -> int:
+        return len(self.positions_m)
+
+    @cached_property
+    def distances_m(self) -> np.ndarray:
+        """[station, station]"""
+        return np.asarray(np.linalg.norm(self.positions_m[:, None] - self.positions_m, axis=-1))
+
+    @cached_property
+    def aperture_m(self) -> float:
+        return float(self.distances_m.max())
+
+    @cached_property
+    def spacing_m(self) -> float:
+        """The usual distance from a station to its nearest neighbour."""
+        return float(np.median(np.partition(self.distances_m, 1, axis=1)[:, 1])) if len(self) > 1 else 0.0
+
+    @cached_property
+    def axis(self) -> np.ndarray:
+        """The unit vector along the array's length, pointing away from the first station."""
+        centred = self.positions_m - self.positions_m.mean(axis=0)
+        axis = np.linalg.eigh(centred.T @ centred)[1][:, -1]
+        return np.asarray(axis if centred[0] @ axis <= 0 else -axis)
+
+    @cached_property
+    def along_m(self) -> np.ndarray:
+        along = self.positions_m @ self.axis
+        return np.asarray(along - along.min())
+
+    @cached_property
+    def is_line(self) -> bool:
+        across = self.positions_m @ np.array([self.axis[1], -self.axis[0]])
+        return bool(np.ptp(across) <= _LINE_WIDTH * np.ptp(self.along_m))
+
+    def response(self, wavenumbers_rad_m: np.ndarray) -> np.ndarray:
+        """Beam power, 1 at the origin, for a wave off by `wavenumbers_rad_m` [..., (east, north)]."""
+        phase = (wavenumbers_rad_m @ (self.positions_m - self.positions_m.mean(axis=0)).T).astype(np.float32)
+        return np.asarray(np.cos(phase).mean(axis=-1) ** 2 + np.sin(phase).mean(axis=-1) ** 2)
+
+    @property
+    def kmin_rad_m(self) -> float:
+        """The resolution limit: the width of the response's central peak at half power, where widest."""
+        return self._limits[0]
+
+    @property
+    def kmax_rad_m(self) -> float:
+        """The aliasing limit: the nearest wavenumber at which a side lobe reaches half power."""
+        return self._limits[1]
+
+    @cached_property
+    def _limits(self) -> tuple[float, float]:
+        angles = np.radians(np.arange(0, 180, 2))
+        directions = self.axis[None] if self.is_line else np.stack([np.sin(angles), np.cos(angles)], axis=-1)
+        furthest = 2.4 * np.pi / self.spacing_m
+        step = max(0.1 / self.aperture_m, furthest / (20_000 if self.is_line else 1500))
+        k = np.arange(0, furthest, step)
+        widest, nearest = 0.0, furthest
+        for direction in directions:
+            excess = self.response(k[:, None] * direction) - _HALF_POWER
+            at = np.flatnonzero((excess[:-1] > 0) != (excess[1:] > 0))[:2]
+            crossings = k[at] + step * excess[at] / (excess[at] - excess[at + 1])
+            widest = max(widest, crossings[0] if at.size else furthest)
+            nearest = min(nearest, crossings[1] if at.size > 1 else furthest)
+        return float(2 * widest), float(nearest)
+
+
+@lru_cache(maxsize=8)
+def _geometry_of(positions: bytes) -> Geometry:
+    return Geometry(np.frombuffer(positions).reshape(-1, 2))

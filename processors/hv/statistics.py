@@ -1,0 +1,110 @@
+"""Log-normal statistics of H/V windows, with frequency-domain rejection (Cox et al., 2020)."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from processors.errors import ProcessingError
+from processors.hv import sesame
+from processors.hv.peak import peak_index
+from processors.peaks import refine
+
+_MOST_ROUNDS = 50
+_SETTLED = 0.01
+NO_PEAK = -1
+
+# Windows grouped by the index of their own peak: [(count, sum of ln H/V, sum of its square), frequency].
+# Rejection looks only at that peak, so a year of windows needs no more room than the frequency axis.
+Tally = dict[int, np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class HvResult:
+    frequencies_hz: np.ndarray
+    curve: np.ndarray  # [frequency] geometric mean over the windows
+    log_std: np.ndarray  # [frequency] standard deviation of ln H/V
+    f0_hz: float | None  # peak of the mean curve; None if it has none inside the band
+    amplitude: float | None
+    f0_std_hz: float | None  # of the windows' own peaks
+    windows: int
+    rejected: int  # in the frequency domain
+    sesame: sesame.Sesame
+
+
+def tally_window(ratio: np.ndarray) -> Tally:
+    logarithm = np.log(ratio, dtype=float)
+    if not np.isfinite(logarithm).all():
+        return {}
+    peak = peak_index(logarithm)
+    return {NO_PEAK if peak is None else peak: np.stack([np.ones_like(logarithm), logarithm, logarithm**2])}
+
+
+def merge(tallies: Iterable[Tally]) -> Tally:
+    merged: Tally = {}
+    for tally in tallies:
+        for peak, sums in tally.items():
+            merged[peak] = merged[peak] + sums if peak in merged else sums
+    return merged
+
+
+def summarize_ratios(
+    ratios: np.ndarray, frequencies_hz: np.ndarray, window_s: float, reject_sigma: float | None = 2.0
+) -> HvResult:
+    """The mean curve of `ratios` [window, frequency], its peak and the SESAME checks.
+
+    Windows whose own peak lies more than `reject_sigma` standard deviations from the others' are dropped.
+    """
+    return summarize(merge(map(tally_window, ratios)), frequencies_hz, window_s, reject_sigma)
+
+
+def summarize(tally: Tally, frequencies_hz: np.ndarray, window_s: float, reject_sigma: float | None) -> HvResult:
+    if not tally:
+        raise ProcessingError("no window is usable")
+    peaks = np.array(sorted(tally))
+    sums = np.array([tally[peak] for peak in peaks])
+    counts, log_f = sums[:, 0, 0], np.log(frequencies_hz)
+    kept = np.ones(len(peaks), dtype=bool)
+    if reject_sigma is not None and counts[peaks != NO_PEAK].sum() > 2:
+        kept = _reject(peaks, sums, log_f, reject_sigma)
+
+    windows = int(counts[kept].sum())
+    _, log_mean, square = sums[kept].sum(axis=0) / windows
+    log_std = np.sqrt(np.maximum(square - log_mean**2, 0) * windows / max(windows - 1, 1))
+    rejected = int(counts.sum()) - windows
+    peak, peaked = peak_index(log_mean), kept & (peaks != NO_PEAK)
+    if peak is None or not peaked.any():
+        return HvResult(frequencies_hz, np.exp(log_mean), log_std, None, None, None, windows, rejected, sesame.NO_PEAK)
+    f0_hz = float(np.exp(np.interp(refine(log_mean, np.asarray(peak)), np.arange(len(log_f)), log_f)))
+    rounding_hz = f0_hz * (log_f[1] - log_f[0]) / np.sqrt(12)  # the windows' peaks are known to one sample
+    f0_std_hz = float(np.hypot(_mean_and_std(frequencies_hz[peaks[peaked]], counts[peaked])[1], rounding_hz))
+    checks = sesame.check(frequencies_hz, log_mean, log_std, peak, f0_std_hz, window_s, windows)
+    amplitude = float(np.exp(log_mean[peak]))
+    return HvResult(frequencies_hz, np.exp(log_mean), log_std, f0_hz, amplitude, f0_std_hz, windows, rejected, checks)
+
+
+def _reject(peaks: np.ndarray, sums: np.ndarray, log_f: np.ndarray, sigmas: float) -> np.ndarray:
+    """Trim outlying peaks until their spread, and their distance from the mean curve's peak, settle."""
+    counts = sums[:, 0, 0]
+
+    def measure(kept: np.ndarray) -> tuple[float, float, float]:
+        mean, std = _mean_and_std(log_f[peaks[kept]], counts[kept])
+        top = peak_index(sums[kept, 1].sum(axis=0))
+        return mean, std, 0.0 if top is None else abs(np.exp(mean) - np.exp(log_f[top]))
+
+    kept = peaks != NO_PEAK
+    mean, std, distance = measure(kept)
+    for _ in range(_MOST_ROUNDS):
+        trimmed = kept & (np.abs(log_f[peaks] - mean) <= sigmas * std + 1e-9)
+        if counts[trimmed].sum() < 2:
+            break
+        kept, before = trimmed, (std, distance)
+        mean, std, distance = measure(kept)
+        if abs(std - before[0]) < _SETTLED and abs(distance - before[1]) <= _SETTLED * before[1]:
+            break
+    return np.asarray(kept)
+
+
+def _mean_and_std(values: np.ndarray, counts: np.ndarray) -> tuple[float, float]:
+    mean = np.average(values, weights=counts)
+    return float(mean), float(np.sqrt(counts @ (values - mean) ** 2 / max(counts.sum() - 1, 1)))

@@ -1,0 +1,44 @@
+"""Finds the band in which an array records travelling waves."""
+
+import numpy as np
+
+from processors.geometry import Geometry
+from processors.interferometry.cross_spectra import CrossSpectra
+
+_NEAREST_PAIRS = 200
+_SMOOTHING = 1.1  # each way, as a ratio of frequency
+
+
+def coherent_band(stack: CrossSpectra, geometry: Geometry) -> tuple[float, float]:
+    """The widest stretch of frequency in which near stations are coherent and yet differ in phase.
+
+    Waves much longer than the array move all its stations as one, which says nothing of the ground,
+    so those frequencies are left out. Without any such stretch, the stack's whole band is returned.
+    """
+    frequencies_hz, pairs = stack.frequencies_hz, stack.pairs
+    whole = float(frequencies_hz[0]), float(frequencies_hz[-1])
+    index = pairs.distinct[stack.counts[pairs.distinct] > 1]
+    if not index.size:
+        return whole
+    index = index[np.argsort(geometry.distances_m[pairs.source[index], pairs.receiver[index]], kind="stable")]
+    count = min(max(len(index) // 4, 1), _NEAREST_PAIRS)
+    chance = 1 / stack.counts[index[:count]]
+    power = np.mean((np.abs(stack.coherency(index[:count])) ** 2 - chance) / (1 - chance), axis=1)
+    strength = _smoothed(power, frequencies_hz)
+    resolved = _smoothed(stack.coherency(index[-count:]).real.mean(axis=1), frequencies_hz) < 0.1
+    resolved = np.logical_or.accumulate(resolved & (strength > 0.1 * strength.max()))
+    if not resolved.any():
+        return whole
+    good = resolved & (strength > max(0.1 * strength[resolved].max(), chance.mean() / 2))
+    runs = np.flatnonzero(np.diff(good, prepend=False, append=False)).reshape(-1, 2) - (0, 1)
+    if not runs.size:
+        return whole
+    low, high = frequencies_hz[runs[np.argmax(frequencies_hz[runs[:, 1]] / frequencies_hz[runs[:, 0]])]]
+    return (float(low), float(high)) if high > 1.3 * low else whole
+
+
+def _smoothed(values: np.ndarray, frequencies_hz: np.ndarray) -> np.ndarray:
+    first = np.searchsorted(frequencies_hz, frequencies_hz / _SMOOTHING)
+    stop = np.searchsorted(frequencies_hz, frequencies_hz * _SMOOTHING, side="right")
+    sums = np.append(0, np.cumsum(values))
+    return np.asarray((sums[stop] - sums[first]) / (stop - first))

@@ -1,0 +1,44 @@
+"""Each channel's one Fourier transform per window."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from processors.errors import ProcessingError
+from processors.taper import detrend_and_taper
+
+_TAPERED_SHARE = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Spectra:
+    frequencies_hz: np.ndarray  # [frequency] whole multiples of one over the window's length
+    values: np.ndarray  # [window, station, frequency] complex64; zero where a station is left out
+    present: np.ndarray  # [window, station]
+
+
+def band_frequencies(window_s: float, band_hz: tuple[float, float]) -> np.ndarray:
+    first, last = max(int(np.ceil(band_hz[0] * window_s - 1e-9)), 1), int(band_hz[1] * window_s + 1e-9)
+    if last - first < 2:
+        raise ProcessingError(f"the band {band_hz[0]:g} to {band_hz[1]:g} Hz is too narrow for {window_s:g} s windows")
+    return np.arange(first, last + 1) / window_s
+
+
+def window_spectra(
+    samples: np.ndarray, rate_hz: float, band_hz: tuple[float, float], present: np.ndarray | None = None
+) -> Spectra:
+    """Transform `samples` [window, station, sample] and keep `band_hz`.
+
+    Rows that are not `present` [window, station], or not finite, take no part in any stack.
+    """
+    if band_hz[1] > rate_hz / 2:
+        raise ProcessingError(f"{band_hz[1]:g} Hz is above the Nyquist frequency of {rate_hz:g} Hz data")
+    window_s = samples.shape[-1] / rate_hz
+    frequencies_hz = band_frequencies(window_s, band_hz)
+    first = round(frequencies_hz[0] * window_s)
+    with np.errstate(invalid="ignore"):
+        values = fft.rfft(detrend_and_taper(samples, _TAPERED_SHARE))[..., first : first + len(frequencies_hz)]
+    usable = np.isfinite(values[..., 0]) & values.any(axis=-1)
+    present = usable if present is None else usable & present
+    return Spectra(frequencies_hz, np.where(present[..., None], values, np.complex64(0)), present)
