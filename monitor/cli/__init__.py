@@ -1,0 +1,69 @@
+"""The command line. Commands import what they need when they run, so that --help is quick."""
+
+import logging
+import sys
+from typing import Annotated
+
+import typer
+
+from monitor.cli import monitoring, playback, results, single
+
+app = typer.Typer(
+    help="A real-time monitor for the ground under cities.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (
+    monitoring.demo,
+    monitoring.init,
+    monitoring.run,
+    monitoring.replay,
+    playback.simulate,
+    playback.publish,
+    results.export,
+    single.hv,
+):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"groundhum {version('groundhum')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Log only warnings and errors.")] = False,
+) -> None:
+    from monitor.cli.terminal import LogHandler
+
+    logging.basicConfig(level=logging.ERROR, handlers=[LogHandler()], format="%(message)s", force=True)
+    for package in ("acquisition", "monitor"):
+        logging.getLogger(package).setLevel(logging.WARNING if quiet else logging.INFO)
+
+
+def main() -> None:
+    try:
+        app(prog_name="groundhum")
+    except Exception as error:
+        import sqlite3
+
+        from acquisition.errors import InputError
+        from processors import ProcessingError
+
+        if isinstance(error, OSError):
+            message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+        elif isinstance(error, sqlite3.DatabaseError):
+            message = f"the store (groundhum.sqlite) cannot be used: {error}"
+        elif isinstance(error, InputError | ProcessingError):
+            message = str(error)
+        else:
+            raise
+        print(f"groundhum: {message}", file=sys.stderr)
+        sys.exit(2)

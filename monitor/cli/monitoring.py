@@ -1,0 +1,167 @@
+"""The commands that run the pipeline: demo, init, run and replay."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, get_args
+
+import typer
+
+from monitor.cli import options, terminal, wording
+
+if TYPE_CHECKING:
+    from acquisition.stations.station import Station
+    from monitor.site.settings import Site
+    from monitor.store.store import Store
+
+_DEMO_IDLE_S = 3.0
+
+
+def demo(
+    headless: Annotated[bool, typer.Option("--headless", help="End as soon as the survey has been played.")] = False,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where the results go.")] = Path("out/demo"),
+    minutes: Annotated[float, typer.Option(min=1, max=1440, help="Length of the survey.")] = 8,
+    speed: Annotated[float, typer.Option(min=0, help="Times real time; 0 is as fast as possible.")] = 15,
+    plot: options.Plot = None,
+    as_json: options.Json = False,
+) -> None:
+    """Run the whole live system on a simulated roadside survey."""
+    import time
+
+    from monitor import live
+    from monitor.demo import demo_site, demo_survey, simulated_server
+
+    terminal.one_thread()
+    survey = demo_survey(minutes, time.time_ns())
+    should_stop = terminal.stop_on_signal()
+    with simulated_server(survey, speed) as port:
+        site = demo_site(port, out)
+        summary = live.run(site, survey.stations, should_stop, _print_progress, _DEMO_IDLE_S, "demo")
+    _finish(summary, out, plot or (None if headless else out / "summary.png"), as_json)
+
+
+def init(
+    data: Annotated[list[str], typer.Argument(metavar="DATA_OR_URL", help="Files, folders, seedlink:// or mqtt://.")],
+    stations: Annotated[Path, typer.Option(metavar="FILE", help="Station table or StationXML.")],
+    name: Annotated[str | None, typer.Option(help="The site's name; by default, that of the station file.")] = None,
+    wait: Annotated[float, typer.Option(metavar="SECONDS", min=0, help="How long to listen to a server.")] = 20,
+    topic: Annotated[str | None, typer.Option(help="MQTT topic filter.")] = None,
+    protocol: options.Protocol = None,
+    username: options.Username = None,
+    password_env: options.PasswordEnv = None,
+    ca_file: options.CaFile = None,
+) -> None:
+    """Print a short, commented site file that fits the array."""
+    from acquisition.files.archive import Archive
+    from acquisition.stations import read_stations
+    from monitor.plan import make_plan
+    from monitor.replay import match_channels
+    from monitor.site.connections import SourceSettings
+    from monitor.site.load import validated
+    from monitor.site.settings import Site
+    from monitor.site.template import listen_for_channels, site_text
+
+    table = read_stations(stations)
+    given = {"topic": topic, "protocol": protocol, "username": username, "password_env": password_env}
+    extras = {key: str(value) for key, value in (given | {"ca_file": ca_file and ca_file.resolve()}).items() if value}
+    sources = []
+    rates_hz: dict[str, float] = {}
+    for item in data:
+        if "://" in item:
+            sources.append({"url": item} | extras)
+            source = validated(SourceSettings, sources[-1], "the address").source([s.name for s in table], None)
+            rates_hz |= listen_for_channels(source, len(table), wait, item)
+        else:
+            sources.append({"path": str(Path(item).resolve())})
+            rates_hz |= {channel: extent.rate_hz for channel, extent in Archive([Path(item)]).channels.items()}
+    site = Site(stations=stations)
+    plan = make_plan(site, match_channels(site, table, rates_hz))
+    name = name or stations.stem.removesuffix("stations").strip("_-. ") or stations.resolve().parent.name
+    print(site_text(name, stations, sources, plan), end="")
+
+
+def run(
+    site_file: Annotated[Path, typer.Argument(metavar="SITE.toml")],
+    until_idle: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", min=0.1, help="Finish once data has come and then paused this long."),
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Monitor live streams until stopped."""
+    from acquisition.errors import InputError
+    from monitor import live
+    from monitor.site.load import load_site
+
+    terminal.one_thread()
+    site = load_site(site_file)
+    if not site.source:
+        raise InputError(f"{site_file}: has no [[source]]; 'groundhum init' writes one")
+    stations = _stations(site, f'{site_file}: names no station file; add stations = "FILE"')
+    _finish(
+        live.run(site, stations, terminal.stop_on_signal(), _print_progress, until_idle), site.output, None, as_json
+    )
+
+
+def replay(
+    data: options.Data,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Where the results go; an earlier replay there is replaced.")
+    ],
+    stations: Annotated[Path | None, typer.Option(metavar="FILE", help="Station table or StationXML.")] = None,
+    config: Annotated[
+        Path | None, typer.Option(metavar="SITE.toml", help="Settings; its sources are not used.")
+    ] = None,
+    stack: Annotated[float | None, typer.Option(metavar="SECONDS", help="Length of the rolling stack.")] = None,
+    method: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="M",
+            help="Dispersion: phase_shift, fk, capon. Stacking: coherence, correlation, normalized, deconvolution. "
+            "One of each may be given.",
+        ),
+    ] = None,
+    plot: options.Plot = None,
+    as_json: options.Json = False,
+) -> None:
+    """Run the monitor's pipeline over files, at full speed."""
+    from acquisition.files.archive import Archive
+    from monitor.replay import replay as replay_archive
+    from monitor.site.load import load_site
+    from processors.interferometry.cross_spectra import StackMethod
+
+    terminal.one_thread()
+    overrides: dict[str, Any] = {"stack.length_s": stack}
+    for name in map(options.method_name, method or []):
+        overrides["stack.method" if name in get_args(StackMethod) else "dispersion.method"] = name
+    site = load_site(config, overrides)
+    site = site.model_copy(update={"output": out, "stations": stations or site.stations})
+    table = _stations(site, "give the station file with --stations")
+    with terminal.progress("Replaying") as advance:
+        summary = replay_archive(Archive(data), table, site, advance)
+    _finish(summary, out, plot, as_json)
+
+
+def _stations(site: "Site", complaint: str) -> "list[Station]":
+    from acquisition.errors import InputError
+    from acquisition.stations import read_stations
+
+    if site.stations is None:
+        raise InputError(complaint)
+    return read_stations(site.stations)
+
+
+def _print_progress(store: "Store") -> None:
+    import logging
+
+    if logging.getLogger("monitor").isEnabledFor(logging.INFO) and (rolling := store.get("rolling")):
+        print(wording.progress_line(rolling), file=sys.stderr, flush=True)
+
+
+def _finish(summary: dict[str, Any], folder: Path, plot: Path | None, as_json: bool) -> None:
+    if plot is not None:
+        from monitor import figures
+        from monitor.store.store import Store
+
+        with Store(folder) as store:
+            figures.save(figures.run_figure(store), plot)
+    terminal.show(summary, wording.summary_text(summary, folder), as_json)

@@ -1,0 +1,21 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Data = Annotated[list[Path], typer.Argument(metavar="DATA...", help="Waveform files or folders.")]
+Results = Annotated[Path, typer.Argument(metavar="DIR", help="The output folder of a run, replay or demo.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the result (PNG, PDF or SVG).")]
+Protocol = Annotated[str | None, typer.Option(help="MQTT 3.1.1 or 5; SeedLink 3 or 4.")]
+Username = Annotated[str | None, typer.Option(help="Login name for the server.")]
+PasswordEnv = Annotated[str | None, typer.Option(metavar="NAME", help="Environment variable with the password.")]
+CaFile = Annotated[Path | None, typer.Option(help="Certificate authority, for mqtts://.")]
+
+
+def method_name(typed: str) -> str:
+    """Methods are known by one spelling each, but "phase-shift", "F-K" and "normalised" mean the same."""
+    name = typed.casefold().replace("-", "_").replace(" ", "_")
+    return {"f_k": "fk", "phaseshift": "phase_shift", "normalised": "normalized"}.get(name, name)

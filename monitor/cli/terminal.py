@@ -1,0 +1,67 @@
+"""What commands print, and how they are stopped."""
+
+import json
+import logging
+import signal
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+_PLAIN_PROGRESS_S = 5.0
+
+
+class LogHandler(logging.Handler):
+    """Looks up standard error for each message, so that a progress bar can keep messages above itself."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(self.format(record), file=sys.stderr, flush=True)
+
+
+def show(result: Mapping[str, Any], text: str, as_json: bool) -> None:
+    from monitor.summary import plain
+
+    print(json.dumps(plain(result)) if as_json else text)
+
+
+@contextmanager
+def progress(label: str) -> Iterator[Callable[[float], None]]:
+    """Gives a function that takes the share done. Off a terminal it prints a line now and then."""
+    if not sys.stderr.isatty():
+        due_s = time.monotonic() + _PLAIN_PROGRESS_S
+
+        def report(share: float) -> None:
+            nonlocal due_s
+            if time.monotonic() > due_s:
+                due_s = time.monotonic() + _PLAIN_PROGRESS_S
+                print(f"{label}: {share:.0%}", file=sys.stderr, flush=True)
+
+        yield report
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(label, total=1)
+        yield lambda share: bar.update(task, completed=share)
+
+
+def stop_on_signal() -> Callable[[], bool]:
+    """A test of whether Ctrl-C or SIGTERM has come. A second Ctrl-C interrupts at once."""
+    received = []
+
+    def note(number: int, frame: object) -> None:
+        received.append(number)
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    signal.signal(signal.SIGINT, note)
+    signal.signal(signal.SIGTERM, note)
+    return lambda: bool(received)
+
+
+def one_thread() -> None:
+    """The matrices are small: more BLAS threads only spin, and take the core that acquisition needs."""
+    from threadpoolctl import threadpool_limits
+
+    threadpool_limits(1)

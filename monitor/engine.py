@@ -1,0 +1,77 @@
+"""Joins the aligner, the pipeline and the outputs. Replay and the live monitor differ only in what feeds it."""
+
+import logging
+from collections.abc import Iterable
+from typing import Any
+
+from acquisition.align.aligner import Aligner
+from acquisition.align.window import Window
+from acquisition.channels import ChannelMap
+from monitor import snapshot
+from monitor.outputs import Outputs
+from monitor.pipeline.pipeline import Pipeline
+from monitor.plan import Plan
+from monitor.site.settings import Site
+
+log = logging.getLogger(__name__)
+
+
+class Engine:
+    def __init__(self, site: Site, plan: Plan, channels: ChannelMap, outputs: Outputs) -> None:
+        self.site, self.plan, self.channels, self.outputs = site, plan, channels, outputs
+        self.aligner = Aligner(channels, plan.grid)
+        self.pipeline = Pipeline(site, plan, channels)
+        log.info("%s", plan.describe())
+
+    def process(self, windows: Iterable[Window]) -> bool:
+        """Whether any result came of them."""
+        produced = False
+        for window in windows:
+            self.outputs.add(points := list(self.pipeline.add(window)))
+            produced |= bool(points)
+        return produced
+
+    def finish(self) -> None:
+        """Use everything that is still waiting: no more data will come."""
+        self.process(self.aligner.drain())
+        self.outputs.add(list(self.pipeline.finish_step()))
+
+    def save_snapshot(self, with_stacks: bool) -> None:
+        pipeline, store = self.pipeline, self.outputs.store
+        documents: dict[str, dict[str, Any]] = {"array": self._array_document()}
+        scopes = {
+            "rolling": (pipeline.stacker.rolling.parts, pipeline.hv.rolling()),
+            "run": (pipeline.stacker.run.parts, pipeline.hv.whole_run()),
+        }
+        for scope, (parts, hv) in scopes.items():
+            found = pipeline.surveyor.assess(parts)
+            documents[scope] = {
+                "start_ns": pipeline.start_ns,
+                "end_ns": pipeline.end_ns,
+                "gather": found and pipeline.surveyor.gather_fields(found),
+                "dispersion": found and found.dispersion and snapshot.dispersion_document(found.dispersion),
+                "no_dispersion": found.no_dispersion if found else "no two stations have recorded at the same time",
+                "hv": [[name, snapshot.hv_document(station)] for name, station in hv.items()],
+            }
+            if found and with_stacks:
+                documents[f"stack/{scope}"] = snapshot.stack_document(found)
+        with store.transaction():
+            for name, document in documents.items():
+                store.put(name, document)
+
+    def _array_document(self) -> dict[str, Any]:
+        plan = self.plan
+        return {
+            "site": self.site.name,
+            "names": self.channels.names,
+            "positions_m": plan.geometry.positions_m,
+            "dropped": dict(+self.aligner.dropped),
+            "plan": {
+                "rate_hz": plan.grid.rate_hz,
+                "window_s": plan.window_s,
+                "step_s": plan.step_windows * plan.window_s,
+                "stack_s": plan.stack_steps * plan.step_windows * plan.window_s,
+                "band_hz": plan.band_hz,
+                "stack_method": self.site.stack.method,
+            },
+        }

@@ -1,0 +1,1 @@
+"""A store's results as files for other programs."""

@@ -1,0 +1,49 @@
+"""Opens the store, and the sinks that the site file asks for."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+
+from monitor.point import Point
+from monitor.sinks.feeder import Feeder, Sink
+from monitor.site.settings import Site
+from monitor.store.ownership import own_store
+from monitor.store.store import Store
+
+_STOP_WAIT_S = 10.0
+
+
+@dataclass(frozen=True)
+class Outputs:
+    store: Store
+    feeders: Sequence[Feeder]
+
+    def add(self, points: Sequence[Point]) -> None:
+        if points:
+            self.store.add(points)
+            for feeder in self.feeders:
+                feeder.wake()
+
+
+@contextmanager
+def open_outputs(site: Site, kind: str) -> Iterator[Outputs]:
+    with ExitStack() as stack:
+        feeders = []
+        sinks = list(_sinks(site))
+        store = stack.enter_context(own_store(site.output, kind))
+        for sink in sinks:
+            feeders.append(Feeder(site.output, sink))
+            # A live monitor catches up when it next starts; a replay has no next time.
+            stack.callback(feeders[-1].close, _STOP_WAIT_S if kind == "run" else None)
+        yield Outputs(store, feeders)
+
+
+def _sinks(site: Site) -> Iterator[Sink]:
+    if site.influxdb is not None:
+        from monitor.sinks.influx import InfluxSink
+
+        yield InfluxSink(site.influxdb, site.name)
+    if site.zeromq is not None:
+        from monitor.sinks.zeromq import ZeroMqSink
+
+        yield ZeroMqSink(site.zeromq.bind, site.name)

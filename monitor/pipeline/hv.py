@@ -1,0 +1,164 @@
+"""Rolling and whole-run H/V of every three-component station."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from acquisition.align.window import Window
+from acquisition.packet import NS
+from monitor.pipeline.sensors import Sensors
+from monitor.pipeline.stacking import gate_point
+from monitor.plan import Plan
+from monitor.point import Point, point
+from monitor.site.settings import HvSettings
+from processors.gate import Gate, Verdict
+from processors.hv import HvResult, hv_frequencies
+from processors.hv.ratio import amplitude_spectra, smoothed_ratios
+from processors.hv.statistics import Tally, merge, summarize, tally_window
+
+_GATE_HIGHPASS_HZ = 1.0
+_ENOUGH_WINDOWS = 10  # or a quarter of them: with fewer steady ones, the gate is overruled
+
+
+@dataclass(frozen=True, eq=False)
+class StationHv:
+    result: HvResult
+    transient: int  # windows that the gate would not keep
+    gated: bool  # False if those are in the result, because the gate is off or kept too few
+
+    def fields(self) -> dict[str, Any]:
+        result = self.result
+        return {
+            "f0_hz": result.f0_hz,
+            "amplitude": result.amplitude,
+            "reliable": result.sesame.reliable,
+            "clear": result.sesame.clear,
+            "f0_std_hz": result.f0_std_hz,
+            "amplitude_factor": result.f0_hz
+            and float(np.exp(np.interp(result.f0_hz, result.frequencies_hz, result.log_std))),
+            "windows": result.windows,
+            "outlying": result.rejected,
+            "transient": self.transient,
+            "gated": self.gated,
+        }
+
+
+@dataclass(eq=False)
+class _History:
+    recent: list[tuple[int, bool, Tally]] = field(default_factory=list)  # (end time, kept by the gate, window)
+    kept: Tally = field(default_factory=dict)
+    refused: Tally = field(default_factory=dict)
+
+
+class HvMonitor:
+    def __init__(self, settings: HvSettings, plan: Plan, names: Sequence[str], sensors: Sensors) -> None:
+        self._settings, self._plan, self._names, self._sensors = settings, plan, names, sensors
+        self._window_s = plan.hv_windows * plan.window_s
+        self._frequencies_hz = hv_frequencies(plan.hv_band_hz)
+        self._gate = Gate(settings.gate.rule("reject"), plan.grid.rate_hz, _GATE_HIGHPASS_HZ)
+        self._stations = np.zeros(0, dtype=int)  # those that have ever had all three components
+        self._samples: list[np.ndarray] = []  # [component, station, sample] of the open H/V window's parts
+        self._verdicts: list[np.ndarray] = []
+        self._histories: dict[int, _History] = {}
+
+    def add(self, window: Window, follows_on: bool) -> np.ndarray | None:
+        """If the window completes an H/V window, the gate's verdict on that for each station."""
+        if len(window.samples) < 3:
+            return None
+        grid = self._plan.grid
+        place = (window.start_ns - grid.origin_ns) // grid.length_ns % self._plan.hv_windows
+        if place == 0 or not follows_on:
+            self._samples, self._verdicts = [], []
+            self._stations = np.union1d(self._stations, np.flatnonzero(window.whole.all(axis=0)))
+        samples = window.samples[:, self._stations]
+        self._samples.append(samples)
+        self._verdicts.append(self._gate.judge(samples, window.whole[:, self._stations], follows_on))
+        complete = len(self._samples) == self._plan.hv_windows and self._stations.size
+        return self._finish_window(window.end_ns) if complete else None
+
+    def points(self, verdicts: np.ndarray, time_ns: int) -> Iterator[Point]:
+        yield gate_point("hv", verdicts, time_ns)
+        for name, station_hv in self.rolling().items():
+            yield point("hv", time_ns, {"station": name}, **station_hv.fields())
+
+    def rolling(self) -> dict[str, StationHv]:
+        return {
+            self._names[station]: self._summarize(
+                *(merge(tally for _, kept, tally in history.recent if kept == wanted) for wanted in (True, False))
+            )
+            for station, history in sorted(self._histories.items())
+            if history.recent
+        }
+
+    def whole_run(self) -> dict[str, StationHv]:
+        return {self._names[at]: self._summarize(h.kept, h.refused) for at, h in sorted(self._histories.items())}
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "gate": self._gate.state(),
+            "stations": self._stations,
+            "samples": self._samples,
+            "verdicts": self._verdicts,
+            "histories": [
+                [
+                    at,
+                    [[end_ns, kept, _pack(tally)] for end_ns, kept, tally in h.recent],
+                    _pack(h.kept),
+                    _pack(h.refused),
+                ]
+                for at, h in self._histories.items()
+            ],
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._gate.restore(state["gate"])
+        self._stations, self._samples, self._verdicts = state["stations"], state["samples"], state["verdicts"]
+        self._histories = {
+            at: _History([(end, ok, dict(zip(*one))) for end, ok, one in recent], dict(zip(*kept)), dict(zip(*refused)))
+            for at, recent, kept, refused in state["histories"]
+        }
+
+    def _finish_window(self, end_ns: int) -> np.ndarray:
+        each = np.array(self._verdicts)
+        # A vehicle need pass only once in an H/V window, whereas one transient or gap spoils it.
+        verdicts = each.min(axis=0) if self._gate.rule.mode == "keep" else each.max(axis=0)
+        verdicts[(each == Verdict.MISSING).any(axis=0)] = Verdict.MISSING
+        usable = np.flatnonzero(verdicts != Verdict.MISSING)
+        stations = self._stations[usable].tolist()
+        ratios = self._ratios(np.concatenate(self._samples, axis=-1)[:, usable], stations, end_ns)
+        self._samples, self._verdicts = [], []
+
+        for station, ratio, kept in zip(stations, ratios, (verdicts[usable] == Verdict.KEPT).tolist()):
+            if tally := tally_window(ratio):
+                history = self._histories.setdefault(station, _History())
+                history.recent.append((end_ns, kept, tally))
+                if kept:
+                    history.kept = merge([history.kept, tally])
+                else:
+                    history.refused = merge([history.refused, tally])
+        for history in self._histories.values():
+            history.recent = [entry for entry in history.recent if entry[0] > end_ns - self._settings.length_s * NS]
+        return np.asarray(verdicts)
+
+    def _ratios(self, samples: np.ndarray, stations: list[int], time_ns: int) -> np.ndarray:
+        amplitudes = amplitude_spectra(samples)
+        bins_hz = np.arange(1, amplitudes.shape[-1] + 1) / self._window_s
+        for row, station in enumerate(stations):
+            factors = [self._sensors.factor(component, station, time_ns, bins_hz) for component in range(3)]
+            if all(factor is not None for factor in factors):
+                amplitudes[:, row] *= np.abs(np.array(factors))
+        settings = self._settings
+        return smoothed_ratios(amplitudes, self._window_s, self._frequencies_hz, settings.combine, settings.smoothing)
+
+    def _summarize(self, kept: Tally, refused: Tally) -> StationHv:
+        good, bad = (int(sum(sums[0, 0] for sums in tally.values())) for tally in (kept, refused))
+        gated = self._gate.rule.mode != "off" and good >= min(_ENOUGH_WINDOWS, (good + bad) / 4)
+        tally = kept if gated else merge([kept, refused])
+        result = summarize(tally, self._frequencies_hz, self._window_s, self._settings.reject_sigma or None)
+        return StationHv(result, bad, gated)
+
+
+def _pack(tally: Tally) -> list[Any]:
+    return [list(tally), np.array(list(tally.values()))]

@@ -1,0 +1,68 @@
+"""Gates the verticals, transforms them, and keeps the rolling and whole-run stacks."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from acquisition.align.window import Window
+from monitor.pipeline.sensors import Sensors
+from monitor.plan import Plan
+from monitor.point import Point, point
+from monitor.site.settings import StackSettings
+from processors.gate import Gate, Verdict
+from processors.interferometry import CrossSpectra, Spectra, cross_spectra, window_spectra
+from processors.interferometry.stacks import RollingStack, RunStack
+
+
+def gate_point(product: str, verdicts: np.ndarray, time_ns: int) -> Point:
+    """How many station windows the gate kept, and why it did not keep the others."""
+    counts = {verdict.name.lower(): int(np.sum(verdicts == verdict)) for verdict in Verdict}
+    return point("gate", time_ns, {"product": product}, **counts)
+
+
+class Stacker:
+    def __init__(self, settings: StackSettings, plan: Plan, sensors: Sensors) -> None:
+        self.rolling = RollingStack(plan.stack_steps)
+        self.run = RunStack()
+        self._settings, self._plan, self._sensors = settings, plan, sensors
+        self._gate = Gate(settings.gate.rule("off"), plan.grid.rate_hz, plan.band_hz[0])
+        self._spectra: list[np.ndarray] = []  # [station, frequency] of each window of the open step
+        self._verdicts: list[np.ndarray] = []
+
+    def add(self, window: Window, follows_on: bool) -> None:
+        verdicts = self._gate.judge(window.samples[:1], window.whole[:1], follows_on)
+        kept = verdicts == Verdict.KEPT
+        spectra = window_spectra(window.samples[:1], window.rate_hz, self._plan.band_hz, kept[None])
+        self._sensors.correct(spectra.values[0], kept, window.start_ns, spectra.frequencies_hz)
+        self._spectra.append(spectra.values[0])
+        self._verdicts.append(verdicts)
+
+    def finish_step(self, step: int, time_ns: int) -> Iterator[Point]:
+        if not self._verdicts:
+            return
+        verdicts = np.array(self._verdicts)
+        spectra = Spectra(self._plan.frequencies_hz, np.array(self._spectra), verdicts == Verdict.KEPT)
+        self._spectra, self._verdicts = [], []
+        block = cross_spectra(spectra, self._settings.method, self._settings.water_level, self._plan.pairs)
+        self.rolling.add(step, block)
+        self.run.add(step, block)
+        yield gate_point("stack", verdicts, time_ns)
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "gate": self._gate.state(),
+            "spectra": self._spectra,
+            "verdicts": self._verdicts,
+            "rolling": [[step, block.sums, block.counts] for step, block in self.rolling.blocks.items()],
+            "run": [[part, block.sums, block.counts] for part, block in self.run.blocks.items()],
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._gate.restore(state["gate"])
+        self._spectra, self._verdicts = state["spectra"], state["verdicts"]
+        plan = self._plan
+        self.rolling.blocks, self.run.blocks = (
+            {key: CrossSpectra(plan.frequencies_hz, plan.pairs, sums, counts) for key, sums, counts in state[name]}
+            for name in ("rolling", "run")
+        )

@@ -1,0 +1,117 @@
+"""What a stack says about the survey: its gather, that gather's quality, and the dispersion curve."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from monitor.plan import SLOW_M_S, Plan
+from monitor.point import Point, point
+from monitor.site.settings import Site
+from processors import ProcessingError
+from processors.dispersion import Dispersion, dispersion_curve
+from processors.dispersion.curve import ANY_VELOCITY_M_S
+from processors.interferometry import CrossSpectra, Gather, GatherQuality, gather_quality, virtual_gather
+from processors.interferometry.coherent_band import coherent_band
+from processors.interferometry.quality import convergence, passage_s
+from processors.interferometry.stacks import total
+
+_GROUP_OVER_PHASE = 0.7  # how much slower than its phase a wave's energy may travel
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    stack: CrossSpectra
+    band_hz: tuple[float, float]
+    slowest_m_s: float
+    gather: Gather
+    quality: GatherQuality
+    convergence: float | None
+    dispersion: Dispersion | None
+    no_dispersion: str | None  # the reason, when there is no pick
+
+
+class Surveyor:
+    def __init__(self, site: Site, plan: Plan, names: Sequence[str]) -> None:
+        self._site, self._plan, self._names = site, plan, names
+
+    def assess(self, parts: Sequence[CrossSpectra]) -> Assessment | None:
+        """None until two stations have shared a window."""
+        if not parts or (source := self._source(np.sum([part.counts for part in parts], axis=0))) is None:
+            return None
+        geometry, settings = self._plan.geometry, self._site.dispersion
+        dispersion, reason = None, None
+        try:
+            dispersion = dispersion_curve(parts, geometry.positions_m, settings.method, settings.velocity_m_s)
+            if not dispersion.picks:
+                reasons = [withheld.reason for withheld in dispersion.withheld]
+                reason = max(sorted(set(reasons)), key=reasons.count)
+        except ProcessingError as error:
+            reason = str(error)
+
+        halves = [total(half) for half in (parts[::2], parts[1::2]) if half]
+        stack = total(halves)
+        band_hz = self._site.stack.band_hz or coherent_band(stack, geometry)
+        slowest_m_s = self._slowest_m_s(dispersion)
+        max_lag_s = 2 * passage_s(geometry.distances_m[source], slowest_m_s, band_hz)
+        gather, *half_gathers = (
+            virtual_gather(part, geometry.positions_m, source, band_hz, max_lag_s) for part in (stack, *halves)
+        )
+        settled = convergence(*half_gathers) if len(halves) == 2 else None
+        quality = gather_quality(gather, slowest_m_s, band_hz)
+        return Assessment(stack, band_hz, slowest_m_s, gather, quality, settled, dispersion, reason)
+
+    def points(self, parts: Sequence[CrossSpectra], time_ns: int) -> Iterator[Point]:
+        if (found := self.assess(parts)) is None:
+            return
+        yield point("gather", time_ns, {}, **self.gather_fields(found))
+        picks = found.dispersion.picks if found.dispersion else ()
+        yield point(
+            "curve",
+            time_ns,
+            method=found.dispersion and found.dispersion.method,
+            picks=len(picks),
+            low_hz=picks[0].frequency_hz if picks else None,
+            high_hz=picks[-1].frequency_hz if picks else None,
+            withheld=found.no_dispersion,
+        )
+        for pick in picks:
+            tags = {"frequency": f"{pick.frequency_hz:07.2f}", "mode": str(pick.mode)}
+            yield point(
+                "dispersion",
+                time_ns,
+                tags,
+                frequency_hz=pick.frequency_hz,
+                velocity_m_s=pick.velocity_m_s,
+                std_m_s=pick.std_m_s,
+                wavelength_m=pick.velocity_m_s / pick.frequency_hz,
+            )
+
+    def gather_fields(self, found: Assessment) -> dict[str, object]:
+        pairs = found.stack.pairs
+        return asdict(found.quality) | {
+            "convergence": found.convergence,
+            "source": self._names[found.gather.source],
+            "traces": len(found.gather.receivers),
+            "stacked_s": float(found.stack.counts[pairs.distinct].max() * self._plan.window_s),
+            "low_hz": float(found.band_hz[0]),
+            "high_hz": float(found.band_hz[1]),
+        }
+
+    def _source(self, counts: np.ndarray) -> int | None:
+        """The planned virtual source or, while that has little data, the nearest station that has."""
+        pairs = self._plan.pairs
+        windows = np.zeros(pairs.stations, dtype=int)
+        for end in (pairs.source, pairs.receiver):
+            np.maximum.at(windows, end[pairs.distinct], counts[pairs.distinct])
+        if not windows.any():
+            return None
+        distances_m = self._plan.geometry.distances_m[self._plan.source]
+        return int(np.where(2 * windows >= windows.max(), distances_m, np.inf).argmin())
+
+    def _slowest_m_s(self, dispersion: Dispersion | None) -> float:
+        """It sets the gather's time windows, so it moves only in large steps: quality must compare over time."""
+        if self._site.dispersion.velocity_m_s != ANY_VELOCITY_M_S:
+            return self._site.dispersion.velocity_m_s[0]
+        slow = dispersion is not None and any(_GROUP_OVER_PHASE * p.velocity_m_s < SLOW_M_S for p in dispersion.picks)
+        return SLOW_M_S / 2 if slow else SLOW_M_S

@@ -1,0 +1,32 @@
+"""One stored result. docs/outputs.md lists the measurements with their tags and fields."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+Value = float | int | bool | str
+
+
+@dataclass(frozen=True)
+class Point:
+    """A later point with the same measurement, tags and time replaces an earlier one, everywhere."""
+
+    measurement: str
+    time_ns: int
+    tags: Mapping[str, str]
+    fields: Mapping[str, Value]
+
+
+def point(measurement: str, time_ns: int, tags: Mapping[str, str] = {}, **fields: object) -> Point:
+    """Fields that are None or not finite are left out; floats keep six significant digits."""
+    kept: dict[str, Value] = {}
+    for name, value in fields.items():
+        value = value.item() if isinstance(value, np.generic) else value
+        if isinstance(value, float):
+            if math.isfinite(value):
+                kept[name] = float(f"{value:.6g}")
+        elif isinstance(value, int | str):
+            kept[name] = value
+    return Point(measurement, time_ns, tags, kept)

@@ -1,0 +1,1 @@
+"""Outputs fed from the store. A new one is a file with a class that fits `feeder.Sink`."""

@@ -1,0 +1,71 @@
+"""Every setting of the site file. None means: work it out from the geometry and the data."""
+
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import Field
+
+from monitor.site.connections import InfluxSettings, SourceSettings, ZeroMqSettings
+from monitor.site.section import Positive, Range, Section, SitePath
+from processors.dispersion.curve import ANY_VELOCITY_M_S
+from processors.gate import GateMode, GateRule
+from processors.hv.ratio import Combination
+from processors.interferometry.cross_spectra import StackMethod
+
+
+class WindowSettings(Section):
+    length_s: Annotated[float, Field(ge=0.1, le=3600)] | None = None
+    rate_hz: Annotated[float, Field(ge=10, le=20_000)] | None = None
+    lateness_s: Annotated[float, Field(ge=0, le=1800)] = 30.0
+    channels: tuple[str, ...] = ()
+
+
+class GateSettings(Section):
+    mode: GateMode | None = None
+    sta_s: Positive = 1.0
+    lta_s: Annotated[float, Field(gt=0, le=3600)] = 30.0
+    low: Annotated[float, Field(ge=0)] = 0.2
+    high: Positive | None = None
+
+    def rule(self, usual_mode: GateMode) -> GateRule:
+        mode = self.mode or usual_mode
+        return GateRule(mode, self.sta_s, self.lta_s, self.low, self.high or (2.0 if mode == "keep" else 4.0))
+
+
+class StackSettings(Section):
+    method: StackMethod = "coherence"
+    length_s: Positive = 300.0
+    step_s: Positive | None = None
+    band_hz: Range | None = None
+    water_level: Annotated[float, Field(ge=0)] = 1e-3
+    sources: tuple[str, ...] = ()
+    max_distance_m: Annotated[float, Field(ge=0)] | None = None
+    gate: GateSettings = GateSettings()
+
+
+class DispersionSettings(Section):
+    method: str = "auto"
+    velocity_m_s: Range = ANY_VELOCITY_M_S
+
+
+class HvSettings(Section):
+    window_s: Annotated[float, Field(ge=1, le=3600)] = 60.0
+    length_s: Positive = 1800.0
+    band_hz: Range | None = None
+    combine: Combination = "quadratic"
+    smoothing: Annotated[float, Field(ge=5, le=500)] = 40.0
+    reject_sigma: Annotated[float, Field(ge=0)] = 2.0
+    gate: GateSettings = GateSettings()
+
+
+class Site(Section):
+    name: Annotated[str, Field(min_length=1, max_length=100, pattern=r"^[^\x00-\x1f]*$")] = "site"
+    stations: SitePath | None = None
+    output: SitePath = Field(default=Path("out"), validate_default=True)
+    source: tuple[SourceSettings, ...] = ()
+    windows: WindowSettings = WindowSettings()
+    stack: StackSettings = StackSettings()
+    dispersion: DispersionSettings = DispersionSettings()
+    hv: HvSettings = HvSettings()
+    influxdb: InfluxSettings | None = None
+    zeromq: ZeroMqSettings | None = None

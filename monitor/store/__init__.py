@@ -1,0 +1,1 @@
+"""The local store: one SQLite file that is the truth for every other output."""

@@ -1,0 +1,36 @@
+"""Lets one monitor at a time write to an output folder, and keeps a replay from erasing a live record."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from acquisition.errors import InputError
+from monitor.store.store import FILE_NAME, Store
+
+
+@contextmanager
+def own_store(folder: Path, kind: str) -> Iterator[Store]:
+    """The folder's store, for a "run", "replay" or "demo". A run carries on; the others start afresh."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        # SQLite's file lock works on every system, and ends with the process however that ends.
+        lock = sqlite3.connect(folder / ".lock", timeout=0, isolation_level=None)
+    except (OSError, sqlite3.Error) as error:
+        raise InputError(f"{folder}: cannot be used for output: {getattr(error, 'strerror', error)}") from error
+    with closing(lock):
+        try:
+            lock.execute("PRAGMA journal_mode = MEMORY")
+            lock.execute("BEGIN EXCLUSIVE")
+        except sqlite3.Error as error:
+            raise InputError(f"{folder}: another groundhum is writing here") from error
+        with Store(folder, create=True) as store:
+            earlier = (store.get("owner") or {}).get("kind", kind)
+        if (earlier == "run") != (kind == "run"):
+            raise InputError(f"{folder}: holds the results of a {earlier}; choose another folder for this {kind}")
+        if kind != "run":
+            for suffix in ("", "-wal", "-shm"):
+                (folder / f"{FILE_NAME}{suffix}").unlink(missing_ok=True)
+        with Store(folder, create=True) as store:
+            store.put("owner", {"kind": kind})
+            yield store

@@ -1,0 +1,159 @@
+"""Points (results over time), documents (the latest of something large) and cursors (who has read what)."""
+
+import io
+import json
+import sqlite3
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from acquisition.errors import InputError
+from monitor.point import Point
+
+FILE_NAME = "groundhum.sqlite"
+FORMAT_VERSION = 1
+_APPLICATION_ID = 0x47484D31  # "GHM1"
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE series (id INTEGER PRIMARY KEY, measurement TEXT NOT NULL, tags TEXT NOT NULL,
+                     UNIQUE (measurement, tags));
+CREATE TABLE points (id INTEGER PRIMARY KEY AUTOINCREMENT, series INTEGER NOT NULL REFERENCES series,
+                     time_ns INTEGER NOT NULL, fields TEXT NOT NULL, UNIQUE (series, time_ns));
+CREATE TABLE documents (name TEXT PRIMARY KEY, body TEXT NOT NULL);
+CREATE TABLE arrays (document TEXT NOT NULL, number INTEGER NOT NULL, npy BLOB NOT NULL,
+                     PRIMARY KEY (document, number));
+CREATE TABLE cursors (reader TEXT PRIMARY KEY, point INTEGER NOT NULL);
+PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = {FORMAT_VERSION};
+COMMIT;
+"""
+_POINTS = "SELECT points.id, measurement, time_ns, tags, fields FROM series JOIN points ON series = series.id"
+_ALL_TIME = 2**63 - 1
+
+
+class Store:
+    """One connection, for one thread."""
+
+    def __init__(self, folder: Path, create: bool = False) -> None:
+        self.path = folder if folder.is_file() and not create else folder / FILE_NAME
+        if not create and not self.path.is_file():
+            raise InputError(f"{folder}: no {FILE_NAME} here; give the output folder of a run or replay")
+        self._series: dict[tuple[str, str], int] = {}
+        try:
+            self._db = sqlite3.connect(self.path, timeout=60, isolation_level=None)
+            if create and not self._db.execute("SELECT 1 FROM sqlite_master").fetchone():
+                self._db.execute("PRAGMA auto_vacuum = INCREMENTAL")
+                self._db.execute("PRAGMA journal_mode = WAL")
+                self._db.executescript(_SCHEMA)
+            self._db.execute("PRAGMA synchronous = NORMAL")
+            self._db.execute(f"PRAGMA journal_size_limit = {2**24}")
+            identity, version = (
+                self._db.execute(f"PRAGMA {n}").fetchone()[0] for n in ("application_id", "user_version")
+            )
+        except sqlite3.Error as error:
+            raise InputError(f"{self.path}: cannot be opened: {error}") from error
+        if identity != _APPLICATION_ID or version > FORMAT_VERSION:
+            self.close()
+            cause = (
+                f"written by a newer groundhum (format {version})"
+                if identity == _APPLICATION_ID
+                else "not a groundhum store"
+            )
+            raise InputError(f"{self.path}: {cause}")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._db.close()
+
+    @contextmanager
+    def transaction(self, write: bool = True) -> Iterator[None]:
+        """All or nothing; for reading, one consistent state. Inside another transaction, part of that one."""
+        if self._db.in_transaction:
+            yield
+            return
+        self._db.execute("BEGIN IMMEDIATE" if write else "BEGIN")
+        try:
+            yield
+            self._db.commit()
+        except BaseException:
+            self._db.rollback()
+            self._series.clear()
+            raise
+
+    def add(self, points: Iterable[Point]) -> None:
+        """A point that replaces another gets a new number, so that the sinks see it too."""
+        with self.transaction():
+            rows = [(self._series_id(p), p.time_ns, json.dumps(p.fields, separators=(",", ":"))) for p in points]
+            self._db.executemany("INSERT OR REPLACE INTO points (series, time_ns, fields) VALUES (?, ?, ?)", rows)
+
+    def measurements(self) -> list[str]:
+        return [name for (name,) in self._db.execute("SELECT DISTINCT measurement FROM series ORDER BY 1")]
+
+    def points(self, measurement: str, start_ns: int = -_ALL_TIME, end_ns: int = _ALL_TIME) -> Iterator[Point]:
+        """In order of time, ends included."""
+        query = f"{_POINTS} WHERE measurement = ? AND time_ns BETWEEN ? AND ? ORDER BY time_ns, tags"
+        return (_point(row) for row in self._db.execute(query, (measurement, start_ns, end_ns)))
+
+    def unread(self, reader: str, limit: int) -> list[tuple[int, Point]]:
+        """The next numbered points after the reader's cursor."""
+        query = (
+            f"{_POINTS} WHERE points.id > coalesce((SELECT point FROM cursors WHERE reader = ?), 0) ORDER BY 1 LIMIT ?"
+        )
+        return [(row[0], _point(row)) for row in self._db.execute(query, (reader, limit))]
+
+    def mark_read(self, reader: str, number: int) -> None:
+        self._db.execute("INSERT OR REPLACE INTO cursors VALUES (?, ?)", (reader, number))
+
+    def put(self, name: str, document: Mapping[str, Any]) -> None:
+        """Keep a tree of JSON values and arrays under `name`, in place of the one before."""
+        arrays: list[np.ndarray] = []
+
+        def reference(value: object) -> object:
+            if isinstance(value, np.generic):
+                return value.item()
+            if not isinstance(value, np.ndarray):
+                raise TypeError(f"{type(value).__name__} cannot be stored")
+            arrays.append(value)
+            return {"$array": len(arrays) - 1}
+
+        with self.transaction():
+            self._db.execute(
+                "INSERT OR REPLACE INTO documents VALUES (?, ?)", (name, json.dumps(document, default=reference))
+            )
+            self._db.execute("DELETE FROM arrays WHERE document = ?", (name,))
+            for number, array in enumerate(arrays):
+                np.save(file := io.BytesIO(), array, allow_pickle=False)
+                self._db.execute("INSERT INTO arrays VALUES (?, ?, ?)", (name, number, file.getbuffer()))
+
+    def get(self, name: str) -> dict[str, Any] | None:
+        def resolve(fields: dict[str, Any]) -> Any:
+            if list(fields) != ["$array"]:
+                return fields
+            query = "SELECT npy FROM arrays WHERE document = ? AND number = ?"
+            return np.load(
+                io.BytesIO(self._db.execute(query, (name, fields["$array"])).fetchone()[0]), allow_pickle=False
+            )
+
+        with self.transaction(write=False):
+            row = self._db.execute("SELECT body FROM documents WHERE name = ?", (name,)).fetchone()
+            return None if row is None else dict(json.loads(row[0], object_hook=resolve))
+
+    def _series_id(self, point: Point) -> int:
+        key = (point.measurement, json.dumps(point.tags, sort_keys=True))
+        if key not in self._series:
+            self._db.execute("INSERT OR IGNORE INTO series (measurement, tags) VALUES (?, ?)", key)
+            found = self._db.execute("SELECT id FROM series WHERE measurement = ? AND tags = ?", key)
+            self._series[key] = found.fetchone()[0]
+        return self._series[key]
+
+
+def _point(row: tuple[int, str, int, str, str]) -> Point:
+    return Point(row[1], row[2], json.loads(row[3]), json.loads(row[4]))
