@@ -1,0 +1,1 @@
+"""Measurements of accuracy, speed and memory that are too slow or too noisy for tests."""

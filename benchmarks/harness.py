@@ -1,0 +1,43 @@
+"""Runs commands under measurement, and prints tables."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+DATA = Path(os.environ.get("GROUNDHUM_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+COMMAND = (sys.executable, "-m", "monitor", "--quiet")
+
+
+@dataclass(frozen=True)
+class Cost:
+    wall_s: float
+    cpu_s: float
+    peak_mb: float
+
+
+def measure(*arguments: object) -> Cost:
+    began_s = time.perf_counter()
+    process = subprocess.Popen([*COMMAND, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        raise RuntimeError(f"groundhum {' '.join(map(str, arguments))} ended with {process.returncode}")
+    return Cost(time.perf_counter() - began_s, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
+
+
+def answer(*arguments: object) -> dict[str, Any]:
+    return json.loads(
+        subprocess.run([*COMMAND, *map(str, arguments), "--json"], capture_output=True, check=True).stdout
+    )
+
+
+def table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print("\n| " + " | ".join(heading) + " |\n" + "| --- " * len(heading) + "|")
+    for row in rows:
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)

@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+from scipy import signal
+
+from acquisition.simulator.ground import Layer, fundamental_mode
+from acquisition.simulator.survey import Survey, line
+from acquisition.simulator.synthesis import simulate
+from tests.answers import theoretical_modes
+
+
+def record(**settings):
+    survey = Survey(**{"stations": line(4, 10), "rate_hz": 200, "duration_s": 60, "three_component": 0} | settings)
+    return np.hstack([[packet.samples for packet in chunk] for chunk in simulate(survey)]).astype(float)
+
+
+def test_a_half_space_has_rayleighs_velocity_and_ellipticity():
+    mode = fundamental_mode([Layer(0, 200, 200 * 3**0.5, 2000)], np.array([2.0, 50.0]))
+    np.testing.assert_allclose(mode.velocity_m_s, 200 * 0.9194, rtol=1e-4)
+    np.testing.assert_allclose(np.abs(np.tan(mode.tilt_rad)), 0.6813, rtol=1e-3)
+
+
+@pytest.mark.parametrize(("model", "speeds"), [(1, (80, 120, 180, 360)), (3, (80, 180, 120, 360))])
+def test_layered_ground_has_geopsys_velocities(data, model, speeds):
+    layers = [Layer(*values, 1800) for values in zip((2, 4, 8, 0), speeds, (360, 1000, 1400, 1400))]
+    frequency, velocity = theoretical_modes(data, model)[0]
+    np.testing.assert_allclose(fundamental_mode(layers, frequency).velocity_m_s, velocity, rtol=1e-3)
+
+
+def test_a_seed_fixes_the_record_whatever_its_length():
+    np.testing.assert_array_equal(record(duration_s=10), record(duration_s=20)[:, :2000])
+    assert not np.array_equal(record(duration_s=10), record(duration_s=10, seed=1))
+
+
+def test_traffic_is_in_its_band_and_fades_away_from_the_road():
+    samples = record()
+    frequency, power = signal.welch(samples[0], 200)
+    assert power[(frequency > 9) & (frequency < 62)].sum() > 0.95 * power.sum()
+    assert np.all(np.diff(samples.std(axis=1)) < 0)
+    assert samples[0].std() > 5 * record(vehicles_per_minute=0)[0].std()

@@ -1,0 +1,67 @@
+"""Runs groundhum as a user does."""
+
+import json
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+
+from monitor.store.store import Store
+
+COMMAND = [sys.executable, "-m", "monitor"]
+
+
+def groundhum(*arguments, expect=0, **options):
+    result = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=400, **options)
+    assert result.returncode == expect, result.stderr
+    assert "Traceback" not in result.stderr, result.stderr
+    return result
+
+
+def answer(*arguments):
+    return json.loads(groundhum(*arguments, "--json").stdout)
+
+
+def refusal(*arguments):
+    return groundhum(*arguments, expect=2).stderr
+
+
+@contextmanager
+def started(log, *arguments, **options):
+    with open(log, "a") as file:
+        process = subprocess.Popen([*COMMAND, *map(str, arguments)], stdout=file, stderr=file, **options)
+    try:
+        yield process
+    finally:
+        process.kill()
+        process.wait()
+    assert "Traceback" not in log.read_text(), log.read_text()
+
+
+def wait_for(condition, timeout_s=90):
+    deadline = time.monotonic() + timeout_s
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.05)
+    return value
+
+
+def summary(folder):
+    return json.loads((folder / "summary.json").read_text())
+
+
+def stored(folder, measurement):
+    with Store(folder) as store:
+        return list(store.points(measurement))
+
+
+def results(folder):
+    """Everything in the store that depends on the samples alone."""
+    with Store(folder) as store:
+        return {name: list(store.points(name)) for name in store.measurements() if name not in ("ingest", "link")}
+
+
+def write_site(folder, stations, source, more=""):
+    path = folder / "site.toml"
+    path.write_text(f'name = "test"\nstations = "{stations}"\n[[source]]\n{source}\n{more}\n')
+    return path

@@ -1,0 +1,62 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+from threadpoolctl import threadpool_limits
+
+from tests import servers
+from tests.command import groundhum
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("GROUNDHUM_NO_SKIP"):
+        report.outcome, report.longrepr = "failed", f"no test may be skipped here: {report.longrepr[2]}"
+    return report
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _one_thread():
+    threadpool_limits(1)
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = Path(os.environ.get("GROUNDHUM_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("the public recordings are absent: set GROUNDHUM_TEST_DATA (see docs/development.md)")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def c50(data, tmp_path_factory):
+    """The output folder of a replay of the Wellington array with default settings."""
+    out = tmp_path_factory.mktemp("c50")
+    groundhum("replay", data / "wghs/c50", "--stations", data / "wghs/c50_stations.txt", "--out", out)
+    return out
+
+
+@pytest.fixture(scope="session")
+def small_survey(tmp_path_factory):
+    """Four minutes of a simulated 16-station line, with its replay in results/."""
+    folder = tmp_path_factory.mktemp("survey")
+    groundhum("simulate", "--out", folder, "--duration", 240, "--count", 16, "--spacing", 2, "--rate", 250)
+    groundhum("replay", folder / "waveforms", "--stations", folder / "stations.csv", "--out", folder / "results")
+    return folder
+
+
+@pytest.fixture
+def mosquitto(tmp_path):
+    with servers.mosquitto(tmp_path) as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def influxd(tmp_path_factory):
+    with servers.influxd(tmp_path_factory.mktemp("influxd")) as server:
+        yield server

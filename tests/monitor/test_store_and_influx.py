@@ -1,0 +1,80 @@
+import json
+import shutil
+import sqlite3
+
+import numpy as np
+import pytest
+
+from acquisition.errors import InputError
+from monitor.point import point
+from monitor.sinks.feeder import feed
+from monitor.sinks.influx import InfluxSink
+from monitor.site.connections import InfluxSettings
+from monitor.store.store import FILE_NAME, Store
+from tests import servers
+from tests.command import answer, groundhum, refusal, stored, wait_for
+
+
+def test_documents_and_points_come_back_as_they_went_in(tmp_path):
+    array = np.arange(6, dtype=np.complex64).reshape(2, 3)
+    with Store(tmp_path, create=True) as store:
+        store.put("a", {"deep": [{"array": array}], "none": None})
+        store.add([point("m", 5, {"k": "v"}, x=1.0), point("m", 5, {"k": "v"}, x=2.0, lost=np.nan)])
+    with Store(tmp_path) as store:
+        np.testing.assert_array_equal(store.get("a")["deep"][0]["array"], array, strict=True)
+        assert [p.fields for p in store.points("m")] == [{"x": 2.0}]
+
+
+def test_a_store_of_a_later_format_is_refused_untouched(tmp_path):
+    Store(tmp_path, create=True).close()
+    database = sqlite3.connect(tmp_path / FILE_NAME)
+    database.execute("PRAGMA user_version = 99")
+    database.close()
+    before = (tmp_path / FILE_NAME).read_bytes()
+    with pytest.raises(InputError, match="newer groundhum"):
+        Store(tmp_path, create=True)
+    assert (tmp_path / FILE_NAME).read_bytes() == before
+
+
+def test_writes_are_idempotent_and_a_bad_point_blocks_nothing(influxd, tmp_path):
+    sink = InfluxSink(InfluxSettings(url=influxd.url, version=1, database="twice"), 'a "b", c=d')
+    points = [point("m", at, {"station": "포항 1"}, x="text" if at == 3 else at + 0.5) for at in range(8)]
+    with Store(tmp_path, create=True) as store:
+        for _ in range(2):
+            store.add(points)
+            assert (feed(store, sink), feed(store, sink)) == (8, 0)
+    rows = influxd.influxql("twice", "SELECT * FROM m")
+    assert rows == [
+        {"time": at, "site": 'a "b", c=d', "station": "포항 1", "x": at + 0.5} for at in range(8) if at != 3
+    ]
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_the_version_2_write_path_against_a_server_that_speaks_it(small_survey, tmp_path, version):
+    with servers.victoria_metrics(tmp_path) as server:
+        (tmp_path / "token").write_text("secret\n")
+        (tmp_path / "site.toml").write_text(
+            f'[influxdb]\nurl = "{server.url}"\nversion = {version}\ntoken_file = "token"'
+        )
+        arguments = ("--stations", small_survey / "stations.csv", "--config", tmp_path / "site.toml")
+        groundhum("replay", small_survey / "waveforms", *arguments, "--out", tmp_path / "out")
+
+        def exported():
+            server.get("/internal/force_flush")
+            return server.get("/api/v1/export", **{"match[]": "gather_rms_ratio"})
+
+        series = json.loads(wait_for(exported))
+    expected = stored(tmp_path / "out", "gather")
+    assert series["metric"]["site"] == "site"
+    assert series["timestamps"] == [p.time_ns // 10**6 for p in expected]
+    assert series["values"] == pytest.approx([p.fields["rms_ratio"] for p in expected])
+
+
+def test_results_made_without_a_server_can_be_sent_later(small_survey, influxd, tmp_path):
+    shutil.copytree(small_survey / "results", tmp_path / "out")
+    site = tmp_path / "site.toml"
+    site.write_text(f'[influxdb]\nurl = "{influxd.url}"\nversion = 2\ndatabase = "later"')
+    assert "is influxdb.version right?" in refusal("export", tmp_path / "out", "--influxdb", site)
+    site.write_text(site.read_text().replace("version = 2", "version = 1"))
+    assert answer("export", tmp_path / "out", "--influxdb", site)["points"] > 100
+    assert len(influxd.influxql("later", "SELECT * FROM gather")) == 8

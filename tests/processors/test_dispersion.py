@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+
+from processors import ProcessingError
+from processors.dispersion import dispersion_curve
+from processors.geometry import Geometry
+from processors.interferometry import cross_spectra, window_spectra
+from tests import waves
+
+
+def velocity(frequency_hz):
+    return 160 + 250 * np.exp(-frequency_hz / 6)
+
+
+def curve(positions, azimuths, method="auto", present=None, **options):
+    samples = waves.plane_waves(positions, velocity, azimuths, windows=40, **options)
+    parts = [cross_spectra(window_spectra(part, 100, (2, 42), present)) for part in np.split(samples, 5)]
+    return dispersion_curve(parts, positions, method)
+
+
+def errors(result):
+    return np.array([pick.velocity_m_s / velocity(pick.frequency_hz) - 1 for pick in result.picks])
+
+
+@pytest.mark.parametrize("method", ["auto", "fk", "capon"])
+@pytest.mark.parametrize("azimuths", [[90], [270], [90, 270]])
+def test_a_line_recovers_waves_from_either_end(method, azimuths):
+    result = curve(waves.line(), azimuths, method)
+    assert result.method == ("phase_shift" if method == "auto" else method)
+    assert len(result.picks) > 20
+    assert np.abs(errors(result)).max() < 0.015
+
+
+def test_an_uneven_line_in_any_order_and_direction():
+    along = np.random.default_rng(0).permutation(np.cumsum(np.linspace(1, 3.5, 20)))
+    result = curve(np.outer(along, [0.6, 0.8]) + np.array([500_000, 4_000_000]), [np.degrees(np.arctan2(0.6, 0.8))])
+    assert len(result.picks) > 20
+    assert np.abs(errors(result)).max() < 0.01
+
+
+@pytest.mark.parametrize("method", ["auto", "fk"])
+@pytest.mark.parametrize("azimuths", [[40], range(0, 360, 9)])
+def test_a_ring_recovers_one_wave_or_waves_from_all_around(method, azimuths):
+    result = curve(waves.ring(), azimuths, method)
+    assert result.method == ("capon" if method == "auto" else method)
+    assert len(result.picks) >= 12
+    assert np.median(np.abs(errors(result))) < 0.02
+    assert all(abs(p.velocity_m_s - velocity(p.frequency_hz)) < 2.5 * p.std_m_s for p in result.picks)
+
+
+def test_nothing_is_picked_beyond_the_arrays_limits():
+    result = curve(waves.line(12, 4.0), [90])
+    wavelengths = [pick.velocity_m_s / pick.frequency_hz for pick in result.picks]
+    assert 7.8 < min(wavelengths) < max(wavelengths) < 24
+    assert "wavelength too long for the array" in {withheld.reason for withheld in result.withheld}
+    assert len(result.picks) + len(result.withheld) == len(result.image.frequencies_hz)
+
+
+@pytest.mark.parametrize("positions", [waves.line(), waves.ring()], ids=["line", "ring"])
+@pytest.mark.parametrize("seed", range(4))
+def test_noise_alone_gives_no_picks(positions, seed):
+    assert not curve(positions, [90], noise=1000, seed=seed).picks
+
+
+def test_a_dead_station_is_left_out():
+    present = np.ones((8, 10), dtype=bool)
+    present[:, 4] = False
+    assert np.median(np.abs(errors(curve(waves.ring(), [40, 170, 290], present=present)))) < 0.02
+
+
+def test_phase_shift_refuses_a_2d_array():
+    with pytest.raises(ProcessingError, match="needs stations in a line"):
+        curve(waves.ring(), [0], "phase_shift")
+
+
+def test_the_resolution_limit_is_geopsys(data):
+    positions = np.loadtxt(data / "wghs/c50_stations.txt", usecols=(1, 2))
+    assert Geometry(positions).kmin_rad_m == pytest.approx(0.103076, rel=1e-3)
