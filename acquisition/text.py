@@ -2,11 +2,14 @@
 
 import codecs
 import csv
+import logging
 import re
 import unicodedata
 from pathlib import Path
 
 from acquisition.errors import InputError
+
+log = logging.getLogger(__name__)
 
 _MAX_BYTES = 64 * 2**20
 _MARKS = (
@@ -27,7 +30,7 @@ def read_text(path: Path) -> str:
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from error
     try:
-        text = _decode(raw)
+        text = _decode(raw, path)
     except UnicodeDecodeError as error:
         raise InputError(f"{path}: the text's encoding is unknown; save it as UTF-8") from error
     if "\0" in text:
@@ -36,7 +39,7 @@ def read_text(path: Path) -> str:
     return re.sub(r"\r+\n?", "\n", text).replace("\xa0", " ")
 
 
-def _decode(raw: bytes) -> str:
+def _decode(raw: bytes, path: Path) -> str:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return raw.decode(encoding)
@@ -47,7 +50,10 @@ def _decode(raw: bytes) -> str:
     except UnicodeDecodeError:
         # Korean comes in runs of high bytes; Western accents stand alone between ASCII letters.
         korean = all(len(run) > 1 for run in re.findall(rb"[\x80-\xff]+", raw))
-        return raw.decode("cp949" if korean else "cp1252")
+        text = raw.decode("cp949" if korean else "cp1252")
+        guess = "Korean (CP949)" if korean else "Western (Windows-1252)"
+        log.warning("%s is not UTF-8 and is read as %s; if names look wrong, save it as UTF-8", path, guess)
+        return text
 
 
 def parse_number(cell: str) -> float | None:

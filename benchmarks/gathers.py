@@ -1,6 +1,7 @@
 """the RMS ratio of raw traffic and of each stacking method, beside Table 1 of Son et al. (2023)"""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,34 +17,28 @@ _PASSAGE_S = 0.5
 _SEEDS = 3
 
 
-def main(scratch: Path) -> None:
-    single: dict[str, list[float]] = {method: [] for method in PAPER}
-    stacked: dict[str, list[float]] = {method: [] for method in PAPER}
+def _ratios(stack: bool, **traffic: Any) -> dict[str, str]:
+    found: dict[str, list[float]] = {method: [] for method in PAPER}
     for seed in range(_SEEDS):
-        survey = Survey(seed=seed, rate_hz=250, three_component=0)
+        survey = Survey(seed=seed, rate_hz=250, three_component=0, **traffic)
         positions_m = np.array([(station.x_m, station.y_m) for station in survey.stations])
         record = np.hstack([[packet.samples for packet in chunk] for chunk in simulate(survey)])
         windows = np.array(np.split(record, record.shape[1] // 1250, axis=1))
-        passing = np.argsort(windows.std(axis=(1, 2)))[-len(windows) // 5 :]  # the loudest fifth: a vehicle is abreast
+        passing = np.argsort(windows.std(axis=(1, 2)))[-len(windows) // 5 :]  # a vehicle is abreast in the loudest
+        found["raw"] += [rms_ratio(windows[at], np.arange(1250) / 250, _PASSAGE_S) for at in passing]
+        for samples in [windows] if stack else windows[passing, None]:
+            for method in list(PAPER)[1:]:
+                summed = cross_spectra(window_spectra(samples, 250, (5, 90)), method)
+                gather = virtual_gather(summed, positions_m, 0, _BAND_HZ, 2 * _PASSAGE_S)
+                found[method].append(rms_ratio(gather.traces[1:], gather.lags_s, _PASSAGE_S))
+    return {method: f"{np.median(ratios):.1%}" for method, ratios in found.items()}
 
-        def ratio(samples: np.ndarray, method: str, positions_m: np.ndarray = positions_m) -> float:
-            stack = cross_spectra(window_spectra(samples, 250, (5, 90)), method)
-            gather = virtual_gather(stack, positions_m, 0, _BAND_HZ, 2 * _PASSAGE_S)
-            return rms_ratio(gather.traces[1:], gather.lags_s, _PASSAGE_S)
 
-        single["raw"] += [rms_ratio(windows[at], np.arange(1250) / 250, _PASSAGE_S) for at in passing]
-        for method in list(PAPER)[1:]:
-            single[method] += [ratio(windows[[at]], method) for at in passing]
-            stacked[method].append(ratio(windows, method))
-    table(
-        ("", "paper", "one 5 s pass: median (5th to 95th percentile)", "10 minute stack"),
-        (
-            (
-                method,
-                paper,
-                "{:.0%} ({:.0%} to {:.0%})".format(*np.percentile(single[method], [50, 5, 95])),
-                f"{np.median(stacked[method]):.1%}" if stacked[method] else "",
-            )
-            for method, paper in PAPER.items()
-        ),
-    )
+def main(scratch: Path) -> None:
+    columns = {
+        "paper": PAPER,
+        "one 5 s pass": _ratios(stack=False),
+        "one pass, slow and tonal": _ratios(False, speeds_m_s=(1, 2), resonance_width=0.01, vehicles_per_minute=0.5),
+        "10 minute stack": _ratios(stack=True),
+    }
+    table(("", *columns), ((method, *(column[method] for column in columns.values())) for method in PAPER))

@@ -50,6 +50,8 @@ class Survey:
 
     band_hz: tuple[float, float] = (10.0, 60.0)  # of the traffic
     vehicles_per_minute: float = 6.0
+    speeds_m_s: tuple[float, float] = (8.0, 18.0)
+    resonance_width: float = 0.05  # of the peaks in a vehicle's spectrum; narrower ones are also higher
     two_way: bool = True
     distant_noise: float = 0.05  # RMS, as a share of an ordinary car's at the kerb
     sensor_noise: float = 0.003  # likewise, in each 100 Hz of bandwidth

@@ -14,8 +14,7 @@ from acquisition.simulator.traffic import Road
 _CHUNK_S = 4  # forces of one chunk ring on through the next
 _LEAD_S = 0.5  # zero-phase source spectra ring a little before their force too
 _CAR_COUNTS = 20_000.0  # RMS of an ordinary car passing the kerb
-_RESONANCE_WIDTH = 0.05
-_RESONANCE_GAIN = 4.0
+_RESONANCE_AREA = 0.2  # height times relative width
 _DISTANT_CORNER_HZ = 6.0
 
 
@@ -48,6 +47,7 @@ class _Wavefield:
         top_hz = min(1.3 * high_hz, 0.49 * survey.rate_hz)
         self._frequencies_hz = f = np.arange(1, int(top_hz * 2 * _CHUNK_S)) / (2 * _CHUNK_S)
         self._force_size = fft.next_fast_len(math.ceil(top_hz * 2 * _CHUNK_S), real=True)
+        self._width = survey.resonance_width
         self._road = Road(survey)
         paths = Paths(survey, f)
         delay = np.exp(-2j * np.pi * f * _LEAD_S) * np.clip((top_hz - f) / (0.1 * top_hz), 0, 1)
@@ -71,8 +71,8 @@ class _Wavefield:
         for vehicle in self._road.vehicles(times_s[0], times_s[-1]):
             points, share = self._road.contact(vehicle, times_s)
             if points.size:
-                detuning = (self._frequencies_hz / vehicle.resonances_hz[:, None] - 1) / _RESONANCE_WIDTH
-                colour = 1 + _RESONANCE_GAIN * np.sum(1 / (1 + 1j * detuning), axis=0)
+                detuning = (self._frequencies_hz / vehicle.resonances_hz[:, None] - 1) / self._width
+                colour = 1 + _RESONANCE_AREA / self._width * np.sum(1 / (1 + 1j * detuning), axis=0)
                 colour *= vehicle.force / np.sqrt(np.mean(np.abs(colour) ** 2))
                 forces = self._transform(share.astype(np.float32), random) * colour.astype(np.complex64)
                 total += (self._from_road[points[0] : points[-1] + 1] * forces[:, None]).sum(axis=0)

@@ -11,7 +11,6 @@ _HALF_LENGTH_M = 160.0
 _FADE_M = 60.0  # a road that ended abruptly would ring in the correlations
 _POINT_SPACING_M = 3.0
 _LANES_M = (1.75, -1.75)  # northbound, southbound
-_SPEEDS_M_S = (8.0, 18.0)
 _SLOT_S = 60.0
 _BODY_RESONANCES = 3
 
@@ -33,7 +32,7 @@ class Road:
         reach_m = _HALF_LENGTH_M + (max(north) - min(north)) / 2
         self._along_m = np.arange(-reach_m, reach_m + 1, _POINT_SPACING_M)
         self._fade = np.sin(np.pi / 2 * np.clip((reach_m - np.abs(self._along_m)) / _FADE_M, 0, 1)) ** 2
-        self._longest_s = reach_m / _SPEEDS_M_S[0]
+        self._longest_s = reach_m / survey.speeds_m_s[0]
         self.points_m = np.array([(x, self._middle_m + y) for x in _LANES_M for y in self._along_m])
         self._vehicles_in = lru_cache(maxsize=16)(self._draw_vehicles)
 
@@ -59,7 +58,7 @@ class Road:
         return [
             Vehicle(
                 passing_s=(slot + random.random()) * _SLOT_S,
-                speed_m_s=random.uniform(*_SPEEDS_M_S),
+                speed_m_s=random.uniform(*survey.speeds_m_s),
                 lane=int(random.random() < 0.5 and survey.two_way),
                 force=random.lognormal(0, 0.6),
                 resonances_hz=np.exp(

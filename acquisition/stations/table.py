@@ -22,6 +22,7 @@ _HEADINGS = {
 }
 _COLUMN_OF = {word: column for column, words in _HEADINGS.items() for word in words.split()}
 _SENSOR_COLUMNS = ("gain", "natural_frequency_hz", "damping")
+_NO_STATION = re.compile(r"#.*|total|sum|average|합계", re.IGNORECASE)  # comments, and a spreadsheet's last row
 _SMALLEST_ARRAY_M = 0.2  # coordinates that span less than this can only be degrees
 
 Row = tuple[int, list[str]]
@@ -51,7 +52,7 @@ def _find_columns(rows: list[Row]) -> tuple[dict[str, int], list[Row]]:
         elif not cells[0].startswith("#") and sum(parse_number(cell) is not None for cell in cells) >= 2:
             above = rows[index - 1][1] if index else []
             damaged = len(above) == len(cells) and any(parse_number(cell) is not None for cell in above[1:])
-            body = [row for row in rows[index - damaged :] if not row[1][0].startswith("#")]
+            body = [row for row in rows[index - damaged :] if not _NO_STATION.fullmatch(row[1][0])]
             if not columns and (len(cells) < 3 or any(cells[4:])):
                 raise InputError(f"line {line}: without a header, a row must be: name, x, y and optionally z")
             return columns or {"name": 0, "x": 1, "y": 2, "elevation": 3}, body
@@ -86,6 +87,8 @@ def _name(row: Row, columns: dict[str, int]) -> str:
     name = _cell(row, columns["name"])
     if not name:
         raise InputError(f"line {row[0]}: the station has no name")
+    if not name.isprintable():
+        raise InputError(f"line {row[0]}: the name {name!r} holds a control character")
     if "network" in columns and (network := _cell(row, columns["network"])):
         return f"{network}.{name}"
     return re.sub(r"^([A-Za-z0-9]{1,2})_(?=.)", r"\1.", name)

@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that --help is quick."""
 
+import io
 import logging
 import sys
 from typing import Annotated
@@ -15,17 +16,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (
-    monitoring.demo,
-    monitoring.init,
-    monitoring.run,
-    monitoring.replay,
-    playback.simulate,
-    playback.publish,
-    results.export,
-    single.hv,
-):
-    app.command()(command)
+for module in (monitoring, playback, results, single):
+    for command in module.COMMANDS:
+        app.command()(command)
 
 
 def _show_version(wanted: bool) -> None:
@@ -49,6 +42,8 @@ def _options(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name in any script, on any terminal
     try:
         app(prog_name="groundhum")
     except Exception as error:

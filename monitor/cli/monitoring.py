@@ -159,9 +159,13 @@ def _print_progress(store: "Store") -> None:
 
 def _finish(summary: dict[str, Any], folder: Path, plot: Path | None, as_json: bool) -> None:
     if plot is not None:
-        from monitor import figures
+        from monitor.figures.run import run_figure
+        from monitor.figures.style import save
         from monitor.store.store import Store
 
         with Store(folder) as store:
-            figures.save(figures.run_figure(store), plot)
+            save(run_figure(store), plot)
     terminal.show(summary, wording.summary_text(summary, folder), as_json)
+
+
+COMMANDS = (demo, init, run, replay)

@@ -112,3 +112,6 @@ def publish(
     else:
         linger_s = math.inf if linger is None else linger
         asyncio.run(serve_seedlink(packets, list(archive.channels), address, speed, mischief, linger_s, listening))
+
+
+COMMANDS = (simulate, publish)

@@ -48,9 +48,10 @@ def export(
                 elif len(gather.receivers):
                     files.append(write_gather_segy(gather, stack.names, stack.positions_m, folder))
         if plot is not None:
-            from monitor import figures
+            from monitor.figures.run import run_figure
+            from monitor.figures.style import save
 
-            figures.save(figures.run_figure(store), plot)
+            save(run_figure(store), plot)
     terminal.show({"files": list(map(str, files))}, f"Wrote {len(files)} file(s) to {folder}", as_json)
 
 
@@ -71,3 +72,6 @@ def _send_to_influx(results: Path, site_file: Path) -> int:
             return sum(iter(lambda: feed(store, sink), 0))
         except SinkError as error:
             raise InputError(f"{sink.name}: {error}") from error
+
+
+COMMANDS = (export,)

@@ -54,9 +54,13 @@ def hv(
     if csv is not None:
         write_hv_curves(csv, [(name, result)])
     if plot is not None:
-        from monitor import figures
+        from monitor.figures.hv import hv_figure
+        from monitor.figures.style import save
 
-        figures.save(figures.hv_figure(name, result), plot)
+        save(hv_figure(name, result), plot)
     peak = result.pop("peak")
     text = "\n".join([f"{name}: {wording.hv_line(peak)}", *wording.sesame_lines(peak)])
     terminal.show({"station": name, **peak, **result}, text, as_json)
+
+
+COMMANDS = (hv,)

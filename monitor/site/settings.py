@@ -6,8 +6,8 @@ from typing import Annotated
 from pydantic import Field
 
 from monitor.site.connections import InfluxSettings, SourceSettings, ZeroMqSettings
+from monitor.site.dispersion import DispersionSettings
 from monitor.site.section import Positive, Range, Section, SitePath
-from processors.dispersion.curve import ANY_VELOCITY_M_S
 from processors.gate import GateMode, GateRule
 from processors.hv.ratio import Combination
 from processors.interferometry.cross_spectra import StackMethod
@@ -41,11 +41,6 @@ class StackSettings(Section):
     sources: tuple[str, ...] = ()
     max_distance_m: Annotated[float, Field(ge=0)] | None = None
     gate: GateSettings = GateSettings()
-
-
-class DispersionSettings(Section):
-    method: str = "auto"
-    velocity_m_s: Range = ANY_VELOCITY_M_S
 
 
 class HvSettings(Section):

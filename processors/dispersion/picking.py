@@ -12,6 +12,7 @@ _SLACK = 0.15  # of the resolution limit, as is the next
 _PEAK_REACH = 0.6
 _SMOOTHING = 0.08  # of the frequency; scattering ripples a curve on a finer scale than layering can
 _RIVAL = 0.8
+_OVERWHELMING = 1.5  # a wave this much stronger drags the peak, whatever its velocity
 _MOST_SCATTER = 0.05
 _SHORTEST_RUN = 5
 
@@ -74,9 +75,9 @@ def _scatter(image: DispersionImage, peaks: Peaks, ridge: np.ndarray, resolution
 def _has_rival(peaks: Peaks, ridge: np.ndarray, limits_rad_m: tuple[float, float]) -> np.ndarray:
     """A slower peak may be the fundamental mode or the unaliased wave. A faster one may be merely oblique."""
     k, own_k = peaks.wavenumber_rad_m, peaks.wavenumber_rad_m[ridge, None]
-    strength = np.where(peaks.row == peaks.row[ridge, None], peaks.height / peaks.height[ridge, None], 0)
+    strength = np.where(peaks.row == peaks.row[ridge, None], peaks.contrast / peaks.contrast[ridge, None], 0)
     slower = (k > own_k) & (k <= limits_rad_m[1]) & (strength >= _RIVAL)
-    return np.asarray((slower | (strength >= 2)).any(axis=1))
+    return np.asarray((slower | (strength >= _OVERWHELMING)).any(axis=1))
 
 
 def _smooth(x: np.ndarray, y: np.ndarray, width: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -24,6 +24,7 @@ class Peaks:
     column: np.ndarray  # index of the wavenumber
     wavenumber_rad_m: np.ndarray
     height: np.ndarray  # above the row's median; the row's strongest power is 1
+    contrast: np.ndarray  # the same, before long waves are marked down, on any scale
 
 
 def jackknife_std(versions: np.ndarray) -> np.ndarray:
@@ -46,7 +47,7 @@ def find_peaks(image: DispersionImage, velocity_m_s: tuple[float, float]) -> Pea
         wanted &= contrast * worth >= _LEAST_SIGNIFICANCE * (1 + 1 / (len(level) - 2)) * noise
     ranked = np.sort(np.where(wanted, height, 0), axis=-1)
     row, column = np.nonzero(wanted & (height >= ranked[:, [-_PEAKS_PER_FREQUENCY]]))
-    return Peaks(row, column, refine(contrast[row], column) * k[1], height[row, column])
+    return Peaks(row, column, refine(contrast[row], column) * k[1], height[row, column], contrast[row, column])
 
 
 def strongest_ridge(peaks: Peaks, image: DispersionImage, slack_rad_m: float) -> np.ndarray:

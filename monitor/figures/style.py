@@ -1,0 +1,29 @@
+"""What all figures share."""
+
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+
+from acquisition.errors import InputError
+
+
+def save(figure: Figure, path: Path) -> None:
+    try:
+        figure.savefig(path, dpi=130)
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def literal(text: str) -> str:
+    """Keeps Matplotlib from reading a name as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def log_frequency_axis(axes: Axes) -> None:
+    axes.set_xscale("log")
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.set_xlabel("Frequency (Hz)")
