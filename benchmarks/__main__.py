@@ -7,7 +7,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-NAMES = ("accuracy", "gathers", "replay")
+NAMES = ("accuracy", "gathers", "replay", "alerts", "week")
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(NAMES):

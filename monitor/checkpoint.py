@@ -23,6 +23,7 @@ def save(engine: Engine, positions: Mapping[str, int]) -> None:
         "pipeline": engine.pipeline.state(),
     }
     engine.outputs.store.put(NAME, state)
+    engine.eventful = False
 
 
 def restore(engine: Engine, state: dict[str, Any]) -> None:
@@ -32,6 +33,8 @@ def restore(engine: Engine, state: dict[str, Any]) -> None:
     engine.aligner.dropped.update(state["dropped"])
     engine.aligner.restore(state["aligner"])
     engine.pipeline.restore({name: part for name, part in state["pipeline"].items() if name not in stale})
+    if "change" in stale and engine.pipeline.end_ns is not None:
+        engine.add(list(engine.pipeline.change.reset(engine.pipeline.end_ns)))
 
 
 def _bases(engine: Engine) -> dict[str, str]:
@@ -44,6 +47,8 @@ def _bases(engine: Engine) -> dict[str, str]:
     bases = {
         "health": stations,
         "stacks": (grid, plan.step_windows, band, pairs, site.stack.method),
+        "change": (grid, plan.step_windows, band, pairs, site.stack.method, site.change.max_lag_s),
+        "faults": stations,
         "hv": (grid, plan.hv_windows, plan.hv_band_hz, site.hv.combine, site.hv.smoothing),
     }
     return {stage: hashlib.sha256(repr(basis).encode()).hexdigest() for stage, basis in bases.items()}

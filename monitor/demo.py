@@ -13,23 +13,34 @@ from threadpoolctl import threadpool_limits
 
 from acquisition.errors import InputError
 from acquisition.publish.playback import Mischief
+from acquisition.simulator.scenarios import with_scenario
 from acquisition.simulator.survey import Survey
 from acquisition.simulator.synthesis import simulate
 from monitor.publishing import serve_seedlink
 from monitor.site.connections import SourceSettings
-from monitor.site.settings import Site
+from monitor.site.settings import Site, StackSettings
+from monitor.site.watch import ChangeSettings
 
 _LINGER_S = 3600.0
+# Shorter than the defaults, so that a softening under part of the line is found within the demo.
+_STACK_S, _BASELINE_S, _ONSET_S = 120.0, 240.0, 390.0
 
 
 def demo_survey(minutes: float, now_ns: int) -> Survey:
     """It ends now, so that even at speed no sample is stamped in the future."""
     minute_ns = 60 * 10**9
-    return Survey(duration_s=60 * minutes, start_ns=(now_ns - round(minutes * minute_ns)) // minute_ns * minute_ns)
+    start_ns = (now_ns - round(minutes * minute_ns)) // minute_ns * minute_ns
+    return with_scenario(Survey(duration_s=60 * minutes, start_ns=start_ns), "patch", _ONSET_S)
 
 
 def demo_site(port: int, output: Path) -> Site:
-    return Site(name="demo", output=output, source=(SourceSettings(url=f"seedlink://127.0.0.1:{port}"),))
+    return Site(
+        name="demo",
+        output=output,
+        source=(SourceSettings(url=f"seedlink://127.0.0.1:{port}"),),
+        stack=StackSettings(length_s=_STACK_S),
+        change=ChangeSettings(baseline_s=_BASELINE_S),
+    )
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """Joins the aligner, the pipeline and the outputs. Replay and the live monitor differ only in what feeds it."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from acquisition.align.aligner import Aligner
@@ -11,6 +11,7 @@ from monitor import snapshot
 from monitor.outputs import Outputs
 from monitor.pipeline.pipeline import Pipeline
 from monitor.plan import Plan
+from monitor.point import Point
 from monitor.site.settings import Site
 
 log = logging.getLogger(__name__)
@@ -21,20 +22,28 @@ class Engine:
         self.site, self.plan, self.channels, self.outputs = site, plan, channels, outputs
         self.aligner = Aligner(channels, plan.grid)
         self.pipeline = Pipeline(site, plan, channels)
+        self.eventful = False  # an alert or a baseline has come since the last checkpoint
         log.info("%s", plan.describe())
 
     def process(self, windows: Iterable[Window]) -> bool:
         """Whether any result came of them."""
         produced = False
         for window in windows:
-            self.outputs.add(points := list(self.pipeline.add(window)))
+            self.add(points := list(self.pipeline.add(window)))
             produced |= bool(points)
         return produced
+
+    def add(self, points: Sequence[Point]) -> None:
+        self.outputs.add(points)
+        for point in points:
+            self.eventful |= point.measurement in ("alert", "baseline")
+            if point.measurement == "alert":
+                log.info("ALERT %s (%s): %s", point.tags["kind"], point.tags["state"], point.fields["message"])
 
     def finish(self) -> None:
         """Use everything that is still waiting: no more data will come."""
         self.process(self.aligner.drain())
-        self.outputs.add(list(self.pipeline.finish_step()))
+        self.add(list(self.pipeline.finish_step()))
 
     def save_snapshot(self, with_stacks: bool) -> None:
         pipeline, store = self.pipeline, self.outputs.store
@@ -65,6 +74,7 @@ class Engine:
             "site": self.site.name,
             "names": self.channels.names,
             "positions_m": plan.geometry.positions_m,
+            "baseline": self.pipeline.change.status(),
             "dropped": dict(+self.aligner.dropped),
             "plan": {
                 "rate_hz": plan.grid.rate_hz,

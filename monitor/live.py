@@ -24,6 +24,7 @@ from monitor.summary import write_summary
 
 log = logging.getLogger(__name__)
 
+RESET_REQUEST = "baseline_reset"
 _POLL_S = 0.2
 _SNAPSHOT_S = 2.0
 # Stacks and checkpoints are tens of megabytes: writing them at every step would wear out an SD card.
@@ -143,12 +144,13 @@ def _follow(
 ) -> None:
     snapshots, stacks = _Every(_SNAPSHOT_S, at_once=True), _Every(_STACKS_S, at_once=True)
     checkpoints = _Every(_CHECKPOINT_S, at_once=False)
+    requests, began_s = _Every(1.0, at_once=True), time.monotonic()
     heard_s: float | None = None
     unshown = False
     while not acquisition.ended:
         if (batch := acquisition.receive(_POLL_S)) is not None:
             unshown |= monitor.take(batch)
-            heard_s = time.monotonic()
+            heard_s = time.monotonic() if batch.packets else heard_s
         idle = batch is None and heard_s is not None and time.monotonic() - heard_s > (until_idle_s or float("inf"))
         if should_stop() or idle:
             acquisition.stop()
@@ -158,5 +160,21 @@ def _follow(
             engine.save_snapshot(with_stacks=stacks.due())
             report(engine.outputs.store)
             unshown = False
-        if checkpoints.due():
+        if requests.due() and _reset_if_asked(engine, acquisition):
+            unshown = True
+        if batch is None and time.monotonic() - (heard_s or began_s) > engine.site.alerts.silence_s:
+            engine.add(list(engine.pipeline.note_silence()))
+        if checkpoints.due() or engine.eventful:
             checkpoint.save(engine, acquisition.positions)
+
+
+def _reset_if_asked(engine: Engine, acquisition: Acquisition) -> bool:
+    store = engine.outputs.store
+    if (request := store.get(RESET_REQUEST)) is None or request["done"]:
+        return False
+    with store.transaction():
+        engine.add(list(engine.pipeline.change.reset(engine.pipeline.end_ns or 0)))
+        checkpoint.save(engine, acquisition.positions)
+        store.put(RESET_REQUEST, request | {"done": True})
+    log.info("The baseline is being learned anew")
+    return True

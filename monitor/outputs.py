@@ -29,16 +29,18 @@ class Outputs:
 def open_outputs(site: Site, kind: str) -> Iterator[Outputs]:
     with ExitStack() as stack:
         feeders = []
-        sinks = list(_sinks(site))
+        sinks = list(_sinks(site, kind))
         store = stack.enter_context(own_store(site.output, kind))
         for sink in sinks:
+            if sink.alerts_only:
+                store.skip_history(sink.name)
             feeders.append(Feeder(site.output, sink))
             # A live monitor catches up when it next starts; a replay has no next time.
             stack.callback(feeders[-1].close, _STOP_WAIT_S if kind == "run" else None)
         yield Outputs(store, feeders)
 
 
-def _sinks(site: Site) -> Iterator[Sink]:
+def _sinks(site: Site, kind: str) -> Iterator[Sink]:
     if site.influxdb is not None:
         from monitor.sinks.influx import InfluxSink
 
@@ -47,3 +49,7 @@ def _sinks(site: Site) -> Iterator[Sink]:
         from monitor.sinks.zeromq import ZeroMqSink
 
         yield ZeroMqSink(site.zeromq.bind, site.name)
+    for settings in site.notify if kind == "run" else ():  # a replay of old data must wake nobody
+        from monitor.sinks.notify import Notifier
+
+        yield Notifier(settings, site.name)

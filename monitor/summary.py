@@ -5,8 +5,12 @@ import math
 from pathlib import Path
 from typing import Any
 
-from acquisition.packet import iso_time
+from acquisition.packet import NS, iso_time
+from monitor.alerts.book import read_alerts
 from monitor.store.store import Store
+
+_DVV_FIELDS = ("percent", "error_percent", "mwcs_percent", "held")
+_DVV_HISTORY_NS = 31 * 86400 * NS  # the store holds the rest
 
 
 def plain(value: Any) -> Any:
@@ -37,8 +41,13 @@ def summarize_run(store: Store) -> dict[str, Any]:
         "withheld": dispersion.get("withheld", []),
         "gather": run.get("gather") or {"rms_ratio": None, "taup_concentration": None},
         "hv": {name: station["peak"] for name, station in run.get("hv", [])},
-        "dvv": [],
-        "alerts": [],
+        "baseline": array.get("baseline"),
+        "dvv": [
+            {"time": iso_time(p.time_ns), **{key: p.fields.get(key) for key in _DVV_FIELDS}}
+            for p in store.points("dvv", (run.get("end_ns") or 0) - _DVV_HISTORY_NS)
+            if "percent" in p.fields
+        ],
+        "alerts": read_alerts(store),
         "dropped_packets": array.get("dropped", {}),
     }
     return dict(plain(summary))

@@ -50,6 +50,18 @@ def small_survey(tmp_path_factory):
     return folder
 
 
+@pytest.fixture(scope="session")
+def softening_survey(tmp_path_factory):
+    """Ten minutes of a ring whose ground slows by 2% in the sixth, with settings.toml and its replay in results/."""
+    folder = tmp_path_factory.mktemp("softening")
+    scenario = ("--scenario", "step", "--percent", -2, "--onset", 330)
+    groundhum("simulate", "--out", folder, "--layout", "circle", "--rate", 200, *scenario)
+    (folder / "settings.toml").write_text("[stack]\nlength_s = 90\n[change]\nbaseline_s = 180\n")
+    options = ("--stations", folder / "stations.csv", "--config", folder / "settings.toml")
+    groundhum("replay", folder / "waveforms", *options, "--out", folder / "results")
+    return folder
+
+
 @pytest.fixture
 def mosquitto(tmp_path):
     with servers.mosquitto(tmp_path) as server:

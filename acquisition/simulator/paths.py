@@ -1,22 +1,34 @@
 """How a force at a source reaches each channel: dispersion, spreading, attenuation and scattering."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from acquisition.simulator.events import GroundState
 from acquisition.simulator.ground import fundamental_mode
 from acquisition.simulator.survey import Survey
 
 DISTANT_SOURCES = 36
 _SCATTER_REACH_M = 40.0  # scatterers lie up to this far outside the array
+_FAR_M = 1e4
 _NEAREST_M = 1.0
 
 
 class Paths:
     """Transfer functions [frequency, channel, source] of the fundamental Rayleigh mode."""
 
-    def __init__(self, survey: Survey, frequencies_hz: np.ndarray) -> None:
-        mode = fundamental_mode(survey.layers, frequencies_hz)
-        self._wavenumber = (2 * np.pi * frequencies_hz / mode.velocity_m_s).astype(np.float32)[:, None, None]
-        self._tilt = mode.tilt_rad.astype(np.float32)[:, None, None]
+    def __init__(self, survey: Survey, frequencies_hz: np.ndarray, ground: GroundState) -> None:
+        def wavenumber(percent: float) -> tuple[np.ndarray, np.ndarray]:
+            factor = 1 + percent / 100
+            layers = [replace(one, vs_m_s=one.vs_m_s * factor, vp_m_s=one.vp_m_s * factor) for one in survey.layers]
+            mode = fundamental_mode(layers, frequencies_hz)
+            k = 2 * np.pi * frequencies_hz / mode.velocity_m_s
+            return k.astype(np.float32)[:, None, None], mode.tilt_rad.astype(np.float32)[:, None, None]
+
+        self._wavenumber, self._tilt = wavenumber(ground.percent)
+        self._patches = [
+            (disc, wavenumber(ground.percent + extra)[0] - self._wavenumber) for disc, extra in ground.patches
+        ]
         self._survey = survey
         self._component, station, _ = map(np.array, zip(*survey.channels()))
         self._receivers_m = np.array([(s.x_m, s.y_m) for s in survey.stations])[station]
@@ -36,7 +48,8 @@ class Paths:
         heading = np.stack([np.sin(angle), np.cos(angle)], axis=-1)
         places_m = np.vstack([self._receivers_m, self._scatterers_m]) - self._centre_m
         way_m = places_m @ heading.T + np.linalg.norm(places_m, axis=1).max()
-        wave = _turn(self._wavenumber * way_m.astype(np.float32))
+        ends_m = (places_m + self._centre_m)[:, None]
+        wave = _turn(self._wavenumber * way_m.astype(np.float32) + self._in_patches(ends_m - _FAR_M * heading, ends_m))
         count = len(self._receivers_m)
         direct = wave[:, :count] * self._polarisation(np.broadcast_to(heading, (count, *heading.shape)))
         return np.asarray(direct + (self._to_channels(self._scatterers_m) * self._strengths) @ wave[:, count:])
@@ -45,7 +58,11 @@ class Paths:
         distance_m = np.linalg.norm(targets_m[:, None] - sources_m, axis=-1)
         phase = self._wavenumber * np.maximum(distance_m, _NEAREST_M).astype(np.float32)
         decay = np.exp(phase / np.float32(-2 * self._survey.quality_factor)) / np.sqrt(np.maximum(phase, 1))
-        return np.asarray(decay * _turn(phase))
+        return np.asarray(decay * _turn(phase + self._in_patches(sources_m[None], targets_m[:, None])))
+
+    def _in_patches(self, starts_m: np.ndarray, ends_m: np.ndarray) -> np.ndarray | float:
+        """The phase that straight rays gain where they cross changed ground."""
+        return sum(extra * disc.chord_m(starts_m, ends_m).astype(np.float32) for disc, extra in self._patches)
 
     def _to_channels(self, sources_m: np.ndarray) -> np.ndarray:
         apart_m = self._receivers_m[:, None] - sources_m

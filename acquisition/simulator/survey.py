@@ -6,6 +6,7 @@ import numpy as np
 
 from acquisition.errors import InputError
 from acquisition.packet import parse_time
+from acquisition.simulator.events import Fault, Softening
 from acquisition.simulator.ground import SOFT_SOIL, Layer
 from acquisition.stations.station import Station
 
@@ -55,6 +56,11 @@ class Survey:
     two_way: bool = True
     distant_noise: float = 0.05  # RMS, as a share of an ordinary car's at the kerb
     sensor_noise: float = 0.003  # likewise, in each 100 Hz of bandwidth
+
+    softenings: tuple[Softening, ...] = ()
+    daily_percent: float = 0.0  # amplitude of a daily cycle of the ground's velocity
+    city_rhythm: bool = False  # rush hours, quiet nights, lane closures, and distant noise that moves
+    faults: tuple[Fault, ...] = ()
 
     def __post_init__(self) -> None:
         if not 0.5 <= self.band_hz[0] < self.band_hz[1] <= self.rate_hz / 2.2:

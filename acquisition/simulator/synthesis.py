@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft
 
 from acquisition.packet import NS, Packet
+from acquisition.simulator.events import GroundState, ground_state
 from acquisition.simulator.paths import DISTANT_SOURCES, Paths
 from acquisition.simulator.survey import KERB_M, Survey
 from acquisition.simulator.traffic import Road
@@ -16,6 +17,7 @@ _LEAD_S = 0.5  # zero-phase source spectra ring a little before their force too
 _CAR_COUNTS = 20_000.0  # RMS of an ordinary car passing the kerb
 _RESONANCE_AREA = 0.2  # height times relative width
 _DISTANT_CORNER_HZ = 6.0
+_WANDER_S = 17 * 3600.0
 
 
 def simulate(survey: Survey) -> Iterator[list[Packet]]:
@@ -38,7 +40,10 @@ def simulate(survey: Survey) -> Iterator[list[Packet]]:
         left = round((survey.duration_s - chunk * _CHUNK_S) * survey.rate_hz)
         samples = np.rint(counts[:, :left] * _CAR_COUNTS).astype(np.int32)
         start_ns = survey.start_ns + chunk * _CHUNK_S * NS
-        yield [Packet(name, start_ns, survey.rate_hz, row) for name, row in zip(names, samples)]
+        packets = [Packet(name, start_ns, survey.rate_hz, row) for name, row in zip(names, samples)]
+        for fault in survey.faults:
+            packets = fault.apply(packets, chunk * _CHUNK_S, random)
+        yield packets
 
 
 class _Wavefield:
@@ -47,25 +52,35 @@ class _Wavefield:
         top_hz = min(1.3 * high_hz, 0.49 * survey.rate_hz)
         self._frequencies_hz = f = np.arange(1, int(top_hz * 2 * _CHUNK_S)) / (2 * _CHUNK_S)
         self._force_size = fft.next_fast_len(math.ceil(top_hz * 2 * _CHUNK_S), real=True)
-        self._width = survey.resonance_width
-        self._road = Road(survey)
-        paths = Paths(survey, f)
+        self._survey, self._width, self._road = survey, survey.resonance_width, Road(survey)
         delay = np.exp(-2j * np.pi * f * _LEAD_S) * np.clip((top_hz - f) / (0.1 * top_hz), 0, 1)
 
         shape = delay / np.sqrt((1 + (low_hz / f) ** 12) * (1 + (f / high_hz) ** 16))
         kerb_phase = 2 * np.pi * f / survey.layers[0].vs_m_s * KERB_M
-        shape /= np.sqrt(np.sum(np.abs(shape) ** 2 / kerb_phase))
-        from_road = paths.from_points(self._road.points_m) * shape.astype(np.complex64)[:, None, None]
-        self._from_road = np.ascontiguousarray(from_road.transpose(2, 1, 0))  # [point, channel, frequency]
-
+        self._traffic_shape = (shape / np.sqrt(np.sum(np.abs(shape) ** 2 / kerb_phase))).astype(np.complex64)
         shape = delay / np.sqrt((1 + (0.3 / f) ** 8) * (1 + (f / _DISTANT_CORNER_HZ) ** 4))
-        loudness = np.random.default_rng([survey.seed, 4]).lognormal(0, 0.4, DISTANT_SOURCES)
-        shape *= survey.distant_noise / np.sqrt(np.sum(np.abs(shape) ** 2) * np.sum(loudness**2))
-        self._from_afar = paths.from_afar() * (shape[:, None, None] * loudness).astype(np.complex64)
+        self._distant_shape = (shape * survey.distant_noise / np.linalg.norm(shape)).astype(np.complex64)
+        self._ground: GroundState | None = None
+
+    def _follow_ground(self, time_s: float) -> None:
+        survey = self._survey
+        ground = ground_state(survey.softenings, survey.daily_percent, time_s, survey.start_ns / NS)
+        if ground != self._ground:
+            self._ground, paths = ground, Paths(survey, self._frequencies_hz, ground)
+            from_road = paths.from_points(self._road.points_m) * self._traffic_shape[:, None, None]
+            self._from_road = np.ascontiguousarray(from_road.transpose(2, 1, 0))  # [point, channel, frequency]
+            self._from_afar = paths.from_afar() * self._distant_shape[:, None, None]
+
+    def _distant_loudness(self, time_s: float) -> np.ndarray:
+        loudness = np.random.default_rng([self._survey.seed, 4]).lognormal(0, 0.4, DISTANT_SOURCES)
+        if self._survey.city_rhythm:  # one side of town is the loud one, and which one changes over hours
+            loudness *= np.exp(np.cos(2 * np.pi * (np.arange(DISTANT_SOURCES) / DISTANT_SOURCES - time_s / _WANDER_S)))
+        return (loudness / np.linalg.norm(loudness)).astype(np.float32)
 
     def spectra(self, start_s: float, random: np.random.Generator) -> np.ndarray:
         """[channel, frequency from 0] of the motion that the chunk's forces cause."""
-        distant = self._transform(np.ones((DISTANT_SOURCES, self._force_size), dtype=np.float32), random)
+        self._follow_ground(start_s)
+        distant = self._transform(np.repeat(self._distant_loudness(start_s)[:, None], self._force_size, axis=1), random)
         total = (self._from_afar @ distant.T[:, :, None])[:, :, 0].T
         times_s = start_s + _LEAD_S + np.arange(self._force_size) * _CHUNK_S / self._force_size
         for vehicle in self._road.vehicles(times_s[0], times_s[-1]):

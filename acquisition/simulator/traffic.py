@@ -5,6 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from acquisition.packet import NS
+from acquisition.simulator.events import traffic_level
 from acquisition.simulator.survey import Survey
 
 _HALF_LENGTH_M = 160.0
@@ -12,6 +14,7 @@ _FADE_M = 60.0  # a road that ended abruptly would ring in the correlations
 _POINT_SPACING_M = 3.0
 _LANES_M = (1.75, -1.75)  # northbound, southbound
 _SLOT_S = 60.0
+_LANE_SPELL_SLOTS = 150
 _BODY_RESONANCES = 3
 
 
@@ -32,6 +35,7 @@ class Road:
         reach_m = _HALF_LENGTH_M + (max(north) - min(north)) / 2
         self._along_m = np.arange(-reach_m, reach_m + 1, _POINT_SPACING_M)
         self._fade = np.sin(np.pi / 2 * np.clip((reach_m - np.abs(self._along_m)) / _FADE_M, 0, 1)) ** 2
+        self._reach_m = reach_m + 2 * _POINT_SPACING_M
         self._longest_s = reach_m / survey.speeds_m_s[0]
         self.points_m = np.array([(x, self._middle_m + y) for x in _LANES_M for y in self._along_m])
         self._vehicles_in = lru_cache(maxsize=16)(self._draw_vehicles)
@@ -39,7 +43,12 @@ class Road:
     def vehicles(self, start_s: float, end_s: float) -> list[Vehicle]:
         """Those that may be on the road between the two times."""
         first, last = (start_s - self._longest_s) // _SLOT_S, (end_s + self._longest_s) // _SLOT_S
-        return [vehicle for slot in range(int(first), int(last) + 1) for vehicle in self._vehicles_in(slot)]
+        return [
+            vehicle
+            for slot in range(int(first), int(last) + 1)
+            for vehicle in self._vehicles_in(slot)
+            if max(start_s - vehicle.passing_s, vehicle.passing_s - end_s) * vehicle.speed_m_s < self._reach_m
+        ]
 
     def contact(self, vehicle: Vehicle, times_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The road points that the vehicle touches, and its share of force on each [point, time]."""
@@ -48,22 +57,27 @@ class Road:
             (self._along_m > position_m.min() - _POINT_SPACING_M)
             & (self._along_m < position_m.max() + _POINT_SPACING_M)
         )
-        apart = np.abs(position_m - self._along_m[near, None]) / _POINT_SPACING_M
+        apart = np.abs(position_m - self._along_m[near, None]).astype(np.float32) / _POINT_SPACING_M
         share = np.cos(np.pi / 2 * np.minimum(apart, 1)) * self._fade[near, None]
         return near + vehicle.lane * len(self._along_m), share
 
     def _draw_vehicles(self, slot: int) -> list[Vehicle]:
         survey = self._survey
         random = np.random.default_rng([survey.seed, 1, slot % 2**32])
+        rate, northbound = survey.vehicles_per_minute, 0.5 if survey.two_way else 1.0
+        if survey.city_rhythm:
+            rate *= traffic_level(survey.start_ns / NS + slot * _SLOT_S)
+            spell = np.random.default_rng([survey.seed, 5, slot // _LANE_SPELL_SLOTS % 2**32])
+            northbound = spell.choice([0.0, 0.2, 0.5, 0.5, 0.8, 1.0])
         return [
             Vehicle(
                 passing_s=(slot + random.random()) * _SLOT_S,
                 speed_m_s=random.uniform(*survey.speeds_m_s),
-                lane=int(random.random() < 0.5 and survey.two_way),
+                lane=int(random.random() < 1 - northbound),
                 force=random.lognormal(0, 0.6),
                 resonances_hz=np.exp(
                     random.uniform(np.log(survey.band_hz[0]), np.log(survey.band_hz[1]), _BODY_RESONANCES)
                 ),
             )
-            for _ in range(random.poisson(survey.vehicles_per_minute * _SLOT_S / 60))
+            for _ in range(random.poisson(rate * _SLOT_S / 60))
         ]

@@ -19,7 +19,7 @@ _DEMO_IDLE_S = 3.0
 def demo(
     headless: Annotated[bool, typer.Option("--headless", help="End as soon as the survey has been played.")] = False,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where the results go.")] = Path("out/demo"),
-    minutes: Annotated[float, typer.Option(min=1, max=1440, help="Length of the survey.")] = 8,
+    minutes: Annotated[float, typer.Option(min=1, max=1440, help="Length of the survey.")] = 12,
     speed: Annotated[float, typer.Option(min=0, help="Times real time; 0 is as fast as possible.")] = 15,
     plot: options.Plot = None,
     as_json: options.Json = False,
@@ -112,6 +112,7 @@ def replay(
         Path | None, typer.Option(metavar="SITE.toml", help="Settings; its sources are not used.")
     ] = None,
     stack: Annotated[float | None, typer.Option(metavar="SECONDS", help="Length of the rolling stack.")] = None,
+    baseline: Annotated[float | None, typer.Option(metavar="SECONDS", help="Length of the dv/v baseline.")] = None,
     method: Annotated[
         list[str] | None,
         typer.Option(
@@ -130,7 +131,7 @@ def replay(
     from processors.interferometry.cross_spectra import StackMethod
 
     terminal.one_thread()
-    overrides: dict[str, Any] = {"stack.length_s": stack}
+    overrides: dict[str, Any] = {"stack.length_s": stack, "change.baseline_s": baseline}
     for name in map(options.method_name, method or []):
         overrides["stack.method" if name in get_args(StackMethod) else "dispersion.method"] = name
     site = load_site(config, overrides)

@@ -1,12 +1,17 @@
 """Arguments that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+if TYPE_CHECKING:
+    from monitor.store.store import Store
+
 Data = Annotated[list[Path], typer.Argument(metavar="DATA...", help="Waveform files or folders.")]
-Results = Annotated[Path, typer.Argument(metavar="DIR", help="The output folder of a run, replay or demo.")]
+Results = Annotated[
+    Path, typer.Argument(metavar="DIR", help="The output folder of a run, replay or demo; or a site file.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the result (PNG, PDF or SVG).")]
 Protocol = Annotated[str | None, typer.Option(help="MQTT 3.1.1 or 5; SeedLink 3 or 4.")]
@@ -19,3 +24,15 @@ def method_name(typed: str) -> str:
     """Methods are known by one spelling each, but "phase-shift", "F-K" and "normalised" mean the same."""
     name = typed.casefold().replace("-", "_").replace(" ", "_")
     return {"f_k": "fk", "phaseshift": "phase_shift", "normalised": "normalized"}.get(name, name)
+
+
+def results_folder(results: Path) -> Path:
+    from monitor.site.load import load_site
+
+    return load_site(results).output if results.suffix.lower() == ".toml" else results
+
+
+def open_store(results: Path) -> "Store":
+    from monitor.store.store import Store
+
+    return Store(results_folder(results))

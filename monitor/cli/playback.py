@@ -34,11 +34,21 @@ def simulate(
     three_component: Annotated[int, typer.Option(metavar="N", min=0, help="Stations with horizontals too.")] = 3,
     traffic: Annotated[float, typer.Option(min=0, max=600, help="Vehicles per minute.")] = 6,
     one_way: Annotated[bool, typer.Option("--one-way", help="Traffic in one direction only.")] = False,
+    scenario: Annotated[
+        list[str] | None,
+        typer.Option(help="step, patch, drift, daily, city, clock, polarity, dead or silent. Several may be given."),
+    ] = None,
+    onset: Annotated[float | None, typer.Option(metavar="SECONDS", help="Of a scenario; by default, half-way.")] = None,
+    percent: Annotated[
+        float | None,
+        typer.Option(min=-20, max=20, help="Velocity change of a step (-0.5), patch (-3) or drift (-0.1 a day)."),
+    ] = None,
     seed: Annotated[int, typer.Option(min=0)] = 0,
 ) -> None:
     """Write a simulated roadside survey. The default is that of Son et al. (2023)."""
     from acquisition.simulator import survey as layouts
     from acquisition.simulator.ground import SOFT_SOIL, parse_layer
+    from acquisition.simulator.scenarios import with_scenario
     from acquisition.simulator.writer import write_survey
     from acquisition.stations import read_stations
 
@@ -58,6 +68,8 @@ def simulate(
         vehicles_per_minute=traffic,
         two_way=not one_way,
     )
+    for name in scenario or []:
+        survey = with_scenario(survey, name, duration / 2 if onset is None else onset, percent)
     with terminal.progress("Simulating") as advance:
         write_survey(survey, out, lambda done_s: advance(done_s / duration))
     print(f"Wrote {duration:g} s of {len(survey.channels())} channels. Next:")

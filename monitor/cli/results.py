@@ -26,14 +26,13 @@ def export(
     from monitor.export.gathers import write_gather_segy, write_sac
     from monitor.export.tables import export_tables
     from monitor.snapshot import StoredStack
-    from monitor.store.store import Store
 
     scope = "rolling" if rolling else "run"
     if influxdb is not None:
         count = _send_to_influx(results, influxdb)
         terminal.show({"points": count}, f"Sent {count} points", as_json)
         return
-    with Store(results) as store:
+    with options.open_store(results) as store:
         folder = out or store.path.parent / "export"
         folder.mkdir(parents=True, exist_ok=True)
         if kind == "csv":
@@ -62,12 +61,11 @@ def _send_to_influx(results: Path, site_file: Path) -> int:
     from monitor.sinks.feeder import SinkError, feed
     from monitor.sinks.influx import InfluxSink
     from monitor.site.load import load_site
-    from monitor.store.store import Store
 
     site = load_site(site_file)
     if site.influxdb is None:
         raise InputError(f"{site_file}: has no [influxdb] section")
-    with Store(results) as store, closing(InfluxSink(site.influxdb, site.name)) as sink:
+    with options.open_store(results) as store, closing(InfluxSink(site.influxdb, site.name)) as sink:
         try:
             return sum(iter(lambda: feed(store, sink), 0))
         except SinkError as error:

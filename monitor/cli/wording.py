@@ -36,6 +36,19 @@ def sesame_lines(peak: Mapping[str, Any]) -> list[str]:
     ]
 
 
+def baseline_line(status: Mapping[str, Any]) -> str:
+    if status["learned"]:
+        return f"{status['recorded_s']:g} s up to {status['learned']}"
+    return (
+        f"being learned ({status['recorded_s']:g} of {status['needed_s']:g} s)" if status["needed_s"] else "no data yet"
+    )
+
+
+def alert_line(alert: Mapping[str, Any]) -> str:
+    state = "resolved" if alert["resolved"] else "acknowledged" if alert["acknowledged"] else "OPEN"
+    return f"{alert['id']} {alert['time']} {alert['kind']} ({state}): {alert['update'] or alert['message']}"
+
+
 def progress_line(rolling: Mapping[str, Any]) -> str:
     from acquisition.packet import iso_time
 
@@ -56,6 +69,11 @@ def summary_text(summary: Mapping[str, Any], folder: object) -> str:
         )
     lines.append(f"Dispersion: {curve_line(summary['dispersion'], summary['no_dispersion'])}")
     lines += [f"H/V:        {name}: {hv_line(peak)}" for name, peak in summary["hv"].items()]
+    if summary["dvv"]:
+        lines.append("dv/v:       {percent:+.2f} ± {error_percent:.2f}% at {time}".format(**summary["dvv"][-1]))
+    else:
+        lines.append(f"dv/v:       none yet; baseline {baseline_line(summary['baseline'])}")
+    lines += [f"Alert:      {alert_line(alert)}" for alert in summary["alerts"][-20:]]
     if dropped := summary["dropped_packets"]:
         lines.append("Dropped:    " + ", ".join(f"{count} {cause}" for cause, count in dropped.items()) + " packets")
     return "\n".join([*lines, f"Results:    {folder}"])

@@ -78,9 +78,9 @@ class HvMonitor:
         complete = len(self._samples) == self._plan.hv_windows and self._stations.size
         return self._finish_window(window.end_ns) if complete else None
 
-    def points(self, verdicts: np.ndarray, time_ns: int) -> Iterator[Point]:
+    def points(self, stations: dict[str, StationHv], verdicts: np.ndarray, time_ns: int) -> Iterator[Point]:
         yield gate_point("hv", verdicts, time_ns)
-        for name, station_hv in self.rolling().items():
+        for name, station_hv in stations.items():
             yield point("hv", time_ns, {"station": name}, **station_hv.fields())
 
     def rolling(self) -> dict[str, StationHv]:

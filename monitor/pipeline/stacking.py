@@ -1,6 +1,6 @@
 """Gates the verticals, transforms them, and keeps the rolling and whole-run stacks."""
 
-from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,15 @@ def gate_point(product: str, verdicts: np.ndarray, time_ns: int) -> Point:
     return point("gate", time_ns, {"product": product}, **counts)
 
 
+@dataclass(frozen=True, eq=False)
+class Block:
+    """One step's windows."""
+
+    spectra: CrossSpectra
+    power: np.ndarray  # [station that has data, frequency]
+    report: Point
+
+
 class Stacker:
     def __init__(self, settings: StackSettings, plan: Plan, sensors: Sensors) -> None:
         self.rolling = RollingStack(plan.stack_steps)
@@ -38,16 +47,24 @@ class Stacker:
         self._spectra.append(spectra.values[0])
         self._verdicts.append(verdicts)
 
-    def finish_step(self, step: int, time_ns: int) -> Iterator[Point]:
+    def finish_step(self, time_ns: int) -> Block | None:
         if not self._verdicts:
-            return
+            return None
         verdicts = np.array(self._verdicts)
         spectra = Spectra(self._plan.frequencies_hz, np.array(self._spectra), verdicts == Verdict.KEPT)
         self._spectra, self._verdicts = [], []
-        block = cross_spectra(spectra, self._settings.method, self._settings.water_level, self._plan.pairs)
+        windows = spectra.present.sum(axis=0)
+        power = np.sum(np.abs(spectra.values) ** 2, axis=0)[windows > 0] / windows[windows > 0, None]
+        summed = cross_spectra(spectra, self._settings.method, self._settings.water_level, self._plan.pairs)
+        return Block(summed, power, gate_point("stack", verdicts, time_ns))
+
+    def stack(self, step: int, block: CrossSpectra, leave_out: np.ndarray) -> None:
+        """Stations in `leave_out` would blur every gather and image they are part of."""
+        if leave_out.any():
+            kept = ~(leave_out[block.pairs.source] | leave_out[block.pairs.receiver])
+            block = replace(block, sums=block.sums * kept, counts=block.counts * kept)
         self.rolling.add(step, block)
         self.run.add(step, block)
-        yield gate_point("stack", verdicts, time_ns)
 
     def state(self) -> dict[str, Any]:
         return {

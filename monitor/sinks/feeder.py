@@ -23,6 +23,7 @@ class SinkError(Exception):
 
 class Sink(Protocol):
     name: str  # also names its cursor, so a sink with a new name is sent everything
+    alerts_only: bool  # then it gets one at a time, and none from before it was added
 
     def write(self, points: Sequence[Point]) -> None: ...
 
@@ -31,7 +32,7 @@ class Sink(Protocol):
 
 def feed(store: Store, sink: Sink) -> int:
     """Send one batch of what the sink has not had yet, and return its size."""
-    unread = store.unread(sink.name, _BATCH_POINTS)
+    unread = store.unread(sink.name, 1, "alert") if sink.alerts_only else store.unread(sink.name, _BATCH_POINTS)
     if unread:
         sink.write([point for _, point in unread])
         store.mark_read(sink.name, unread[-1][0])

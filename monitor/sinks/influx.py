@@ -28,6 +28,8 @@ def line_of(point: Point, site: str) -> str:
 
 
 class InfluxSink:
+    alerts_only = False
+
     def __init__(self, settings: InfluxSettings, site: str) -> None:
         self.name = f"InfluxDB {settings.url.rstrip('/')}/{settings.database}"
         self._settings, self._site = settings, site

@@ -14,6 +14,7 @@ _QUEUED_MESSAGES = 100_000  # per subscriber; a slower one loses messages, as PU
 
 class ZeroMqSink:
     name = "ZeroMQ"
+    alerts_only = False
 
     def __init__(self, address: str, site: str) -> None:
         self._site = site

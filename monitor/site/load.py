@@ -52,8 +52,8 @@ def _explain(model: type[BaseModel], problem: Mapping[str, Any]) -> str:
             name for name in known if name.endswith(f".{names[-1]}")
         ]
         return f"unknown setting {setting}" + (f"; did you mean {nearby[0]}?" if nearby else "")
-    if setting == "source" and problem["type"] == "tuple_type":
-        return "write [[source]], with double brackets"
+    if setting in ("source", "notify") and problem["type"] == "tuple_type":
+        return f"write [[{setting}]], with double brackets"
     message = problem["msg"].removeprefix("Value error, ").replace("Input should", "should").replace("tuple", "list")
     return f"{setting}: {message}" if setting else str(message)
 

@@ -8,6 +8,7 @@ from pydantic import Field
 from monitor.site.connections import InfluxSettings, SourceSettings, ZeroMqSettings
 from monitor.site.dispersion import DispersionSettings
 from monitor.site.section import Positive, Range, Section, SitePath
+from monitor.site.watch import AlertSettings, ChangeSettings, NotifySettings
 from processors.gate import GateMode, GateRule
 from processors.hv.ratio import Combination
 from processors.interferometry.cross_spectra import StackMethod
@@ -62,5 +63,8 @@ class Site(Section):
     stack: StackSettings = StackSettings()
     dispersion: DispersionSettings = DispersionSettings()
     hv: HvSettings = HvSettings()
+    change: ChangeSettings = ChangeSettings()
+    alerts: AlertSettings = AlertSettings()
+    notify: tuple[NotifySettings, ...] = ()
     influxdb: InfluxSettings | None = None
     zeromq: ZeroMqSettings | None = None

@@ -73,6 +73,12 @@ lateness_s = 30  # packets that come later than this are counted and dropped
 # window_s = {plan.hv_windows * plan.window_s:g}
 # band_hz = [{plan.hv_band_hz[0]:g}, {plan.hv_band_hz[1]:g}]
 
+[alerts]
+# threshold_percent = 0.3  # of a sudden velocity change
+
+# [[notify]]
+# url_env = "ALERT_URL"  # a webhook, an MQTT broker, or any Apprise address
+
 # [influxdb]
 # url = "http://127.0.0.1:8086"
 # version = 2

@@ -31,6 +31,8 @@ PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
 _POINTS = "SELECT points.id, measurement, time_ns, tags, fields FROM series JOIN points ON series = series.id"
+_ADD = """INSERT OR REPLACE INTO points (series, time_ns, fields) SELECT ?1, ?2, ?3
+          WHERE NOT EXISTS (SELECT 1 FROM points WHERE series = ?1 AND time_ns = ?2 AND fields = ?3)"""
 _ALL_TIME = 2**63 - 1
 
 
@@ -89,10 +91,10 @@ class Store:
             raise
 
     def add(self, points: Iterable[Point]) -> None:
-        """A point that replaces another gets a new number, so that the sinks see it too."""
+        """A changed point gets a new number, so that the sinks see it again; an unchanged one does not."""
         with self.transaction():
             rows = [(self._series_id(p), p.time_ns, json.dumps(p.fields, separators=(",", ":"))) for p in points]
-            self._db.executemany("INSERT OR REPLACE INTO points (series, time_ns, fields) VALUES (?, ?, ?)", rows)
+            self._db.executemany(_ADD, rows)
 
     def measurements(self) -> list[str]:
         return [name for (name,) in self._db.execute("SELECT DISTINCT measurement FROM series ORDER BY 1")]
@@ -102,12 +104,18 @@ class Store:
         query = f"{_POINTS} WHERE measurement = ? AND time_ns BETWEEN ? AND ? ORDER BY time_ns, tags"
         return (_point(row) for row in self._db.execute(query, (measurement, start_ns, end_ns)))
 
-    def unread(self, reader: str, limit: int) -> list[tuple[int, Point]]:
+    def unread(self, reader: str, limit: int, measurement: str | None = None) -> list[tuple[int, Point]]:
         """The next numbered points after the reader's cursor."""
-        query = (
-            f"{_POINTS} WHERE points.id > coalesce((SELECT point FROM cursors WHERE reader = ?), 0) ORDER BY 1 LIMIT ?"
-        )
-        return [(row[0], _point(row)) for row in self._db.execute(query, (reader, limit))]
+        # CROSS JOIN fixes which table leads: the cursor for all points, the few series for one measurement.
+        tables = "series CROSS JOIN points" if measurement else "points CROSS JOIN series"
+        query = f"""SELECT points.id, measurement, time_ns, tags, fields FROM {tables} ON series = series.id
+                    WHERE points.id > coalesce((SELECT point FROM cursors WHERE reader = ?1), 0)
+                    AND {"measurement = ?2" if measurement else "?2 IS NULL"} ORDER BY points.id LIMIT ?3"""
+        return [(row[0], _point(row)) for row in self._db.execute(query, (reader, measurement, limit))]
+
+    def skip_history(self, reader: str) -> None:
+        """Let a new reader begin with what comes next."""
+        self._db.execute("INSERT OR IGNORE INTO cursors SELECT ?, coalesce(max(id), 0) FROM points", (reader,))
 
     def mark_read(self, reader: str, number: int) -> None:
         self._db.execute("INSERT OR REPLACE INTO cursors VALUES (?, ?)", (reader, number))

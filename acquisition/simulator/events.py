@@ -1,0 +1,92 @@
+"""What happens during a simulated survey: the ground changes, stations fail, the city sleeps and wakes."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from acquisition.packet import NS, Packet, station_of
+
+DAY_S = 86400.0
+_RESOLUTION_PERCENT = 0.02  # the paths are worked out anew for each such step of the ground
+_HOURS = (0, 1.5, 4.5, 6, 8, 10, 15, 18, 20, 22, 24)
+_TRAFFIC = (0.15, 0.03, 0.03, 0.6, 2.5, 1.0, 1.0, 2.5, 0.9, 0.4, 0.15)
+_HISS_COUNTS = 30.0
+
+
+@dataclass(frozen=True)
+class Disc:
+    x_m: float
+    y_m: float
+    radius_m: float
+
+    def chord_m(self, starts_m: np.ndarray, ends_m: np.ndarray) -> np.ndarray:
+        """How much of each straight line [..., (x, y)] lies inside."""
+        way, to_centre = ends_m - starts_m, np.array([self.x_m, self.y_m]) - starts_m
+        length = np.maximum(np.linalg.norm(way, axis=-1), 1e-9)
+        closest = np.sum(way * to_centre, axis=-1) / length
+        half = np.sqrt(np.maximum(self.radius_m**2 - np.sum(to_centre**2, axis=-1) + closest**2, 0))
+        return np.asarray(np.clip(closest + half, 0, length) - np.clip(closest - half, 0, length))
+
+
+@dataclass(frozen=True)
+class Softening:
+    """A change of all layers' velocities, everywhere or within a disc. Negative is slower."""
+
+    onset_s: float
+    percent: float = 0.0
+    percent_per_day: float = 0.0
+    disc: Disc | None = None
+
+
+@dataclass(frozen=True)
+class GroundState:
+    percent: float
+    patches: tuple[tuple[Disc, float], ...]
+
+
+def ground_state(softenings: Sequence[Softening], daily_percent: float, time_s: float, start_s: float) -> GroundState:
+    """At `time_s` into a survey that starts `start_s` after 1970."""
+    overall, patches = daily_percent * math.sin(2 * math.pi * (start_s + time_s) / DAY_S), []
+
+    def rounded(percent: float) -> float:
+        return round(percent / _RESOLUTION_PERCENT) * _RESOLUTION_PERCENT
+
+    for change in (change for change in softenings if time_s >= change.onset_s):
+        percent = change.percent + change.percent_per_day * (time_s - change.onset_s) / DAY_S
+        if change.disc is None:
+            overall += percent
+        else:
+            patches.append((change.disc, rounded(percent)))
+    return GroundState(rounded(overall), tuple(patches))
+
+
+def traffic_level(time_s: float) -> float:
+    """Traffic as a share of the middle of the day's, taking UTC for local time."""
+    return float(np.interp(time_s % DAY_S / 3600, _HOURS, _TRAFFIC))
+
+
+@dataclass(frozen=True)
+class Fault:
+    kind: Literal["clock", "polarity", "dead", "silent"]
+    station: str
+    onset_s: float
+    end_s: float = math.inf
+    clock_s: float = 0.05
+
+    def apply(self, packets: list[Packet], time_s: float, random: np.random.Generator) -> list[Packet]:
+        if not self.onset_s <= time_s < self.end_s:
+            return packets
+        spoiled = []
+        for packet in packets:
+            if station_of(packet.channel) != self.station:
+                spoiled.append(packet)
+            elif self.kind == "clock":
+                spoiled.append(replace(packet, start_ns=packet.start_ns + round(self.clock_s * NS)))
+            elif self.kind != "silent":
+                hiss = np.rint(random.normal(0, _HISS_COUNTS, len(packet.samples))).astype(np.int32)
+                vertical = -packet.samples if self.kind == "polarity" else hiss
+                spoiled.append(replace(packet, samples=vertical) if packet.channel.endswith("Z") else packet)
+        return spoiled

@@ -1,0 +1,44 @@
+"""Named things to happen to a survey."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from acquisition.errors import InputError
+from acquisition.packet import station_of
+from acquisition.simulator.events import DAY_S, Disc, Fault, Softening
+from acquisition.simulator.survey import Survey
+
+_DAILY_PERCENT = 0.2
+_DROP_OUTS_PER_DAY = 6
+
+
+def with_scenario(survey: Survey, name: str, onset_s: float, percent: float | None = None) -> Survey:
+    """Faults strike the station a third of the way along; a patch, a fifth of the array wide, lies at 0.6."""
+    names = [station_of(channel) for component, _, channel in survey.channels() if component == 0]
+    match name:
+        case "step":
+            change = Softening(onset_s, -0.5 if percent is None else percent)
+        case "drift":
+            change = Softening(onset_s, percent_per_day=-0.1 if percent is None else percent)
+        case "patch":
+            places = np.array([(station.x_m, station.y_m) for station in survey.stations])
+            x_m, y_m = places[round(0.6 * (len(places) - 1))].tolist()
+            disc = Disc(x_m, y_m, float(np.linalg.norm(places[:, None] - places, axis=-1).max()) / 10)
+            change = Softening(onset_s, -3.0 if percent is None else percent, disc=disc)
+        case "daily":
+            return replace(survey, daily_percent=_DAILY_PERCENT)
+        case "city":
+            random = np.random.default_rng([survey.seed, 6])
+            starts_s = random.uniform(
+                0, survey.duration_s, random.poisson(_DROP_OUTS_PER_DAY * survey.duration_s / DAY_S)
+            )
+            drop_outs = (
+                Fault("silent", str(random.choice(names)), at, at + random.uniform(20, 7200)) for at in starts_s
+            )
+            return replace(survey, city_rhythm=True, faults=(*survey.faults, *drop_outs))
+        case "clock" | "polarity" | "dead" | "silent":
+            return replace(survey, faults=(*survey.faults, Fault(name, names[len(names) // 3], onset_s)))
+        case _:
+            raise InputError(f"unknown scenario {name!r}; see groundhum simulate --help")
+    return replace(survey, softenings=(*survey.softenings, change))

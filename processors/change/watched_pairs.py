@@ -1,0 +1,72 @@
+"""The pairs whose change is followed: a few per station, at all distances."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from processors.geometry import Geometry
+from processors.interferometry.cross_spectra import CrossSpectra
+from processors.interferometry.pairs import Pairs
+
+_NEAREST = 4
+_FURTHER = 7  # more partners add little: pairs that share a station share its noise
+
+
+@dataclass(frozen=True, eq=False)
+class PairSums:
+    """Coherency summed over windows, for the watched pairs."""
+
+    sums: np.ndarray  # [frequency, pair] complex64
+    counts: np.ndarray  # [pair]
+
+    def __add__(self, other: "PairSums") -> "PairSums":
+        return PairSums(self.sums + other.sums, self.counts + other.counts)
+
+    @property
+    def mean(self) -> np.ndarray:
+        return np.asarray(self.sums / np.maximum(self.counts, 1).astype(np.float32))
+
+    def only(self, wanted: np.ndarray) -> "PairSums":
+        return self if wanted.all() else PairSums(self.sums * wanted, self.counts * wanted)
+
+
+class WatchedPairs:
+    def __init__(self, geometry: Geometry, pairs: Pairs) -> None:
+        self.geometry = geometry
+        held = (pairs.table >= 0) | (pairs.table >= 0).T
+        chosen, near = np.zeros((2, *held.shape), dtype=bool)
+        for station, partners in enumerate(held):
+            by_distance = np.flatnonzero(partners)
+            by_distance = by_distance[np.argsort(geometry.distances_m[station, by_distance], kind="stable")][1:]
+            near[station, by_distance[:_NEAREST]] = True
+            rest = by_distance[_NEAREST:]
+            # Staggered from station to station, so that the array as a whole samples every distance.
+            ranks = (np.arange(_FURTHER) + station * 0.618 % 1) * max(len(rest) / _FURTHER, 1)
+            chosen[station, rest[ranks[ranks < len(rest)].astype(int)]] = True
+        self.source, self.receiver = np.nonzero(np.triu(chosen | chosen.T | near | near.T))
+        self.index = pairs.table[self.source, self.receiver]
+        self.near = (near | near.T)[self.source, self.receiver]
+        self.vectors_m = geometry.positions_m[self.receiver] - geometry.positions_m[self.source]
+        self.distances_m = geometry.distances_m[self.source, self.receiver]
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def of(self, stack: CrossSpectra) -> PairSums:
+        counts = stack.counts[self.index]
+        return PairSums(stack.coherency(self.index) * counts.astype(np.float32), counts)
+
+    def among(self, stations: np.ndarray) -> np.ndarray:
+        """The pairs whose two stations are both in the mask."""
+        return np.asarray(stations[self.source] & stations[self.receiver])
+
+    def by_station(self, values: np.ndarray) -> np.ndarray:
+        """[..., station] sums of `values` [..., pair], each pair turned so that the station is its receiver."""
+        return np.asarray(values @ self._ends[1] + values.conj() @ self._ends[0])
+
+    @cached_property
+    def _ends(self) -> list[sparse.csc_array]:
+        ones, shape = np.ones(len(self), dtype=np.float32), (len(self), len(self.geometry))
+        return [sparse.csc_array((ones, (np.arange(len(self)), end)), shape) for end in (self.source, self.receiver)]

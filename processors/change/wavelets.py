@@ -1,0 +1,50 @@
+"""Cuts correlation functions into cells of frequency and lag, optionally stretching them on the way."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+_Q = 6.0  # a cell's centre frequency over its Gaussian width
+_SPACING = 1.2  # between cells, in widths
+_REACH = 3.0  # in widths
+_MOST_CYCLES = 80  # of lag: soil has swallowed anything later
+
+
+@dataclass(frozen=True, eq=False)
+class _Row:
+    centre_hz: float
+    lags_s: np.ndarray
+    bins: slice
+    cells: slice
+
+
+class Wavelets:
+    """Cells have unit norm, so that white noise is equally strong in all. Arrays are [cell] or [row]."""
+
+    def __init__(self, frequencies_hz: np.ndarray, max_lag_s: float) -> None:
+        self._frequencies_hz = frequencies_hz
+        step_hz = frequencies_hz[1] - frequencies_hz[0]
+        low_hz, high_hz = max(frequencies_hz[0] * (1 + 1 / _Q), _Q * step_hz), frequencies_hz[-1] / (1 + 1 / _Q)
+        self.centres_hz = high_hz * np.exp(-np.arange(0, max(np.log(high_hz / low_hz), 1e-9), _SPACING / _Q))[::-1]
+        self.rows: list[_Row] = []
+        first = 0
+        for centre_hz in self.centres_hz:
+            interval_s = _SPACING * _Q / (2 * np.pi * centre_hz)
+            count = max(int(min(max_lag_s, _MOST_CYCLES / centre_hz) / interval_s), 1)
+            low, high = np.searchsorted(frequencies_hz, centre_hz * (1 + np.array([-_REACH, _REACH]) / _Q))
+            cells = slice(first, first := first + 2 * count + 1)
+            self.rows.append(_Row(centre_hz, np.arange(-count, count + 1) * interval_s, slice(low, high), cells))
+        self.lag_s = np.concatenate([row.lags_s for row in self.rows])
+        self.row = np.repeat(np.arange(len(self.rows)), [len(row.lags_s) for row in self.rows])
+
+    def analyse(self, spectra: np.ndarray, stretch: float | np.ndarray = 0.0) -> np.ndarray:
+        """[cell, pair] of `spectra` [frequency, pair], after undoing a dv/v of `stretch` (one, or one per row)."""
+        cells = np.empty((len(self.lag_s), spectra.shape[1]), dtype=np.complex64)
+        for row, change in zip(self.rows, np.broadcast_to(stretch, len(self.rows))):
+            f = (self._frequencies_hz[row.bins] / (1 + change)).astype(np.float32)
+            shape = np.exp(-0.5 * ((f / np.float32(row.centre_hz) - 1) * _Q) ** 2)
+            phase = np.outer((2 * np.pi * row.lags_s).astype(np.float32), f)
+            cells[row.cells] = (
+                (np.cos(phase) + 1j * np.sin(phase)) * (shape / np.linalg.norm(shape)) @ spectra[row.bins]
+            )
+        return cells

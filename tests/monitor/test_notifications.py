@@ -1,0 +1,76 @@
+import email
+import json
+import os
+import signal
+import subprocess
+
+from tests import listeners, servers
+from tests.command import answer, groundhum, refusal, results, started, stored, summary, wait_for, write_site
+
+
+def test_a_test_message_goes_out_by_webhook_mail_and_mqtt(mosquitto, tmp_path):
+    subscribe = [servers.program("mosquitto_sub", "mosquitto-clients"), "-h", "127.0.0.1", "-p", str(mosquitto.port)]
+    subscribe += ["-t", "groundhum-alerts/#", "-c", "-i", "desk", "-q", "1"]
+    subprocess.run([*subscribe, "-E"], check=True)
+    with listeners.web_server() as web, listeners.mail_server() as mail:
+        addresses = [
+            f"http://127.0.0.1:{web.port}/hook",
+            f"mailto://127.0.0.1:{mail.port}?from=monitor@example.org&to=desk@example.org&smtp=127.0.0.1",
+            f"mqtt://127.0.0.1:{mosquitto.port}",
+        ]
+        (tmp_path / "site.toml").write_text("".join(f'[[notify]]\nurl = "{address}"\n' for address in addresses))
+        groundhum("notify", tmp_path / "site.toml")
+    assert json.loads(web.received[0])["kind"] == "test"
+    assert email.message_from_bytes(mail.received[0])["Subject"] == "groundhum site: test"
+    assert json.loads(subprocess.check_output([*subscribe, "-C", "1", "-W", "20"])) == json.loads(web.received[0])
+
+
+def test_a_failed_test_message_says_so_without_the_secret(tmp_path):
+    (tmp_path / "site.toml").write_text('[[notify]]\nurl_env = "HOOK"')
+    with listeners.web_server(lambda body: 403) as web:
+        environment = os.environ | {"HOOK": f"http://127.0.0.1:{web.port}/s3cret"}
+        message = groundhum("notify", tmp_path / "site.toml", expect=2, env=environment).stderr
+    assert "HTTP 403" in message
+    assert "s3cret" not in message
+    assert "HOOK" in refusal("notify", tmp_path / "site.toml")
+
+
+def test_an_alert_is_sent_once_through_an_outage_and_a_restart(softening_survey, influxd, tmp_path):
+    url, log, out = f"seedlink://127.0.0.1:{servers.free_port()}", tmp_path / "run.log", tmp_path / "out"
+    down = True
+    with listeners.web_server(lambda body: 503 if down else 200) as web:
+        more = (softening_survey / "settings.toml").read_text() + (
+            f'[[notify]]\nurl = "http://127.0.0.1:{web.port}"\n'
+            f'[influxdb]\nurl = "{influxd.url}"\nversion = 1\ndatabase = "alerts"'
+        )
+        site = write_site(tmp_path, softening_survey / "stations.csv", f'url = "{url}"', more)
+        with started(tmp_path / "publish.log", "publish", softening_survey / "waveforms", "--to", url, "--speed", 80):
+            with started(log, "run", site) as monitor:
+                wait_for(lambda: "HTTP 503" in log.read_text())
+                monitor.send_signal(signal.SIGINT)
+                assert monitor.wait(60) == 0
+            (alert,) = answer("alerts", site)["alerts"]
+            assert answer("alerts", out, "--ack", alert["id"])["alerts"][0]["acknowledged"]
+            down = False
+            groundhum("run", site, "--until-idle", 2)
+    assert [json.loads(body)["state"] for body in web.received] == ["firing", "acknowledged"]
+    assert results(out)["dvv"] == results(softening_survey / "results")["dvv"]
+    assert [a["id"] for a in summary(out)["alerts"]] == [
+        a["id"] for a in summary(softening_survey / "results")["alerts"]
+    ]
+    assert [row["message"] for row in influxd.influxql("alerts", "SELECT * FROM alert")][:1] == [alert["message"]]
+
+    assert answer("baseline", site)["learned"]
+    assert answer("baseline", site, "--reset")["reset_pending"]
+    with started(log, "run", site):
+        wait_for(lambda: any(point.tags["state"] == "resolved" for point in stored(out, "alert")))
+        wait_for(lambda: answer("baseline", site)["learned"] is None)
+
+
+def test_a_monitor_that_hears_nothing_says_so(small_survey, tmp_path):
+    url = f"seedlink://127.0.0.1:{servers.free_port()}"
+    site = write_site(tmp_path, small_survey / "stations.csv", f'url = "{url}"', "[alerts]\nsilence_s = 2")
+    with started(tmp_path / "publish.log", "publish", small_survey / "waveforms", "--to", url, "--speed", 0):
+        groundhum("run", site, "--until-idle", 4)
+    (alert,) = summary(tmp_path / "out")["alerts"]
+    assert (alert["kind"], alert["station"]) == ("silent_station", None)
