@@ -11,6 +11,7 @@ from acquisition.packet import NS, Packet, parse_time
 
 _CHANNEL = re.compile(r"[^.\s]{0,32}\.[^.\s]{1,32}\.[^.\s]{0,8}\.[^.\s]{1,8}")
 _LAST_TIME_NS = 7_258_118_400 * NS  # the year 2200: later stamps are in the wrong unit
+_TELEMETRY = ("battery_v", "signal_dbm")
 _RATE_LIMITS_HZ = (0.001, 100_000)
 
 
@@ -27,13 +28,19 @@ def decode(payload: bytes) -> Packet:
     rate_hz: Any = fields.get("rate_hz")
     if type(rate_hz) not in (int, float) or not _RATE_LIMITS_HZ[0] <= rate_hz <= _RATE_LIMITS_HZ[1]:
         raise BadPacketError(f'{channel}: "rate_hz" must be a number from 0.001 to 100000')
-    return Packet(channel, _start_ns(channel, fields), float(rate_hz), _samples(channel, fields.get("samples")))
+    telemetry = {
+        key: float(value)
+        for key in _TELEMETRY
+        if isinstance(value := fields.get(key), int | float) and abs(value) < 1e6
+    }
+    samples = _samples(channel, fields.get("samples"))
+    return Packet(channel, _start_ns(channel, fields), float(rate_hz), samples, telemetry or None)
 
 
 def encode(packet: Packet) -> bytes:
     samples = [value if value == value else None for value in packet.samples.tolist()]
     fields = {"id": packet.channel, "time_us": round(packet.start_ns, -3) // 1000, "rate_hz": packet.rate_hz}
-    return json.dumps({**fields, "samples": samples}, separators=(",", ":")).encode()
+    return json.dumps({**fields, **(packet.telemetry or {}), "samples": samples}, separators=(",", ":")).encode()
 
 
 def _start_ns(channel: str, fields: dict[str, Any]) -> int:

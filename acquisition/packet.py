@@ -1,5 +1,6 @@
 """A run of evenly spaced samples from one channel, which is what every source delivers."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
@@ -17,6 +18,7 @@ class Packet:
     start_ns: int
     rate_hz: float
     samples: np.ndarray
+    telemetry: Mapping[str, float] | None = None  # what the node says of itself: battery_v, signal_dbm
 
     @property
     def end_ns(self) -> int:

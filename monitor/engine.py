@@ -1,6 +1,7 @@
 """Joins the aligner, the pipeline and the outputs. Replay and the live monitor differ only in what feeds it."""
 
 import logging
+import time
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -13,6 +14,7 @@ from monitor.pipeline.pipeline import Pipeline
 from monitor.plan import Plan
 from monitor.point import Point
 from monitor.site.settings import Site
+from monitor.status import read_status, verdict_point
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +49,10 @@ class Engine:
 
     def save_snapshot(self, with_stacks: bool) -> None:
         pipeline, store = self.pipeline, self.outputs.store
-        documents: dict[str, dict[str, Any]] = {"array": self._array_document()}
+        documents: dict[str, dict[str, Any]] = {
+            "array": self._array_document(),
+            "waveforms": pipeline.waveforms.document(),
+        }
         scopes = {
             "rolling": (pipeline.stacker.rolling.parts, pipeline.hv.rolling()),
             "run": (pipeline.stacker.run.parts, pipeline.hv.whole_run()),
@@ -58,6 +63,7 @@ class Engine:
                 "start_ns": pipeline.start_ns,
                 "end_ns": pipeline.end_ns,
                 "gather": found and pipeline.surveyor.gather_fields(found),
+                "traces": found and snapshot.traces_document(found),
                 "dispersion": found and found.dispersion and snapshot.dispersion_document(found.dispersion),
                 "no_dispersion": found.no_dispersion if found else "no two stations have recorded at the same time",
                 "hv": [[name, snapshot.hv_document(station)] for name, station in hv.items()],
@@ -67,11 +73,17 @@ class Engine:
         with store.transaction():
             for name, document in documents.items():
                 store.put(name, document)
+        if pipeline.end_ns is not None:
+            self.outputs.add([verdict_point(read_status(store), pipeline.end_ns)])
 
     def _array_document(self) -> dict[str, Any]:
         plan = self.plan
         return {
             "site": self.site.name,
+            "written_ns": time.time_ns(),
+            "road_bearing_deg": self.site.road_bearing_deg,
+            "lateness_s": self.site.windows.lateness_s,
+            "low_battery_v": self.site.alerts.low_battery_v,
             "names": self.channels.names,
             "positions_m": plan.geometry.positions_m,
             "baseline": self.pipeline.change.status(),

@@ -16,7 +16,7 @@ from monitor import checkpoint
 from monitor.engine import Engine
 from monitor.outputs import Outputs, open_outputs
 from monitor.plan import make_plan
-from monitor.point import point
+from monitor.pulse import Every, Pulse
 from monitor.replay import match_channels
 from monitor.site.settings import Site
 from monitor.store.store import Store
@@ -31,19 +31,6 @@ _SNAPSHOT_S = 2.0
 _STACKS_S = 60.0
 _CHECKPOINT_S = 600.0
 _MOST_EARLY_PACKETS = 200_000
-_DROP_CAUSES = ("late", "duplicate", "overflow", "malformed", "queue_full")
-
-
-class _Every:
-    def __init__(self, interval_s: float, at_once: bool) -> None:
-        self._interval_s = interval_s
-        self._due_s = time.monotonic() + (0 if at_once else interval_s)
-
-    def due(self) -> bool:
-        if (now_s := time.monotonic()) < self._due_s:
-            return False
-        self._due_s = now_s + self._interval_s
-        return True
 
 
 class LiveMonitor:
@@ -58,7 +45,7 @@ class LiveMonitor:
         self._early: list[Packet] = []
         self._early_drops: Counter[str] = Counter()
         self._first_ns: int | None = None
-        self._received = 0
+        self.pulse = Pulse(outputs, site.windows.lateness_s)
         if (state := outputs.store.get(checkpoint.NAME)) is not None:
             self.positions = state["positions"]
             if any(self._is_vertical(*channel) for channel in state["rates_hz"].items()):
@@ -66,10 +53,11 @@ class LiveMonitor:
 
     def take(self, batch: Batch) -> bool:
         """Whether new results were stored."""
-        self._received += len(batch.packets)
+        arrived_s = time.time() - (time.monotonic() - batch.arrived_s)
         (self.engine.aligner.dropped if self.engine else self._early_drops).update(batch.dropped)
         for packet in batch.packets:
             if self._candidates.wants(packet.channel, packet.rate_hz):
+                self.pulse.heard(packet, arrived_s)
                 self._clock.observe(station_of(packet.channel), packet.end_ns, batch.arrived_s)
                 if self.engine is not None:
                     self.engine.aligner.add(packet)
@@ -85,10 +73,7 @@ class LiveMonitor:
             self.engine.aligner.release(now_ns, self._site.windows.lateness_s)
         ):
             return False
-        end_ns, dropped = self.engine.pipeline.end_ns or now_ns, self.engine.aligner.dropped
-        counts = {cause: dropped[cause] for cause in _DROP_CAUSES}
-        latency_s = time.time() - end_ns / NS
-        self._outputs.add([point("ingest", end_ns, {}, packets=self._received, latency_s=latency_s, **counts)])
+        self.pulse.results_came(self.engine, self.engine.pipeline.end_ns or now_ns)
         return True
 
     def start_with_what_came(self) -> None:
@@ -132,6 +117,7 @@ def run(
                 engine.finish()
             engine.save_snapshot(with_stacks=True)
             checkpoint.save(engine, acquisition.positions)
+        monitor.pulse.beat(engine, at_once=True, running=False)
         return write_summary(outputs.store, site.output)
 
 
@@ -142,9 +128,9 @@ def _follow(
     report: Callable[[Store], None],
     until_idle_s: float | None,
 ) -> None:
-    snapshots, stacks = _Every(_SNAPSHOT_S, at_once=True), _Every(_STACKS_S, at_once=True)
-    checkpoints = _Every(_CHECKPOINT_S, at_once=False)
-    requests, began_s = _Every(1.0, at_once=True), time.monotonic()
+    snapshots, stacks = Every(_SNAPSHOT_S, at_once=True), Every(_STACKS_S, at_once=True)
+    checkpoints = Every(_CHECKPOINT_S, at_once=False)
+    requests, began_s = Every(1.0, at_once=True), time.monotonic()
     heard_s: float | None = None
     unshown = False
     while not acquisition.ended:
@@ -154,7 +140,8 @@ def _follow(
         idle = batch is None and heard_s is not None and time.monotonic() - heard_s > (until_idle_s or float("inf"))
         if should_stop() or idle:
             acquisition.stop()
-        if (engine := monitor.engine) is None:
+        monitor.pulse.beat(engine := monitor.engine)
+        if engine is None:
             continue
         if unshown and snapshots.due():
             engine.save_snapshot(with_stacks=stacks.due())

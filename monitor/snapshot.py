@@ -39,6 +39,10 @@ def hv_document(station: StationHv) -> dict[str, Any]:
     return {"peak": station.fields() | asdict(result.sesame), **curve}
 
 
+def traces_document(found: Assessment) -> dict[str, Any]:
+    return {"gather": vars(found.gather), "band_hz": found.band_hz, "slowest_m_s": found.slowest_m_s}
+
+
 def stack_document(found: Assessment) -> dict[str, Any]:
     stack = found.stack
     return {

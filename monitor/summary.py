@@ -7,6 +7,7 @@ from typing import Any
 
 from acquisition.packet import NS, iso_time
 from monitor.alerts.book import read_alerts
+from monitor.status import read_status
 from monitor.store.store import Store
 
 _DVV_FIELDS = ("percent", "error_percent", "mwcs_percent", "held")
@@ -20,6 +21,8 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     if hasattr(value, "tolist"):
+        if value.ndim > 1 and value.dtype.kind == "f" and math.isfinite(value.sum()):
+            return value.tolist()  # images are rounded by whoever makes them; value by value would be slow
         return plain(value.tolist())
     if isinstance(value, float):
         return float(f"{value:.6g}") if math.isfinite(value) else None
@@ -34,6 +37,7 @@ def summarize_run(store: Store) -> dict[str, Any]:
         "site": array.get("site"),
         "start": None if run.get("start_ns") is None else iso_time(run["start_ns"]),
         "end": None if run.get("end_ns") is None else iso_time(run["end_ns"]),
+        "verdict": read_status(store)["verdict"],
         "plan": array.get("plan"),
         "dispersion": dispersion.get("picks", []),
         "dispersion_method": dispersion.get("method"),

@@ -58,7 +58,11 @@ def stored(folder, measurement):
 def results(folder):
     """Everything in the store that depends on the samples alone."""
     with Store(folder) as store:
-        return {name: list(store.points(name)) for name in store.measurements() if name not in ("ingest", "link")}
+        return {
+            name: list(store.points(name))
+            for name in store.measurements()
+            if name not in ("ingest", "link", "heartbeat", "verdict")
+        }
 
 
 def write_site(folder, stations, source, more=""):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from acquisition.align.buffer import ChannelBuffer, Cut
-from acquisition.align.resample import Grid, inspect, resample
+from acquisition.align.resample import Grid, inspect, is_clipped, resample
 from acquisition.align.window import Coverage, Window
 from acquisition.channels import ChannelMap, Slot
 from acquisition.packet import NS, Packet
@@ -97,12 +97,14 @@ class Aligner:
         shape = (3 if any(component for component, _ in self._buffers) else 1, len(self.channels.stations))
         samples = np.zeros((*shape, grid.size), dtype=np.float32)
         coverage = np.full(shape, Coverage.ABSENT, dtype=np.int8)
+        clipped = np.zeros(shape, dtype=bool)
         for rate_hz, members in by_rate.items():
             rows = tuple(np.array([slot for slot, _ in members]).T)
             native = np.stack([cut.samples for _, cut in members])
             coverage[rows] = inspect(native, rate_hz, grid)
+            clipped[rows] = is_clipped(native)
             samples[rows] = resample(native, rate_hz, np.array([cut.offset_s for _, cut in members]), grid)
         samples[coverage != Coverage.WHOLE] = 0
         # The ragged ends of a recording make windows that nothing can use.
         if np.isin(coverage, (Coverage.WHOLE, Coverage.FLAT)).any():
-            yield Window(start_ns, grid.rate_hz, samples, coverage)
+            yield Window(start_ns, grid.rate_hz, samples, coverage, clipped & (coverage == Coverage.WHOLE))

@@ -13,6 +13,7 @@ PASSBAND = 0.8  # of the Nyquist frequency; the anti-alias filter falls to zero 
 _MARGIN_SAMPLES = 32  # on each side: the length of that filter's response
 _ON_GRID = 1e-3  # of a sample
 _FLAT_S = 0.5
+_COARSE_COUNTS = 2000
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,17 @@ def inspect(native: np.ndarray, rate_hz: float, grid: Grid) -> np.ndarray:
         if (np.ptp(runs[row], axis=1) == 0).any():
             coverage[row] = Coverage.FLAT
     return coverage
+
+
+def is_clipped(native: np.ndarray) -> np.ndarray:
+    """Whether each row stays at its extreme for three samples. A few coarse counts do that by chance."""
+    tops = [
+        np.take_along_axis(native, np.minimum(at[:, None] + np.arange(3), native.shape[1] - 1), 1)
+        for at in (native.argmax(1), native.argmin(1))
+    ]
+    span = tops[0][:, 0] - tops[1][:, 0]
+    flat = np.logical_or(*((np.ptp(top, axis=1) == 0) & (top[:, 0] != native[:, -1]) for top in tops))
+    return np.asarray(flat & ((span > _COARSE_COUNTS) | (span < 1)))
 
 
 def resample(native: np.ndarray, rate_hz: float, offsets_s: np.ndarray, grid: Grid) -> np.ndarray:

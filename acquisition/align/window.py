@@ -27,6 +27,7 @@ class Window:
     rate_hz: float
     samples: np.ndarray  # [component, station, sample] float32
     coverage: np.ndarray  # [component, station] of Coverage
+    clipped: np.ndarray  # [component, station] whether the native samples had a flat top
 
     @property
     def end_ns(self) -> int:

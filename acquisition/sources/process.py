@@ -84,7 +84,7 @@ class Acquisition:
 
 def _pack(batch: Batch) -> list[bytes]:
     header = {
-        "packets": [(p.channel, p.start_ns, p.rate_hz, len(p.samples)) for p in batch.packets],
+        "packets": [(p.channel, p.start_ns, p.rate_hz, len(p.samples), p.telemetry) for p in batch.packets],
         "positions": batch.positions,
         "dropped": batch.dropped,
         "arrived_s": batch.arrived_s,
@@ -96,8 +96,8 @@ def _pack(batch: Batch) -> list[bytes]:
 
 def _unpack(header: dict, sample_frame: bytes) -> Batch:
     samples, packets, first = np.frombuffer(sample_frame, dtype=np.float32), [], 0
-    for channel, start_ns, rate_hz, count in header["packets"]:
-        packets.append(Packet(channel, start_ns, rate_hz, samples[first : first + count].copy()))
+    for channel, start_ns, rate_hz, count, telemetry in header["packets"]:
+        packets.append(Packet(channel, start_ns, rate_hz, samples[first : first + count].copy(), telemetry))
         first += count
     return Batch(packets, header["positions"], Counter(header["dropped"]), header["arrived_s"])
 

@@ -17,10 +17,11 @@ _DEMO_IDLE_S = 3.0
 
 
 def demo(
-    headless: Annotated[bool, typer.Option("--headless", help="End as soon as the survey has been played.")] = False,
+    headless: Annotated[bool, typer.Option("--headless", help="No page; end with the survey.")] = False,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where the results go.")] = Path("out/demo"),
     minutes: Annotated[float, typer.Option(min=1, max=1440, help="Length of the survey.")] = 12,
     speed: Annotated[float, typer.Option(min=0, help="Times real time; 0 is as fast as possible.")] = 15,
+    port: options.Port = None,
     plot: options.Plot = None,
     as_json: options.Json = False,
 ) -> None:
@@ -29,14 +30,21 @@ def demo(
 
     from monitor import live
     from monitor.demo import demo_site, demo_survey, simulated_server
+    from monitor.page.server import serve_page
+    from monitor.site.page import PageSettings
 
     terminal.one_thread()
     survey = demo_survey(minutes, time.time_ns())
     should_stop = terminal.stop_on_signal()
-    with simulated_server(survey, speed) as port:
-        site = demo_site(port, out)
-        summary = live.run(site, survey.stations, should_stop, _print_progress, _DEMO_IDLE_S, "demo")
-    _finish(summary, out, plot or (None if headless else out / "summary.png"), as_json)
+    with serve_page(out, PageSettings(enabled=not headless, port=port)) as url:
+        with simulated_server(survey, speed) as server_port:
+            terminal.open_browser(url)
+            site = demo_site(server_port, out)
+            summary = live.run(site, survey.stations, should_stop, _print_progress, _DEMO_IDLE_S, "demo")
+        _finish(summary, out, plot, as_json)
+        if url and not should_stop():
+            print(f"The survey has ended. The page stays at {url} until Ctrl-C.", file=sys.stderr, flush=True)
+            terminal.wait_until(should_stop)
 
 
 def init(
@@ -90,6 +98,7 @@ def run(
     """Monitor live streams until stopped."""
     from acquisition.errors import InputError
     from monitor import live
+    from monitor.page.server import serve_page
     from monitor.site.load import load_site
 
     terminal.one_thread()
@@ -97,9 +106,9 @@ def run(
     if not site.source:
         raise InputError(f"{site_file}: has no [[source]]; 'groundhum init' writes one")
     stations = _stations(site, f'{site_file}: names no station file; add stations = "FILE"')
-    _finish(
-        live.run(site, stations, terminal.stop_on_signal(), _print_progress, until_idle), site.output, None, as_json
-    )
+    with serve_page(site.output, site.page):
+        summary = live.run(site, stations, terminal.stop_on_signal(), _print_progress, until_idle)
+    _finish(summary, site.output, None, as_json)
 
 
 def replay(

@@ -14,6 +14,7 @@ Results = Annotated[
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the result (PNG, PDF or SVG).")]
+Port = Annotated[int | None, typer.Option(min=0, max=65535, help="Of the page; by default 8750, or any free one.")]
 Protocol = Annotated[str | None, typer.Option(help="MQTT 3.1.1 or 5; SeedLink 3 or 4.")]
 Username = Annotated[str | None, typer.Option(help="Login name for the server.")]
 PasswordEnv = Annotated[str | None, typer.Option(metavar="NAME", help="Environment variable with the password.")]

@@ -65,3 +65,18 @@ def one_thread() -> None:
     from threadpoolctl import threadpool_limits
 
     threadpool_limits(1)
+
+
+def wait_until(should_stop: Callable[[], bool]) -> None:
+    while not should_stop():
+        time.sleep(0.2)
+
+
+def open_browser(url: str | None) -> None:
+    """Only for a person at a desktop: without a display, a text browser would take over the terminal."""
+    import os
+    import webbrowser
+
+    has_display = sys.platform != "linux" or "DISPLAY" in os.environ or "WAYLAND_DISPLAY" in os.environ
+    if url and sys.stdout.isatty() and has_display:
+        webbrowser.open(url)

@@ -15,6 +15,13 @@ def curve_line(picks: Sequence[Mapping[str, Any]], no_dispersion: str | None) ->
     )
 
 
+def gather_line(gather: Mapping[str, Any]) -> str:
+    return (
+        f"RMS ratio {gather['rms_ratio']:.1%}, tau-p concentration {gather['taup_concentration']:.2f}, "
+        f"SNR {gather['snr']:.0f}, in {gather['low_hz']:g} to {gather['high_hz']:g} Hz"
+    )
+
+
 def hv_line(peak: Mapping[str, Any]) -> str:
     if peak["f0_hz"] is None:
         return f"no peak inside the band ({peak['windows']} windows)"
@@ -61,12 +68,9 @@ def progress_line(rolling: Mapping[str, Any]) -> str:
 def summary_text(summary: Mapping[str, Any], folder: object) -> str:
     if summary["end"] is None:
         return "No data came."
-    lines = [f"Data:       {summary['start']} to {summary['end']}"]
+    lines = [*_verdict_lines(summary["verdict"]), "", f"Data:       {summary['start']} to {summary['end']}"]
     if (gather := summary["gather"])["rms_ratio"] is not None:
-        lines.append(
-            f"Gather:     RMS ratio {gather['rms_ratio']:.1%}, tau-p concentration {gather['taup_concentration']:.2f}, "
-            f"SNR {gather['snr']:.0f}, in {gather['low_hz']:g} to {gather['high_hz']:g} Hz"
-        )
+        lines.append(f"Gather:     {gather_line(gather)}")
     lines.append(f"Dispersion: {curve_line(summary['dispersion'], summary['no_dispersion'])}")
     lines += [f"H/V:        {name}: {hv_line(peak)}" for name, peak in summary["hv"].items()]
     if summary["dvv"]:
@@ -77,3 +81,18 @@ def summary_text(summary: Mapping[str, Any], folder: object) -> str:
     if dropped := summary["dropped_packets"]:
         lines.append("Dropped:    " + ", ".join(f"{count} {cause}" for cause, count in dropped.items()) + " packets")
     return "\n".join([*lines, f"Results:    {folder}"])
+
+
+def _verdict_lines(verdict: Mapping[str, Any]) -> list[str]:
+    return [verdict["headline"], verdict["time_advice"], *(f"Fix: {fix}" for fix in verdict["fixes"])]
+
+
+def status_text(status: Mapping[str, Any]) -> str:
+    state = {"stale": "STALE: no new results", "dead": "STALE: the monitor is not running"}.get(
+        status["state"], status["state"]
+    )
+    lines = [
+        f"{status['site'] or 'The site'} ({state}), data to {status['end'] or 'come'}",
+        *_verdict_lines(status["verdict"]),
+    ]
+    return "\n".join([*lines, *(f"Alert: {alert_line(alert)}" for alert in status["alerts"] if not alert["resolved"])])

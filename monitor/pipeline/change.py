@@ -59,7 +59,7 @@ class ChangeWatch:
         yield from self._book.resolve(KIND, None, "The baseline was reset.", time_ns)
 
     def add(self, step: int, block: CrossSpectra, power: np.ndarray) -> Findings:
-        """`power` is [station, frequency], of the stations that have data. Gives what the step says of stations."""
+        """`power` is [station, frequency]. Gives what the step says of stations."""
         sums = self._pairs.of(block)
         self._ring = {at: entry for at, entry in self._ring.items() if at > step - self._plan.stack_steps}
         if not sums.counts.any():

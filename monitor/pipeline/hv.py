@@ -61,6 +61,7 @@ class HvMonitor:
         self._stations = np.zeros(0, dtype=int)  # those that have ever had all three components
         self._samples: list[np.ndarray] = []  # [component, station, sample] of the open H/V window's parts
         self._verdicts: list[np.ndarray] = []
+        self.latest_verdicts = np.full(len(names), Verdict.MISSING, dtype=np.int8)
         self._histories: dict[int, _History] = {}
 
     def add(self, window: Window, follows_on: bool) -> np.ndarray | None:
@@ -75,6 +76,8 @@ class HvMonitor:
         samples = window.samples[:, self._stations]
         self._samples.append(samples)
         self._verdicts.append(self._gate.judge(samples, window.whole[:, self._stations], follows_on))
+        self.latest_verdicts = np.full(len(self._names), Verdict.MISSING, dtype=np.int8)
+        self.latest_verdicts[self._stations] = self._verdicts[-1]
         complete = len(self._samples) == self._plan.hv_windows and self._stations.size
         return self._finish_window(window.end_ns) if complete else None
 

@@ -14,6 +14,7 @@ from monitor.pipeline.sensors import Sensors
 from monitor.pipeline.stacking import Stacker
 from monitor.pipeline.station_health import StationHealth
 from monitor.pipeline.survey import Surveyor
+from monitor.pipeline.waveforms import RecentWaveforms
 from monitor.plan import Plan
 from monitor.point import Point
 from monitor.site.settings import Site
@@ -31,7 +32,8 @@ class Pipeline:
     def __init__(self, site: Site, plan: Plan, channels: ChannelMap) -> None:
         self.plan = plan
         sensors = Sensors(channels)
-        self.health = StationHealth(channels.names)
+        self.health = StationHealth(channels.names, plan)
+        self.waveforms = RecentWaveforms(len(channels.names))
         self.stacker = Stacker(site.stack, plan, sensors)
         self.surveyor = Surveyor(site, plan, channels.names)
         self.hv = HvMonitor(site.hv, plan, channels.names, sensors)
@@ -51,11 +53,12 @@ class Pipeline:
         self.end_ns, self._step_open = window.end_ns, True
 
         self.health.add(window)
-        self.stacker.add(window, follows_on)  # gate, spectra
+        kept = self.stacker.add(window, follows_on)  # gate, spectra
         if (verdicts := self.hv.add(window, follows_on)) is not None:  # gate, ratio
             stations = self.hv.rolling()
             yield from self.hv.points(stations, verdicts, window.end_ns)
             yield from self.change.hv_points(stations, window.end_ns)
+        self.waveforms.add(window, kept, self.hv.latest_verdicts)
         if window.end_ns % self.plan.step_ns == 0:
             yield from self.finish_step()
 
@@ -78,7 +81,7 @@ class Pipeline:
             undecided = key[0] == "dead_channel" and self.change.timing.faulty[key[1]]
             if fault or not (key in findings or undecided):
                 findings[key] = fault
-        yield from self.health.finish_step(end_ns)
+        yield from self.health.finish_step(block.power if block else None, end_ns)
         yield from self.faults.update(findings, step * self.plan.step_ns, end_ns)
 
     def note_silence(self) -> Iterator[Point]:

@@ -26,7 +26,7 @@ class Block:
     """One step's windows."""
 
     spectra: CrossSpectra
-    power: np.ndarray  # [station that has data, frequency]
+    power: np.ndarray  # [station, frequency]; NaN for a station without data
     report: Point
 
 
@@ -39,13 +39,15 @@ class Stacker:
         self._spectra: list[np.ndarray] = []  # [station, frequency] of each window of the open step
         self._verdicts: list[np.ndarray] = []
 
-    def add(self, window: Window, follows_on: bool) -> None:
+    def add(self, window: Window, follows_on: bool) -> np.ndarray:
+        """Gives the gate's verdict on each station."""
         verdicts = self._gate.judge(window.samples[:1], window.whole[:1], follows_on)
         kept = verdicts == Verdict.KEPT
         spectra = window_spectra(window.samples[:1], window.rate_hz, self._plan.band_hz, kept[None])
         self._sensors.correct(spectra.values[0], kept, window.start_ns, spectra.frequencies_hz)
         self._spectra.append(spectra.values[0])
         self._verdicts.append(verdicts)
+        return verdicts
 
     def finish_step(self, time_ns: int) -> Block | None:
         if not self._verdicts:
@@ -54,7 +56,7 @@ class Stacker:
         spectra = Spectra(self._plan.frequencies_hz, np.array(self._spectra), verdicts == Verdict.KEPT)
         self._spectra, self._verdicts = [], []
         windows = spectra.present.sum(axis=0)
-        power = np.sum(np.abs(spectra.values) ** 2, axis=0)[windows > 0] / windows[windows > 0, None]
+        power = np.sum(np.abs(spectra.values) ** 2, axis=0) / np.where(windows > 0, windows, np.nan)[:, None]
         summed = cross_spectra(spectra, self._settings.method, self._settings.water_level, self._plan.pairs)
         return Block(summed, power, gate_point("stack", verdicts, time_ns))
 

@@ -7,20 +7,23 @@ import numpy as np
 
 from acquisition.align.window import Coverage, Window
 from monitor.alerts.faults import Findings
+from monitor.plan import Plan
 from monitor.point import Point, point
+from processors.sensor_health import hum_db, level_and_coupling_db, nearest_stations
 
 
 class StationHealth:
-    def __init__(self, names: Sequence[str]) -> None:
+    def __init__(self, names: Sequence[str], plan: Plan) -> None:
+        self._frequencies_hz, self._neighbours = plan.frequencies_hz, nearest_stations(plan.geometry.distances_m)
         self._names = names
         self._coverage: list[np.ndarray] = []  # [component, station] of each window
-        self._levels: list[np.ndarray] = []
+        self._levels: list[np.ndarray] = []  # [(standard deviation, clipped), station] of each window
 
     def add(self, window: Window) -> None:
         self._coverage.append(
             np.pad(window.coverage, ((0, 3 - len(window.coverage)), (0, 0)), constant_values=Coverage.ABSENT)
         )
-        self._levels.append(window.samples[0].std(axis=-1))
+        self._levels.append(np.stack([window.samples[0].std(axis=-1), window.clipped.any(axis=0)]))
 
     def findings(self) -> Findings:
         """What the open step says of silence and of flat channels."""
@@ -39,17 +42,22 @@ class StationHealth:
                 findings["dead_channel", at] = "sends its horizontals but not its vertical" if silent[at] else ""
         return findings
 
-    def finish_step(self, time_ns: int) -> Iterator[Point]:
+    def finish_step(self, power: np.ndarray | None, time_ns: int) -> Iterator[Point]:
         if not self._coverage:
             return
         coverage, levels = np.array(self._coverage)[:, 0], np.array(self._levels, dtype=float)
         self._coverage, self._levels = [], []
         shares = {kind: np.mean(coverage == kind, axis=0) for kind in Coverage}
-        with np.errstate(invalid="ignore"):
-            rms = np.sqrt(np.mean(levels**2, axis=0) / shares[Coverage.WHOLE])
-        for at, name in enumerate(self._names):
-            fields = {kind.name.lower(): share[at] for kind, share in shares.items()}
-            yield point("station", time_ns, {"station": name}, rms_counts=rms[at], **fields)
+        columns = {kind.name.lower(): share for kind, share in shares.items()} | {"clipped": levels[:, 1].mean(axis=0)}
+        with np.errstate(invalid="ignore", divide="ignore"):
+            columns["rms_counts"] = np.sqrt(np.mean(levels[:, 0] ** 2, axis=0) / shares[Coverage.WHOLE])
+            if power is not None:
+                columns["hum_db"] = hum_db(power, self._frequencies_hz)
+                columns["level_db"], columns["coupling_db"] = level_and_coupling_db(
+                    power, self._frequencies_hz, self._neighbours
+                )
+        for name, row in zip(self._names, np.array(list(columns.values())).T.tolist()):
+            yield point("station", time_ns, {"station": name}, **dict(zip(columns, row)))
 
     def state(self) -> dict[str, Any]:
         return {"coverage": self._coverage, "levels": self._levels}

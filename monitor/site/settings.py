@@ -7,6 +7,7 @@ from pydantic import Field
 
 from monitor.site.connections import InfluxSettings, SourceSettings, ZeroMqSettings
 from monitor.site.dispersion import DispersionSettings
+from monitor.site.page import PageSettings
 from monitor.site.section import Positive, Range, Section, SitePath
 from monitor.site.watch import AlertSettings, ChangeSettings, NotifySettings
 from processors.gate import GateMode, GateRule
@@ -58,6 +59,8 @@ class Site(Section):
     name: Annotated[str, Field(min_length=1, max_length=100, pattern=r"^[^\x00-\x1f]*$")] = "site"
     stations: SitePath | None = None
     output: SitePath = Field(default=Path("out"), validate_default=True)
+    road_bearing_deg: float | None = None
+    page: PageSettings = PageSettings()
     source: tuple[SourceSettings, ...] = ()
     windows: WindowSettings = WindowSettings()
     stack: StackSettings = StackSettings()

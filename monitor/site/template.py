@@ -52,6 +52,7 @@ def site_text(name: str, stations: Path, sources: Sequence[dict[str, str]], plan
 name = {quoted(name)}
 stations = {quoted(stations.resolve())}
 output = "out"  # relative paths start at this file's folder
+# road_bearing_deg = 0  # clockwise from north; the verdict then rates a line's direction
 
 {blocks}
 

@@ -27,6 +27,7 @@ class AlertSettings(Section):
     clock_s: Positive | None = None
     fault_s: NotNegative = 120.0
     silence_s: Positive = 180.0
+    low_battery_v: NotNegative = 3.4
 
 
 class NotifySettings(Login):

@@ -104,6 +104,31 @@ class Store:
         query = f"{_POINTS} WHERE measurement = ? AND time_ns BETWEEN ? AND ? ORDER BY time_ns, tags"
         return (_point(row) for row in self._db.execute(query, (measurement, start_ns, end_ns)))
 
+    def sampled(self, measurement: str, span_ns: int, each: int, in_all: int) -> list[list[Point]]:
+        """Each series' points in the span up to the measurement's newest, at most `each` and about `in_all`.
+
+        A longer series gives the last point of each of that many even stretches. They are found through
+        the index, so a year takes no longer than an hour.
+        """
+        query = """SELECT id, tags, (SELECT min(time_ns) FROM points WHERE series = series.id),
+                   (SELECT max(time_ns) FROM points WHERE series = series.id)
+                   FROM series WHERE measurement = ? ORDER BY tags"""
+        series = [row for row in self._db.execute(query, (measurement,)) if row[2] is not None]
+        start_ns = max((row[3] for row in series), default=0) - span_ns
+        count = max(min(each, in_all // max(len(series), 1)), 2)
+        query = """SELECT DISTINCT time_ns, fields FROM points WHERE id IN (
+                       SELECT (SELECT id FROM points WHERE series = ?1 AND time_ns BETWEEN ?2 AND edge.value
+                               ORDER BY time_ns DESC LIMIT 1) FROM json_each(?3) AS edge) ORDER BY time_ns"""
+        found = []
+        for number, tags, first_ns, last_ns in series:
+            first_ns = max(first_ns, start_ns)
+            edges = [first_ns + (last_ns - first_ns) * at // (count - 1) for at in range(count)]
+            rows = self._db.execute(query, (number, first_ns, json.dumps(edges)))
+            found.append(
+                [Point(measurement, time_ns, json.loads(tags), json.loads(fields)) for time_ns, fields in rows]
+            )
+        return [points for points in found if points]
+
     def unread(self, reader: str, limit: int, measurement: str | None = None) -> list[tuple[int, Point]]:
         """The next numbered points after the reader's cursor."""
         # CROSS JOIN fixes which table leads: the cursor for all points, the few series for one measurement.

@@ -38,7 +38,8 @@ class NoiseField:
 
 
 def spectrum_db(power: np.ndarray, frequencies_hz: np.ndarray, wavelets: Wavelets) -> np.ndarray:
-    """[row] from `power` [station, frequency] of the stations that have data."""
+    """[row] from `power` [station, frequency], which is NaN for a station without data."""
+    power = power[np.isfinite(power[:, 0])]
     edges = np.searchsorted(frequencies_hz, wavelets.centres_hz / 1.1)
     means = np.add.reduceat(power, edges, axis=1) / np.maximum(np.diff(edges, append=len(frequencies_hz)), 1)
     return np.asarray(np.median(10 * np.log10(means + 1e-37), axis=0))

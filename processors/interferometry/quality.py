@@ -16,6 +16,7 @@ class GatherQuality:
     rms_ratio: float  # RMS after the waves have passed over RMS while they pass; small is good
     taup_concentration: float  # variance of the unit-norm tau-p magnitudes times their number; 0 to 1
     fk_velocity_m_s: float | None  # of the strongest line through the F-K origin; None if at the range's end
+    fk_frequency_hz: float  # the middle of the power along that line
     fk_sharpness: float  # share of F-K power within 20% of that line's slowness
     snr: float  # median over traces of the peak over the late RMS
     symmetry: float  # energy of the weaker lag side over the stronger; 1 for noise from both sides
@@ -68,6 +69,9 @@ def gather_quality(gather: Gather, slowest_m_s: float, band_hz: tuple[float, flo
         rms_ratio=rms_ratio(traces, gather.lags_s, passage),
         taup_concentration=float(magnitude.var() * magnitude.size),
         fk_velocity_m_s=1 / slowness if inside else None,
+        fk_frequency_hz=float(
+            np.average(slant.frequencies_hz, weights=slant.amplitude[strongest] ** 2 * slant.frequencies_hz + 1e-30)
+        ),
         fk_sharpness=float(
             power[np.abs(slant.slowness_s_m - slowness) <= _SAME_VELOCITY * slowness].sum() / power.sum()
         ),

@@ -43,3 +43,17 @@ def slant_stack(gather: Gather, slowest_m_s: float, band_hz: tuple[float, float]
         frequencies_hz[inside],
         np.abs(summed[:, inside]),
     )
+
+
+def fk_amplitude(
+    gather: Gather, slowest_m_s: float, band_hz: tuple[float, float]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Frequencies, wavenumbers (positive away from the source) and amplitude [wavenumber, frequency]."""
+    causal = gather.lags_s >= 0
+    size = fft.next_fast_len(2 * int(causal.sum()), real=True)
+    frequencies_hz = fft.rfftfreq(size, gather.lags_s[1] - gather.lags_s[0])
+    inside = frequencies_hz <= 1.3 * band_hz[1]
+    wavenumbers = np.linspace(-1, 1, 2 * _SLOWNESSES - 1) * 2 * np.pi * band_hz[1] / slowest_m_s
+    traces = gather.traces[:, causal] / np.linalg.norm(gather.traces.astype(float), axis=1, keepdims=True)
+    summed = np.exp(1j * np.outer(wavenumbers, gather.offsets_m)) @ fft.rfft(traces, size)[:, inside]
+    return frequencies_hz[inside], wavenumbers, np.abs(summed)

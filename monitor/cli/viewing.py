@@ -1,0 +1,54 @@
+"""The commands that show a run: status, view and report."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from monitor.cli import options, terminal, wording
+
+
+def status(results: options.Results, as_json: options.Json = False) -> None:
+    """Say whether the survey is good, what to fix, and how much longer to record."""
+    from monitor.status import read_status
+
+    with options.open_store(results) as store:
+        found = read_status(store)
+    terminal.show(found, wording.status_text(found), as_json)
+
+
+def view(
+    results: options.Results,
+    host: Annotated[str, typer.Option(help="Anything but loopback needs a token.")] = "127.0.0.1",
+    port: options.Port = None,
+    token_env: Annotated[str | None, typer.Option(metavar="NAME", help="Environment variable with the token.")] = None,
+) -> None:
+    """Serve the page on a run's results, until Ctrl-C."""
+    from monitor.page.server import serve_page
+    from monitor.site.load import validated
+    from monitor.site.page import PageSettings
+
+    settings = validated(PageSettings, {"host": host, "port": port, "token_env": token_env}, "options")
+    with options.open_store(results) as store:
+        path = store.path
+    should_stop = terminal.stop_on_signal()
+    with serve_page(path, settings) as url:
+        terminal.open_browser(url)
+        terminal.wait_until(should_stop)
+
+
+def report(
+    results: options.Results,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="By default, report.html among the results.")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Write one self-contained HTML file for a client."""
+    from monitor.report import report_html
+
+    folder = options.results_folder(results)
+    path = out or folder / "report.html"
+    path.write_text(report_html(folder), encoding="utf-8")
+    terminal.show({"file": str(path)}, f"Wrote {path}", as_json)
+
+
+COMMANDS = (status, view, report)

@@ -1,0 +1,77 @@
+// Polls the status, and fetches the other views only when there are new results or the user asks.
+import { byId } from "./dom.js";
+import { showAlerts, showStations, showVerdict, showWarning, showWaveforms } from "./field.js";
+import { showBands, showChange, showPlaces, showQuality } from "./history.js";
+import { showDispersion, showGather, showHv, showProfile } from "./survey.js";
+
+const POLL_MS = 2000;
+const TIMEOUT_MS = 15000;
+const picked = (id) => (byId(id).dataset.picked ? byId(id).value : "");
+const scope = () => ({ scope: byId("scope").value });
+const history = (measurement) => ["history", { measurement, hours: byId("hours").value }];
+const VIEWS = [
+  [showWaveforms, () => ["waveforms"]],
+  [showDispersion, () => ["dispersion", scope()]],
+  [showGather, () => ["gather", { ...scope(), source: picked("source") }]],
+  [showHv, () => ["hv", { ...scope(), station: picked("hv-station") }]],
+  [showProfile, () => ["profile"]],
+  [showChange, () => history("dvv")],
+  [showBands, () => history("dvv_band")],
+  [showPlaces, () => ["history", { measurement: "dvv_place", hours: 0.001 }]],
+  [showQuality, () => history("gather")],
+];
+
+const answers = new Map();
+let status = null;
+let refreshing = Promise.resolve();
+
+async function ask(route, query = {}, method = "GET") {
+  const response = await fetch(`api/${route}?${new URLSearchParams(query)}`, { method, signal: AbortSignal.timeout(TIMEOUT_MS) });
+  const body = await response.json();
+  if (!response.ok) throw new Error(body.error);
+  return body;
+}
+
+function draw() {
+  showStations(status.stations);
+  for (const [show, { body }] of answers) show(body, status);
+}
+
+async function fetchNews() {
+  try {
+    status = await ask("status");
+    showVerdict(status);
+    showAlerts(status.alerts, (id) => ask(`alerts/${id}/ack`, {}, "POST").finally(refresh));
+    for (const [show, request] of VIEWS) {
+      const key = JSON.stringify([request(), status.revision]);
+      if (answers.get(show)?.key !== key) answers.set(show, { key, body: await ask(...request()), fresh: true });
+    }
+  } catch (error) {
+    showWarning(`Stale: no answer from the monitor (${error.message}).`);
+    return;
+  }
+  if ([...answers.values()].some((answer) => answer.fresh)) draw();
+  for (const answer of answers.values()) answer.fresh = false;
+}
+
+function refresh() {
+  refreshing = refreshing.then(fetchNews, fetchNews);
+  return refreshing;
+}
+
+async function poll() {
+  try {
+    if (!document.hidden) await refresh();
+  } finally {
+    setTimeout(poll, POLL_MS);
+  }
+}
+
+for (const select of document.querySelectorAll("select")) {
+  select.addEventListener("change", () => {
+    select.dataset.picked = "yes";
+    refresh().then(() => status && draw());
+  });
+}
+window.addEventListener("resize", () => status && draw());
+poll();

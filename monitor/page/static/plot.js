@@ -1,0 +1,183 @@
+// Axes, lines and images on a canvas.
+
+export const LINE_COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#000000", "#e69f00"];
+// Viridis (van der Walt and Smith, CC0), at nine even steps.
+const VIRIDIS = [[68, 1, 84], [71, 45, 123], [59, 82, 139], [44, 114, 142], [33, 145, 140], [40, 174, 128],
+  [94, 201, 98], [173, 220, 48], [253, 231, 37]];
+const FONT = "13px system-ui, sans-serif";
+const TIME_STEPS_S = [5, 10, 20, 30, 60, 120, 300, 600, 1200, 1800, 3600, 10800, 21600, 43200, 86400, 172800,
+  604800, 1209600, 2592000, 7776000, 31536000];
+
+export function viridis(share) {
+  const place = Math.min(Math.max(share, 0), 0.9999) * (VIRIDIS.length - 1);
+  const [low, high] = [VIRIDIS[Math.floor(place)], VIRIDIS[Math.floor(place) + 1]];
+  return low.map((value, at) => Math.round(value + (high[at] - value) * (place % 1)));
+}
+
+export function extent(values, margin = 0, least = 1e-9) {
+  let [low, high] = [Infinity, -Infinity];
+  for (const value of values) {
+    if (Number.isFinite(value)) [low, high] = [Math.min(low, value), Math.max(high, value)];
+  }
+  const pad = Math.max((high - low) * margin, (least - (high - low)) / 2);
+  return [low - pad, high + pad];
+}
+
+function prepare(canvas) {
+  const [width, height, ratio] = [canvas.clientWidth, canvas.clientHeight, window.devicePixelRatio || 1];
+  [canvas.width, canvas.height] = [Math.round(width * ratio), Math.round(height * ratio)];
+  const pen = canvas.getContext("2d");
+  pen.scale(ratio, ratio);
+  pen.font = FONT;
+  return { pen, width, height };
+}
+
+export function blank(canvas, message) {
+  const { pen, width, height } = prepare(canvas);
+  [pen.textAlign, pen.fillStyle] = ["center", "#444"];
+  pen.fillText(message, width / 2, height / 2, width - 10);
+  canvas.dataset.drawn = "";
+}
+
+function ticks(axis, most) {
+  if (axis.ticks) return axis.ticks.filter((_, at) => at % Math.ceil(axis.ticks.length / most) === 0);
+  const [low, high] = [Math.min(...axis.range), Math.max(...axis.range)];
+  const label = (value) => [value, String(Number(value.toPrecision(10)))];
+  if (axis.log && high / low > 4) {
+    const decades = [0.01, 0.1, 1, 10, 100, 1000].flatMap((decade) => [decade, 2 * decade, 5 * decade]);
+    return decades.filter((value) => value >= low && value <= high).map(label);
+  }
+  const rough = (high - low) / most;
+  const steps = axis.time ? TIME_STEPS_S : [1, 2, 5, 10].map((step) => step * 10 ** Math.floor(Math.log10(rough)));
+  const step = steps.find((candidate) => candidate >= rough) ?? steps.at(-1);
+  const values = [];
+  for (let count = Math.ceil(low / step); count * step <= high; count++) values.push(count * step);
+  if (!axis.time) return values.map(label);
+  const [first, stop] = step >= 86400 ? [5, 10] : [11, step < 60 ? 19 : 16];
+  return values.map((value) => [value, new Date(value * 1000).toISOString().slice(first, stop)]);
+}
+
+/** An axis is {range, label, log?, time?, ticks?}. With `square`, a metre is as long on both. */
+export class Plot {
+  constructor(canvas, xAxis, yAxis, { square = false, left = 52, top = 8 } = {}) {
+    const { pen, width, height } = prepare(canvas);
+    Object.assign(this, { pen, left, top, width: width - left - 14, height: height - top - 40 });
+    if (square) {
+      const perPixel = Math.max(...[[xAxis, this.width], [yAxis, this.height]]
+        .map(([{ range }, size]) => (range[1] - range[0]) / size));
+      for (const [axis, size] of [[xAxis, this.width], [yAxis, this.height]]) {
+        const middle = (axis.range[0] + axis.range[1]) / 2;
+        axis.range = [middle - (perPixel * size) / 2, middle + (perPixel * size) / 2];
+      }
+    }
+    const share = ({ range, log }) => {
+      const scale = log ? Math.log : (value) => value;
+      return (value) => (scale(value) - scale(range[0])) / (scale(range[1]) - scale(range[0]));
+    };
+    const [across, up] = [share(xAxis), share(yAxis)];
+    this.x = (value) => left + across(value) * this.width;
+    this.y = (value) => top + (1 - up(value)) * this.height;
+    this.#drawAxes(xAxis, yAxis);
+    canvas.dataset.drawn = String(Number(canvas.dataset.drawn || 0) + 1);
+  }
+
+  #drawAxes(xAxis, yAxis) {
+    const { pen, left, top, width, height } = this;
+    [pen.fillStyle, pen.textAlign, pen.textBaseline] = ["#e2e2e2", "center", "middle"];
+    for (const [value, label] of ticks(xAxis, width / 62)) {
+      this.box(this.x(value), top, 1, height, "#e2e2e2");
+      this.text(label, this.x(value), top + height + 11);
+    }
+    for (const [value, label] of ticks(yAxis, height / (yAxis.ticks ? 14 : 36))) {
+      if (!yAxis.ticks) this.box(left, this.y(value), width, 1, "#e2e2e2");
+      this.text(label, left - 4, this.y(value), "right", left - 6);
+    }
+    this.text(xAxis.label, left + width / 2, top + height + 30);
+    pen.save();
+    pen.rotate(-Math.PI / 2);
+    this.text(yAxis.label, -(top + height / 2), 8);
+    pen.restore();
+    pen.strokeStyle = "#111";
+    pen.strokeRect(left, top, width, height);
+  }
+
+  /** Later marks stay inside the frame. */
+  clip() {
+    this.pen.beginPath();
+    this.pen.rect(this.left, this.top, this.width, this.height);
+    this.pen.clip();
+    return this;
+  }
+
+  box(x, y, width, height, colour) {
+    this.pen.fillStyle = colour;
+    this.pen.fillRect(x, y, width, height);
+  }
+
+  text(words, x, y, align = "center", room = undefined) {
+    [this.pen.fillStyle, this.pen.textAlign] = ["#111", align];
+    this.pen.fillText(words, x, y, room);
+  }
+
+  #trace(xs, ys) {
+    this.pen.beginPath();
+    let broken = true;
+    xs.forEach((x, at) => {
+      if (Number.isFinite(ys[at])) this.pen[broken ? "moveTo" : "lineTo"](this.x(x), this.y(ys[at]));
+      broken = !Number.isFinite(ys[at]);
+    });
+  }
+
+  line(xs, ys, colour, width = 2, dash = []) {
+    this.#trace(xs, ys);
+    [this.pen.strokeStyle, this.pen.lineWidth] = [colour, width];
+    this.pen.setLineDash(dash);
+    this.pen.stroke();
+    this.pen.setLineDash([]);
+  }
+
+  shape(xs, ys, colour) {
+    this.#trace(xs, ys);
+    this.pen.fillStyle = colour;
+    this.pen.fill();
+  }
+
+  band(xs, lows, highs, colour) {
+    this.shape([...xs, ...[...xs].reverse()], [...lows, ...[...highs].reverse()], colour);
+  }
+
+  dot(x, y, radius, fill, outline = "#111") {
+    this.pen.beginPath();
+    this.pen.arc(this.x(x), this.y(y), radius, 0, 2 * Math.PI);
+    [this.pen.fillStyle, this.pen.strokeStyle, this.pen.lineWidth] = [fill, outline, 1];
+    this.pen.fill();
+    this.pen.stroke();
+  }
+
+  /** `values[i][j]`, from 0 to 1, belongs at `xs[i]` and at `ys[j]`, which are evenly spaced and rising. */
+  image(xs, ys, values) {
+    const picture = new ImageData(Math.round(this.width), ys.length);
+    const columns = xs.map((x) => this.x(x) - this.left);
+    for (let pixel = 0, at = 0; pixel < picture.width; pixel++) {
+      while (at < xs.length - 2 && columns[at + 1] < pixel) at++;
+      const share = Math.min(Math.max((pixel - columns[at]) / (columns[at + 1] - columns[at]), 0), 1);
+      ys.forEach((_, row) => {
+        const colour = viridis(values[at][row] * (1 - share) + values[at + 1][row] * share);
+        picture.data.set([...colour, 255], 4 * ((ys.length - 1 - row) * picture.width + pixel));
+      });
+    }
+    const sheet = Object.assign(document.createElement("canvas"), { width: picture.width, height: picture.height });
+    sheet.getContext("2d").putImageData(picture, 0, 0);
+    this.pen.drawImage(sheet, this.left, this.y(ys.at(-1)), this.width, this.y(ys[0]) - this.y(ys.at(-1)));
+  }
+
+  /** In the room above the frame, three to a row. */
+  legend(entries) {
+    const columnWidth = (this.left + this.width) / Math.min(entries.length, 3);
+    entries.forEach(([label, colour], at) => {
+      const [x, y] = [4 + (at % 3) * columnWidth, 9 + 17 * Math.floor(at / 3)];
+      this.box(x, y - 2, 12, 4, colour);
+      this.text(label, x + 15, y, "left", columnWidth - 20);
+    });
+  }
+}

@@ -1,0 +1,95 @@
+// What the stacks show: the gather and its panels, dispersion, H/V and the Vs profile.
+import { byId, element, fixed, offer } from "./dom.js";
+import { stationMap } from "./field.js";
+import { Plot, blank, extent, viridis } from "./plot.js";
+
+const SESAME = {
+  reliability: ["at least 10 cycles of f0 in a window", "over 200 cycles in all", "little scatter around f0"],
+  clarity: ["falls to half below f0", "falls to half above f0", "amplitude above 2",
+    "±1 std curves peak within 5%", "windows agree on f0", "windows agree on the amplitude"],
+};
+const NUMERALS = ["i", "ii", "iii", "iv", "v", "vi"];
+const ends = (values) => [values[0], values.at(-1)];
+
+export function showGather(gather, status) {
+  offer(byId("source"), status.stations.map((station) => station.name), gather.source);
+  if (!gather.traces) return ["gather", "fk", "taup"].forEach((id) => blank(byId(id), "No gather yet"));
+  const { lags_s: lags, offsets_m: offsets, fk, taup } = gather;
+  const height = Math.max(offsets.at(-1), 1) / offsets.length * (offsets.length > 20 ? 2 : 1);
+  const plot = new Plot(byId("gather"), { range: ends(lags), label: "Lag (s)" },
+    { range: [-height, offsets.at(-1) + height], label: "Offset (m)" }).clip();
+  gather.traces.forEach((trace, at) => {
+    const flat = lags.map(() => offsets[at]);
+    plot.band(lags, flat, trace.map((value) => offsets[at] + height * Math.max(value, 0)), "#000");
+    plot.line(lags, trace.map((value) => offsets[at] + height * value), "#000", 0.3);
+  });
+  const quality = status.gather;
+  byId("gather-note").textContent = quality ? `Whole run, from ${quality.source}: RMS ratio ` +
+    `${fixed(100 * quality.rms_ratio)}%, SNR ${fixed(quality.snr)}, F-K velocity ${fixed(quality.fk_velocity_m_s)} m/s.` : "";
+
+  new Plot(byId("fk"), { range: ends(fk.wavenumbers_rad_m), label: "Wavenumber (rad/m)" },
+    { range: ends(fk.frequencies_hz), label: "Frequency (Hz)" }).image(fk.wavenumbers_rad_m, fk.frequencies_hz, fk.amplitude);
+  const slowness = taup.slowness_s_m.map((value) => 1000 * value);
+  new Plot(byId("taup"), { range: ends(slowness), label: "Slowness (s/km)" },
+    { range: ends(taup.tau_s), label: "Intercept time (s)" }).image(slowness, taup.tau_s, taup.amplitude);
+}
+
+export function showDispersion(found) {
+  byId("dispersion-note").textContent = found.no_dispersion ? `No picks: ${found.no_dispersion}.` : found.power ?
+    `${found.picks.length} picks by ${found.method.replace("_", " ")}, ±1 std. Dashed: the array's limits.` : "";
+  if (!found.power) return blank(byId("dispersion"), "No image yet");
+  const frequencies = found.frequencies_hz;
+  const plot = new Plot(byId("dispersion"), { range: ends(frequencies), label: "Frequency (Hz)", log: true },
+    { range: ends(found.velocities_m_s), label: "Phase velocity (m/s)" }).clip();
+  plot.image(frequencies, found.velocities_m_s, found.power);
+  for (const limit of found.limits_rad_m) {
+    plot.line(frequencies, frequencies.map((f) => (2 * Math.PI * f) / limit), "#fff", 1.5, [6, 4]);
+  }
+  for (const { frequency_hz: f, velocity_m_s: v, std_m_s: std, mode } of found.picks) {
+    plot.line([f, f], [v - std, v + std], "#000", 1);
+    plot.dot(f, v, 2.5, mode ? "#d0021b" : "#000", mode ? "#fff" : "#000");
+  }
+}
+
+export function showHv(hv, status) {
+  for (const card of document.querySelectorAll(".hv")) card.hidden = !hv.peaks.length;
+  if (!hv.peaks.length) return;
+  offer(byId("hv-station"), hv.peaks.map((peak) => peak.station), hv.station);
+  const peak = hv.peaks.find(({ station }) => station === hv.station);
+  const [low, high] = [-1, 1].map((sign) => hv.curve.map((mean, at) => mean * Math.exp(sign * hv.log_std[at])));
+  const top = peak.f0_hz ? 1.6 * peak.amplitude : 1.1 * extent(hv.curve)[1];
+  const plot = new Plot(byId("hv"), { range: ends(hv.frequencies_hz), label: "Frequency (Hz)", log: true },
+    { range: [0, top], label: "H/V" }).clip();
+  plot.band(hv.frequencies_hz, low, high, "#0072b233");
+  plot.line(hv.frequencies_hz, hv.curve, "#0072b2");
+  if (peak.f0_hz) plot.dot(peak.f0_hz, peak.amplitude, 5, "#d55e00");
+  byId("hv-note").textContent = !peak.f0_hz ? "No peak inside the band." :
+    `f0 ${fixed(peak.f0_hz, 2)} ± ${fixed(peak.f0_std_hz, 2)} Hz, amplitude ${fixed(peak.amplitude, 1)}; ` +
+    `${peak.reliable ? "" : "not "}reliable, ${peak.clear ? "" : "not "}clear (${peak.windows} windows).`;
+  byId("sesame").replaceChildren(...Object.entries(SESAME).flatMap(([kind, checks]) => checks.map((check, at) =>
+    element("li", element("strong", peak[kind][at] ? "pass " : "FAIL "), `${kind} ${NUMERALS[at]}: ${check}`))));
+
+  const { plot: map, places } = stationMap(byId("f0"), status.stations);
+  const [least, most] = extent(hv.peaks.map(({ f0_hz }) => (f0_hz ? Math.log(f0_hz) : NaN)), 0, 0.5);
+  const labelEvery = Math.ceil(hv.peaks.length / 12);
+  places.forEach(([x, y]) => map.dot(x, y, 1.5, "#999", "#999"));
+  hv.peaks.forEach(({ station, f0_hz: f0, reliable, clear }, at) => {
+    const [x, y] = places[status.stations.findIndex(({ name }) => name === station)] ?? [];
+    map.dot(x, y, 8, f0 ? `rgb(${viridis((Math.log(f0) - least) / (most - least))})` : "#fff");
+    if (at % labelEvery === 0) map.text(fixed(f0, 2) + (reliable && clear ? "" : "?"), map.x(x), map.y(y) - 18);
+  });
+}
+
+export function showProfile(profile) {
+  byId("profile-card").hidden = !profile.depth_m;
+  if (!profile.depth_m) return;
+  const depths = profile.depth_m;
+  const plot = new Plot(byId("profile"), { range: [0, 1.1 * extent(profile.high_m_s)[1]], label: "Vs (m/s)" },
+    { range: [depths.at(-1), 0], label: "Depth (m)" }).clip();
+  plot.shape([...profile.low_m_s, ...[...profile.high_m_s].reverse()], [...depths, ...[...depths].reverse()], "#0072b233");
+  plot.line(profile.vs_m_s, depths, "#0072b2");
+  plot.line([0, 1e5], [profile.resolved_to_m, profile.resolved_to_m], "#000", 1, [6, 4]);
+  byId("profile-note").textContent = `Vs30 ${fixed(profile.vs30_m_s)} ± ${fixed(profile.vs30_std_m_s)} m/s; NEHRP ` +
+    `${profile.nehrp}, Eurocode 8 ${profile.eurocode8}. The data say nothing below ${fixed(profile.resolved_to_m)} m` +
+    `${profile.reaches_30m ? "" : ", so Vs30 is extrapolated"}.`;
+}

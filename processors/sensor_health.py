@@ -1,0 +1,42 @@
+"""What a station's spectrum, beside its neighbours', says about its sensor. Results are [station], in dB."""
+
+import warnings
+
+import numpy as np
+
+_MAINS_HZ = (50.0, 60.0)
+_HUM_WIDTH_HZ, _HUM_SURROUNDINGS_HZ = 0.4, 4.0
+_BAND_RATIO = 1.4
+_NEIGHBOURS = 4
+
+
+def hum_db(power: np.ndarray, frequencies_hz: np.ndarray) -> np.ndarray:
+    """How far the mains line stands above its surroundings. NaN if the band holds neither 50 nor 60 Hz."""
+    heights = [np.full(len(power), np.nan)]
+    for apart_hz in (np.abs(frequencies_hz - mains_hz) for mains_hz in _MAINS_HZ):
+        line, around = apart_hz <= _HUM_WIDTH_HZ, apart_hz <= _HUM_SURROUNDINGS_HZ
+        if line.any() and around.sum() > 3 * line.sum():
+            heights.append(10 * np.log10(power[:, line].max(axis=1) / np.median(power[:, around], axis=1)))
+    return np.asarray(np.fmax.reduce(heights))
+
+
+def nearest_stations(distances_m: np.ndarray) -> np.ndarray:
+    return np.argsort(distances_m, axis=1, kind="stable")[:, 1 : _NEIGHBOURS + 1]
+
+
+def level_and_coupling_db(power: np.ndarray, frequencies_hz: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
+    """[(level, coupling), station] from `power` [station, frequency], which is NaN for a station without data.
+
+    A wrong gain moves the whole spectrum. A loose sensor rings in one band and is deaf above it, so
+    coupling is the largest departure of the spectrum's shape from the neighbours'.
+    """
+    bands = np.log(frequencies_hz / frequencies_hz[0]) // np.log(_BAND_RATIO)
+    firsts = np.flatnonzero(np.diff(bands, prepend=-1))
+    level = 10 * np.log10(np.add.reduceat(power, firsts, axis=1, dtype=float) + 1e-300)
+    if neighbours.shape[1] < 2:
+        return np.full((2, len(power)), np.nan)
+    around = level[neighbours]
+    with warnings.catch_warnings(action="ignore"):  # of stations whose neighbours all lack data
+        excess = level - (np.nanmedian if np.isnan(around).any() else np.median)(around, axis=1)
+    overall = np.median(excess, axis=1)
+    return np.stack([overall, np.abs(excess - overall[:, None]).max(axis=1)])
