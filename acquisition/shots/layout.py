@@ -1,0 +1,69 @@
+"""Sources and receivers as distances along one line, from the headers or from what the user says."""
+
+import logging
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from acquisition.errors import InputError
+from acquisition.shots.shot import Record, Shot
+
+log = logging.getLogger(__name__)
+
+_OFF_LINE = 0.3  # of the distance to the nearest receiver; paths are then 5% longer than along the line
+
+
+def lay_out(
+    records: Sequence[Record], spacing_m: float | None, offset_m: float | None, rate_hz: float | None
+) -> list[Shot]:
+    project = _projection([record.receivers_m for record in records if record.receivers_m is not None])
+    shots = []
+    for record in records:
+        source_m, receivers_m = _from_headers(record, project)
+        if spacing_m is not None:
+            even_m = spacing_m * np.arange(len(record.samples), dtype=float)
+            if receivers_m is not None and source_m is not None and receivers_m[-1] != receivers_m[0]:
+                # Headers that count pegs instead of metres still say at which peg the source stood.
+                source_m = float((source_m - receivers_m[0]) * even_m[-1] / (receivers_m[-1] - receivers_m[0]))
+            receivers_m = even_m
+        if offset_m is not None and receivers_m is not None:
+            source_m = float(receivers_m[0] - offset_m * (1 if receivers_m[-1] >= receivers_m[0] else -1))
+        rate = rate_hz or record.rate_hz
+        if receivers_m is None or source_m is None or rate is None:
+            wanted = {
+                "the receivers' spacing (--spacing)": receivers_m is None,
+                "the source's distance from the first receiver (--offset)": source_m is None and offset_m is None,
+                "the sampling rate (--rate)": rate is None,
+            }
+            raise InputError(f"{record.name}: the file does not give {' or '.join(filter(wanted.get, wanted))}")
+        whole = np.isfinite(record.samples).all(axis=1, keepdims=True)
+        shots.append(Shot(record.name, np.where(whole, record.samples, 0), rate, record.delay_s, source_m, receivers_m))
+    return shots
+
+
+def _from_headers(
+    record: Record, project: Callable[[NDArray[np.float64]], NDArray[np.float64]]
+) -> tuple[float | None, NDArray[np.float64] | None]:
+    if record.receivers_m is None or not np.ptp(record.receivers_m, axis=0).any():
+        return None, None
+    receivers = project(record.receivers_m)
+    if record.source_m is None:
+        return None, receivers[:, 0]
+    source = project(record.source_m)
+    aside_m = abs(source[1] - np.median(receivers[:, 1]))
+    if aside_m > max(_OFF_LINE * np.abs(receivers[:, 0] - source[0]).min(), 0.5):
+        log.warning("%s: the source is %.1f m off the line and is treated as on it", record.name, aside_m)
+    return float(source[0]), receivers[:, 0]
+
+
+def _projection(spreads: Sequence[NDArray[np.float64]]) -> Callable[[NDArray[np.float64]], NDArray[np.float64]]:
+    """From [..., x y] to [..., along aside]. A line along x keeps its own numbers; any other starts at zero."""
+    points = np.concatenate(spreads) if spreads else np.zeros((1, 2))
+    if not np.ptp(points[:, 1]):
+        return lambda place: place
+    axes = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)[2]
+    if (spreads[0][-1] - spreads[0][0]) @ axes[0] < 0:
+        axes = -axes
+    origin = points[np.argmin(points @ axes[0])]
+    return lambda place: (place - origin) @ axes.T

@@ -1,0 +1,42 @@
+"""One hit on a line of receivers: as a file gives it, and placed along the line."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+FOOT_M = 0.3048
+
+
+@dataclass(frozen=True)
+class Record:
+    """What a file says about one hit. None is what it does not say."""
+
+    name: str
+    samples: NDArray[np.float64]  # [trace, sample]
+    rate_hz: float | None
+    delay_s: float = 0.0
+    source_m: NDArray[np.float64] | None = None  # [x y]
+    receivers_m: NDArray[np.float64] | None = None  # [trace, x y]
+
+
+@dataclass(frozen=True)
+class Shot:
+    """Traces in the file's order. A dead trace, or one with missing samples, is all zeros."""
+
+    name: str
+    samples: NDArray[np.float64]  # [trace, sample]
+    rate_hz: float
+    delay_s: float  # time of the first sample after the hit; negative with a pre-trigger
+    source_m: float  # along the line
+    receivers_m: NDArray[np.float64]  # [trace], along the line
+
+    @property
+    def times_s(self) -> NDArray[np.float64]:
+        """[sample], counted from the hit."""
+        return self.delay_s + np.arange(self.samples.shape[1]) / self.rate_hz
+
+    @property
+    def offsets_m(self) -> NDArray[np.float64]:
+        """[trace], signed: negative for receivers that lie before the source."""
+        return self.receivers_m - self.source_m
