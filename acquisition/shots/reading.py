@@ -47,17 +47,16 @@ def _read_folder(folder: Path) -> dict[Path, list[Record]]:
         return re.sub(r"\d+", lambda digits: digits[0].zfill(12), str(file))
 
     files = [file for file in folder.rglob("[!.]*") if file.is_file() and file.suffix.lower() not in _NEVER_SHOTS]
-    found = {file: _read_file(file) for file in sorted(files, key=by_number)}
-    # Beside a seismograph's own files, a table of numbers is a curve or a list of stations.
-    if any(record.receivers_m is not None for hits in found.values() for record in hits):
-        found = {file: [] if hits and hits[0].rate_hz is None else hits for file, hits in found.items()}
+    found = {file: _read_file(file, or_text=False) for file in sorted(files, key=by_number)}
+    if not any(found.values()):  # beside a seismograph's own files, a table of numbers is a curve or field notes
+        found = {file: _read_file(file) for file in found}
     strays = [file.name for file, hits in found.items() if not hits]
     if strays and len(strays) < len(found):
         log.warning("Passing over %d file(s) that hold no shots: %s", len(strays), ", ".join(strays[:5]))
     return {file.resolve(): hits for file, hits in found.items()}
 
 
-def _read_file(path: Path) -> list[Record]:
+def _read_file(path: Path, or_text: bool = True) -> list[Record]:
     try:
         with path.open("rb") as file:
             start = file.read(4096)
@@ -65,7 +64,7 @@ def _read_file(path: Path) -> list[Record]:
         raise InputError(f"{path}: {error.strerror}") from error
     records = read_seismic(path)
     if records is None:
-        is_text = not re.search(rb"[\x01-\x08]|\x00{4}", start)
+        is_text = or_text and not re.search(rb"[\x01-\x08]|\x00{4}", start)
         records = [record] if is_text and (record := read_columns(path)) else []
     for record in records:
         if min(record.samples.shape) < 2:
