@@ -16,17 +16,27 @@ def fk(data: Coherencies, wavenumbers_rad_m: np.ndarray) -> np.ndarray:
 
 
 def capon(data: Coherencies, wavenumbers_rad_m: np.ndarray) -> np.ndarray:
+    # Pairs have unequal counts, so the matrix can be slightly indefinite.
+    powers, vectors = np.linalg.eigh(full_matrix(data, "Capon"))
+    inverse = (vectors / (np.maximum(powers, 0) + _LOADING)[..., None, :]) @ vectors.conj().swapaxes(-1, -2)
+    return inverse_beam(data, inverse, wavenumbers_rad_m)
+
+
+def full_matrix(data: Coherencies, method: str) -> np.ndarray:
+    """[version, frequency, station, station]"""
     count = len(data.geometry)
-    if len(data.source) < count * (count - 1) // 2:
-        raise ProcessingError("Capon needs every pair of stations, and some pairs share no window")
+    if not data.has_every_pair:
+        raise ProcessingError(f"{method} needs every pair of stations, and some pairs share no window")
     matrix = np.zeros((*data.values.shape[:2], count, count), dtype=np.complex64)
     matrix[..., data.source, data.receiver] = data.values
     matrix[..., data.receiver, data.source] = data.values.conj()
-    # Pairs have unequal counts, so the matrix can be slightly indefinite.
-    powers, vectors = np.linalg.eigh(matrix + np.eye(count, dtype=np.float32))
-    inverse = (vectors / (np.maximum(powers, 0) + _LOADING)[..., None, :]) @ vectors.conj().swapaxes(-1, -2)
-    trace = np.trace(inverse, axis1=-2, axis2=-1).real
-    return _around(data, inverse[..., data.source, data.receiver], trace, wavenumbers_rad_m, inverse=True)
+    matrix[..., np.arange(count), np.arange(count)] = 1
+    return matrix
+
+
+def inverse_beam(data: Coherencies, matrix: np.ndarray, wavenumbers_rad_m: np.ndarray) -> np.ndarray:
+    trace = np.trace(matrix, axis1=-2, axis2=-1).real
+    return _around(data, matrix[..., data.source, data.receiver], trace, wavenumbers_rad_m, inverse=True)
 
 
 def _around(

@@ -21,6 +21,10 @@ class Coherencies:
     receiver: np.ndarray  # [pair]
     values: np.ndarray  # [version, frequency, pair] complex64
 
+    @property
+    def has_every_pair(self) -> bool:
+        return len(self.source) == len(self.geometry) * (len(self.geometry) - 1) // 2
+
 
 class Imager(Protocol):
     def __call__(self, data: Coherencies, wavenumbers_rad_m: np.ndarray) -> np.ndarray:

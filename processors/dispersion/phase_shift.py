@@ -14,6 +14,20 @@ def phase_shift(data: Coherencies, wavenumbers_rad_m: np.ndarray) -> np.ndarray:
     Unlike a beam, this does not tie the phase to zero at zero offset, so the eighth of a cycle that
     sources spread along a road add to every pair does not bias the velocity.
     """
+    offsets_m, gather = _levelled_gather(data)
+    steering = unit_phasors(np.outer(offsets_m, wavenumbers_rad_m))
+    rows = gather.reshape(-1, len(offsets_m))
+    power = np.abs(rows @ steering) ** 2 + np.abs(rows.conj() @ steering) ** 2
+    return np.asarray(power.reshape(*gather.shape[:2], -1))
+
+
+def one_way_phase_shift(data: Coherencies, wavenumbers_rad_m: np.ndarray) -> np.ndarray:
+    """The power of waves going up the line; negative wavenumbers are those going down it."""
+    offsets_m, gather = _levelled_gather(data)
+    return np.asarray(np.abs(gather @ unit_phasors(np.outer(offsets_m, wavenumbers_rad_m))) ** 2)
+
+
+def _levelled_gather(data: Coherencies) -> tuple[np.ndarray, np.ndarray]:
     offsets_m, gather = common_offsets(data)
     # Traces are levelled by their neighbours' amplitude. Levelling each by its own, as for shots, would
     # mix the several waves that noise always holds, and the stronger would erase the weaker.
@@ -21,10 +35,7 @@ def phase_shift(data: Coherencies, wavenumbers_rad_m: np.ndarray) -> np.ndarray:
     nearness = np.exp(-0.5 * ((share[:, None] - share) / _LEVELLING) ** 2)
     level = np.abs(gather) ** 2 @ (nearness / nearness.sum(axis=0)).astype(np.float32)
     gather *= np.sqrt(np.sin(np.pi * share).astype(np.float32) / np.maximum(level, 1e-18))
-    steering = unit_phasors(np.outer(offsets_m, wavenumbers_rad_m))
-    rows = gather.reshape(-1, len(offsets_m))
-    power = np.abs(rows @ steering) ** 2 + np.abs(rows.conj() @ steering) ** 2
-    return np.asarray(power.reshape(*gather.shape[:2], -1))
+    return offsets_m, gather
 
 
 def common_offsets(data: Coherencies) -> tuple[np.ndarray, np.ndarray]:

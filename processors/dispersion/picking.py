@@ -1,20 +1,22 @@
-"""Turns an image's ridge into a curve, and withholds what cannot be trusted."""
+"""Turns an image's ridges into curves, and withholds what cannot be trusted."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from processors.dispersion.image import DispersionImage
-from processors.dispersion.ridges import SLOPES, Peaks, find_peaks, jackknife_std, strongest_ridge
+from processors.dispersion.modes import Ridge, can_be_numbered, label_modes
+from processors.dispersion.ridges import SLOPES, Peaks, find_peaks, follow_ridges, jackknife_std
+from processors.dispersion.rules import Rules
+from processors.dispersion.smoothing import local_line
 from processors.peaks import refine
 
-_SLACK = 0.15  # of the resolution limit, as is the next
-_PEAK_REACH = 0.6
-_SMOOTHING = 0.08  # of the frequency; scattering ripples a curve on a finer scale than layering can
+TOO_SHORT = "wavelength too short for the spacing"
+_HIGHER = "only a higher mode is seen"
+_PEAK_REACH = 0.6  # of the resolution
 _RIVAL = 0.8
-_OVERWHELMING = 1.5  # a wave this much stronger drags the peak, whatever its velocity
 _MOST_SCATTER = 0.05
-_SHORTEST_RUN = 5
+_MOST_PULL = 0.025
 
 
 @dataclass(frozen=True)
@@ -32,34 +34,65 @@ class Withheld:
 
 
 def pick(
-    image: DispersionImage, resolution_rad_m: float, blur_rad_m: float, velocity_m_s: tuple[float, float]
+    image: DispersionImage, rules: Rules, peaks: Peaks | None = None
 ) -> tuple[tuple[Pick, ...], tuple[Withheld, ...]]:
-    """Each of the image's frequencies ends up either picked or withheld. `blur_rad_m` is the least error."""
+    """Picks in order of mode, then frequency. Each frequency has a fundamental pick or a reason for having none."""
     f = image.frequencies_hz
-    peaks = find_peaks(image, velocity_m_s)
-    ridge = strongest_ridge(peaks, image, _SLACK * resolution_rad_m)
-    rows, k = peaks.row[ridge], peaks.wavenumber_rad_m[ridge]
-    scatter = _scatter(image, peaks, ridge, resolution_rad_m) / k
+    peaks = find_peaks(image, rules) if peaks is None else peaks
+    ridges = [_examine(image, peaks, chain, rules) for chain in follow_ridges(peaks, image, rules)]
+    modes = label_modes(ridges, rules)
+    picks: dict[tuple[int, float], Pick] = {}
+    verdicts: dict[int, np.ndarray] = {}
+    for mode, at in sorted((mode, at) for at, mode in enumerate(modes) if isinstance(mode, int)):
+        ridge = ridges[at]
+        doubts = np.where(_has_rival(peaks, ridge.chain, mode, image, rules), "another wave is as strong", "")
+        doubts = np.where(ridge.doubts == "", doubts, ridge.doubts)
+        if mode:
+            lower_hz = np.array([at_hz for lower, at_hz in picks if lower == mode - 1])
+            doubts[~can_be_numbered(ridge, mode, lower_hz, rules)] = _HIGHER
+        doubts = _without_short_runs(ridge.rows, doubts, rules)
+        picks = {(mode, p.frequency_hz): p for p in _picks(ridge, doubts == "", mode, rules)} | picks
+        verdicts[at] = np.where(doubts == "", _HIGHER, doubts)
 
     reasons = np.full(len(f), "no clear ridge", dtype=object)
-    reasons[rows] = ""
-    slope = _smooth(np.log(f[rows]), np.log(k), 2 * _SMOOTHING)[2]
-    reasons[rows[(slope < SLOPES[0]) | (slope > SLOPES[1])]] = "not how a surface wave disperses"
-    reasons[rows[scatter > _MOST_SCATTER]] = "not yet stable"
-    reasons[rows[_has_rival(peaks, ridge, image.limits_rad_m)]] = "another wave is as strong"
-    reasons[rows[k < image.limits_rad_m[0]]] = "wavelength too long for the array"
-    reasons[rows[k > image.limits_rad_m[1]]] = "wavelength too short for the spacing"
-    good = rows[reasons[rows] == ""]
-    for run in np.split(good, np.flatnonzero(np.diff(good) > 2) + 1):
-        if len(run) < _SHORTEST_RUN:
-            reasons[run] = "too few neighbouring picks"
+    # The fundamental's reason stands, or else the strongest ridge's.
+    for at in sorted(range(len(ridges)), key=lambda at: (modes[at] == 0, -at)):
+        ridge = ridges[at]
+        reasons[ridge.rows] = verdicts.get(at, np.where(ridge.doubts == "", modes[at], ridge.doubts))
+    withheld = (Withheld(at, reason) for at, reason in zip(f.tolist(), reasons) if (0, at) not in picks)
+    return tuple(picks[key] for key in sorted(picks)), tuple(withheld)
 
-    kept = reasons[rows] == ""
-    rows, k, scatter = rows[kept], k[kept], scatter[kept]
-    log_velocity, ripple, _ = _smooth(np.log(f[rows]), np.log(2 * np.pi * f[rows] / k), _SMOOTHING)
-    error = np.sqrt(scatter**2 + ripple**2 + (blur_rad_m / k) ** 2)
-    picks = (Pick(float(f[row]), float(v), float(v * e)) for row, v, e in zip(rows, np.exp(log_velocity), error))
-    return tuple(picks), tuple(Withheld(float(at), reason) for at, reason in zip(f, reasons) if reason)
+
+def _examine(image: DispersionImage, peaks: Peaks, chain: np.ndarray, rules: Rules) -> Ridge:
+    rows, k = peaks.row[chain], peaks.wavenumber_rad_m[chain]
+    f = image.frequencies_hz[rows]
+    scatter = _scatter(image, peaks, chain, rules.resolution_rad_m) / k
+    pull = peaks.pull_rad_m[chain] / k
+    slope = local_line(np.log(f), np.log(k), 2 * rules.smoothing)[2]
+    doubts = np.full(len(chain), "", dtype=object)
+    doubts[(slope < SLOPES[0]) | (slope > SLOPES[1])] = "not how a surface wave disperses"
+    doubts[pull > _MOST_PULL] = "too weak beside other waves"
+    doubts[scatter > _MOST_SCATTER] = "not yet stable"
+    doubts[k < image.limits_rad_m[0]] = "wavelength too long for the array"
+    doubts[k > image.limits_rad_m[1]] = TOO_SHORT
+    if peaks.evidence[chain].sum() < 1:
+        doubts[:] = "no clear ridge"
+    return Ridge(chain, rows, f, k, peaks.height[chain], slope, np.hypot(scatter, pull), doubts)
+
+
+def _without_short_runs(rows: np.ndarray, doubts: np.ndarray, rules: Rules) -> np.ndarray:
+    good = np.flatnonzero(doubts == "")
+    for run in np.split(good, np.flatnonzero(np.diff(rows[good]) > 2) + 1):
+        if len(run) < rules.shortest_run:
+            doubts[run] = "too few neighbouring picks"
+    return doubts
+
+
+def _picks(ridge: Ridge, kept: np.ndarray, mode: int, rules: Rules) -> list[Pick]:
+    f, k = ridge.frequencies_hz[kept], ridge.wavenumbers_rad_m[kept]
+    log_velocity, ripple, _ = local_line(np.log(f), np.log(2 * np.pi * f / k), rules.smoothing)
+    error = np.sqrt(ridge.scatter[kept] ** 2 + ripple**2 + (rules.blur_rad_m / k) ** 2)
+    return [Pick(float(at), float(v), float(v * e), mode) for at, v, e in zip(f, np.exp(log_velocity), error)]
 
 
 def _scatter(image: DispersionImage, peaks: Peaks, ridge: np.ndarray, resolution_rad_m: float) -> np.ndarray:
@@ -72,21 +105,9 @@ def _scatter(image: DispersionImage, peaks: Peaks, ridge: np.ndarray, resolution
     return jackknife_std(refine(power, np.where(near, power, -1).argmax(axis=-1)) * k[1])
 
 
-def _has_rival(peaks: Peaks, ridge: np.ndarray, limits_rad_m: tuple[float, float]) -> np.ndarray:
+def _has_rival(peaks: Peaks, ridge: np.ndarray, mode: int, image: DispersionImage, rules: Rules) -> np.ndarray:
     """A slower peak may be the fundamental mode or the unaliased wave. A faster one may be merely oblique."""
     k, own_k = peaks.wavenumber_rad_m, peaks.wavenumber_rad_m[ridge, None]
     strength = np.where(peaks.row == peaks.row[ridge, None], peaks.contrast / peaks.contrast[ridge, None], 0)
-    slower = (k > own_k) & (k <= limits_rad_m[1]) & (strength >= _RIVAL)
-    return np.asarray((slower | (strength >= _OVERWHELMING)).any(axis=1))
-
-
-def _smooth(x: np.ndarray, y: np.ndarray, width: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A local straight line at each point: its value, the local RMS of the points about it, and its slope."""
-    apart = x - x[:, None]
-    weight = np.exp(-0.5 * (apart / width) ** 2)
-    weight /= weight.sum(axis=1, keepdims=True)
-    mean_x, mean_y = (weight * apart).sum(axis=1), weight @ y
-    centred = apart - mean_x[:, None]
-    slope = (weight * centred) @ y / ((weight * centred**2).sum(axis=1) + 1e-12)
-    smooth = mean_y - slope * mean_x
-    return smooth, np.sqrt(weight @ (y - smooth) ** 2), slope
+    slower = (k > own_k) & (k <= image.limits_rad_m[1]) & (strength >= _RIVAL) & (mode == 0)
+    return np.asarray((slower | (strength >= rules.overwhelming)).any(axis=1))

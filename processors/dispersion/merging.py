@@ -1,0 +1,112 @@
+"""Several curves (methods, arrays, shots, spacings) into one. Each is used only where it has picks."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from processors.dispersion.modes import MODES_APART
+from processors.dispersion.picking import Pick, Withheld
+
+_LONGEST_GAP = 1.12  # ratio of frequency across which a curve is interpolated, or more if it is sampled coarsely
+_AGREE, _AGREE_STDS, _NEVER_AGREE = 0.05, 2.0, 0.2  # two velocities agree within the larger of the first two
+_JUMP = 0.15  # a rise in velocity that the fundamental mode does not make from one pick to the next
+_LEAST_ERROR = 1e-4
+
+
+@dataclass(frozen=True)
+class MergedCurve:
+    picks: tuple[Pick, ...]
+    withheld: tuple[Withheld, ...]  # where the curves contradict each other about the fundamental mode
+    disagreement: float | None  # median relative range of the fundamental's velocities, where curves overlap
+
+
+def merge_curves(curves: Iterable[Sequence[Pick]]) -> MergedCurve:
+    """The weighted mean, at the first curve's frequencies and beyond them at those of the others.
+
+    The curves share their ground and often their data, so errors are not divided by their number; their
+    scatter is added. Curves that disagree give a point only if most of them agree.
+    """
+    curves = list(curves)
+    picks, withheld, ranges = [], [], []
+    for mode in sorted({pick.mode for curve in curves for pick in curve}):
+        tables = [_table(own) for curve in curves if (own := [pick for pick in curve if pick.mode == mode])]
+        frequencies_hz = np.zeros(0)
+        for at, table in enumerate(tables):
+            covered = np.isfinite([_sample(earlier, table[0])[0] for earlier in tables[:at]]).any(axis=0)
+            frequencies_hz = np.union1d(frequencies_hz, table[0][~np.broadcast_to(covered, table[0].shape)])
+        values, errors = np.stack([_sample(table, frequencies_hz) for table in tables], axis=-1)
+        for frequency_hz, value, error in zip(frequencies_hz.tolist(), values, errors):
+            value, error = value[np.isfinite(value)], error[np.isfinite(value)]
+            if mode == 0 and len(value) > 1:
+                ranges.append(np.expm1(np.ptp(value)))
+            found = _consensus(value, error)
+            if found is not None and not _repeats_lower_mode(picks, mode, frequency_hz, found[0]):
+                picks.append(Pick(frequency_hz, found[0], found[0] * found[1], mode))
+            elif mode == 0:
+                withheld.append(Withheld(frequency_hz, "the curves disagree"))
+    jumped = _after_jumps([pick for pick in picks if pick.mode == 0])
+    withheld += [Withheld(pick.frequency_hz, "cut off from the fundamental mode") for pick in jumped]
+    return MergedCurve(
+        tuple(pick for pick in picks if pick not in jumped),
+        tuple(sorted(withheld, key=lambda item: item.frequency_hz)),
+        float(np.median(ranges)) if ranges else None,
+    )
+
+
+def still_withheld(merged: MergedCurve, earlier: Iterable[Withheld]) -> tuple[Withheld, ...]:
+    """The merge's own reasons, and the first `earlier` one at each frequency that no curve has filled."""
+    reasons = {item.frequency_hz: item for item in reversed([*merged.withheld, *earlier])}
+    frequencies_hz = np.array(sorted(reasons))
+    if fundamental := [pick for pick in merged.picks if pick.mode == 0]:
+        contradicted = np.isin(frequencies_hz, [item.frequency_hz for item in merged.withheld])
+        frequencies_hz = frequencies_hz[np.isnan(_sample(_table(fundamental), frequencies_hz)[0]) | contradicted]
+    return tuple(reasons[at] for at in frequencies_hz.tolist())
+
+
+def _table(picks: Sequence[Pick]) -> np.ndarray:
+    """[(frequency, log velocity, relative error), pick]"""
+    f, velocity, std = np.array(sorted((p.frequency_hz, p.velocity_m_s, p.std_m_s) for p in picks)).T
+    return np.array([f, np.log(velocity), np.maximum(std / velocity, _LEAST_ERROR)])
+
+
+def _sample(table: np.ndarray, frequencies_hz: np.ndarray) -> np.ndarray:
+    """[(log velocity, relative error), frequency]; NaN outside the curve and in its gaps."""
+    own, wanted = np.log(table[0]), np.log(frequencies_hz)
+    longest = max(np.log(_LONGEST_GAP), 1.5 * np.median(np.diff(own)) if len(own) > 2 else 0)
+    edges = np.concatenate([[-np.inf], own, [np.inf]])
+    after = np.searchsorted(edges, wanted)
+    exact = np.minimum(edges[after] - wanted, wanted - edges[after - 1]) < 1e-4
+    inside = exact | (edges[after] - edges[after - 1] <= longest)
+    return np.where(inside, [np.interp(wanted, own, row) for row in table[1:]], np.nan)
+
+
+def _consensus(log_velocity: np.ndarray, error: np.ndarray) -> tuple[float, float] | None:
+    """The velocity and its relative error, from the largest set of curves that agree with one of them."""
+    tolerance = np.clip(_AGREE_STDS * np.hypot(error, error[:, None]), _AGREE, _NEVER_AGREE)
+    agree = np.abs(log_velocity - log_velocity[:, None]) <= tolerance
+    chosen = agree[agree.sum(axis=1).argmax()]
+    # However many curves follow a higher mode, one that is far slower shows that they do.
+    if 2 * chosen.sum() <= len(chosen) or log_velocity[chosen].min() - log_velocity.min() > _NEVER_AGREE:
+        return None
+    weights = error[chosen] ** -2
+    mean = np.average(log_velocity[chosen], weights=weights)
+    variance = np.average(error[chosen] ** 2 + (log_velocity[chosen] - mean) ** 2, weights=weights)
+    return float(np.exp(mean)), float(np.sqrt(variance))
+
+
+def _repeats_lower_mode(picks: Sequence[Pick], mode: int, frequency_hz: float, velocity_m_s: float) -> bool:
+    """Curves that see different ridges can give one ridge different numbers."""
+    lower = [pick for pick in picks if pick.mode == mode - 1]
+    return bool(lower and _sample(_table(lower), np.array([frequency_hz]))[0, 0] > np.log(velocity_m_s) - MODES_APART)
+
+
+def _after_jumps(fundamental: Sequence[Pick]) -> set[Pick]:
+    """Picks that are much faster than the last good one: a curve that saw only a higher mode takes it for the first."""
+    jumped, good = set(), list(fundamental[:1])
+    for pick in fundamental[1:]:
+        if pick.velocity_m_s > (1 + _JUMP) * max(earlier.velocity_m_s for earlier in good[-3:]):
+            jumped.add(pick)
+        else:
+            good.append(pick)
+    return jumped

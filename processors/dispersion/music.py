@@ -1,0 +1,98 @@
+"""f-k MUSIC (Schmidt, 1986), plain and with the covariance averaged over equal separations (Mun and Jong, 2016)."""
+
+import numpy as np
+
+from processors.dispersion.beamforming import full_matrix, inverse_beam
+from processors.dispersion.image import Coherencies, unit_phasors
+from processors.peaks import local_maxima
+
+_SAME_SEPARATION = 0.25  # of the spacing
+_SUB_LINE = 0.75  # of the line: longer separations have too few pairs to average
+_OVER_NOISE = 2.0
+_LEAST_SIGNAL = 0.02  # of the largest eigenvalue
+_IN_SUBSPACE = 0.3  # a wave has at most this share of its power in the noise subspace
+_LEAST_DISTANCE = 2e-3  # keeps a peak a few samples wide
+_RING_DISTANCE = 0.02  # the same on a 2-D array, whose directions are sampled coarsely
+
+
+def music(data: Coherencies, wavenumbers_rad_m: np.ndarray) -> np.ndarray:
+    """Only a line repeats its separations, so on a 2-D array this is plain MUSIC."""
+    return _of_stack(data, wavenumbers_rad_m, smoothed=True)
+
+
+def music_plain(data: Coherencies, wavenumbers_rad_m: np.ndarray) -> np.ndarray:
+    return _of_stack(data, wavenumbers_rad_m, smoothed=False)
+
+
+def line_music(
+    covariance: np.ndarray, along_m: np.ndarray, wavenumbers_rad_m: np.ndarray, smoothed: bool
+) -> np.ndarray:
+    """[..., wavenumber] from `covariance` [..., i, j], the mean of conj(u_i) u_j, for waves going up the line.
+
+    A pseudo-spectrum's heights mean nothing, so each wave's peak is scaled to that wave's beam power.
+    """
+    from_middle_m = along_m - along_m.mean()
+    steering = unit_phasors(np.outer(from_middle_m, wavenumbers_rad_m))
+    kept = np.arange(len(along_m))
+    matrix = covariance
+    if smoothed:
+        matrix, kept = average_separations(covariance, along_m)
+    shape = covariance.shape[:-2]
+    power = np.empty((*shape, len(wavenumbers_rad_m)), dtype=np.float32)
+    signals = _signal_vectors(matrix)
+    for at in np.ndindex(shape):
+        inside = (np.abs(signals[at].conj().T @ steering[kept]) ** 2).sum(axis=0) / len(kept)
+        distance = np.maximum(1 - inside, 0) + _LEAST_DISTANCE
+        tops = np.flatnonzero(local_maxima(-distance) & (distance < _IN_SUBSPACE + distance.min()))
+        tops = tops if len(tops) else np.array([distance.argmin()])
+        beam = np.einsum("it,ij,jt->t", steering[:, tops].conj(), covariance[at], steering[:, tops]).real
+        gain = np.interp(np.arange(len(distance)), tops, np.maximum(beam, 0) * distance[tops])
+        power[at] = gain / distance * np.minimum(inside / max(inside[tops].min(), 1e-9), 1) ** 2
+    return power
+
+
+def average_separations(covariance: np.ndarray, along_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The matrix of part of the line, each element the mean of all pairs as far apart, and that part's indices.
+
+    Cross terms between coherent modes turn in phase along the line, and so average out. The matrix
+    keeps the true positions, so gaps and uneven spacing need no interpolation.
+    """
+    order = np.argsort(along_m)
+    reach = np.searchsorted(along_m[order], along_m[order] + _SUB_LINE * np.ptp(along_m), side="right")
+    first = int((reach - np.arange(len(order))).argmax())
+    kept = order[first : reach[first]]
+    step_m = _SAME_SEPARATION * np.median(np.diff(np.unique(along_m)))
+    _, bins, counts = np.unique(np.rint((along_m - along_m[:, None]) / step_m), return_inverse=True, return_counts=True)
+    flat = covariance.reshape(*covariance.shape[:-2], -1)[..., np.argsort(bins, axis=None, kind="stable")]
+    means = np.add.reduceat(flat, np.cumsum(counts) - counts, axis=-1) / counts.astype(np.float32)
+    return means[..., bins.reshape(len(order), -1)[np.ix_(kept, kept)]], kept
+
+
+def count_signals(eigenvalues: np.ndarray) -> np.ndarray:
+    """How many of `eigenvalues` [..., rising] stand clear of the noise: one at least, a third of them at most.
+
+    Information criteria need independent snapshots, and a shot is one. The noise is instead the
+    median eigenvalue or, since averaging leaves errors of either sign, the most negative one.
+    """
+    noise = np.maximum(np.median(np.abs(eigenvalues), axis=-1), -eigenvalues[..., 0])
+    least = np.maximum(_OVER_NOISE * noise, _LEAST_SIGNAL * eigenvalues[..., -1])
+    return np.asarray(np.clip((eigenvalues > least[..., None]).sum(axis=-1), 1, max(eigenvalues.shape[-1] // 3, 1)))
+
+
+def _signal_vectors(matrix: np.ndarray) -> np.ndarray:
+    """[..., station, vector]; vectors beyond a matrix's number of signals are zero."""
+    eigenvalues, vectors = np.linalg.eigh(matrix)
+    counts = count_signals(eigenvalues)
+    most = counts.max()
+    return np.asarray(vectors[..., -most:] * (np.arange(most, 0, -1) <= counts[..., None, None]))
+
+
+def _of_stack(data: Coherencies, wavenumbers_rad_m: np.ndarray, smoothed: bool) -> np.ndarray:
+    matrix = full_matrix(data, "MUSIC")
+    if data.geometry.is_line:
+        both_ways = np.concatenate([-wavenumbers_rad_m[:0:-1], wavenumbers_rad_m])
+        power = line_music(matrix, data.geometry.along_m, both_ways, smoothed)
+        return np.asarray(power[..., len(wavenumbers_rad_m) - 1 :] + power[..., len(wavenumbers_rad_m) - 1 :: -1])
+    signals = _signal_vectors(matrix)
+    noise = (1 + _RING_DISTANCE) * np.eye(len(data.geometry), dtype=np.float32) - signals @ signals.conj().mT
+    return inverse_beam(data, noise, wavenumbers_rad_m)

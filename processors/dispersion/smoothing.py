@@ -1,0 +1,15 @@
+"""Smoothing along a curve."""
+
+import numpy as np
+
+
+def local_line(x: np.ndarray, y: np.ndarray, width: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A local straight line at each point: its value, the local RMS of the points about it, and its slope."""
+    apart = x - x[:, None]
+    weight = np.exp(-0.5 * (apart / width) ** 2)
+    weight /= weight.sum(axis=1, keepdims=True)
+    mean_x, mean_y = (weight * apart).sum(axis=1), weight @ y
+    centred = apart - mean_x[:, None]
+    slope = (weight * centred) @ y / ((weight * centred**2).sum(axis=1) + 1e-12)
+    smooth = mean_y - slope * mean_x
+    return smooth, np.sqrt(weight @ (y - smooth) ** 2), slope

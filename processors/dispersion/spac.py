@@ -1,0 +1,42 @@
+"""Modified spatial autocorrelation (Bettig et al., 2001; Cho, 2008), with rings chosen from the geometry."""
+
+import numpy as np
+
+from processors.dispersion.image import Coherencies
+from processors.errors import ProcessingError
+
+_RING_WIDTH = 1.2  # outer over inner radius, at most
+_FEWEST_RINGS = 3  # two unknowns are fitted
+
+
+def rings(distances_m: np.ndarray) -> list[np.ndarray]:
+    """Indices of the pairs in each ring. Distances are split at their widest gaps until every ring is thin."""
+    order = np.argsort(distances_m)
+    logs = np.log(np.maximum(distances_m[order], 1e-3))
+    waiting, found = [(0, len(order))], []
+    while waiting:
+        first, stop = waiting.pop()
+        if logs[stop - 1] - logs[first] <= np.log(_RING_WIDTH):
+            found.append(order[first:stop])
+        else:
+            cut = first + 1 + int(np.diff(logs[first:stop]).argmax())
+            waiting += [(cut, stop), (first, cut)]
+    return found
+
+
+def mspac(data: Coherencies, wavenumbers_rad_m: np.ndarray) -> np.ndarray:
+    """The power in the rings' mean coherencies that J0(kr), averaged over the same pairs, explains.
+
+    The size of the Bessel function is left free: noise at the sensors and whitening both shrink the
+    coherency, and a fixed size would read that as a slower wave.
+    """
+    from scipy.special import j0
+
+    distances_m = data.geometry.distances_m[data.source, data.receiver]
+    members = rings(distances_m)
+    if len(members) < _FEWEST_RINGS:
+        raise ProcessingError(f"MSPAC needs {_FEWEST_RINGS} rings of station pairs, and the array has {len(members)}")
+    weights = np.sqrt([len(ring) for ring in members])
+    measured = weights * np.stack([data.values.real[..., ring].mean(axis=-1) for ring in members], axis=-1)
+    model = weights[:, None] * [j0(np.outer(distances_m[ring], wavenumbers_rad_m)).mean(axis=0) for ring in members]
+    return np.asarray(np.maximum(measured @ (model / np.linalg.norm(model, axis=0)), 0) ** 2, dtype=np.float32)

@@ -1,0 +1,37 @@
+"""Repeated hits into one spectrum per receiver, and the same with some hits left out."""
+
+import numpy as np
+from scipy import fft
+
+from processors.peaks import refine
+
+_JACKKNIFE_GROUPS = 5
+_FEWEST_FOR_JACKKNIFE = 3
+
+
+def stacked_spectra(samples: np.ndarray, rate_hz: float, frequencies_hz: np.ndarray) -> np.ndarray:
+    """[version, frequency, trace] from `samples` [hit, trace, sample]. Versions are as in Coherencies.
+
+    Hits are given equal strength and shifted onto each other first: a trigger that is a few
+    milliseconds off would cancel the high frequencies.
+    """
+    strength = samples.std(axis=-1).mean(axis=-1)
+    samples = samples[strength > 0] / strength[strength > 0, None, None]
+    times_s = np.arange(samples.shape[-1]) / rate_hz
+    spectra = (samples @ np.exp(-2j * np.pi * np.outer(times_s, frequencies_hz))).mT
+    spectra *= np.exp(2j * np.pi * np.outer(lags(samples)[0] / rate_hz, frequencies_hz))[..., None]
+    whole = spectra.sum(axis=0)
+    if len(spectra) < _FEWEST_FOR_JACKKNIFE:
+        return np.asarray(whole[None])
+    groups = np.array_split(spectra, min(len(spectra), _JACKKNIFE_GROUPS))
+    return np.array([whole, *(whole - group.sum(axis=0) for group in groups)])
+
+
+def lags(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """How many samples each hit comes after the first, and its correlation with it there, over all traces."""
+    size = fft.next_fast_len(2 * samples.shape[-1], real=True)
+    norms = np.linalg.norm(samples, axis=-1, keepdims=True)
+    spectra = fft.rfft(np.divide(samples, norms, out=np.zeros_like(samples), where=norms > 0), size)
+    shared = np.maximum(((norms > 0) & (norms[0] > 0)).sum(axis=1), 1)
+    correlation = fft.fftshift(fft.irfft((spectra * spectra[0].conj()).sum(axis=1), size), axes=-1) / shared
+    return refine(correlation, correlation.argmax(axis=-1)) - size // 2, correlation.max(axis=-1)
