@@ -2,15 +2,19 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
+from acquisition.align.window import Window
+from monitor.pipeline.hammer import Hammer
 from monitor.plan import SLOW_M_S, Plan
 from monitor.point import Point, point
 from monitor.site.settings import Site
 from processors import ProcessingError
-from processors.dispersion import Dispersion, dispersion_curve
-from processors.dispersion.curve import ANY_VELOCITY_M_S
+from processors.dispersion import Dispersion, Pick, dispersion_curve
+from processors.dispersion.curve import merge_results
+from processors.dispersion.rules import ANY_VELOCITY_M_S
 from processors.interferometry import CrossSpectra, Gather, GatherQuality, gather_quality, virtual_gather
 from processors.interferometry.coherent_band import coherent_band
 from processors.interferometry.quality import convergence, passage_s
@@ -31,28 +35,41 @@ class Assessment:
     no_dispersion: str | None  # the reason, when there is no pick
 
 
+def _fundamental(dispersion: Dispersion) -> list[Pick]:
+    return [pick for pick in dispersion.picks if pick.mode == 0]
+
+
 class Surveyor:
     def __init__(self, site: Site, plan: Plan, names: Sequence[str]) -> None:
         self._site, self._plan, self._names = site, plan, names
+        self.hammer = Hammer(site.dispersion, plan)
 
-    def assess(self, parts: Sequence[CrossSpectra]) -> Assessment | None:
-        """None until two stations have shared a window."""
+    def add(self, window: Window, follows_on: bool) -> None:
+        self.hammer.add(window, follows_on)
+
+    def state(self) -> dict[str, Any]:
+        return self.hammer.state()
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.hammer.restore(state)
+
+    def assess(self, parts: Sequence[CrossSpectra], whole_run: bool = False) -> Assessment | None:
+        """None until two stations have shared a window. Only the `whole_run` uses hammer blows of any age."""
         if not parts or (source := self._source(np.sum([part.counts for part in parts], axis=0))) is None:
             return None
-        geometry, settings = self._plan.geometry, self._site.dispersion
-        dispersion, reason = None, None
-        try:
-            dispersion = dispersion_curve(parts, geometry.positions_m, settings.method, settings.velocity_m_s)
-            if not dispersion.picks:
-                reasons = [withheld.reason for withheld in dispersion.withheld]
-                reason = max(sorted(set(reasons)), key=reasons.count)
-        except ProcessingError as error:
-            reason = str(error)
+        geometry = self._plan.geometry
+        passive, reason = self._passive_curve(parts)
+        dispersion = passive
+        if (active := self.hammer.curve(whole_run)) is not None:
+            dispersion = active if passive is None else merge_results([passive, active], passive.method)
+        if dispersion is not None:
+            reasons = [withheld.reason for withheld in dispersion.withheld]
+            reason = None if _fundamental(dispersion) else max(sorted(set(reasons)), key=reasons.count)
 
         halves = [total(half) for half in (parts[::2], parts[1::2]) if half]
         stack = total(halves)
         band_hz = self._site.stack.band_hz or coherent_band(stack, geometry)
-        slowest_m_s = self._slowest_m_s(dispersion)
+        slowest_m_s = self._slowest_m_s(passive)
         max_lag_s = 2 * passage_s(geometry.distances_m[source], slowest_m_s, band_hz)
         gather, *half_gathers = (
             virtual_gather(part, geometry.positions_m, source, band_hz, max_lag_s) for part in (stack, *halves)
@@ -65,7 +82,7 @@ class Surveyor:
         if (found := self.assess(parts)) is None:
             return
         yield point("gather", time_ns, {}, **self.gather_fields(found))
-        picks = found.dispersion.picks if found.dispersion else ()
+        picks = _fundamental(found.dispersion) if found.dispersion else []
         yield point(
             "curve",
             time_ns,
@@ -74,8 +91,10 @@ class Surveyor:
             low_hz=picks[0].frequency_hz if picks else None,
             high_hz=picks[-1].frequency_hz if picks else None,
             withheld=found.no_dispersion,
+            disagreement=found.dispersion and found.dispersion.disagreement,
+            blows=len(self.hammer.recent()),
         )
-        for pick in picks:
+        for pick in found.dispersion.picks if found.dispersion else ():
             tags = {"frequency": f"{pick.frequency_hz:07.2f}", "mode": str(pick.mode)}
             yield point(
                 "dispersion",
@@ -97,6 +116,15 @@ class Surveyor:
             "low_hz": float(found.band_hz[0]),
             "high_hz": float(found.band_hz[1]),
         }
+
+    def _passive_curve(self, parts: Sequence[CrossSpectra]) -> tuple[Dispersion | None, str | None]:
+        settings = self._site.dispersion
+        try:
+            return dispersion_curve(
+                parts, self._plan.geometry.positions_m, settings.method, settings.velocity_m_s
+            ), None
+        except ProcessingError as error:
+            return None, str(error)
 
     def _source(self, counts: np.ndarray) -> int | None:
         """The planned virtual source or, while that has little data, the nearest station that has."""

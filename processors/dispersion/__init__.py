@@ -1,6 +1,7 @@
 """Phase velocity against frequency, from stacks."""
 
 from processors.dispersion.curve import Dispersion, dispersion_curve
+from processors.dispersion.merging import MergedCurve, merge_curves
 from processors.dispersion.picking import Pick, Withheld
 
-__all__ = ["Dispersion", "Pick", "Withheld", "dispersion_curve"]
+__all__ = ["Dispersion", "MergedCurve", "Pick", "Withheld", "dispersion_curve", "merge_curves"]

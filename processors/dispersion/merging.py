@@ -40,7 +40,7 @@ def merge_curves(curves: Iterable[Sequence[Pick]]) -> MergedCurve:
             value, error = value[np.isfinite(value)], error[np.isfinite(value)]
             if mode == 0 and len(value) > 1:
                 ranges.append(np.expm1(np.ptp(value)))
-            found = _consensus(value, error)
+            found = _consensus(value, error, mode)
             if found is not None and not _repeats_lower_mode(picks, mode, frequency_hz, found[0]):
                 picks.append(Pick(frequency_hz, found[0], found[0] * found[1], mode))
             elif mode == 0:
@@ -81,13 +81,14 @@ def _sample(table: np.ndarray, frequencies_hz: np.ndarray) -> np.ndarray:
     return np.where(inside, [np.interp(wanted, own, row) for row in table[1:]], np.nan)
 
 
-def _consensus(log_velocity: np.ndarray, error: np.ndarray) -> tuple[float, float] | None:
+def _consensus(log_velocity: np.ndarray, error: np.ndarray, mode: int) -> tuple[float, float] | None:
     """The velocity and its relative error, from the largest set of curves that agree with one of them."""
     tolerance = np.clip(_AGREE_STDS * np.hypot(error, error[:, None]), _AGREE, _NEVER_AGREE)
     agree = np.abs(log_velocity - log_velocity[:, None]) <= tolerance
     chosen = agree[agree.sum(axis=1).argmax()]
     # However many curves follow a higher mode, one that is far slower shows that they do.
-    if 2 * chosen.sum() <= len(chosen) or log_velocity[chosen].min() - log_velocity.min() > _NEVER_AGREE:
+    undercut = mode == 0 and log_velocity[chosen].min() - log_velocity.min() > _NEVER_AGREE
+    if undercut or 2 * chosen.sum() <= len(chosen):
         return None
     weights = error[chosen] ** -2
     mean = np.average(log_velocity[chosen], weights=weights)

@@ -25,6 +25,11 @@ _BLUR = 0.05  # of the resolution
 _NEAR_FIELD = 1.5  # wavelengths from the source to the middle of the receivers, at least
 
 
+def check_shot_method(method: str) -> None:
+    if method not in (names := ("auto", *IMAGERS, "combined")):
+        raise ProcessingError(f"the method {method!r} is not one for shots; choose from {', '.join(names)}")
+
+
 def masw_curve(
     hits: Sequence[Hit],
     method: str = "auto",
@@ -37,8 +42,7 @@ def masw_curve(
     by itself, and the curves are merged; the image is that of the one with the most fundamental picks.
     "auto" is phase shift, and "combined" merges phase shift, F-K and MUSIC.
     """
-    if method not in (names := ("auto", *IMAGERS, "combined")):
-        raise ProcessingError(f"the method {method!r} is not one for shots; choose from {', '.join(names)}")
+    check_shot_method(method)
     method = "phase_shift" if method == "auto" else method
     results = []
     for spread in spreads(hits, velocity_m_s[0]):

@@ -1,0 +1,126 @@
+"""Which candidate f-k curve of each wave group is the true one. Candidates differ by whole cycles.
+
+They are parallel, so they all have the same dk/dw, and comparing that with the group delay cannot
+choose between them. What differs is their phase delay, k/w, which for a surface wave is a little
+under the group delay. (That is U = dw/dk; equation 4 of the paper should read 1/U = 1/V - w V'/V^2.)
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from processors.sasw.groups import Group
+
+_USUAL_RATIO = 0.92  # phase delay over group delay
+_SPREAD_BELOW, _SPREAD_ABOVE = 0.35, 0.1  # of that ratio's logarithm
+_RIPPLE = 0.1  # cycles, between the ends of a group
+_MOST_MISFIT = 5.0  # in squared spreads, as is the next
+_MARGIN = 1.0  # by which the best candidate must beat the next
+_MOST_FIRST_CYCLES = 2.5  # a first group that starts later is too far from the origin to be tied to it
+_LONG_SPAN, _FIRST_CYCLE = 1.8, 0.85  # a shorter group than this must start within its first cycle
+_NOT_FASTER = 0.8  # of a group delay
+_SAME_CURVE, _SAME_CYCLES = 0.2, 0.35  # how far an extension may miss: a share of the phase, and in cycles
+_LONGEST_BREAK = 1.6  # ratio of frequency across which a curve is extended
+_LEAST_SPAN = 1.4  # ratio of frequency; over less, a ripple can pass for the group delay
+_JUMPS = (1.3, 3.0)  # ratios of velocity
+_END = 5  # frequencies that stand for a group's end
+
+
+@dataclass(frozen=True, eq=False)
+class Branch:
+    group: Group
+    cycles: np.ndarray  # [frequency] the whole phase delay
+    mode: int
+
+    @property
+    def delay_s(self) -> np.ndarray:
+        return np.asarray(self.cycles / self.group.frequencies_hz)
+
+
+def choose_branches(groups: Sequence[Group], least_odds: float) -> list[Branch]:
+    """For the groups whose branch is clear, in order of frequency. Only one with `least_odds` can start a curve."""
+    branches: list[Branch] = []
+    passed_s = 0.0
+    for group in groups:
+        branch = _extension(group, branches)
+        span = group.frequencies_hz[-1] / group.frequencies_hz[0]
+        if branch is None and group.odds >= least_odds and span >= _LEAST_SPAN:
+            delay_s = float(np.median(group.group_delay_s))
+            if branches:
+                branch = _jump(group, branches[-1])
+            elif delay_s > _NOT_FASTER * passed_s:  # else the group that was passed over may be the fundamental
+                branch = _through_origin(group, _MOST_FIRST_CYCLES if span >= _LONG_SPAN else _FIRST_CYCLE)
+                passed_s = max(passed_s, delay_s * (span >= _LONG_SPAN))
+        if branch is not None:
+            branches.append(branch)
+    return branches
+
+
+def _through_origin(group: Group, most_cycles: float) -> Branch | None:
+    """The tangent of the true curve passes through the origin or a little under it."""
+    f = group.frequencies_hz
+    lowest = (f <= 2 * f[0]) | (group.cycles - group.cycles[0] < 1)
+    cycles = _best(_candidates(group), group, lowest)
+    return None if cycles is None or cycles[0] > most_cycles else Branch(group, cycles, 0)
+
+
+def _extension(group: Group, earlier: Sequence[Branch]) -> Branch | None:
+    """The candidate that carries an earlier curve on, unless the group delay speaks for another."""
+    options = _candidates(group)
+    misfits = _misfits(options, group)
+    for mode, branch in sorted({branch.mode: branch for branch in earlier}.items()):
+        miss = np.abs(
+            np.median(options[:, :_END] / group.frequencies_hz[:_END], axis=1) / _extended_s(branch, group) - 1
+        )
+        same = int(miss.argmin())
+        near = group.frequencies_hz[0] <= _LONGEST_BREAK * branch.group.frequencies_hz[-1]
+        meets = miss[same] <= _SAME_CURVE and miss[same] * options[same, 0] <= _SAME_CYCLES
+        if near and meets and misfits[same] < min(_MOST_MISFIT, misfits[: same + 1].min() + _MARGIN):
+            return Branch(group, options[same], mode)
+    return None
+
+
+def _jump(group: Group, last: Branch) -> Branch | None:
+    """The next mode lies within two bounds on wavenumber: under the last curve's extension, and not far under.
+
+    The choice is made among all candidates and then checked, so that no group is forced into the bounds.
+    """
+    cycles = _best(_candidates(group), group, slice(None))
+    if cycles is None or group.frequencies_hz[0] > _LONGEST_BREAK * last.group.frequencies_hz[-1]:
+        return None
+    faster = _extended_s(last, group) / np.median(cycles[:_END] / group.frequencies_hz[:_END])
+    return Branch(group, cycles, last.mode + 1) if _JUMPS[0] < faster < _JUMPS[1] else None
+
+
+def _extended_s(branch: Branch, group: Group) -> float:
+    """The phase delay that the branch would have at the group's start.
+
+    Its last points lean towards the next wave, so the extension starts from a little before them.
+    """
+    end = slice(-3 * _END, -1)
+    f, start_hz = branch.group.frequencies_hz[end], np.median(group.frequencies_hz[:_END])
+    slope_s = np.median(branch.group.group_delay_s[end])
+    return float(np.median(branch.cycles[end] + (start_hz - f) * slope_s) / start_hz)
+
+
+def _candidates(group: Group) -> np.ndarray:
+    """[candidate, frequency] from about no phase delay up to well over the group delay."""
+    most = 2 * max(np.median(group.frequencies_hz * group.group_delay_s), 0) + 2
+    return np.asarray(group.cycles - np.floor(group.cycles[0] + 0.25) + np.arange(np.ceil(most))[:, None])
+
+
+def _misfits(options: np.ndarray, group: Group, where: np.ndarray | slice = slice(None)) -> np.ndarray:
+    """[candidate]. Ripples in the group delay cancel in its mean, the better the longer the group is."""
+    f = group.frequencies_hz[where]
+    phase_s = np.maximum(np.mean(options[:, where] / f, axis=1), 1e-9)
+    delay_s = max(np.mean(group.group_delay_s[where]), 1e-12)
+    off = np.log(phase_s / delay_s / _USUAL_RATIO)
+    spread = np.hypot(np.where(off > 0, _SPREAD_ABOVE, _SPREAD_BELOW), min(_RIPPLE / (np.ptp(f) * delay_s + 1e-9), 0.5))
+    return np.asarray((off / spread) ** 2)
+
+
+def _best(options: np.ndarray, group: Group, where: np.ndarray | slice) -> np.ndarray | None:
+    misfits = _misfits(options, group, where)
+    best, second = np.argsort(misfits)[:2]
+    return options[best] if misfits[best] < min(_MOST_MISFIT, misfits[second] - _MARGIN) else None

@@ -1,0 +1,113 @@
+"""From a transfer function to a dispersion curve, with plain phase unwrapping beside it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from processors.dispersion.modes import MODES_APART
+from processors.dispersion.picking import Pick, Withheld
+from processors.dispersion.rules import ANY_VELOCITY_M_S
+from processors.dispersion.smoothing import local_line
+from processors.sasw.branches import Branch, choose_branches
+from processors.sasw.gabor import Gabor, gabor_spectrum
+from processors.sasw.groups import wave_groups
+from processors.sasw.transfer import Transfer
+from processors.shots.band import shot_frequencies
+
+_CHANCE = 0.05  # that noise alone passes the test of coherence at one frequency
+_LEAST_AMPLITUDE = 0.7  # of the Gabor spectrum's peak
+_LEAST_ODDS = 12.0  # of a single hit's group
+_LONGEST_WAVE = 2.0  # receiver distances
+_NEAR_FIELD = 1.0  # wavelengths from the source to the receivers' midpoint, at least
+_MOST_CYCLES = 6.0  # between the receivers; beyond this, neighbouring branches are too alike
+_FEWEST_PICKS = 4
+_SMOOTHING = 0.2  # of the frequency
+_EDGE = 1.15  # ratio of frequency: this close to a jump, the filters hold both modes
+_LEAST_ERROR = 0.06  # cycles: two receivers cannot separate other waves that arrive with the group
+_NOISE_ERROR = 0.125  # cycles: the correction for sources off the receivers' line may be needless
+
+
+@dataclass(frozen=True, eq=False)
+class PairCurve:
+    transfer: Transfer
+    gabor: Gabor
+    picks: tuple[Pick, ...]  # in order of mode, then frequency
+    withheld: tuple[Withheld, ...]  # why a frequency has no pick of the fundamental mode
+    unwrapped_m_s: np.ndarray  # at the Gabor spectrum's frequencies, by plain unwrapping; NaN where that has none
+
+
+def sasw_curve(
+    transfer: Transfer, velocity_m_s: tuple[float, float] = ANY_VELOCITY_M_S, band_hz: tuple[float, float] | None = None
+) -> PairCurve:
+    """The frequency-wavenumber method of Joh and Kang (2003). The lowest wave group is taken to be fundamental."""
+    distance_m, known_hz = transfer.distance_m, transfer.frequencies_hz
+    f = shot_frequencies(transfer.length_s, 2 * known_hz[-1], np.array([distance_m / _MOST_CYCLES]), band_hz)
+    f = f[f >= known_hz[0]]
+    gabor = gabor_spectrum(transfer, f, velocity_m_s[0])
+
+    reasons = np.full(len(f), "", dtype=object)
+    weak = (gabor.amplitude < _LEAST_AMPLITUDE) | (gabor.group_delay_s <= 0)
+    reasons[weak] = "no clear wave group"
+    incoherent = gabor.coherence < (1 - _CHANCE ** (1 / (transfer.averages - 1)) if transfer.averages > 2 else 0.9)
+    reasons[incoherent] = "the receivers are not coherent"
+    least_odds = _LEAST_ODDS / min(transfer.averages, 3)  # coherence has then spoken too
+    branches = choose_branches(wave_groups(gabor, reasons == "", transfer.length_s), least_odds)
+    reasons[reasons == ""] = "the number of whole cycles is uncertain"
+
+    picks = []
+    for branch in branches:
+        own = _doubts(branch, branches, transfer, velocity_m_s)
+        picks += _picks(branch, own == "", gabor, transfer)
+        reasons[branch.group.rows] = np.where((own == "") & (branch.mode > 0), "only a higher mode is seen", own)
+    return PairCurve(
+        transfer,
+        gabor,
+        tuple(sorted(picks, key=lambda pick: (pick.mode, pick.frequency_hz))),
+        tuple(Withheld(at, reason) for at, reason in zip(f.tolist(), reasons) if reason),
+        _unwrapped(transfer, f, start_hz=branches[0].group.frequencies_hz[0] if branches else f[0]),
+    )
+
+
+def _doubts(
+    branch: Branch, branches: list[Branch], transfer: Transfer, velocity_m_s: tuple[float, float]
+) -> np.ndarray:
+    f, cycles, distance_m = branch.group.frequencies_hz, branch.cycles, transfer.distance_m
+    doubts = np.full(len(f), "", dtype=object)
+    at = branches.index(branch)
+    if at and branches[at - 1].mode != branch.mode:
+        doubts[f < _EDGE * f[0]] = "two modes overlap"
+    if at + 1 < len(branches) and branches[at + 1].mode != branch.mode:
+        doubts[f > f[-1] / _EDGE] = "two modes overlap"
+    if lower := [other for other in branches[:at] if other.mode < branch.mode]:
+        doubts[branch.delay_s * (1 + 2 * MODES_APART) > lower[-1].delay_s.max()] = "the mode is uncertain"
+    doubts[(branch.delay_s * velocity_m_s[0] > distance_m) | (branch.delay_s * velocity_m_s[1] < distance_m)] = (
+        "outside the range of velocity"
+    )
+    doubts[cycles > _MOST_CYCLES] = "wavelength too short for the spacing"
+    if transfer.near_offset_m is None:
+        fewest = 1.0
+    else:
+        fewest = max(1 / _LONGEST_WAVE, _NEAR_FIELD * distance_m / (transfer.near_offset_m + distance_m / 2))
+    doubts[cycles < fewest] = "wavelength too long for the array"
+    if np.sum(doubts == "") < _FEWEST_PICKS:
+        doubts[doubts == ""] = "too few neighbouring picks"
+    return doubts
+
+
+def _picks(branch: Branch, kept: np.ndarray, gabor: Gabor, transfer: Transfer) -> list[Pick]:
+    rows, cycles = branch.group.rows[kept], branch.cycles[kept]
+    f, amplitude = gabor.frequencies_hz[rows], np.minimum(gabor.amplitude[rows], 1)
+    velocities = f * transfer.distance_m / cycles
+    scatter = np.sqrt(-2 * np.log(amplitude) / gabor.independent[rows]) / (2 * np.pi)
+    least = _NOISE_ERROR if transfer.near_offset_m is None else _LEAST_ERROR
+    ripple = local_line(np.log(f), np.log(velocities), _SMOOTHING)[1]
+    errors = np.hypot(np.hypot(scatter, least) / cycles, ripple)
+    return [Pick(float(at), float(v), float(v * e), branch.mode) for at, v, e in zip(f, velocities, errors)]
+
+
+def _unwrapped(transfer: Transfer, frequencies_hz: np.ndarray, start_hz: float) -> np.ndarray:
+    """The classic method. It starts where the signal does, within the first cycle, as an operator would."""
+    used = transfer.frequencies_hz >= start_hz
+    cycles = np.unwrap(-np.angle(transfer.values[used]) / (2 * np.pi), period=1)
+    cycles = np.interp(frequencies_hz, transfer.frequencies_hz[used], cycles + (cycles[0] < -0.1), left=0)
+    return np.asarray(frequencies_hz * transfer.distance_m / np.where(cycles > 0, cycles, np.nan))

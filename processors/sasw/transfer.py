@@ -1,0 +1,94 @@
+"""The transfer function between two receivers, from repeated hits or from a stack of noise."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from processors.dispersion.rules import ANY_VELOCITY_M_S
+from processors.errors import ProcessingError
+from processors.interferometry.cross_spectra import CrossSpectra
+from processors.shots.hits import Hit, spreads
+
+_RINGING_S = 0.5
+_PADDING = 2  # so that no lag wraps around
+
+
+@dataclass(frozen=True, eq=False)
+class Transfer:
+    """From the receiver that the waves reach first to the other, so a delay is a negative phase."""
+
+    frequencies_hz: np.ndarray  # [frequency] evenly spaced
+    values: np.ndarray  # [frequency] complex
+    coherence: np.ndarray  # [frequency] squared magnitude; 1 throughout for a single hit
+    averages: int  # hits or windows
+    length_s: float  # of one of those
+    distance_m: float
+    near_offset_m: float | None  # from the source to the first receiver; None for noise
+
+
+def shot_transfers(
+    hits: Sequence[Hit], first: int, second: int, slowest_m_s: float = ANY_VELOCITY_M_S[0]
+) -> list[Transfer]:
+    """Between the traces with those indices, for each place of the source that has both on one side of it."""
+    if first == second:
+        raise ProcessingError("two different receivers are needed")
+    transfers, cause = [], ""
+    for spread in spreads(hits, slowest_m_s):
+        if not 0 <= min(first, second) <= max(first, second) < len(spread.receivers_m):
+            raise ProcessingError(f"the shot has only {len(spread.receivers_m)} receivers")
+        offsets_m = spread.receivers_m - spread.source_m
+        near, far = sorted((first, second), key=lambda trace: abs(offsets_m[trace]))
+        samples = spread.samples[:, [near, far]]
+        samples = samples[samples.any(axis=-1).all(axis=-1)]
+        if offsets_m[near] == offsets_m[far]:
+            cause = "the two receivers are at the same place"
+        elif offsets_m[near] * offsets_m[far] <= 0:
+            cause = "the source is at or between the two receivers, and must be beyond one of them"
+        elif not len(samples):
+            cause = "one of the two receivers is dead"
+        else:
+            size = fft.next_fast_len(_PADDING * samples.shape[-1], real=True)
+            spectra = fft.rfft(samples / samples[:, :1].std(axis=-1, keepdims=True), size)[..., 1:]
+            cross = (spectra[:, 0].conj() * spectra[:, 1]).mean(axis=0)
+            power = np.maximum((np.abs(spectra) ** 2).mean(axis=0), 1e-100)
+            coherence = np.abs(cross) ** 2 / power.prod(axis=0)
+            place_m = float(abs(offsets_m[far] - offsets_m[near])), float(abs(offsets_m[near]))
+            f = fft.rfftfreq(size, 1 / spread.rate_hz)[1:]
+            transfers.append(Transfer(f, cross / power[0], coherence, len(samples), spread.length_s, *place_m))
+    if not transfers:
+        raise ProcessingError(cause)
+    return transfers
+
+
+def stack_transfer(
+    stack: CrossSpectra, positions_m: np.ndarray, first: int, second: int, slowest_m_s: float = ANY_VELOCITY_M_S[0]
+) -> Transfer:
+    """Between the stations with those indices, for the waves that go either way between them.
+
+    Sources that are spread across the pair's line advance its phase by an eighth of a cycle, which is taken out.
+    """
+    if first == second:
+        raise ProcessingError("two different receivers are needed")
+    low, high = sorted((first, second))
+    if not 0 <= low < high < stack.pairs.stations:
+        raise ProcessingError(f"the array has only {stack.pairs.stations} stations")
+    index = stack.pairs.table[low, high]
+    if index < 0 or not stack.counts[index]:
+        raise ProcessingError("the stack holds no window of that pair of stations")
+    distance_m = float(np.linalg.norm(positions_m[high] - positions_m[low]))
+    if not distance_m:
+        raise ProcessingError("the two receivers are at the same place")
+    f, window_s = stack.frequencies_hz, stack.window_s
+    bins = np.rint(f * window_s).astype(int)
+    spectrum = np.zeros(2 * bins[-1] + 1)
+    spectrum[bins] = 2 * stack.coherency(np.array([index]))[:, 0].real  # the two directions' lags, added
+    response = fft.irfft(spectrum)
+    length_s = min(distance_m / slowest_m_s + _RINGING_S, window_s / 2)
+    lags_s = np.arange(len(response)) / len(response) * window_s
+    response *= np.sin(np.pi / 2 * np.clip(4 * (1 - lags_s / length_s), 0, 1)) ** 2
+    response[0] /= 2
+    values = fft.rfft(response)[bins] * np.exp(-0.25j * np.pi)
+    averages = round(stack.counts[index] * window_s / length_s / 2)  # the lags left out take their noise along
+    return Transfer(f, values, np.minimum(np.abs(values) ** 2, 1), averages, length_s, distance_m, None)
