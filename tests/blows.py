@@ -14,7 +14,7 @@ def higher(frequency_hz):
 
 
 def wavefield(offsets_m, modes, times_s, peak_hz=35):
-    """[trace, sample] of cylindrical waves far from their source. A mode is (velocity, amplitude), both of frequency."""
+    """[trace, sample] of waves far from their source. A mode is (velocity, amplitude), both of frequency."""
     frequency = np.arange(0.25, min(4 * peak_hz, 0.45 / (times_s[1] - times_s[0])), 0.25)
     wavelet = (frequency / peak_hz) ** 2 * np.exp(-((frequency / peak_hz) ** 2))
     offsets = np.maximum(np.abs(offsets_m), 0.3)[:, None]
@@ -59,7 +59,7 @@ def mode_jump(hits=4, noise=0.001, seed=0, jump_hz=38, receivers_m=(12, 24)):
 
 
 def peaks_at(image, frequency_hz, least=0.1):
-    """Velocity and width at half height (rad/m) of each peak that has the `least` share of the highest, slowest first."""
+    """Velocity and width at half height (rad/m) of each peak over `least` of the highest, slowest first."""
     from scipy.signal import find_peaks, peak_widths
 
     row = np.abs(image.frequencies_hz - frequency_hz).argmin()

@@ -77,11 +77,11 @@ def _draw_merged(axes: Axes, curves: Mapping[str, Sequence[Pick]], picks: Sequen
     draw_picks(axes, picks)
     if picks:
         f, velocities = np.array([(pick["frequency_hz"], pick["velocity_m_s"]) for pick in picks]).T
-        axes.set(xlim=(f.min() / 1.5, f.max() * 1.5), ylim=(0.5 * velocities.min(), 1.5 * velocities.max()))
+        axes.set(xlim=(f.min() / 1.5, f.max() * 1.5), ylim=(0.5 * velocities.min(), 1.7 * velocities.max()))
     else:
         axes.set(xlim=(1, 100), ylim=(0, 1000))
     log_frequency_axis(axes)
     axes.set(ylabel="Phase velocity (m/s)", title="Dispersion")
     axes.grid(alpha=0.3)
     if axes.get_legend_handles_labels()[0]:
-        axes.legend(fontsize="small")
+        axes.legend(fontsize="x-small", loc="upper right")

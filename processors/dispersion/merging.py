@@ -28,7 +28,8 @@ def merge_curves(curves: Iterable[Sequence[Pick]]) -> MergedCurve:
     scatter is added. Curves that disagree give a point only if most of them agree.
     """
     curves = list(curves)
-    picks, withheld, ranges = [], [], []
+    picks: list[Pick] = []
+    withheld, ranges = [], []
     for mode in sorted({pick.mode for curve in curves for pick in curve}):
         tables = [_table(own) for curve in curves if (own := [pick for pick in curve if pick.mode == mode])]
         frequencies_hz = np.zeros(0)

@@ -75,7 +75,7 @@ def label_modes(ridges: Sequence[Ridge], rules: Rules) -> list[int | str]:
 
 
 def can_be_numbered(ridge: Ridge, mode: int, lower_hz: np.ndarray, rules: Rules) -> np.ndarray:
-    """[peak] of a higher mode's ridge, given where the mode below is picked. Far from that, any mode may lie between."""
+    """[peak], given where the mode below is picked. Far from that, any number of modes may lie between."""
     f = ridge.frequencies_hz
     if not len(lower_hz):
         return np.zeros(len(f), dtype=bool)

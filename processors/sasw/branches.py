@@ -18,7 +18,8 @@ _RIPPLE = 0.1  # cycles, between the ends of a group
 _MOST_MISFIT = 5.0  # in squared spreads, as is the next
 _MARGIN = 1.0  # by which the best candidate must beat the next
 _MOST_FIRST_CYCLES = 2.5  # a first group that starts later is too far from the origin to be tied to it
-_LONG_SPAN, _FIRST_CYCLE = 1.8, 0.85  # a shorter group than this must start within its first cycle
+_LONG_SPAN, _FIRST_CYCLE = 1.8, 0.85  # a shorter curve than this is sure only if it starts within its first cycle
+_FEWEST_CYCLES = 0.5
 _NOT_FASTER = 0.8  # of a group delay
 _SAME_CURVE, _SAME_CYCLES = 0.2, 0.35  # how far an extension may miss: a share of the phase, and in cycles
 _LONGEST_BREAK = 1.6  # ratio of frequency across which a curve is extended
@@ -40,29 +41,35 @@ class Branch:
 
 def choose_branches(groups: Sequence[Group], least_odds: float) -> list[Branch]:
     """For the groups whose branch is clear, in order of frequency. Only one with `least_odds` can start a curve."""
-    branches: list[Branch] = []
+    solid = [group for group in groups if group.odds >= least_odds and group.span >= _LEAST_SPAN]
+    unsure: list[list[Branch]] = []
     passed_s = 0.0
-    for group in groups:
-        branch = _extension(group, branches)
-        span = group.frequencies_hz[-1] / group.frequencies_hz[0]
-        if branch is None and group.odds >= least_odds and span >= _LEAST_SPAN:
-            delay_s = float(np.median(group.group_delay_s))
-            if branches:
-                branch = _jump(group, branches[-1])
-            elif delay_s > _NOT_FASTER * passed_s:  # else the group that was passed over may be the fundamental
-                branch = _through_origin(group, _MOST_FIRST_CYCLES if span >= _LONG_SPAN else _FIRST_CYCLE)
-                passed_s = max(passed_s, delay_s * (span >= _LONG_SPAN))
-        if branch is not None:
-            branches.append(branch)
-    return branches
+    for group in solid:
+        if (delay_s := float(np.median(group.group_delay_s))) < _NOT_FASTER * passed_s:
+            continue  # the slower group that was passed over may be the fundamental mode
+        if (first := _through_origin(group)) is None:
+            passed_s = max(passed_s, delay_s * (group.span >= _LONG_SPAN))
+            continue
+        branches = [first]
+        for later in groups[groups.index(group) + 1 :]:
+            if branch := _extension(later, branches) or (_jump(later, branches[-1]) if later in solid else None):
+                branches.append(branch)
+        last = [branch for branch in branches if branch.mode == 0][-1]
+        is_long = last.group.frequencies_hz[-1] >= _LONG_SPAN * group.frequencies_hz[0]
+        if branches[-1].cycles[-1] >= _FEWEST_CYCLES:  # less is mostly distant noise
+            if is_long or first.cycles[0] <= _FIRST_CYCLE:
+                return branches
+            unsure.append(branches)
+    best = max(unsure, key=lambda branches: branches[0].group.odds, default=[])
+    return best if best and best[0].group.odds >= 2 * least_odds else []
 
 
-def _through_origin(group: Group, most_cycles: float) -> Branch | None:
+def _through_origin(group: Group) -> Branch | None:
     """The tangent of the true curve passes through the origin or a little under it."""
     f = group.frequencies_hz
     lowest = (f <= 2 * f[0]) | (group.cycles - group.cycles[0] < 1)
     cycles = _best(_candidates(group), group, lowest)
-    return None if cycles is None or cycles[0] > most_cycles else Branch(group, cycles, 0)
+    return None if cycles is None or cycles[0] > _MOST_FIRST_CYCLES else Branch(group, cycles, 0)
 
 
 def _extension(group: Group, earlier: Sequence[Branch]) -> Branch | None:

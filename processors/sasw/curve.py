@@ -64,7 +64,7 @@ def sasw_curve(
         gabor,
         tuple(sorted(picks, key=lambda pick: (pick.mode, pick.frequency_hz))),
         tuple(Withheld(at, reason) for at, reason in zip(f.tolist(), reasons) if reason),
-        _unwrapped(transfer, f, start_hz=branches[0].group.frequencies_hz[0] if branches else f[0]),
+        _unwrapped(transfer, f, branches[0] if branches else None),
     )
 
 
@@ -105,9 +105,12 @@ def _picks(branch: Branch, kept: np.ndarray, gabor: Gabor, transfer: Transfer) -
     return [Pick(float(at), float(v), float(v * e), branch.mode) for at, v, e in zip(f, velocities, errors)]
 
 
-def _unwrapped(transfer: Transfer, frequencies_hz: np.ndarray, start_hz: float) -> np.ndarray:
-    """The classic method. It starts where the signal does, within the first cycle, as an operator would."""
+def _unwrapped(transfer: Transfer, frequencies_hz: np.ndarray, first: Branch | None) -> np.ndarray:
+    """The classic method, started as an operator would: where the signal begins, and on the right cycle there."""
+    start_hz, start_cycles = (first.group.frequencies_hz[0], first.cycles[0]) if first else (frequencies_hz[0], 0.25)
     used = transfer.frequencies_hz >= start_hz
     cycles = np.unwrap(-np.angle(transfer.values[used]) / (2 * np.pi), period=1)
-    cycles = np.interp(frequencies_hz, transfer.frequencies_hz[used], cycles + (cycles[0] < -0.1), left=0)
+    cycles = np.interp(
+        frequencies_hz, transfer.frequencies_hz[used], cycles + np.rint(start_cycles - cycles[0]), left=0
+    )
     return np.asarray(frequencies_hz * transfer.distance_m / np.where(cycles > 0, cycles, np.nan))

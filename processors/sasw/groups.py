@@ -26,6 +26,10 @@ class Group:
     group_delay_s: np.ndarray
     odds: float  # roughly the log of the odds against random phases
 
+    @property
+    def span(self) -> float:
+        return float(self.frequencies_hz[-1] / self.frequencies_hz[0])
+
 
 def wave_groups(gabor: Gabor, usable: np.ndarray, length_s: float) -> list[Group]:
     """The `usable` frequencies, split at minima of the peak amplitude and at steps in the phase.

@@ -60,7 +60,7 @@ def weighed(
 
 
 def _unexplained(peaks: Peaks, power: np.ndarray) -> np.ndarray:
-    """The share of the power that each peak competes with: all of it for a frequency's strongest, else what that leaves."""
+    """The share of the power that a peak competes with: all for a frequency's strongest, else what that leaves."""
     strongest = np.zeros(peaks.row.max(initial=0) + 1)
     np.maximum.at(strongest, peaks.row, power)
     return np.where(power < strongest[peaks.row], np.maximum(1 - strongest[peaks.row], _LEAST_REST), 1)

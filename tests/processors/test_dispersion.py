@@ -49,11 +49,59 @@ def test_a_ring_recovers_one_wave_or_waves_from_all_around(method, azimuths):
 
 
 def test_nothing_is_picked_beyond_the_arrays_limits():
-    result = curve(waves.line(12, 4.0), [90])
+    result = curve(waves.line(12, 4.0), [90, 270])
     wavelengths = [pick.velocity_m_s / pick.frequency_hz for pick in result.picks]
     assert 7.8 < min(wavelengths) < max(wavelengths) < 24
     assert "wavelength too long for the array" in {withheld.reason for withheld in result.withheld}
     assert len(result.picks) + len(result.withheld) == len(result.image.frequencies_hz)
+
+
+@pytest.mark.parametrize("azimuth", [90, 270])
+def test_one_way_noise_is_followed_to_one_wavelength_between_stations(azimuth):
+    result = curve(waves.line(12, 5.0), [azimuth])
+    assert 5 < min(pick.velocity_m_s / pick.frequency_hz for pick in result.picks) < 6.5
+    assert np.abs(errors(result)).max() < 0.015
+
+
+def test_a_twice_wrapped_alias_is_not_taken_for_a_fast_wave():
+    samples = waves.plane_waves(waves.line(24, 8.0), velocity, [90, 270], windows=40, size=1000)
+    parts = [cross_spectra(window_spectra(part, 100, (22, 42))) for part in np.split(samples, 5)]
+    result = dispersion_curve(parts, waves.line(24, 8.0))
+    assert not result.picks
+    assert "the alias of a shorter wave" in {withheld.reason for withheld in result.withheld}
+
+
+def test_a_stronger_higher_mode_is_not_called_fundamental():
+    positions = waves.line()
+    slow = waves.plane_waves(positions, velocity, [90], windows=40)
+    fast = waves.plane_waves(positions, lambda f: 1.7 * velocity(f), [90], windows=40, seed=1)
+    parts = [cross_spectra(window_spectra(part, 100, (2, 42))) for part in np.split(slow + 1.1 * fast, 5)]
+    result = dispersion_curve(parts, positions)
+    assert len(result.picks) > 10
+    assert np.abs(errors(result)).max() < 0.04
+
+
+@pytest.mark.parametrize("method", ["mspac", "music", "combined"])
+def test_the_other_methods_on_a_ring(method):
+    result = curve(waves.ring(), range(0, 360, 9) if method != "music" else [40, 170], method)
+    assert len(result.picks) >= 12
+    assert np.median(np.abs(errors(result))) < 0.02
+    assert (result.disagreement is not None) == (method == "combined")
+
+
+@pytest.mark.parametrize("method", ["music", "music_plain", "combined"])
+def test_the_other_methods_on_a_line(method):
+    result = curve(waves.line(), [90, 270], method)
+    assert len(result.picks) > 20
+    assert np.abs(errors(result)).max() < 0.015
+
+
+@pytest.mark.parametrize(
+    ("positions", "method"), [(waves.ring(), "mspac"), (waves.ring(), "music"), (waves.line(), "music")]
+)
+def test_noise_alone_gives_the_other_methods_no_picks(positions, method):
+    for seed in range(2):
+        assert not curve(positions, [90], method, noise=1000, seed=seed).picks
 
 
 @pytest.mark.parametrize("positions", [waves.line(), waves.ring()], ids=["line", "ring"])

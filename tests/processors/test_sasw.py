@@ -1,0 +1,63 @@
+from dataclasses import asdict
+
+import numpy as np
+import pytest
+
+from acquisition.shots import read_shots
+from processors import ProcessingError
+from processors.interferometry import cross_spectra, window_spectra
+from processors.sasw import sasw_curve, shot_transfers, stack_transfer
+from tests import waves
+from tests.answers import errors, reference_curve
+from tests.blows import fundamental, higher, misses, mode_jump, shots
+
+
+@pytest.mark.parametrize(("receivers_m", "jump_hz"), [((12, 24), 38), ((8, 16), 50), ((20, 40), 38)])
+@pytest.mark.parametrize("hits", [1, 4])
+def test_a_mode_jump_is_followed_where_plain_unwrapping_fails(receivers_m, jump_hz, hits):
+    found = sasw_curve(shot_transfers(mode_jump(hits, jump_hz=jump_hz, receivers_m=receivers_m), 0, 1)[0])
+    for mode, velocity in enumerate((fundamental, higher)):
+        frequency, error = misses(found.picks, velocity, mode)
+        assert len(frequency) > 12
+        assert error.max() <= 0.03
+    plain = np.interp(frequency, found.gabor.frequencies_hz, found.unwrapped_m_s)
+    assert np.abs(plain / higher(frequency) - 1).min() > 0.15
+
+
+def test_without_a_jump_both_methods_agree_from_either_end():
+    found = sasw_curve(shot_transfers(shots([0, 10], source_m=20, hits=3, noise=0.001), 0, 1)[0])
+    frequency, error = misses(found.picks, fundamental)
+    assert frequency.max() > 4 * frequency.min()
+    assert error.max() < 0.02
+    plain = np.interp(frequency, found.gabor.frequencies_hz, found.unwrapped_m_s)
+    assert np.median(np.abs(plain / fundamental(frequency) - 1)) < 0.01
+
+
+@pytest.mark.parametrize("first", [6, 11, 16])
+def test_wellingtons_pairs_match_the_published_curve(data, first):
+    hits = read_shots([data / f"wghs/shots/{first + hit}.dat" for hit in range(5)])
+    for pair in ((5, 15), (4, 12), (8, 16), (10, 20)):
+        picks = [asdict(pick) for pick in sasw_curve(shot_transfers(hits, *pair)[0]).picks]
+        frequency, error = errors(picks, reference_curve(data))
+        assert len(frequency) >= 15
+        assert np.median(error) <= 0.08
+
+
+@pytest.mark.parametrize("hits", [1, 2, 5])
+def test_noise_alone_gives_no_picks(hits):
+    for seed in range(8):
+        assert not sasw_curve(shot_transfers(shots([10, 20], modes=(), noise=1, hits=hits, seed=seed), 0, 1)[0]).picks
+
+
+def test_one_pair_of_a_stack_of_noise_from_all_around():
+    positions = waves.line(2, 14.0)
+    samples = waves.plane_waves(positions, fundamental, range(0, 360, 3), windows=240, noise=0.1)
+    stack = cross_spectra(window_spectra(samples, 100, (2, 42)))
+    frequency, error = misses(sasw_curve(stack_transfer(stack, positions, 1, 0)).picks, fundamental)
+    assert len(frequency) > 20
+    assert np.median(error) < 0.03
+
+
+def test_a_source_between_the_receivers_is_refused():
+    with pytest.raises(ProcessingError, match="between the two receivers"):
+        shot_transfers(shots([0, 10], source_m=4), 0, 1)
