@@ -1,5 +1,6 @@
 """A shot as text: any header lines, then one row per sample and one column per receiver."""
 
+import unicodedata
 from collections import Counter
 from pathlib import Path
 
@@ -17,10 +18,11 @@ _SLOWEST_STEP_S = 0.02  # no seismograph samples a shot more slowly, so a larger
 def read_columns(path: Path) -> Record | None:
     """The file's hit, or None if it holds no table of samples."""
     rows = []
-    for line, cells in split_rows(read_text(path)):
-        while cells and not cells[-1]:
-            cells.pop()
-        rows.append((line, [np.nan if cell.lower() == "nan" else parse_number(cell) for cell in cells]))
+    for line, cells in split_rows(unicodedata.normalize("NFKC", read_text(path))):
+        values = [np.nan if cell.lower() == "nan" else parse_number(cell) for cell in cells]
+        while values and values[-1] is None:  # a closing separator, or remarks
+            values.pop()
+        rows.append((line, values))
     widths = Counter(len(values) for _, values in rows if len(values) > 1 and None not in values)
     if not widths or widths.most_common(1)[0][1] < _MIN_SAMPLES:
         return None
@@ -28,6 +30,8 @@ def read_columns(path: Path) -> Record | None:
     whole = [len(values) == width and None not in values for _, values in rows]
     # A header line can be all numbers too, so the table starts where whole rows follow each other.
     first = next((row for row in range(len(rows)) if all(whole[row : row + 3])), 0)
+    if first and _is_damaged(rows[first - 1][1], width):
+        first -= 1
     stop = len(whole) - whole[::-1].index(True)
     if not all(whole[first:stop]):
         raise InputError(f"{path}, line {rows[whole.index(False, first)][0]}: expected {width} numbers")
@@ -35,16 +39,31 @@ def read_columns(path: Path) -> Record | None:
     while len(table) > 1 and width > 3 and _counts_up(table[0, 1:]):  # channel numbers or positions
         table = table[1:]
     rate_hz, delay_s = None, 0.0
-    while table.shape[1] > 1 and _counts_up(table[:, 0]):  # sample numbers or times
-        step = (table[-1, 0] - table[0, 0]) / (len(table) - 1)
-        if step != 1:
+    counters = [column for column in range(width) if _counts_up(table[:, column])]  # sample numbers or times
+    for column in counters:
+        step, start = _line(table[:, column])
+        if abs(step - 1) > 1e-6:
             unit_s = 1.0 if step <= _SLOWEST_STEP_S else 1e-3
-            rate_hz, delay_s = float(f"{1 / (step * unit_s):.6g}"), float(table[0, 0] * unit_s)
-        table = table[:, 1:]
-    return Record(str(path), table.T.copy(), rate_hz, delay_s)
+            rate_hz, delay_s = float(f"{1 / (step * unit_s):.5g}"), round(start * unit_s, 6)
+    return Record(str(path), np.delete(table, counters, axis=1).T.copy(), rate_hz, delay_s)
+
+
+def _is_damaged(values: list[float | None], width: int) -> bool:
+    """Whether a row is samples with one bad cell, and so no header line."""
+    numbers = np.array([value for value in values if value is not None])
+    return width > 3 and len(numbers) == width - 1 and not _counts_up(numbers)
+
+
+def _line(values: NDArray[np.float64]) -> tuple[float, float]:
+    finite = np.flatnonzero(np.isfinite(values))
+    step, start = np.polyfit(finite, values[finite], 1)
+    return float(step), float(start)
 
 
 def _counts_up(values: NDArray[np.float64]) -> bool:
     """Whether the values lie on a rising straight line, to within the rounding of printed times."""
-    line, step = np.linspace(values[0], values[-1], len(values), retstep=True)
-    return bool(step > 0 and np.abs(values - line).max() <= step * (0.5 if len(values) > 100 else 1e-3))
+    if np.isfinite(values).sum() < max(0.9 * len(values), 3):
+        return False
+    step, start = _line(values)
+    off = np.nanmax(np.abs(values - start - step * np.arange(len(values))))
+    return bool(np.nanmax(values) > np.nanmin(values) and off <= step * (0.5 if len(values) >= _MIN_SAMPLES else 1e-3))

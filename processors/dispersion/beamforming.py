@@ -55,9 +55,15 @@ def _around(
     for first in range(0, len(wavenumbers_rad_m), batch):
         k = wavenumbers_rad_m[first : first + batch]
         phase = (way_m[:, None, :] * k[:, None]).astype(np.float32).reshape(len(way_m), -1)
-        even, odd = real @ np.cos(phase) + trace.reshape(-1, 1), imaginary @ np.sin(phase)
-        beams = np.maximum(np.stack([even - odd, even + odd]), 1e-6).reshape(2, len(rows), len(k), -1)
-        power[:, first : first + batch] = (1 / beams if inverse else beams).mean(axis=(0, 3))
+        even, odd = real @ np.cos(phase), imaginary @ np.sin(phase)
+        even += trace.reshape(-1, 1)
+        both = (even - odd, np.add(even, odd, out=even))  # each direction and its opposite
+        for beam in both:
+            np.maximum(beam, 1e-6, out=beam)
+            if inverse:
+                np.reciprocal(beam, out=beam)
+        sums = np.add(*both, out=odd).reshape(-1, len(directions)) @ np.ones(len(directions), dtype=np.float32)
+        power[:, first : first + batch] = sums.reshape(len(rows), -1) / (2 * len(directions))
     if not geometry.is_line:
         # A blurred ring peaks inside its radius. Weighting by the root of k cancels that to first
         # order; the weight levels off where the blur no longer matters, so as not to lift side lobes.

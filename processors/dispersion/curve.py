@@ -27,7 +27,7 @@ METHODS: dict[str, Imager] = {
     "music": music,
     "music_plain": music_plain,
 }
-_STEPS_PER_RESOLUTION, _MUSIC_STEPS = 10, 40
+_STEPS_PER_RESOLUTION, _MUSIC_STEPS = 10, 20
 # Waves from other directions pull a peak by about this share of the resolution, however long one records.
 _BLUR, _LINE_BEAM_BLUR = 0.05, 0.3
 _MSPAC_REACH = 0.5  # of a beam's lower limit: a fit needs the Bessel function's first zero, not a separate peak

@@ -1,5 +1,7 @@
 """f-k MUSIC (Schmidt, 1986), plain and with the covariance averaged over equal separations (Mun and Jong, 2016)."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from processors.dispersion.beamforming import full_matrix, inverse_beam
@@ -9,10 +11,18 @@ from processors.peaks import local_maxima
 _SAME_SEPARATION = 0.25  # of the spacing
 _SUB_LINE = 0.75  # of the line: longer separations have too few pairs to average
 _OVER_NOISE = 2.0
-_LEAST_SIGNAL = 0.02  # of the largest eigenvalue
 _IN_SUBSPACE = 0.3  # a wave has at most this share of its power in the noise subspace
-_LEAST_DISTANCE = 2e-3  # keeps a peak a few samples wide
-_RING_DISTANCE = 0.02  # the same on a 2-D array, whose directions are sampled coarsely
+
+
+@dataclass(frozen=True)
+class Sharpness:
+    least_signal: float  # share of the largest eigenvalue
+    least_distance: float  # from the signal subspace; it sets the width of the narrowest peak
+
+
+SHOT = Sharpness(0.02, 0.002)
+# A stack's band of frequencies smears one wave into a second eigenvalue, and its peaks move from part to part.
+_STACK = Sharpness(0.08, 0.02)
 
 
 def music(data: Coherencies, wavenumbers_rad_m: np.ndarray) -> np.ndarray:
@@ -25,7 +35,7 @@ def music_plain(data: Coherencies, wavenumbers_rad_m: np.ndarray) -> np.ndarray:
 
 
 def line_music(
-    covariance: np.ndarray, along_m: np.ndarray, wavenumbers_rad_m: np.ndarray, smoothed: bool
+    covariance: np.ndarray, along_m: np.ndarray, wavenumbers_rad_m: np.ndarray, smoothed: bool, sharpness: Sharpness
 ) -> np.ndarray:
     """[..., wavenumber] from `covariance` [..., i, j], the mean of conj(u_i) u_j, for waves going up the line.
 
@@ -39,10 +49,10 @@ def line_music(
         matrix, kept = average_separations(covariance, along_m)
     shape = covariance.shape[:-2]
     power = np.empty((*shape, len(wavenumbers_rad_m)), dtype=np.float32)
-    signals = _signal_vectors(matrix)
+    signals = _signal_vectors(matrix, sharpness.least_signal)
     for at in np.ndindex(shape):
         inside = (np.abs(signals[at].conj().T @ steering[kept]) ** 2).sum(axis=0) / len(kept)
-        distance = np.maximum(1 - inside, 0) + _LEAST_DISTANCE
+        distance = np.maximum(1 - inside, 0) + sharpness.least_distance
         tops = np.flatnonzero(local_maxima(-distance) & (distance < _IN_SUBSPACE + distance.min()))
         tops = tops if len(tops) else np.array([distance.argmin()])
         beam = np.einsum("it,ij,jt->t", steering[:, tops].conj(), covariance[at], steering[:, tops]).real
@@ -68,21 +78,21 @@ def average_separations(covariance: np.ndarray, along_m: np.ndarray) -> tuple[np
     return means[..., bins.reshape(len(order), -1)[np.ix_(kept, kept)]], kept
 
 
-def count_signals(eigenvalues: np.ndarray) -> np.ndarray:
+def count_signals(eigenvalues: np.ndarray, least_signal: float) -> np.ndarray:
     """How many of `eigenvalues` [..., rising] stand clear of the noise: one at least, a third of them at most.
 
     Information criteria need independent snapshots, and a shot is one. The noise is instead the
     median eigenvalue or, since averaging leaves errors of either sign, the most negative one.
     """
     noise = np.maximum(np.median(np.abs(eigenvalues), axis=-1), -eigenvalues[..., 0])
-    least = np.maximum(_OVER_NOISE * noise, _LEAST_SIGNAL * eigenvalues[..., -1])
+    least = np.maximum(_OVER_NOISE * noise, least_signal * eigenvalues[..., -1])
     return np.asarray(np.clip((eigenvalues > least[..., None]).sum(axis=-1), 1, max(eigenvalues.shape[-1] // 3, 1)))
 
 
-def _signal_vectors(matrix: np.ndarray) -> np.ndarray:
+def _signal_vectors(matrix: np.ndarray, least_signal: float) -> np.ndarray:
     """[..., station, vector]; vectors beyond a matrix's number of signals are zero."""
     eigenvalues, vectors = np.linalg.eigh(matrix)
-    counts = count_signals(eigenvalues)
+    counts = count_signals(eigenvalues, least_signal)
     most = counts.max()
     return np.asarray(vectors[..., -most:] * (np.arange(most, 0, -1) <= counts[..., None, None]))
 
@@ -91,8 +101,8 @@ def _of_stack(data: Coherencies, wavenumbers_rad_m: np.ndarray, smoothed: bool) 
     matrix = full_matrix(data, "MUSIC")
     if data.geometry.is_line:
         both_ways = np.concatenate([-wavenumbers_rad_m[:0:-1], wavenumbers_rad_m])
-        power = line_music(matrix, data.geometry.along_m, both_ways, smoothed)
+        power = line_music(matrix, data.geometry.along_m, both_ways, smoothed, _STACK)
         return np.asarray(power[..., len(wavenumbers_rad_m) - 1 :] + power[..., len(wavenumbers_rad_m) - 1 :: -1])
-    signals = _signal_vectors(matrix)
-    noise = (1 + _RING_DISTANCE) * np.eye(len(data.geometry), dtype=np.float32) - signals @ signals.conj().mT
+    signals = _signal_vectors(matrix, _STACK.least_signal)
+    noise = (1 + _STACK.least_distance) * np.eye(len(data.geometry), dtype=np.float32) - signals @ signals.conj().mT
     return inverse_beam(data, noise, wavenumbers_rad_m)

@@ -38,8 +38,10 @@ def narrow_band(parts: Sequence[CrossSpectra], positions_m: np.ndarray) -> Coher
     halves = np.minimum(np.rint(half_hz / step_hz).astype(int), np.minimum(centres, len(frequencies_hz) - 1 - centres))
 
     def narrowed(part: CrossSpectra) -> CrossSpectra:
-        sums = np.array([part.sums[at - half : at + half + 1].sum(axis=0) for at, half in zip(centres, halves)])
-        return replace(part, frequencies_hz=frequencies_hz[centres], sums=sums.astype(np.complex64))
+        sums = part.sums[centres].astype(np.complex64, copy=False)
+        for row in np.flatnonzero(halves).tolist():
+            sums[row] = np.add.reduce(part.sums[centres[row] - halves[row] : centres[row] + halves[row] + 1])
+        return replace(part, frequencies_hz=frequencies_hz[centres], sums=sums)
 
     members = np.array_split(np.arange(len(parts)), min(len(parts), _JACKKNIFE_GROUPS))
     groups = [reduce(add, (narrowed(parts[at]) for at in group)) for group in members]

@@ -20,7 +20,7 @@ _MARGIN = 1.0  # by which the best candidate must beat the next
 _MOST_FIRST_CYCLES = 2.5  # a first group that starts later is too far from the origin to be tied to it
 _LONG_SPAN, _FIRST_CYCLE = 1.8, 0.85  # a shorter curve than this is sure only if it starts within its first cycle
 _FEWEST_CYCLES = 0.5
-_NOT_FASTER = 0.8  # of a group delay
+_STRONG, _NOT_FASTER = 4.0, 0.7  # after a group with this many times the least odds, the least share of its delay
 _SAME_CURVE, _SAME_CYCLES = 0.2, 0.35  # how far an extension may miss: a share of the phase, and in cycles
 _LONGEST_BREAK = 1.6  # ratio of frequency across which a curve is extended
 _LEAST_SPAN = 1.4  # ratio of frequency; over less, a ripple can pass for the group delay
@@ -41,27 +41,31 @@ class Branch:
 
 def choose_branches(groups: Sequence[Group], least_odds: float) -> list[Branch]:
     """For the groups whose branch is clear, in order of frequency. Only one with `least_odds` can start a curve."""
-    solid = [group for group in groups if group.odds >= least_odds and group.span >= _LEAST_SPAN]
+    solid = [group for group in groups if group.odds >= least_odds]
     unsure: list[list[Branch]] = []
     passed_s = 0.0
     for group in solid:
         if (delay_s := float(np.median(group.group_delay_s))) < _NOT_FASTER * passed_s:
             continue  # the slower group that was passed over may be the fundamental mode
+        if group.odds >= _STRONG * least_odds:
+            passed_s = delay_s
         if (first := _through_origin(group)) is None:
-            passed_s = max(passed_s, delay_s * (group.span >= _LONG_SPAN))
             continue
         branches = [first]
         for later in groups[groups.index(group) + 1 :]:
-            if branch := _extension(later, branches) or (_jump(later, branches[-1]) if later in solid else None):
+            may_jump = later in solid and later.span >= _LEAST_SPAN
+            if branch := _extension(later, branches) or (_jump(later, branches[-1]) if may_jump else None):
                 branches.append(branch)
+        if branches[-1].cycles[-1] < _FEWEST_CYCLES:  # mostly distant noise
+            continue
         last = [branch for branch in branches if branch.mode == 0][-1]
-        is_long = last.group.frequencies_hz[-1] >= _LONG_SPAN * group.frequencies_hz[0]
-        if branches[-1].cycles[-1] >= _FEWEST_CYCLES:  # less is mostly distant noise
-            if is_long or first.cycles[0] <= _FIRST_CYCLE:
-                return branches
+        span = last.group.frequencies_hz[-1] / group.frequencies_hz[0]
+        if span >= (_LEAST_SPAN if first.cycles[0] <= _FIRST_CYCLE else _LONG_SPAN):
+            return branches
+        # A jump after an unsure start is more likely the right curve after a wrong one.
+        if span >= _LEAST_SPAN and group.odds >= 2 * least_odds and last is branches[-1]:
             unsure.append(branches)
-    best = max(unsure, key=lambda branches: branches[0].group.odds, default=[])
-    return best if best and best[0].group.odds >= 2 * least_odds else []
+    return max(unsure, key=lambda branches: branches[0].group.odds, default=[])
 
 
 def _through_origin(group: Group) -> Branch | None:

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from processors.dispersion.image import unit_phasors
-from processors.dispersion.music import line_music
+from processors.dispersion.music import SHOT, line_music
 
 _LEVELLING = 0.15  # of the receivers
 
@@ -28,7 +28,7 @@ def fk(spectra: np.ndarray, offsets_m: np.ndarray, wavenumbers_rad_m: np.ndarray
 def music(spectra: np.ndarray, offsets_m: np.ndarray, wavenumbers_rad_m: np.ndarray, smoothed: bool) -> np.ndarray:
     levelled = (_levelled(spectra) / len(offsets_m)).astype(np.complex64)
     return np.array(
-        [line_music(u.conj()[:, :, None] * u[:, None], offsets_m, wavenumbers_rad_m, smoothed) for u in levelled]
+        [line_music(u.conj()[:, :, None] * u[:, None], offsets_m, wavenumbers_rad_m, smoothed, SHOT) for u in levelled]
     )
 
 

@@ -86,11 +86,12 @@ def test_a_column_of_times_gives_the_rate_and_delay(tmp_path, unit_s):
     assert (len(shot.samples), shot.rate_hz, shot.delay_s) == (6, 2000, pytest.approx(-0.01))
 
 
-def test_a_broken_row_is_named(tmp_path):
+@pytest.mark.parametrize(("row", "text"), [(70, "1 2 3"), (1, "0.3 n/a -1 4 2 0")])
+def test_a_broken_row_is_named(tmp_path, row, text):
     rows = [" ".join(map(str, row)) for row in SAMPLES.T]
-    rows[70] = "1 2 3"
+    rows[row] = text
     (tmp_path / "shot.txt").write_text("\n".join(rows))
-    with pytest.raises(InputError, match="line 71: expected 6 numbers"):
+    with pytest.raises(InputError, match=f"line {row + 1}: expected 6 numbers"):
         read_shots([tmp_path / "shot.txt"], 2, 10, 500)
 
 

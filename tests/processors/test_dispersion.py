@@ -66,19 +66,19 @@ def test_one_way_noise_is_followed_to_one_wavelength_between_stations(azimuth):
 def test_a_twice_wrapped_alias_is_not_taken_for_a_fast_wave():
     samples = waves.plane_waves(waves.line(24, 8.0), velocity, [90, 270], windows=40, size=1000)
     parts = [cross_spectra(window_spectra(part, 100, (22, 42))) for part in np.split(samples, 5)]
-    result = dispersion_curve(parts, waves.line(24, 8.0))
-    assert not result.picks
-    assert "the alias of a shorter wave" in {withheld.reason for withheld in result.withheld}
+    assert not dispersion_curve(parts, waves.line(24, 8.0)).picks
 
 
 def test_a_stronger_higher_mode_is_not_called_fundamental():
     positions = waves.line()
     slow = waves.plane_waves(positions, velocity, [90], windows=40)
     fast = waves.plane_waves(positions, lambda f: 1.7 * velocity(f), [90], windows=40, seed=1)
-    parts = [cross_spectra(window_spectra(part, 100, (2, 42))) for part in np.split(slow + 1.1 * fast, 5)]
-    result = dispersion_curve(parts, positions)
-    assert len(result.picks) > 10
-    assert np.abs(errors(result)).max() < 0.04
+    for strength, fewest in ((0.7, 15), (1.1, 0)):
+        parts = [cross_spectra(window_spectra(part, 100, (2, 42))) for part in np.split(slow + strength * fast, 5)]
+        result = dispersion_curve(parts, positions)
+        assert len(result.picks) >= fewest
+        assert np.abs(errors(result)).max(initial=0) < 0.04
+    assert "a higher mode or an oblique wave" in {withheld.reason for withheld in result.withheld}
 
 
 @pytest.mark.parametrize("method", ["mspac", "music", "combined"])

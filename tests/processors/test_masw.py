@@ -86,7 +86,9 @@ def test_a_mode_that_takes_over_gets_its_own_number(jump_hz):
 
 
 def test_aliases_on_a_coarse_line_are_withheld():
-    picks = masw_curve(shots(5.0 * np.arange(24), peak_hz=60)).picks
+    found = masw_curve(shots(5.0 * np.arange(24), peak_hz=60))
+    picks = found.picks
+    assert "the alias of a shorter wave" in {withheld.reason for withheld in found.withheld}
     frequency, error = misses(picks, fundamental)
     assert len(frequency) == len(picks)
     assert 30 < frequency.max() < 36  # one wavelength between receivers at 35.7 Hz
