@@ -14,6 +14,7 @@ from processors.peaks import refine
 TOO_SHORT = "wavelength too short for the spacing"
 _HIGHER = "only a higher mode is seen"
 _PEAK_REACH = 0.6  # of the resolution
+_DRAG_REACH = 2.5  # resolutions, beyond which it takes an ever stronger wave to drag a peak
 _RIVAL = 0.8
 _MOST_SCATTER = 0.05
 _MOST_PULL = 0.025
@@ -110,4 +111,5 @@ def _has_rival(peaks: Peaks, ridge: np.ndarray, mode: int, image: DispersionImag
     k, own_k = peaks.wavenumber_rad_m, peaks.wavenumber_rad_m[ridge, None]
     strength = np.where(peaks.row == peaks.row[ridge, None], peaks.contrast / peaks.contrast[ridge, None], 0)
     slower = (k > own_k) & (k <= image.limits_rad_m[1]) & (strength >= _RIVAL) & (mode == 0)
-    return np.asarray((slower | (strength >= rules.overwhelming)).any(axis=1))
+    overwhelming = rules.overwhelming * np.maximum(np.abs(k - own_k) / (_DRAG_REACH * rules.resolution_rad_m), 1)
+    return np.asarray((slower | (strength >= overwhelming)).any(axis=1))

@@ -21,6 +21,6 @@ class Rules:
     longest_break: float = 1.3  # a ridge may vanish over this ratio of frequency
     least_height: float = 0.2  # of a frequency's strongest power; side lobes of the array stay below this
     least_ridge_height: float = 0.4  # the usual height of any ridge but the strongest
-    overwhelming: float = 1.5  # a wave this much stronger drags a peak, whatever its velocity
+    overwhelming: float = 1.5  # a wave this much stronger drags a peak near it
     smoothing: float = 0.08  # of the frequency; scattering ripples a curve on a finer scale than layering can
     shortest_run: int = 5  # picks

@@ -54,7 +54,6 @@ def test_column_text_needs_its_geometry(tmp_path):
 
 def test_bad_requests_name_the_cause(hits):
     assert "11.dat: there is no receiver 25" in refusal("sasw", hits[0], "--receivers", 1, 25)
-    assert "not one for shots" in refusal("masw", hits[0], "--method", "mspac")
     assert "11.dat: " in refusal("merge", hits[0])
 
 

@@ -131,6 +131,11 @@ def test_too_few_live_receivers_are_refused():
         masw_curve([replace(shot, samples=shot.samples * (LINE < 8)[:, None])])
 
 
+def test_a_method_for_noise_is_refused():
+    with pytest.raises(ProcessingError, match="not one for shots"):
+        masw_curve(shots(LINE), "mspac")
+
+
 def flat(low_hz, high_hz, velocity, mode=0):
     return [Pick(float(at), velocity, 4.0, mode) for at in 1.05 ** np.arange(100) if low_hz <= at <= high_hz]
 
