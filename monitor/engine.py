@@ -58,7 +58,7 @@ class Engine:
             "run": (pipeline.stacker.run.parts, pipeline.hv.whole_run()),
         }
         for scope, (parts, hv) in scopes.items():
-            found = pipeline.surveyor.assess(parts)
+            found = pipeline.surveyor.assess(parts, whole_run=scope == "run")
             documents[scope] = {
                 "start_ns": pipeline.start_ns,
                 "end_ns": pipeline.end_ns,

@@ -25,6 +25,7 @@ def dispersion_document(dispersion: Dispersion) -> dict[str, Any]:
     return {
         "method": dispersion.method,
         "picks": [asdict(pick) for pick in dispersion.picks],
+        "disagreement": dispersion.disagreement,
         "withheld": [asdict(withheld) for withheld in dispersion.withheld],
         "frequencies_hz": image.frequencies_hz,
         "wavenumbers_rad_m": image.wavenumbers_rad_m,

@@ -126,8 +126,8 @@ def replay(
         list[str] | None,
         typer.Option(
             metavar="M",
-            help="Dispersion: phase_shift, fk, capon. Stacking: coherence, correlation, normalized, deconvolution. "
-            "One of each may be given.",
+            help="Dispersion: phase_shift, fk, capon, mspac, music, music_plain, combined. "
+            "Stacking: coherence, correlation, normalized, deconvolution. One of each may be given.",
         ),
     ] = None,
     plot: options.Plot = None,

@@ -54,6 +54,7 @@ class Pipeline:
 
         self.health.add(window)
         kept = self.stacker.add(window, follows_on)  # gate, spectra
+        self.surveyor.add(window, follows_on)  # hammer blows
         if (verdicts := self.hv.add(window, follows_on)) is not None:  # gate, ratio
             stations = self.hv.rolling()
             yield from self.hv.points(stations, verdicts, window.end_ns)
@@ -106,6 +107,7 @@ class Pipeline:
             "health": self.health,
             "stacks": self.stacker,
             "hv": self.hv,
+            "survey": self.surveyor,
             "change": self.change,
             "faults": self.faults,
             "alerts": self.book,

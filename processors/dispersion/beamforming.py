@@ -16,17 +16,27 @@ def fk(data: Coherencies, wavenumbers_rad_m: np.ndarray) -> np.ndarray:
 
 
 def capon(data: Coherencies, wavenumbers_rad_m: np.ndarray) -> np.ndarray:
+    # Pairs have unequal counts, so the matrix can be slightly indefinite.
+    powers, vectors = np.linalg.eigh(full_matrix(data, "Capon"))
+    inverse = (vectors / (np.maximum(powers, 0) + _LOADING)[..., None, :]) @ vectors.conj().swapaxes(-1, -2)
+    return inverse_beam(data, inverse, wavenumbers_rad_m)
+
+
+def full_matrix(data: Coherencies, method: str) -> np.ndarray:
+    """[version, frequency, station, station]"""
     count = len(data.geometry)
-    if len(data.source) < count * (count - 1) // 2:
-        raise ProcessingError("Capon needs every pair of stations, and some pairs share no window")
+    if not data.has_every_pair:
+        raise ProcessingError(f"{method} needs every pair of stations, and some pairs share no window")
     matrix = np.zeros((*data.values.shape[:2], count, count), dtype=np.complex64)
     matrix[..., data.source, data.receiver] = data.values
     matrix[..., data.receiver, data.source] = data.values.conj()
-    # Pairs have unequal counts, so the matrix can be slightly indefinite.
-    powers, vectors = np.linalg.eigh(matrix + np.eye(count, dtype=np.float32))
-    inverse = (vectors / (np.maximum(powers, 0) + _LOADING)[..., None, :]) @ vectors.conj().swapaxes(-1, -2)
-    trace = np.trace(inverse, axis1=-2, axis2=-1).real
-    return _around(data, inverse[..., data.source, data.receiver], trace, wavenumbers_rad_m, inverse=True)
+    matrix[..., np.arange(count), np.arange(count)] = 1
+    return matrix
+
+
+def inverse_beam(data: Coherencies, matrix: np.ndarray, wavenumbers_rad_m: np.ndarray) -> np.ndarray:
+    trace = np.trace(matrix, axis1=-2, axis2=-1).real
+    return _around(data, matrix[..., data.source, data.receiver], trace, wavenumbers_rad_m, inverse=True)
 
 
 def _around(
@@ -45,9 +55,15 @@ def _around(
     for first in range(0, len(wavenumbers_rad_m), batch):
         k = wavenumbers_rad_m[first : first + batch]
         phase = (way_m[:, None, :] * k[:, None]).astype(np.float32).reshape(len(way_m), -1)
-        even, odd = real @ np.cos(phase) + trace.reshape(-1, 1), imaginary @ np.sin(phase)
-        beams = np.maximum(np.stack([even - odd, even + odd]), 1e-6).reshape(2, len(rows), len(k), -1)
-        power[:, first : first + batch] = (1 / beams if inverse else beams).mean(axis=(0, 3))
+        even, odd = real @ np.cos(phase), imaginary @ np.sin(phase)
+        even += trace.reshape(-1, 1)
+        both = (even - odd, np.add(even, odd, out=even))  # each direction and its opposite
+        for beam in both:
+            np.maximum(beam, 1e-6, out=beam)
+            if inverse:
+                np.reciprocal(beam, out=beam)
+        sums = np.add(*both, out=odd).reshape(-1, len(directions)) @ np.ones(len(directions), dtype=np.float32)
+        power[:, first : first + batch] = sums.reshape(len(rows), -1) / (2 * len(directions))
     if not geometry.is_line:
         # A blurred ring peaks inside its radius. Weighting by the root of k cancels that to first
         # order; the weight levels off where the blur no longer matters, so as not to lift side lobes.
