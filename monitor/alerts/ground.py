@@ -25,7 +25,9 @@ class GroundRules:
         self._meter, self._names, self._book, self._stack_s = meter, names, book, stack_s
         local = settings.local_threshold_percent / settings.threshold_percent
         self._series = [0, *range(meter.sites.start, meter.sites.stop)]
-        self._rules = [VelocityRule(settings, stack_s, local if at else 1) for at in self._series]
+        self._rules = [
+            VelocityRule(settings, stack_s, stack_s / meter.baseline_share, local if at else 1) for at in self._series
+        ]
         self._smooth = np.zeros(meter.rows.stop)  # recent readings of all series, to say where and how deep
 
     def update(self, reading: Reading, time_ns: int) -> Iterator[Point]:

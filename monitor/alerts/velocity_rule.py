@@ -8,6 +8,7 @@ from processors.change.trend import DAY_S, HOUR_S, Level, Trend
 
 _HOURS_S = 3 * HOUR_S
 _STACKS_IN_HALF_HOUR = 6
+_STILL_THERE = 0.75
 _WORSE_PERCENT = 0.5
 
 
@@ -27,8 +28,8 @@ class VelocityRule:
     Slow ones count from the baseline. `scale` multiplies the thresholds.
     """
 
-    def __init__(self, settings: AlertSettings, stack_s: float, scale: float = 1.0) -> None:
-        self.trend = Trend(stack_s)
+    def __init__(self, settings: AlertSettings, stack_s: float, baseline_s: float, scale: float = 1.0) -> None:
+        self.trend = Trend(stack_s, baseline_s)
         self.change: Change | None = None
         self._settings, self._stack_s, self._scale = settings, stack_s, scale
         self._persistence_s = stack_s if settings.persistence_s is None else settings.persistence_s
@@ -85,7 +86,9 @@ class VelocityRule:
             return None
         size, error = level.value - before.value, (level.error**2 + before.error**2) ** 0.5
         threshold *= self._scale
-        if abs(size) < max(threshold, self._settings.significance * error):
+        # Once seen, a change need only stay well clear of zero: noise must not keep restarting its persistence.
+        easing = _STILL_THERE if self.change is None and self._pending and self._pending[1] * size > 0 else 1
+        if abs(size) < easing * max(threshold, self._settings.significance * error):
             return None
         return Change(size, error, now_s - span_s / 2, span_s, before.value, threshold)
 
@@ -93,8 +96,8 @@ class VelocityRule:
         return next((c for c in changes if c and (c.size < 0 or self._settings.direction == "both")), None)
 
     def _steps(self, now_s: float) -> list[Change | None]:
-        spans_s = (self._stack_s, _STACKS_IN_HALF_HOUR * self._stack_s)
-        lead_s = self._persistence_s + self._stack_s
+        spans_s = [stacks * self._stack_s for stacks in (1, 3, _STACKS_IN_HALF_HOUR)]
+        lead_s = self._stack_s + (now_s - self._pending[0] if self._pending and self.change is None else 0)
         threshold = self._settings.threshold_percent
         return [self._judge(now_s, span, self.trend.before(now_s - span - lead_s), threshold) for span in spans_s]
 

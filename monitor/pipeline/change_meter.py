@@ -24,7 +24,7 @@ _FOREIGN = 0.25  # share of the wavefield, above which the noise counts as chang
 # How far wholly foreign noise can move a reading. A line takes a wave 18 degrees off its axis for one 5%
 # faster. In a 2-D array the pairs that run other ways make up for that, to within about a radian of phase.
 _LINE_PULL, _AREA_PULL_RAD = 0.05, 1.0
-_ORDINARY = 0.1  # that share comes and goes by chance, and is in the scatter already
+_ORDINARY = 0.15  # that share comes and goes by chance, and is in the scatter already
 _STRANGER = 0.3
 _HARMLESS_PERCENT = 0.75
 _CALM_MEMORY = 0.8
@@ -60,7 +60,7 @@ class ChangeMeter:
         whole = reduce(add, parts)
         self.noise = NoiseField(flow(whole, pairs, wavelets), spectrum_db)
         self.places = Places(pairs)
-        self._baseline_share = self._stack_windows / max(int(whole.counts.max()), 1)
+        self.baseline_share = self._stack_windows / max(int(whole.counts.max()), 1)
 
         centres_hz = wavelets.centres_hz
         band_of_row = (len(centres_hz) - 1 - np.arange(len(centres_hz))) // _ROWS_PER_BAND
@@ -114,7 +114,7 @@ class ChangeMeter:
         value = 100 * series.value
         for group in (self.bands, self.rows):
             value[group][~(spread[group] <= _USEFUL_BAND * spread[0])] = np.nan
-        error = spread * np.sqrt(1 + self._baseline_share)
+        error = spread * np.sqrt(1 + self.baseline_share)
 
         foreign = max(noise.foreign_share(self.noise), 1 - fit.similarity / self.usual_similarity)
         reach = _LINE_PULL if self._plan.geometry.is_line else _AREA_PULL_RAD * fit.radian

@@ -16,7 +16,7 @@ _HUM_SURROUNDINGS = 31  # bins
 _DISTANCE_CLASSES = 16
 _CLASS_WIDTH = 0.2  # in the logarithm of distance
 _NUDGE = 1e-3
-_WANDER = 0.05  # of a cell's power: what moving sources change in it, however long the stack
+_WANDER = 0.15  # of a cell's power: what moving sources change in it, however long the stack
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ HOUR_S, DAY_S = 3600.0, 86400.0
 _CYCLE_DAYS = 7
 _USUAL_SIZES = (0.5, 0.1, 0.03, 0.5, 0.1, 0.03, 100.0, 0.1)  # in percent: cosines, sines, level, trend a day
 _BEFORE_S = HOUR_S
-_SHARED_ERROR = 0.4  # the part of a reading's error that averaging does not remove
+_SHARED_ERROR = 0.3  # the part of a reading's error that averaging does not remove
 
 
 @dataclass(frozen=True)
@@ -27,9 +27,9 @@ class Level:
 class Trend:
     """The zero is the baseline's, then the first calm day's mean. It never moves again, so no drift is absorbed."""
 
-    def __init__(self, stack_s: float) -> None:
+    def __init__(self, stack_s: float, baseline_s: float) -> None:
         self.zero: float | None = None
-        self._stack_s = stack_s
+        self._stack_s, self._baseline_s = stack_s, min(baseline_s, _BEFORE_S)
         self._cycle = np.zeros(6)
         self._recent = np.zeros((0, 3))  # time, reading, error
         self._hours = np.zeros((0, 5))  # middle, mean reading, its usual error, seconds covered, calm
@@ -65,11 +65,17 @@ class Trend:
             (self._recent[:, 0] <= time_s) & (self._recent[:, 0] > time_s - _BEFORE_S)
         ].T
         if len(times):
-            return self._mean(times, values, errors, errors**-2.0, self._covered_s(times))
+            level = self._mean(times, values, errors, errors**-2.0, covered_s := self._covered_s(times))
+            if len(self._hours) > 1 or self._recent[0, 0] < time_s - _BEFORE_S:
+                return level
+            share = covered_s / (covered_s + self._baseline_s)  # the baseline is part of that hour, and reads zero
+            return Level(level.value * share, level.error * share**0.5)
         earlier = self._hours[self._hours[:, 0] < time_s][-2:]
         if self.zero is not None and len(earlier):  # after a night without readings, the evening before
             return self._mean(earlier[:, 0], earlier[:, 1], earlier[:, 2], earlier[:, 3], earlier[:, 3].sum())
-        return None if len(self._hours) > 1 else Level(0.0, 0.0)
+        if len(self._hours) > 1 or not len(self._recent):
+            return None
+        return Level(0.0, float(self._recent[:, 2].min() * np.sqrt(self._stack_s / self._baseline_s)))
 
     def forget_since(self, time_s: float) -> None:
         """After a change has passed, so that its ending is not taken for a new one."""

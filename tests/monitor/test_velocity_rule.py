@@ -11,7 +11,7 @@ def events(truth, days, noise=0.06, seed=0, **settings):
     """Readings of overlapping 300 s stacks, every 150 s."""
     times = np.arange(150, days * DAY, 150.0)
     steps = truth(np.append(0, times)) + np.random.default_rng(seed).normal(0, noise * 2**0.5, len(times) + 1)
-    rule = VelocityRule(AlertSettings(**settings), 300)
+    rule = VelocityRule(AlertSettings(**settings), 300, 1800)
     found = [
         (rule.update(20_000 * DAY + time, value, noise), time)
         for time, value in zip(times, (steps[1:] + steps[:-1]) / 2)
