@@ -29,7 +29,7 @@ def assert_influx_holds(influxd, database, folder):
 
 
 def influx_section(influxd, database):
-    return f'[influxdb]\nurl = "{influxd.url}"\nversion = 1\ndatabase = "{database}"'
+    return f'[influxdb]\nurl = "{influxd.url}"\nversion = 1\ndatabase = "{database}"\n[change]\nbaseline_s = 900'
 
 
 @pytest.mark.parametrize("protocol", [3, 4])

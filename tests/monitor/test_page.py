@@ -1,0 +1,180 @@
+import json
+import os
+import re
+import shutil
+import time
+import urllib.error
+import urllib.request
+from contextlib import contextmanager
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from acquisition.packet import NS
+from monitor.point import point
+from monitor.store.store import Store
+from tests import servers
+from tests.command import answer, groundhum, refusal, started, wait_for
+
+SIZES = {"phone": {"width": 390, "height": 844}, "desktop": {"width": 1440, "height": 900}}
+VIEWS = ["map", "waveforms", "dispersion", "gather", "fk", "taup", "hv", "f0", "dvv", "bands", "places", "quality"]
+# The share of pixels inside the frame that are neither background nor grid.
+INK = """canvas => {
+    const ratio = canvas.width / canvas.clientWidth;
+    const box = [56 * ratio, 42 * ratio, canvas.width - 74 * ratio, canvas.height - 86 * ratio];
+    const { data } = canvas.getContext("2d").getImageData(...box);
+    let ink = 0;
+    for (let at = 0; at < data.length; at += 4) ink += data[at + 3] > 100 && Math.min(...data.slice(at, at + 3)) < 180;
+    return ink / (data.length / 4);
+}"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    quiet = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+    path = servers.program("chromium", "chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=quiet)
+
+
+@contextmanager
+def opened(browser, url, size):
+    page, complaints = browser.new_page(viewport=SIZES[size]), []
+    page.on("console", lambda message: message.type in ("error", "warning") and complaints.append(message.text))
+    page.on("pageerror", lambda error: complaints.append(str(error)))
+    page.on("request", lambda request: request.url.startswith(url.split("?")[0]) or complaints.append(request.url))
+    page.goto(url)
+    yield page
+    page.close()
+    assert complaints == []
+
+
+@contextmanager
+def serving(tmp_path, *arguments, **options):
+    port = servers.free_port()
+    with started(tmp_path / "page.log", *arguments, "--port", port, **options) as process:
+        wait_for(lambda: servers.is_listening(port))
+        process.url = f"http://127.0.0.1:{port}/"
+        yield process
+
+
+def picture(page, view):
+    return page.locator(f"#{view}").evaluate("canvas => canvas.toDataURL()")
+
+
+def assert_every_view_draws(page):
+    for view in VIEWS:
+        expect(page.locator(f"#{view}")).to_have_attribute("data-drawn", re.compile(r"\d"), timeout=120_000)
+        assert page.locator(f"#{view}").evaluate(INK) > 0.002, view
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def fetch(url, method="GET", **headers):
+    try:
+        with urllib.request.urlopen(
+            urllib.request.Request(url, method=method, headers=headers), timeout=30
+        ) as response:
+            return response.status, response.read().decode()
+    except urllib.error.HTTPError as error:
+        return error.code, error.read().decode()
+
+
+@pytest.mark.parametrize("size", SIZES)
+def test_the_page_shows_the_wellington_replay(browser, c50, tmp_path, size):
+    with serving(tmp_path, "view", c50) as server, opened(browser, server.url, size) as page:
+        assert_every_view_draws(page)
+        expect(page.locator("#headline")).to_have_text(answer("status", c50)["verdict"]["headline"])
+        expect(page.locator("#stale")).to_be_hidden()
+        assert page.locator("#sesame li").count() == 9
+        for menu, choice, view in (
+            ("source", "UT.STN19", "gather"),
+            ("hv-station", "UT.STN11", "hv"),
+            ("scope", "rolling", "dispersion"),
+            ("gate", "hv_gate", "waveforms"),
+        ):
+            before = picture(page, view)
+            page.select_option(f"#{menu}", choice)
+            wait_for(lambda view=view, before=before: picture(page, view) != before, 30)
+
+
+def test_the_page_follows_the_demo_to_its_alert(browser, tmp_path):
+    with serving(tmp_path, "demo", "--out", tmp_path / "out", "--speed", 20) as demo:
+        wait_for(lambda: fetch(f"{demo.url}api/status")[0] == 200)
+        with opened(browser, demo.url, "phone") as phone, opened(browser, demo.url, "desktop") as desktop:
+            pictures = []
+            for page in (phone, desktop):
+                assert_every_view_draws(page)
+                pictures += [(page, view, picture(page, view)) for view in VIEWS if view != "map"]
+            expect(phone.locator("#alerts .open")).to_contain_text("velocity has fallen", timeout=200_000)
+            phone.get_by_role("button", name="Acknowledge").click()
+            expect(desktop.locator("#alerts .acknowledged")).to_be_visible(timeout=30_000)
+            assert [view for page, view, before in pictures if view != "f0" and picture(page, view) == before] == []
+        page = browser.new_page()
+        page.goto(demo.url)
+        expect(page.locator("#site")).to_have_text("demo")
+        demo.terminate()
+        assert demo.wait(60) == 0
+        expect(page.locator("#stale")).to_contain_text("no answer from the monitor", timeout=30_000)
+        page.close()
+
+
+def test_stale_data_is_shown_plainly_and_fails_the_health_check(browser, small_survey, tmp_path):
+    shutil.copytree(small_survey / "results", tmp_path / "out")
+    with serving(tmp_path, "view", tmp_path / "out") as server, Store(tmp_path / "out") as store:
+        assert fetch(f"{server.url}api/health")[0] == 200
+        store.put("pulse", {"running": True, "beat_s": time.time(), "results_s": time.time() - 600, "stale_s": 90})
+        assert (fetch(f"{server.url}api/health")[0], fetch(f"{server.url}api/live")[0]) == (503, 200)
+        with opened(browser, server.url, "phone") as page:
+            expect(page.locator("#stale")).to_have_text("Stale: no new results for 10 min.")
+        assert "STALE" in groundhum("status", tmp_path / "out").stdout
+
+
+def test_a_year_of_history_comes_back_thinned_from_end_to_end(tmp_path):
+    with Store(tmp_path, create=True) as store:
+        store.add(point("dvv", hour * 3600 * NS, percent=float(hour)) for hour in range(8760))
+    with serving(tmp_path, "view", tmp_path) as server:
+        year, day = (
+            [
+                p["percent"]
+                for p in json.loads(fetch(f"{server.url}api/history?measurement=dvv{span}")[1])["series"][0]["points"]
+            ]
+            for span in ("", "&hours=24")
+        )
+        assert fetch(f"{server.url}api/history?measurement=dvv&hours=x")[0] == 400
+    assert (len(year), year[0], year[-1]) == (400, 0, 8759)
+    assert day == list(range(8735, 8760))
+
+
+def test_only_the_page_itself_may_change_or_read_things(softening_survey, tmp_path):
+    shutil.copytree(softening_survey / "results", tmp_path / "out")
+    (alert,) = answer("alerts", tmp_path / "out")["alerts"]
+    with serving(tmp_path, "view", tmp_path / "out") as server:
+        route = f"{server.url}api/alerts/{alert['id']}/ack"
+        assert fetch(route, "POST", Origin="http://elsewhere.example")[0] == 403
+        assert fetch(route)[0] == 404
+        assert fetch(f"{server.url}api/status", Host="elsewhere.example")[0] == 403
+        assert fetch(f"{server.url}../groundhum.sqlite")[0] == 404
+        assert not answer("alerts", tmp_path / "out")["alerts"][0]["acknowledged"]
+        assert fetch(route, "POST", Origin=server.url.rstrip("/"))[0] == 200
+    assert answer("alerts", tmp_path / "out")["alerts"][0]["acknowledged"]
+
+
+def test_off_loopback_the_page_needs_its_token(browser, small_survey, tmp_path):
+    assert "needs a token" in refusal("view", small_survey / "results", "--host", "0.0.0.0")
+    environment = os.environ | {"TOKEN": "open-sesame"}
+    with serving(tmp_path, "view", small_survey / "results", "--token-env", "TOKEN", env=environment) as server:
+        assert fetch(server.url)[0] == fetch(f"{server.url}api/status", Authorization="Bearer wrong")[0] == 401
+        assert fetch(f"{server.url}api/status", Authorization="Bearer open-sesame")[0] == 200
+        with opened(browser, f"{server.url}?token=open-sesame", "phone") as page:
+            expect(page.locator("#site")).to_have_text("site")
+            assert page.url == server.url
+    assert "open-sesame" not in (tmp_path / "page.log").read_text()
+
+
+def test_the_report_is_one_file_with_every_figure(browser, c50, tmp_path):
+    groundhum("report", c50, "--out", tmp_path / "report.html")
+    with opened(browser, (tmp_path / "report.html").as_uri(), "desktop") as page:
+        assert page.locator("h2").all_inner_texts()[:4] == ["Verdict", "Dispersion", "Virtual gather", "H/V"]
+        widths = page.locator("img").evaluate_all("images => images.map(image => image.naturalWidth)")
+    assert len(widths) >= 5
+    assert min(widths) > 500
