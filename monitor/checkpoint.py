@@ -48,6 +48,7 @@ def _bases(engine: Engine) -> dict[str, str]:
         "health": stations,
         "stacks": (grid, plan.step_windows, band, pairs, site.stack.method),
         "change": (grid, plan.step_windows, band, pairs, site.stack.method, site.change.max_lag_s),
+        "survey": grid,
         "faults": stations,
         "hv": (grid, plan.hv_windows, plan.hv_band_hz, site.hv.combine, site.hv.smoothing),
     }

@@ -25,6 +25,7 @@ def dispersion_document(dispersion: Dispersion) -> dict[str, Any]:
     return {
         "method": dispersion.method,
         "picks": [asdict(pick) for pick in dispersion.picks],
+        "disagreement": dispersion.disagreement,
         "withheld": [asdict(withheld) for withheld in dispersion.withheld],
         "frequencies_hz": image.frequencies_hz,
         "wavenumbers_rad_m": image.wavenumbers_rad_m,
@@ -37,6 +38,10 @@ def hv_document(station: StationHv) -> dict[str, Any]:
     result = station.result
     curve = {"frequencies_hz": result.frequencies_hz, "curve": result.curve, "log_std": result.log_std}
     return {"peak": station.fields() | asdict(result.sesame), **curve}
+
+
+def traces_document(found: Assessment) -> dict[str, Any]:
+    return {"gather": vars(found.gather), "band_hz": found.band_hz, "slowest_m_s": found.slowest_m_s}
 
 
 def stack_document(found: Assessment) -> dict[str, Any]:

@@ -23,6 +23,7 @@ def export(
     as_json: options.Json = False,
 ) -> None:
     """Write results as CSV, and virtual gathers as SAC or SEG-Y."""
+    from monitor.export.curves import write_geopsy
     from monitor.export.gathers import write_gather_segy, write_sac
     from monitor.export.tables import export_tables
     from monitor.snapshot import StoredStack
@@ -36,7 +37,8 @@ def export(
         folder = out or store.path.parent / "export"
         folder.mkdir(parents=True, exist_ok=True)
         if kind == "csv":
-            files = list(export_tables(store, scope, folder))
+            picks = ((store.get(scope) or {}).get("dispersion") or {}).get("picks", [])
+            files = [*export_tables(store, scope, folder), write_geopsy(folder / "dispersion_geopsy.txt", picks)]
         else:
             stack, files = StoredStack(store, scope), []
             for gather in map(
