@@ -13,7 +13,7 @@ from monitor.grafana.scales import STALE_S
 
 FOLDER = "groundhum"  # its title and identifier, and the name of the group of rules
 
-_REMEMBERED_S = 2 * 86400  # InfluxDB 3 Core refuses queries over more than about three days
+_REMEMBERED_S = 2 * 86400  # a site that is silent for longer counts as retired
 _EXPRESSION = "__expr__"
 _SITE = "{{ .Labels.site }}"  # not $labels, which provisioning from a file may take for an environment variable
 

@@ -14,12 +14,16 @@ def field_qc() -> Dashboard:
     sensors = [
         _each_station("Level", "Against the neighbours.", "station", 'mean("level_db")', scales.LEVEL),
         _each_station(
-            "Coupling", "High frequencies against the neighbours'.", "station", 'mean("coupling_db")', scales.LEVEL
+            "Coupling",
+            "How far the spectrum's shape departs from the neighbours'.",
+            "station",
+            'mean("coupling_db")',
+            scales.COUPLING,
         ),
-        _each_station("Mains hum", "Empty if the band ends below 50 Hz.", "station", 'mean("hum_db")', scales.DECIBELS),
+        _each_station("Mains hum", "Empty if the band ends below 50 Hz.", "station", 'mean("hum_db")', scales.HUM),
     ]
     faults = [
-        _each_station("Clipping", "Share of windows.", "station", 'mean("clipped")', scales.SPOILT),
+        _each_station("Clipping", "Share of windows.", "station", 'mean("clipped")', scales.CLIPPED),
         _each_station(
             "Clock",
             "Offset from the array, once there is a baseline.",
@@ -29,7 +33,9 @@ def field_qc() -> Dashboard:
         ),
     ]
     links = [
-        _each_station("Latency", "From sampling to arrival; live only.", "link", 'max("latency_s")', scales.SECONDS),
+        _each_station(
+            "Latency", "From a packet's end to its arrival; live only.", "link", 'max("latency_s")', scales.SECONDS
+        ),
         _each_station("Battery", "Of nodes that send battery_v.", "link", 'min("battery_v")', scales.VOLTS),
         _each_station("Radio signal", "Of nodes that send signal_dbm.", "link", 'mean("signal_dbm")', scales.SIGNAL),
     ]
@@ -45,7 +51,7 @@ def _stations() -> list[Panel]:
         "Whole": ("whole", scales.COVERAGE),
         "Gapped": ("gapped", scales.SPOILT),
         "Flat": ("flat", scales.SPOILT),
-        "Clipped": ("clipped", scales.SPOILT),
+        "Clipped": ("clipped", scales.CLIPPED),
         "Level": ("level_db", scales.LEVEL),
         "RMS (counts)": ("rms_counts", scales.COUNT),
     }

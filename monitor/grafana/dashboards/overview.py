@@ -15,7 +15,11 @@ def overview() -> Dashboard:
         number("Open alerts", "Fired and not yet resolved.", "verdict", "open_alerts", scales.TROUBLES),
         number("Faulty stations", "Field QC names them.", "verdict", "faulty_stations", scales.TROUBLES),
         number(
-            "Age of the data", "At the last heartbeat of a live monitor.", "heartbeat", "data_age_s", scales.DATA_AGE
+            "Age of the data",
+            "Time without a result, at the last heartbeat.",
+            "heartbeat",
+            "data_age_s",
+            scales.DATA_AGE,
         ),
         number("dv/v", "None until the baseline is learned.", "dvv", "percent", scales.CHANGE, beside="withheld"),
         number("Dispersion picks", "Trusted points of the newest curve.", "curve", "picks", scales.COUNT),
