@@ -39,4 +39,9 @@ def write_files(folder: Path) -> list[Path]:
 
 
 def _plain(model: object) -> Document:
-    return json.loads(json.dumps(model, cls=JSONEncoder))
+    return json.loads(json.dumps(model, cls=JSONEncoder), object_hook=_in_sight)
+
+
+def _in_sight(part: Document) -> Document:
+    """The SDK puts every link and annotation switch away in a menu, and has no setting against that."""
+    return {key: value for key, value in part.items() if (key, value) != ("placement", "inControlsMenu")}
