@@ -1,7 +1,6 @@
 """The dashboards and rules as plain JSON, and as the files that Grafana provisions from."""
 
 import json
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +15,7 @@ _ONLY_IN_THE_API = ("orgID", "folderUID", "ruleGroup")
 
 
 def dashboard_documents() -> list[Document]:
-    with warnings.catch_warnings():
-        # The SDK favours a newer model of dashboards, which Grafana 12 reads only as an experiment.
-        warnings.filterwarnings("ignore", "Prefer using dashboardv2", DeprecationWarning)
-        return [_plain(build()) for build in DASHBOARDS]
+    return [_plain(build()) for build in DASHBOARDS]
 
 
 def rule_documents() -> list[Document]:
