@@ -13,8 +13,10 @@ log = logging.getLogger(__name__)
 
 VERTICAL = 0
 _COMPONENTS = {"Z": 0, "3": 0, "U": 0, "V": 0, "N": 1, "1": 1, "Y": 1, "E": 2, "2": 2, "X": 2}
+_SPELT_OUT = {"UD": "Z", "NS": "N", "EW": "E"}
 _GROUND_MOTION = "HLNPGX"  # SEED instrument codes; others are pressure, voltage, mass position, ...
-_SLOWEST_HZ = 10.0
+SLOWEST_HZ, FASTEST_HZ = 10.0, 100_000.0
+_MOST_PER_STATION = 64  # channels, on average
 _MOST_IGNORED = 10_000
 _RESPONSE_FLOOR = 1e-3  # of the peak: keeps the inverse finite where a sensor is deaf
 
@@ -24,7 +26,8 @@ Slot = tuple[int, int]  # (component, station)
 def component_of(channel: str, rate_hz: float) -> int | None:
     """0 for a vertical, 1 and 2 for horizontals, None for what is not ground motion."""
     code = channel.rsplit(".", 1)[1].upper()
-    if rate_hz < _SLOWEST_HZ or (len(code) == 3 and code[1] not in _GROUND_MOTION):
+    code = _SPELT_OUT.get(code.replace("-", ""), code)
+    if not SLOWEST_HZ <= rate_hz <= FASTEST_HZ or (len(code) == 3 and code[1] not in _GROUND_MOTION):
         return None
     return _COMPONENTS.get(code[-1]) if code else VERTICAL
 
@@ -40,6 +43,7 @@ class ChannelMap:
         self._patterns = patterns
         self._index = {station.name.casefold(): at for at, station in enumerate(stations)}
         self._holders: dict[Slot, str] = {}
+        self._wanted: set[str] = set()
         self._ignored: set[str] = set()
 
     def station_index(self, channel: str) -> int | None:
@@ -52,6 +56,8 @@ class ChannelMap:
 
     def wants(self, channel: str, rate_hz: float) -> bool:
         """Whether the channel could serve, were its slot free."""
+        if channel in self._wanted:
+            return SLOWEST_HZ <= rate_hz <= FASTEST_HZ
         if channel in self._ignored or component_of(channel, rate_hz) is None:
             return False
         if self._patterns and not any(
@@ -61,18 +67,22 @@ class ChannelMap:
         if self.station_index(channel) is None:
             self._ignore(channel, f"{station_of(channel)} is not in the station table")
             return False
+        if len(self._wanted) >= _MOST_PER_STATION * len(self.stations):
+            self._ignore(channel, "there are too many channels")
+            return False
+        self._wanted.add(channel)
         return True
 
     def adopt(self, rates_hz: Mapping[str, float]) -> None:
         """Offer several channels at once. Where two compete, the faster wins, then the first by name."""
-        for channel in sorted(rates_hz, key=lambda channel: (-rates_hz[channel], channel)):
+        for channel in sorted(rates_hz, key=lambda channel: (-rates_hz[channel], channel.endswith("3"), channel)):
             self.slot(channel, rates_hz[channel])
 
     def slot(self, channel: str, rate_hz: float) -> Slot | None:
-        if channel in self.slots:
+        if channel in self.slots and SLOWEST_HZ <= rate_hz <= FASTEST_HZ:
             return self.slots[channel]
         component, station = component_of(channel, rate_hz), self.station_index(channel)
-        if not self.wants(channel, rate_hz) or component is None or station is None:
+        if channel in self._ignored or not self.wants(channel, rate_hz) or component is None or station is None:
             return None
         slot = (component, station)
         if slot in self._holders:

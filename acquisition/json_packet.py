@@ -33,8 +33,9 @@ def decode(payload: bytes) -> Packet:
         for key in _TELEMETRY
         if isinstance(value := fields.get(key), int | float) and abs(value) < 1e6
     }
-    samples = _samples(channel, fields.get("samples"))
-    return Packet(channel, _start_ns(channel, fields), float(rate_hz), samples, telemetry or None)
+    return Packet(
+        channel, _start_ns(channel, fields), float(rate_hz), _samples(channel, fields.get("samples")), telemetry or None
+    )
 
 
 def encode(packet: Packet) -> bytes:

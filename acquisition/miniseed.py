@@ -10,29 +10,47 @@ from acquisition.errors import BadPacketError, InputError
 from acquisition.packet import Packet
 
 RECORD_BYTES = 512  # the only length SeedLink 3 carries
+ENCODING_ERRORS = (MiniSEEDError, ValueError)
+_LONGEST_RECORD_BYTES = 2**17
+_SLOWEST_HZ = 1e-6
 _STEIM2_LIMIT = 2**28  # differences must fit in 30 bits
 
 
 @lru_cache(maxsize=16384)
 def channel_of(source_id: str) -> str:
     """NET.STA.LOC.CHA of an FDSN source identifier."""
-    return ".".join(sourceid2nslc(source_id))
-
-
-def decode(payload: bytes | memoryview) -> list[Packet]:
-    """Decode one or more whole records. Log records and others without samples give nothing."""
     try:
-        return [
-            Packet(channel_of(record.sourceid), record.starttime, record.samprate, record.np_datasamples.copy())
-            for record in MS3Record.from_buffer(payload, unpack_data=True)
-            if record.numsamples and record.sampletype != "t" and record.samprate > 0
-        ]
+        codes = sourceid2nslc(source_id)
+    except ValueError:
+        codes = ("", source_id, "", "")
+    return ".".join(code.replace(".", "_").strip("_ ") for code in codes)
+
+
+def decode(payload: bytes) -> list[Packet]:
+    """Decode one or more whole records. Log records and others without samples give nothing."""
+    packets, first = [], 0
+    try:
+        while first < len(payload):
+            raw = payload[first : first + _LONGEST_RECORD_BYTES]
+            if raw.startswith(b"MS") and int.from_bytes(raw[24:28], "little") > 2 * len(raw):
+                raise ValueError("it claims more samples than it can hold")
+            record = MS3Record.parse(raw, unpack_data=True)
+            first += (size := record.reclen)
+            if record.sampletype in ("i", "f", "d") and (rate_hz := record.samprate) > _SLOWEST_HZ:
+                samples = record.np_datasamples.copy()
+                packets.append(
+                    Packet(channel_of(record.sourceid), record.starttime, rate_hz, samples, None, raw[:size])
+                )
     except (MiniSEEDError, ValueError) as error:
         raise BadPacketError(f"not a valid miniSEED record: {error}") from error
+    return [packet for packet in packets if len(packet.samples)]
 
 
-def encode(packet: Packet) -> Iterator[bytes]:
-    """512-byte miniSEED 2 records: Steim-2 for whole numbers, else floats. No value is altered."""
+def encode(packet: Packet, any_name: bool = False) -> Iterator[bytes]:
+    """512-byte miniSEED 2 records: Steim-2 for whole numbers, else floats. No value is altered.
+
+    With `any_name`, a channel whose codes are too long for version 2 is written as version 3.
+    """
     samples = packet.samples
     if np.abs(samples, dtype=float).max(initial=0) < _STEIM2_LIMIT and np.array_equal(samples, np.rint(samples)):
         encoding, kind = DataEncoding.STEIM2, "i"
@@ -41,19 +59,21 @@ def encode(packet: Packet) -> Iterator[bytes]:
     else:
         encoding, kind = DataEncoding.FLOAT64, "d"
     record = MS3Record(reclen=RECORD_BYTES, encoding=encoding)
-    record.formatversion = 2
-    record.sourceid = _source_id(packet.channel)
+    record.formatversion, record.sourceid = _identity(packet.channel)
+    if record.formatversion != 2 and not any_name:
+        raise InputError(
+            f"{packet.channel} does not fit miniSEED 2, whose network, station, location and channel codes "
+            "hold 2, 5, 2 and 3 ASCII characters"
+        )
     record.samprate = packet.rate_hz
     record.starttime = packet.start_ns
     return record.generate(np.ascontiguousarray(samples, dtype=kind), kind)
 
 
 @lru_cache(maxsize=16384)
-def _source_id(channel: str) -> str:
+def _identity(channel: str) -> tuple[int, str]:
     network, station, location, code = channel.split(".")
-    if not channel.isascii() or len(network) > 2 or len(station) > 5 or len(location) > 2 or len(code) > 3:
-        raise InputError(
-            f"{channel} does not fit miniSEED 2, whose network, station, location and channel codes "
-            "hold 2, 5, 2 and 3 ASCII characters"
-        )
-    return nslc2sourceid(network, station, location, code.rjust(3, "H"))
+    if not network and station[:3].count("_") == 1:  # SAC files often hold NET_STA as the station
+        network, station = station.split("_", 1)
+    fits = channel.isascii() and len(network) <= 2 and len(station) <= 5 and len(location) <= 2 and len(code) <= 3
+    return 2 if fits else 3, nslc2sourceid(network, station, location, code.rjust(3, "H"))

@@ -19,6 +19,7 @@ class Packet:
     rate_hz: float
     samples: np.ndarray
     telemetry: Mapping[str, float] | None = None  # what the node says of itself: battery_v, signal_dbm
+    record: bytes | None = None  # the miniSEED record as it came, for the archive
 
     @property
     def end_ns(self) -> int:

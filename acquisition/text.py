@@ -2,9 +2,12 @@
 
 import codecs
 import csv
+import io
 import logging
 import re
 import unicodedata
+import warnings
+import zipfile
 from pathlib import Path
 
 from acquisition.errors import InputError
@@ -12,6 +15,7 @@ from acquisition.errors import InputError
 log = logging.getLogger(__name__)
 
 _MAX_BYTES = 64 * 2**20
+_MOST_SHEET_ROWS, _MOST_SHEET_COLUMNS = 100_000, 64
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -21,14 +25,16 @@ _MARKS = (
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 
 
-def read_text(path: Path) -> str:
-    """The file's text, with plain line ends and no byte-order mark."""
+def read_text(path: Path, most_bytes: int = _MAX_BYTES) -> str:
+    """The file's text, with plain line ends and no byte-order mark. An xlsx workbook gives its first sheet."""
     try:
-        if path.stat().st_size > _MAX_BYTES:
-            raise InputError(f"{path}: larger than {_MAX_BYTES >> 20} MB, which is too large for a text file")
+        if path.stat().st_size > most_bytes:
+            raise InputError(f"{path}: larger than {most_bytes >> 20} MB, which is too large for a text file")
         raw = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from error
+    if raw.startswith(b"PK\x03\x04"):
+        return _sheet_text(path, raw)
     try:
         text = _decode(raw, path)
     except UnicodeDecodeError as error:
@@ -37,6 +43,23 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path}: not a text file")
     text = unicodedata.normalize("NFC", text).replace("\ufeff", "").rstrip("\x1a")
     return re.sub(r"\r+\n?", "\n", text).replace("\xa0", " ")
+
+
+def _sheet_text(path: Path, raw: bytes) -> str:
+    from openpyxl import load_workbook
+
+    try:
+        if sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(raw)).infolist()) > _MAX_BYTES:
+            raise ValueError(f"it unpacks to more than {_MAX_BYTES >> 20} MB")
+        with warnings.catch_warnings(action="ignore"):
+            sheet = load_workbook(io.BytesIO(raw), read_only=True, data_only=True).worksheets[0]
+            rows = list(sheet.iter_rows(max_row=_MOST_SHEET_ROWS, max_col=_MOST_SHEET_COLUMNS, values_only=True))
+    except Exception as error:  # openpyxl and zipfile raise many unrelated types
+        raise InputError(f"{path}: not a readable xlsx workbook: {error}") from error
+    used = [column for column in zip(*rows) if any(cell is not None for cell in column)]
+    return "\n".join(
+        "\t".join("" if cell is None else " ".join(str(cell).split()) for cell in row) for row in zip(*used)
+    )
 
 
 def _decode(raw: bytes, path: Path) -> str:
@@ -71,7 +94,9 @@ def split_rows(text: str) -> list[tuple[int, list[str]]]:
             sum(parse_number(cell) is not None for cell in _split(line, separator)) >= 2 for _, line in lines[:200]
         )
 
-    separator = max("\t;| ,", key=rows_with_numbers)
+    counts = {separator: rows_with_numbers(separator) for separator in "\t;| ,"}
+    # Spaces also split titles and notes, so they must not win by a line or two.
+    separator = next(separator for separator, count in counts.items() if count >= 0.6 * max(counts.values()))
     return [(number, _split(line, separator)) for number, line in lines]
 
 

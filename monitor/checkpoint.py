@@ -6,10 +6,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from monitor.engine import Engine
+from monitor.plan import find_station
+from monitor.store.store import DamagedError, Store
 
 log = logging.getLogger(__name__)
 
 NAME = "checkpoint"
+_IN_WORDS = {"change": "the dv/v baseline", "hv": "H/V", "survey": "hammer blows", "faults": "station checks"}
 
 
 def save(engine: Engine, positions: Mapping[str, int]) -> None:
@@ -26,15 +29,31 @@ def save(engine: Engine, positions: Mapping[str, int]) -> None:
     engine.eventful = False
 
 
+def load(store: Store) -> dict[str, Any] | None:
+    try:
+        return store.get(NAME)
+    except DamagedError as error:
+        log.warning("%s. It is put aside; results are kept, but the stacks and the baseline start afresh", error)
+        store.put_aside(NAME)
+        return None
+
+
 def restore(engine: Engine, state: dict[str, Any]) -> None:
     stale = [stage for stage, basis in _bases(engine).items() if state["bases"].get(stage, basis) != basis]
     if stale:
-        log.warning("The site file or the stations have changed, so these start afresh: %s", ", ".join(stale))
+        log.warning(
+            "The site file or the stations have changed, so these start afresh: %s",
+            ", ".join(_IN_WORDS.get(stage, stage) for stage in stale),
+        )
     engine.aligner.dropped.update(state["dropped"])
     engine.aligner.restore(state["aligner"])
     engine.pipeline.restore({name: part for name, part in state["pipeline"].items() if name not in stale})
-    if "change" in stale and engine.pipeline.end_ns is not None:
-        engine.add(list(engine.pipeline.change.reset(engine.pipeline.end_ns)))
+    pipeline, time_ns = engine.pipeline, engine.pipeline.end_ns or 0
+    if "change" in stale:
+        engine.add(list(pipeline.change.reset(time_ns)))
+    for kind, station in pipeline.book.open_alerts():
+        if station is not None and find_station(station, engine.channels.names) is None:
+            engine.add(list(pipeline.book.resolve(kind, station, f"{station} has left the station table.", time_ns)))
 
 
 def _bases(engine: Engine) -> dict[str, str]:

@@ -4,85 +4,146 @@ import logging
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from typing import Any
 
 from acquisition.align.array_time import ArrayTime
 from acquisition.channels import VERTICAL, ChannelMap, component_of
-from acquisition.packet import NS, Packet, station_of
+from acquisition.packet import NS, station_of
 from acquisition.sources.inbox import Batch
 from acquisition.sources.process import Acquisition
+from acquisition.sources.source import Source
 from acquisition.stations.station import Station
 from monitor import checkpoint
+from monitor.alerts.book import read_alerts
+from monitor.discovery import Discovery
 from monitor.engine import Engine
 from monitor.outputs import Outputs, open_outputs
 from monitor.plan import make_plan
 from monitor.pulse import Every, Pulse
 from monitor.replay import match_channels
 from monitor.site.settings import Site
+from monitor.status import RESET_REQUEST
+from monitor.store.retention import thin
 from monitor.store.store import Store
 from monitor.summary import write_summary
 
 log = logging.getLogger(__name__)
 
-RESET_REQUEST = "baseline_reset"
+_ORIGINS = "origins"  # where each stream began, for a restart before any checkpoint has heard of it
 _POLL_S = 0.2
 _SNAPSHOT_S = 2.0
 # Stacks and checkpoints are tens of megabytes: writing them at every step would wear out an SD card.
 _STACKS_S = 60.0
 _CHECKPOINT_S = 600.0
-_MOST_EARLY_PACKETS = 200_000
+_CHECKPOINT_DATA_NS = 6 * 3600 * NS  # a backlog is not worked through twice for want of one
 
 
 class LiveMonitor:
-    """Listens for one lateness allowance to learn the channels, then plans and processes."""
+    """Takes batches of packets, and keeps the store in step with them."""
 
-    def __init__(self, site: Site, stations: Sequence[Station], outputs: Outputs) -> None:
+    def __init__(self, site: Site, stations: Sequence[Station], sources: Sequence[Source], outputs: Outputs) -> None:
         self.engine: Engine | None = None
-        self.positions: dict[str, int] = {}
-        self._site, self._stations, self._outputs = site, stations, outputs
+        self.pulse = Pulse(outputs, site.windows.lateness_s)
+        self._site, self._stations, self._sources, self._outputs = site, stations, sources, outputs
         self._candidates = ChannelMap(stations, site.windows.channels)
         self._clock = ArrayTime(site.windows.lateness_s)
-        self._early: list[Packet] = []
+        self._discovery = Discovery(len(stations), site.windows.lateness_s)
         self._early_drops: Counter[str] = Counter()
-        self._first_ns: int | None = None
-        self.pulse = Pulse(outputs, site.windows.lateness_s)
-        if (state := outputs.store.get(checkpoint.NAME)) is not None:
-            self.positions = state["positions"]
-            if any(self._is_vertical(*channel) for channel in state["rates_hz"].items()):
-                checkpoint.restore(self._start(state["rates_hz"]), state)
+        self._now_ns = self._saved_ns = 0
+        self._unshown = False
+        self._snapshots, self._stacks = Every(_SNAPSHOT_S, at_once=True), Every(_STACKS_S, at_once=True)
+        self._checkpoints, self._requests = Every(_CHECKPOINT_S, at_once=False), Every(1.0, at_once=True)
 
-    def take(self, batch: Batch) -> bool:
-        """Whether new results were stored."""
-        arrived_s = time.time() - (time.monotonic() - batch.arrived_s)
+        self._origins: dict[str, int] = outputs.store.get(_ORIGINS) or {}
+        state = checkpoint.load(outputs.store)
+        self.positions = self._origins | (state["positions"] if state else {})
+        if state and any(self._is_vertical(*channel) for channel in state["rates_hz"].items()):
+            checkpoint.restore(self._start(state["rates_hz"]), state)
+
+    def take(self, batch: Batch) -> None:
+        if batch.origins.keys() - self._origins.keys():
+            self._origins = batch.origins | self._origins
+            self._outputs.store.put(_ORIGINS, self._origins)
+        self.positions.update(batch.positions)
         (self.engine.aligner.dropped if self.engine else self._early_drops).update(batch.dropped)
-        for packet in batch.packets:
-            if self._candidates.wants(packet.channel, packet.rate_hz):
-                self.pulse.heard(packet, arrived_s)
-                self._clock.observe(station_of(packet.channel), packet.end_ns, batch.arrived_s)
-                if self.engine is not None:
-                    self.engine.aligner.add(packet)
-                else:
-                    self._early.append(packet)
+        arrived_s = time.time() - (time.monotonic() - batch.arrived_s)
+        packets = [packet for packet in batch.packets if self._candidates.wants(packet.channel, packet.rate_hz)]
+        for packet in packets:
+            self.pulse.heard(packet, arrived_s)
+            self._clock.observe(station_of(packet.channel), packet.end_ns, batch.arrived_s)
+            if self.engine is not None:
+                self.engine.aligner.add(packet)
         if (now_ns := self._clock.read(batch.arrived_s)) is None:
-            return False
+            return
+        self._now_ns = now_ns
         if self.engine is None:
-            self._first_ns = min(self._first_ns or now_ns, now_ns)
-            if now_ns - self._first_ns >= self._site.windows.lateness_s * NS or len(self._early) > _MOST_EARLY_PACKETS:
-                self.start_with_what_came()
-        if self.engine is None or not self.engine.process(
-            self.engine.aligner.release(now_ns, self._site.windows.lateness_s)
-        ):
-            return False
-        self.pulse.results_came(self.engine, self.engine.pipeline.end_ns or now_ns)
-        return True
+            self._discovery.add(packets)
+            if self._discovery.is_over(now_ns):
+                self._end_discovery()
+        if (engine := self.engine) and engine.process(engine.aligner.release(now_ns, self._site.windows.lateness_s)):
+            self.pulse.results_came(engine, engine.pipeline.end_ns or now_ns)
+            self._unshown = True
 
-    def start_with_what_came(self) -> None:
-        if self.engine is None and any(self._is_vertical(p.channel, p.rate_hz) for p in self._early):
-            engine = self._start({packet.channel: packet.rate_hz for packet in self._early})
-            engine.aligner.dropped.update(self._early_drops)
-            for packet in self._early:
-                engine.aligner.add(packet)
-        self._early = []
+    def tend(self, silent_s: float) -> bool:
+        """The chores between batches. True if there is a new snapshot."""
+        self.pulse.beat(self.engine)
+        if (engine := self.engine) is None:
+            return False
+        if self._requests.due():
+            self._reset_if_asked(engine)
+        if silent_s > self._site.alerts.silence_s:
+            engine.add(list(engine.pipeline.note_silence()))
+        self._saved_ns = self._saved_ns or self._now_ns
+        if self._checkpoints.due() or engine.eventful or self._now_ns - self._saved_ns > _CHECKPOINT_DATA_NS:
+            self._save(engine)
+        if shown := self._unshown and self._snapshots.due():
+            engine.save_snapshot(with_stacks=self._stacks.due())
+            self._unshown = False
+        return shown
+
+    def close(self, data_has_ended: bool) -> None:
+        """After a mere stop, unfinished windows wait in the checkpoint for the rest of their data."""
+        self._end_discovery()
+        if (engine := self.engine) is not None:
+            if data_has_ended:  # what lies much further ahead is from a wrong clock
+                engine.finish(self._now_ns + _CHECKPOINT_DATA_NS)
+            engine.save_snapshot(with_stacks=True)
+            self._save(engine)
+        self.pulse.beat(engine, at_once=True, running=False)
+
+    def _save(self, engine: Engine) -> None:
+        checkpoint.save(engine, self.positions)
+        self._saved_ns = self._now_ns
+        for source in self._sources:
+            source.release(self.positions)
+        if engine.pipeline.end_ns is not None:
+            readers = [feeder.name for feeder in self._outputs.feeders if feeder.reads_all]
+            thin(self._outputs.store, self._site.store, engine.pipeline.end_ns, readers)
+
+    def _reset_if_asked(self, engine: Engine) -> None:
+        store = self._outputs.store
+        if (request := store.get(RESET_REQUEST)) is None or request["done"]:
+            return
+        with store.transaction():
+            engine.add(list(engine.pipeline.change.reset(engine.pipeline.end_ns or 0)))
+            checkpoint.save(engine, self.positions)
+            store.put(RESET_REQUEST, request | {"done": True})
+        log.info("The baseline is being learned anew")
+        self._unshown = True
+
+    def _end_discovery(self) -> None:
+        found, self._discovery = self._discovery, Discovery(len(self._stations), self._site.windows.lateness_s)
+        if self.engine is not None or not any(self._is_vertical(p.channel, p.rate_hz) for p in found.packets):
+            return
+        engine = self._start({packet.channel: packet.rate_hz for packet in found.packets})
+        engine.aligner.dropped.update(self._early_drops)
+        engine.aligner.begin_at(engine.plan.grid.floor_ns(found.earliest_ns))
+        if alerts := read_alerts(self._outputs.store):  # only a lost checkpoint leaves alerts without their state
+            engine.pipeline.book.adopt(alerts)
+        for packet in found.packets:
+            engine.aligner.add(packet)
+        engine.eventful = True
 
     def _is_vertical(self, channel: str, rate_hz: float) -> bool:
         return self._candidates.wants(channel, rate_hz) and component_of(channel, rate_hz) == VERTICAL
@@ -103,65 +164,19 @@ def run(
 ) -> dict[str, Any]:
     """Monitor until told to stop, or until the data ends. `report` is called when there are new results."""
     names = [station.name for station in stations]
-    sources = [s.source(names, f"groundhum-{site.name}-{number}") for number, s in enumerate(site.source, 1)]
+    sources = [s.source(names, f"groundhum-{site.name}-{at}", site.output) for at, s in enumerate(site.source, 1)]
     with open_outputs(site, kind) as outputs:
-        monitor = LiveMonitor(site, stations, outputs)
-        acquisition = Acquisition(sources, monitor.positions)
-        try:
-            _follow(monitor, acquisition, should_stop, report, until_idle_s)
-        finally:
-            acquisition.close()
-        monitor.start_with_what_came()
-        if (engine := monitor.engine) is not None:
-            if not should_stop():  # after a mere stop, unfinished windows wait in the checkpoint for the rest
-                engine.finish()
-            engine.save_snapshot(with_stacks=True)
-            checkpoint.save(engine, acquisition.positions)
-        monitor.pulse.beat(engine, at_once=True, running=False)
+        monitor = LiveMonitor(site, stations, sources, outputs)
+        heard_s, heard = time.monotonic(), False
+        with closing(Acquisition(sources, monitor.positions, site.store.archive)) as acquisition:
+            while not acquisition.ended:
+                if (batch := acquisition.receive(_POLL_S)) is not None:
+                    monitor.take(batch)
+                    heard_s, heard = (time.monotonic(), True) if batch.packets else (heard_s, heard)
+                silent_s = time.monotonic() - heard_s if batch is None else 0.0
+                if should_stop() or (heard and until_idle_s is not None and silent_s > until_idle_s):
+                    acquisition.stop()
+                if monitor.tend(silent_s):
+                    report(outputs.store)
+        monitor.close(data_has_ended=not should_stop())
         return write_summary(outputs.store, site.output)
-
-
-def _follow(
-    monitor: LiveMonitor,
-    acquisition: Acquisition,
-    should_stop: Callable[[], bool],
-    report: Callable[[Store], None],
-    until_idle_s: float | None,
-) -> None:
-    snapshots, stacks = Every(_SNAPSHOT_S, at_once=True), Every(_STACKS_S, at_once=True)
-    checkpoints = Every(_CHECKPOINT_S, at_once=False)
-    requests, began_s = Every(1.0, at_once=True), time.monotonic()
-    heard_s: float | None = None
-    unshown = False
-    while not acquisition.ended:
-        if (batch := acquisition.receive(_POLL_S)) is not None:
-            unshown |= monitor.take(batch)
-            heard_s = time.monotonic() if batch.packets else heard_s
-        idle = batch is None and heard_s is not None and time.monotonic() - heard_s > (until_idle_s or float("inf"))
-        if should_stop() or idle:
-            acquisition.stop()
-        monitor.pulse.beat(engine := monitor.engine)
-        if engine is None:
-            continue
-        if unshown and snapshots.due():
-            engine.save_snapshot(with_stacks=stacks.due())
-            report(engine.outputs.store)
-            unshown = False
-        if requests.due() and _reset_if_asked(engine, acquisition):
-            unshown = True
-        if batch is None and time.monotonic() - (heard_s or began_s) > engine.site.alerts.silence_s:
-            engine.add(list(engine.pipeline.note_silence()))
-        if checkpoints.due() or engine.eventful:
-            checkpoint.save(engine, acquisition.positions)
-
-
-def _reset_if_asked(engine: Engine, acquisition: Acquisition) -> bool:
-    store = engine.outputs.store
-    if (request := store.get(RESET_REQUEST)) is None or request["done"]:
-        return False
-    with store.transaction():
-        engine.add(list(engine.pipeline.change.reset(engine.pipeline.end_ns or 0)))
-        checkpoint.save(engine, acquisition.positions)
-        store.put(RESET_REQUEST, request | {"done": True})
-    log.info("The baseline is being learned anew")
-    return True

@@ -2,11 +2,13 @@
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
+from statistics import median_high, median_low
 from typing import Any
 
 from acquisition.channels import VERTICAL, ChannelMap
 from acquisition.errors import InputError
 from acquisition.files.archive import Archive
+from acquisition.packet import NS
 from acquisition.stations.station import Station
 from monitor.engine import Engine
 from monitor.outputs import open_outputs
@@ -15,6 +17,8 @@ from monitor.site.settings import Site
 from monitor.summary import write_summary
 
 log = logging.getLogger(__name__)
+
+_WRONG_NS = 365 * 86400 * NS
 
 
 def match_channels(site: Site, stations: Sequence[Station], rates_hz: Mapping[str, float]) -> ChannelMap:
@@ -34,19 +38,29 @@ def match_channels(site: Site, stations: Sequence[Station], rates_hz: Mapping[st
     return channels
 
 
+def usual_span_ns(archive: Archive, channels: ChannelMap) -> tuple[int, int]:
+    """When the median station recorded, which one clock at 1970 or 2038 cannot move."""
+    extents = [archive.channels[name] for name, (component, _) in channels.slots.items() if component == VERTICAL]
+    return median_low(extent.start_ns for extent in extents), median_high(extent.end_ns for extent in extents)
+
+
 def replay(
     archive: Archive, stations: Sequence[Station], site: Site, progress: Callable[[float], None] = lambda share: None
 ) -> dict[str, Any]:
     """Fill the store in `site.output`, and return the summary that is written beside it."""
     channels = match_channels(site, stations, {name: extent.rate_hz for name, extent in archive.channels.items()})
     plan = make_plan(site, channels)
+    start_ns, end_ns = usual_span_ns(archive, channels)
     with open_outputs(site, "replay") as outputs:
         engine = Engine(site, plan, channels, outputs)
         for packets, complete_ns in archive.pieces():
             for packet in packets:
-                engine.aligner.add(packet)
+                if start_ns - _WRONG_NS < packet.start_ns < end_ns + _WRONG_NS:
+                    engine.aligner.add(packet)
+                else:
+                    engine.aligner.dropped["wrong_time"] += 1
             engine.process(engine.aligner.settle(complete_ns))
-            progress(min((complete_ns - archive.start_ns) / (archive.end_ns - archive.start_ns), 1))
+            progress(min(max((complete_ns - start_ns) / (end_ns - start_ns), 0), 1))
         engine.finish()
         if engine.pipeline.end_ns is None:
             raise InputError(f"the data holds no {plan.window_s:g} s window without a gap")

@@ -15,6 +15,7 @@ from monitor.verdict import GRADES, judge
 
 PULSE = "pulse"  # the document in which a live monitor shows that it runs
 PULSE_S = 5.0
+RESET_REQUEST = "baseline_reset"  # the one through which it is asked for a new baseline
 _RECENT_STEPS = 5
 _ALERT_PROBLEMS = {"silent_station": "silent", "dead_channel": "dead", "polarity": "polarity", "clock": "clock"}
 _SHARES = ("whole", "clipped")

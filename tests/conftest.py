@@ -35,7 +35,7 @@ def data():
 
 @pytest.fixture(scope="session")
 def c50(data, tmp_path_factory):
-    """The output folder of a replay of the Wellington array with default settings, but for a baseline that fits in it."""
+    """A replay of the Wellington array with default settings, but for a baseline that fits in it."""
     out = tmp_path_factory.mktemp("c50")
     groundhum(
         "replay", data / "wghs/c50", "--stations", data / "wghs/c50_stations.txt", "--out", out, "--baseline", 900

@@ -65,12 +65,17 @@ class Aligner:
         """Close everything: no more data will come."""
         return self.settle(2**63)
 
+    def begin_at(self, time_ns: int) -> None:
+        """Take whatever lies before the first window from `time_ns` on as late."""
+        self._next_ns = self.grid.floor_ns(time_ns + self.grid.length_ns - 1)
+
     def state(self) -> dict[str, Any]:
         held = [packet for buffer in self._buffers.values() for packet in buffer.packets]
         return {"next_ns": self._next_ns, "held": [[p.channel, p.start_ns, p.rate_hz, p.samples] for p in held]}
 
     def restore(self, state: dict[str, Any]) -> None:
-        self._next_ns = state["next_ns"]
+        if state["next_ns"] is not None:
+            self.begin_at(state["next_ns"])
         for fields in state["held"]:
             self.add(Packet(*fields))
 

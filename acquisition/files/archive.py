@@ -10,13 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from acquisition.errors import InputError
-from acquisition.files import miniseed_file, other_formats
+from acquisition.files import miniseed_file, other_formats, saf
 from acquisition.files.piece import Extent, FileIndex, widen
 from acquisition.packet import NS, Packet
 
 log = logging.getLogger(__name__)
 
-_READERS = (other_formats.index_sac, miniseed_file.index, other_formats.index_any)
+_READERS = (other_formats.index_sac, miniseed_file.index, saf.index, other_formats.index_any)
 _END_OF_TIME_NS = 2**63 - 1
 _NEVER_WAVEFORMS = {".csv", ".json", ".md", ".pdf", ".png", ".sqlite", ".toml", ".xml"}
 
@@ -34,15 +34,13 @@ class Archive:
                 for channel, extent in found.channels.items():
                     widen(self.channels, channel, extent)
             elif path in paths:
-                raise InputError(f"{path}: not a waveform file (miniSEED, SAC, GCF, SEG-2, SEG-Y, ...)")
+                raise InputError(f"{path}: not a waveform file (miniSEED, SAC, GCF, SEG-2, SEG-Y, SAF, ...)")
             else:
                 strays.append(path.name)
         if not self.channels:
             raise InputError(f"{', '.join(map(str, paths))}: no waveforms found")
         if strays:
             log.warning("Passing over %d file(s) that hold no waveforms: %s", len(strays), ", ".join(strays[:5]))
-        self.start_ns = min(extent.start_ns for extent in self.channels.values())
-        self.end_ns = max(extent.end_ns for extent in self.channels.values())
 
     def pieces(self) -> Iterator[tuple[list[Packet], int]]:
         """Packets, and the time before which every sample has now been given."""

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 from pymseed import MiniSEEDError, MS3Record, MS3TraceList
+from pymseed.mstracelist import MS3TraceID
 
 from acquisition import miniseed
 from acquisition.errors import BadPacketError
@@ -63,8 +64,15 @@ def _unfinished_bytes(block: bytes) -> int:
 def _traces(block: bytes, unpack: bool) -> MS3TraceList | None:
     try:
         return MS3TraceList.from_buffer(block, unpack_data=unpack)
-    except MiniSEEDError:
+    except (MiniSEEDError, ValueError):
         return None
+
+
+def _channel(trace: MS3TraceID) -> str:
+    try:
+        return miniseed.channel_of(trace.sourceid)
+    except UnicodeDecodeError:
+        return ".unreadable.."
 
 
 def _extents(block: bytes) -> Iterator[tuple[str, Extent]]:
@@ -73,9 +81,9 @@ def _extents(block: bytes) -> Iterator[tuple[str, Extent]]:
         traces = _traces(b"".join(block[first:stop] for first, stop in _records(block)), unpack=False)
     for trace in traces or ():
         for segment in trace:
-            if segment.samprate > 0 and segment.samplecnt:
+            if 1e-6 < segment.samprate < 1e9 and segment.samplecnt:
                 end_ns = segment.endtime + round(NS / segment.samprate)
-                yield miniseed.channel_of(trace.sourceid), Extent(segment.samprate, segment.starttime, end_ns)
+                yield _channel(trace), Extent(segment.samprate, segment.starttime, end_ns)
 
 
 def _read(path: Path, first: int, stop: int) -> list[Packet]:
@@ -88,9 +96,9 @@ def _read(path: Path, first: int, stop: int) -> list[Packet]:
     packets = []
     for trace in traces:
         for segment in trace:
-            if segment.samprate <= 0 or segment.sampletype in ("t", None):
+            if not 1e-6 < segment.samprate < 1e9 or segment.sampletype in ("t", None):
                 continue
-            channel = miniseed.channel_of(trace.sourceid)
+            channel = _channel(trace)
             packet = Packet(channel, segment.starttime, segment.samprate, segment.np_datasamples.copy())
             if abs(packet.time_ns(len(packet.samples) - 1) - segment.endtime) > _STAMP_TOLERANCE_NS:
                 # libmseed joins records up to half a sample apart, which would hide a drifting oscillator.

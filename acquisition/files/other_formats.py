@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from acquisition.files.piece import PIECE_BYTES, Extent, FileIndex, widen
+from acquisition.files.piece import PIECE_BYTES, Extent, FileIndex, index_whole
 from acquisition.packet import Packet
 
 _SAC_HEADER_BYTES = 632
@@ -29,7 +29,7 @@ def index_sac(path: Path) -> FileIndex | None:
     traces = _obspy_read(path, "SAC", headonly=True)
     if not traces:
         return None
-    empty = _packet(traces[0])
+    empty = _packet(traces[0], 1)
 
     def read(first: int, stop: int) -> list[Packet]:
         samples = np.fromfile(path, f"{order}f4", stop - first, offset=_SAC_HEADER_BYTES + 4 * first)
@@ -53,15 +53,11 @@ def index_any(path: Path) -> FileIndex | None:
     else:
         return None
 
-    def read(first: int, stop: int) -> list[Packet]:
-        return [_packet(trace) for trace in _obspy_read(path, name) if trace.stats.npts and trace.stats.delta]
+    def read() -> list[Packet]:
+        traces = enumerate(_obspy_read(path, name), 1)
+        return [_packet(trace, number) for number, trace in traces if trace.stats.npts and trace.stats.delta]
 
-    channels: dict[str, Extent] = {}
-    for packet in read(0, 0):
-        widen(channels, packet.channel, Extent(packet.rate_hz, packet.start_ns, packet.end_ns))
-    if not channels:
-        return None
-    return FileIndex(channels, np.array([[min(extent.start_ns for extent in channels.values()), 0, 0]]), read)
+    return index_whole(read)
 
 
 def _obspy_read(path: Path, name: str, headonly: bool = False) -> list[Any]:
@@ -76,8 +72,9 @@ def _obspy_read(path: Path, name: str, headonly: bool = False) -> list[Any]:
         return []
 
 
-def _packet(trace: Any) -> Packet:
+def _packet(trace: Any, number: int) -> Packet:
+    """SEG-2 and SEG-Y name no stations, so a trace's number in its file stands for one."""
     stats = trace.stats
-    codes = (stats.network, stats.station, stats.location, stats.channel)
+    codes = (stats.network, stats.station.strip() or str(number), stats.location, stats.channel)
     channel = ".".join(code.strip().replace(".", "_") for code in codes)
     return Packet(channel, stats.starttime.ns, float(stats.sampling_rate), np.asarray(trace.data))

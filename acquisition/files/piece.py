@@ -33,3 +33,14 @@ class FileIndex:
 
 def widen(channels: dict[str, Extent], channel: str, extent: Extent) -> None:
     channels[channel] = channels.get(channel, extent).joined(extent)
+
+
+def index_whole(read: Callable[[], list[Packet]]) -> FileIndex | None:
+    """For a format that can only be read all at once."""
+    channels: dict[str, Extent] = {}
+    for packet in read():
+        widen(channels, packet.channel, Extent(packet.rate_hz, packet.start_ns, packet.end_ns))
+    if not channels:
+        return None
+    start_ns = min(extent.start_ns for extent in channels.values())
+    return FileIndex(channels, np.array([[start_ns, 0, 0]]), lambda first, stop: read())

@@ -94,8 +94,13 @@ class Session:
                 pass
             case "STATION" if len(self.requests) < _MOST_REQUESTS:
                 network = arguments[1] if len(arguments) > 1 else "*"
-                self.requests.append(Request(arguments[0] if self.version == 4 else f"{network}_{arguments[0]}"))
+                pattern = arguments[0] if self.version == 4 else f"{network}_{arguments[0]}"
                 self._named_stations = True
+                if self.version == 3 and not any(
+                    fnmatchcase("_".join(c.split(".")[:2]), pattern) for c in self._channels
+                ):
+                    return self._error("ARGUMENTS")
+                self.requests.append(Request(pattern))
             case "SELECT" if len(self._current().selectors) < _MOST_REQUESTS:
                 self._current().selectors = [*self._current().selectors, *arguments] if arguments else []
             case "DATA" | "FETCH" | "TIME":

@@ -21,3 +21,6 @@ class FileSource:
         stream = (await asyncio.to_thread(Archive, [self.path])).as_sent(_PACKET_S)
         while packets := await asyncio.to_thread(list, islice(stream, _PACKETS_AT_ONCE)):
             await inbox.put(packets, can_wait=True)
+
+    def release(self, positions: Mapping[str, int]) -> None:
+        """The files stay where they are."""

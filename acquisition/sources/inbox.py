@@ -21,6 +21,7 @@ _PATIENCE_S = 20.0
 class Batch:
     packets: list[Packet] = field(default_factory=list)
     positions: dict[str, int] = field(default_factory=dict)  # where each stream resumes, after these packets
+    origins: dict[str, int] = field(default_factory=dict)  # where a stream heard for the first time would resume
     dropped: Counter[str] = field(default_factory=Counter)  # by cause: malformed, queue_full
     arrived_s: float = field(default_factory=time.monotonic)
 
@@ -37,10 +38,11 @@ class Inbox:
         self._batches: deque[Batch] = deque()
         self._taken = asyncio.Event()
         self._stuck = False
+        self._streams: set[str] = set()
         self._reported: set[str] = set()
 
     async def put(self, packets: list[Packet], positions: Mapping[str, int] = {}, can_wait: bool = False) -> None:
-        """`can_wait` is for sources without a connection to keep alive."""
+        """`can_wait` is for sources that read from disk, and so can start from their beginning."""
         while self._free_bytes <= 0 and (can_wait or not self._stuck):
             self._taken.clear()
             try:
@@ -53,6 +55,9 @@ class Inbox:
         batch = self._open_batch()
         batch.packets += packets
         batch.positions.update(positions)
+        for stream in [stream for stream in positions if stream not in self._streams]:
+            self._streams.add(stream)
+            batch.origins[stream] = 0 if can_wait else positions[stream] - 1
         self._free_bytes -= _size(packets)
 
     def drop(self, cause: str, detail: str, count: int = 1) -> None:

@@ -1,20 +1,25 @@
 """MQTT 3.1.1 and 5 at QoS 1. A message holds whole miniSEED records or one JSON packet."""
 
 import asyncio
+import sqlite3
 from collections.abc import Callable, Mapping
+from contextlib import closing
 from dataclasses import dataclass
+from pathlib import Path
 
 import aiomqtt
 
 from acquisition import json_packet, miniseed
 from acquisition.broker import Broker
-from acquisition.errors import BadPacketError
+from acquisition.errors import BadPacketError, InputError
 from acquisition.packet import Packet
 from acquisition.sources.inbox import Inbox
 from acquisition.sources.source import keep_connected
+from acquisition.sources.spool import Spool
 
 _MOST_MESSAGE_BYTES = 4 * 2**20
-_MOST_WAITING_MESSAGES = 50_000
+_MOST_WAITING_MESSAGES = 70_000  # more than MQTT lets be unacknowledged
+_BURST_MESSAGES = 500
 
 
 def decode_message(payload: bytes) -> list[Packet]:
@@ -29,25 +34,83 @@ class MqttSource:
     broker: Broker
     topic: str
     session: str | None  # the client identifier of a persistent session
+    spool: Path | None = None  # None keeps nothing across a crash
 
     async def run(self, inbox: Inbox, positions: Mapping[str, int]) -> None:
-        class CountingQueue(asyncio.Queue[aiomqtt.Message]):
-            def put_nowait(self, item: aiomqtt.Message) -> None:
-                if self.qsize() >= _MOST_WAITING_MESSAGES:
-                    inbox.drop("queue_full", "MQTT messages come faster than they are decoded")
-                else:
-                    super().put_nowait(item)
+        try:
+            with closing(Spool.repaired(self.spool)) as spool:
+                # A spool that has been made anew counts from the start again.
+                done = positions.get(self._key, 0) if positions.get(self._key, 0) <= spool.last_number() else 0
+                news = asyncio.Event()
+                tasks = [
+                    asyncio.create_task(job)
+                    for job in (self._receive(spool, news), self._deliver(spool, done, news, inbox))
+                ]
+                try:
+                    await asyncio.gather(*tasks)
+                finally:
+                    for task in tasks:
+                        task.cancel()
+                    await asyncio.gather(*tasks, return_exceptions=True)
+        except sqlite3.Error as error:
+            raise InputError(
+                f"{self.spool}: {error}; is the disk full? The broker keeps what was not written"
+            ) from error
+
+    def release(self, positions: Mapping[str, int]) -> None:
+        if self.spool is not None and self._key in positions:
+            with closing(Spool(self.spool)) as spool:
+                spool.forget(positions[self._key])
+
+    @property
+    def _key(self) -> str:
+        return f"spool/{self.spool and self.spool.name}"
+
+    async def _receive(self, spool: Spool, news: asyncio.Event) -> None:
+        """A message is acknowledged only once it is on disk. Until then the broker holds further ones back."""
 
         async def session(works: Callable[[], None]) -> None:
-            async with self.broker.client(self.session, queue_type=CountingQueue) as client:
+            waiting: asyncio.Queue[aiomqtt.Message] = asyncio.Queue(_MOST_WAITING_MESSAGES)
+            client = self.broker.client(self.session, queue_type=lambda maxsize: waiting)
+            paho = client._client  # aiomqtt has no word for acknowledging by hand
+            paho.manual_ack_set(True)
+            async with client:
                 (granted,) = await client.subscribe(self.topic, qos=1)
                 if getattr(granted, "value", granted) >= 0x80:
                     raise aiomqtt.MqttError(f"the broker refused the topic {self.topic}")
                 works()
-                async for message in client.messages:
-                    try:
-                        await inbox.put(decode_message(bytes(message.payload)))
-                    except BadPacketError as error:
-                        inbox.drop("malformed", f"{message.topic}: {error}")
+                async for first in client.messages:
+                    await _let_burst_arrive(waiting)
+                    while spool.is_full():
+                        await asyncio.sleep(1)
+                    messages = [first, *(waiting.get_nowait() for _ in range(waiting.qsize()))]
+                    spool.append(bytes(message.payload)[: _MOST_MESSAGE_BYTES + 1] for message in messages)
+                    news.set()
+                    for message in messages:
+                        paho.ack(message.mid, message.qos)
 
         await keep_connected(self.broker.name, session, (aiomqtt.MqttError, OSError))
+
+    async def _deliver(self, spool: Spool, done: int, news: asyncio.Event, inbox: Inbox) -> None:
+        while True:
+            news.clear()
+            if not (messages := spool.after(done)):
+                await news.wait()
+                continue
+            packets = []
+            for _, payload in messages:
+                try:
+                    packets += decode_message(payload)
+                except BadPacketError as error:
+                    inbox.drop("malformed", f"{self.broker.name}: {error}")
+            done = messages[-1][0]
+            await inbox.put(packets, {self._key: done}, can_wait=True)
+            await asyncio.sleep(0)
+
+
+async def _let_burst_arrive(waiting: asyncio.Queue[aiomqtt.Message]) -> None:
+    """The client reads one message for each turn of the loop, and a disk write for each would be too slow."""
+    count, quiet_turns = -1, 0
+    while quiet_turns < 3 and count < _BURST_MESSAGES:
+        quiet_turns, count = (quiet_turns + 1 if waiting.qsize() == count else 0), waiting.qsize()
+        await asyncio.sleep(0)

@@ -4,12 +4,15 @@ import asyncio
 import json
 import logging
 import multiprocessing
+import os
 import signal
 import tempfile
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from multiprocessing.connection import Connection
+from pathlib import Path
 
 import numpy as np
 import zmq
@@ -17,6 +20,7 @@ import zmq.asyncio
 
 from acquisition.errors import InputError
 from acquisition.packet import Packet
+from acquisition.sds import SdsWriter
 from acquisition.sources.inbox import Batch, Inbox
 from acquisition.sources.source import Source
 
@@ -26,10 +30,20 @@ _GATHER_S = 0.05  # packets are sent in batches: one message each would cost mor
 _BATCHES_IN_FLIGHT = 8
 
 
+@dataclass(frozen=True)
+class _Job:
+    sources: Sequence[Source]
+    positions: Mapping[str, int]
+    archive: Path | None
+    address: str
+
+
 class Acquisition:
     """The processing side's handle. `ended` turns true once every packet has been received."""
 
-    def __init__(self, sources: Sequence[Source], positions: Mapping[str, int]) -> None:
+    def __init__(self, sources: Sequence[Source], positions: Mapping[str, int], archive: Path | None) -> None:
+        """`archive` is the root of an SDS tree that gets every packet."""
+        self._archive = archive
         self.ended = False
         self.positions = dict(positions)
         self._sources = sources
@@ -76,7 +90,7 @@ class Acquisition:
         context = multiprocessing.get_context("spawn")
         stop_signal, self._stop = context.Pipe(duplex=False)
         address = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
-        arguments = (self._sources, self.positions, address, stop_signal, log.getEffectiveLevel())
+        arguments = (_Job(self._sources, self.positions, self._archive, address), stop_signal, log.getEffectiveLevel())
         self._process = context.Process(target=_main, args=arguments, name="groundhum-acquisition", daemon=True)
         self._process.start()
         stop_signal.close()
@@ -86,6 +100,7 @@ def _pack(batch: Batch) -> list[bytes]:
     header = {
         "packets": [(p.channel, p.start_ns, p.rate_hz, len(p.samples), p.telemetry) for p in batch.packets],
         "positions": batch.positions,
+        "origins": batch.origins,
         "dropped": batch.dropped,
         "arrived_s": batch.arrived_s,
     }
@@ -99,28 +114,27 @@ def _unpack(header: dict, sample_frame: bytes) -> Batch:
     for channel, start_ns, rate_hz, count, telemetry in header["packets"]:
         packets.append(Packet(channel, start_ns, rate_hz, samples[first : first + count].copy(), telemetry))
         first += count
-    return Batch(packets, header["positions"], Counter(header["dropped"]), header["arrived_s"])
+    return Batch(packets, header["positions"], header["origins"], Counter(header["dropped"]), header["arrived_s"])
 
 
-def _main(sources: Sequence[Source], positions: Mapping[str, int], address: str, stop: Connection, level: int) -> None:
+def _main(job: _Job, stop: Connection, level: int) -> None:
     # Ctrl-C and a service manager's SIGTERM reach both processes; the other one decides the order of stopping.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     logging.basicConfig(level=logging.ERROR, format="%(message)s")
     logging.getLogger("acquisition").setLevel(level)
     context = zmq.asyncio.Context()
-    asyncio.run(_forward(sources, positions, context.socket(zmq.PUSH), address, stop))
+    asyncio.run(_forward(job, context.socket(zmq.PUSH), stop))
     context.term()
 
 
-async def _forward(
-    sources: Sequence[Source], positions: Mapping[str, int], socket: zmq.asyncio.Socket, address: str, stop: Connection
-) -> None:
+async def _forward(job: _Job, socket: zmq.asyncio.Socket, stop: Connection) -> None:
     socket.sndhwm = _BATCHES_IN_FLIGHT
     socket.sndtimeo = 500
-    socket.connect(address)
+    socket.connect(job.address)
     inbox = Inbox()
-    running = asyncio.gather(*(source.run(inbox, positions) for source in sources))
+    running = asyncio.gather(*(source.run(inbox, job.positions) for source in job.sources))
+    archive = SdsWriter(job.archive) if job.archive else None
     parent = multiprocessing.parent_process()
 
     async def send(frames: list[bytes]) -> None:
@@ -133,10 +147,14 @@ async def _forward(
     while not done:
         done = running.done()
         while (batch := inbox.take()) is not None:
+            if archive is not None and (lost := archive.write(batch.packets)):
+                batch.dropped["not_archived"] += lost
             await send(_pack(batch))
             if stop.poll():
                 running.cancel()
-        if stop.poll():  # the other end has been closed, on purpose or by its process's death
+        if parent is not None and not parent.is_alive():
+            os._exit(0)  # at once: a new monitor may be about to take over the broker's session
+        if stop.poll():  # the other end has been closed
             running.cancel()
         await asyncio.sleep(_GATHER_S)
     last: dict[str, object] = {"end": True}

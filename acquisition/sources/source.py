@@ -17,6 +17,9 @@ class Source(Protocol):
     async def run(self, inbox: Inbox, positions: Mapping[str, int]) -> None:
         """Deliver packets until there can be no more. `positions` are those it gave before a restart."""
 
+    def release(self, positions: Mapping[str, int]) -> None:
+        """Called in the processing process: all up to these positions is in a checkpoint."""
+
 
 async def keep_connected(
     name: str, session: Callable[[Callable[[], None]], Awaitable[None]], failures: tuple[type[Exception], ...]

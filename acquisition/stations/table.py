@@ -30,6 +30,8 @@ Row = tuple[int, list[str]]
 
 def parse_table(text: str) -> list[Station]:
     columns, rows = _find_columns(split_rows(text))
+    if not rows:
+        raise InputError("no stations found")
     numeric = [column for column in columns if column not in ("name", "network")]
     values = [{column: _number(row, column, columns[column]) for column in numeric} for row in rows]
     east, north = _positions(values)

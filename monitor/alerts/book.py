@@ -2,7 +2,7 @@
 
 import hashlib
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from acquisition.errors import InputError
@@ -39,6 +39,10 @@ class AlertBook:
     def resolve(self, kind: str, station: str | None, message: str, time_ns: int) -> Iterator[Point]:
         if self.is_open(kind, station):
             yield event("resolved", self._open.pop((kind, station)), kind, station, message, time_ns)
+
+    def adopt(self, alerts: Iterable[Mapping[str, Any]]) -> None:
+        """Take over what the store shows as open, when the book's own state is lost."""
+        self._open = {(alert["kind"], alert["station"]): alert["id"] for alert in alerts if not alert["resolved"]}
 
     def open_alerts(self) -> list[tuple[str, str | None]]:
         return list(self._open)

@@ -55,7 +55,7 @@ def main() -> None:
         if isinstance(error, OSError):
             message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
         elif isinstance(error, sqlite3.DatabaseError):
-            message = f"the store (groundhum.sqlite) cannot be used: {error}"
+            message = f"groundhum.sqlite: {error}. Is the disk full, or the file damaged? Nothing stored was changed"
         elif isinstance(error, InputError | ProcessingError):
             message = str(error)
         else:

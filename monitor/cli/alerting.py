@@ -17,7 +17,7 @@ def baseline(
     import time
 
     from acquisition.errors import InputError
-    from monitor.live import RESET_REQUEST
+    from monitor.status import RESET_REQUEST
 
     with options.open_store(results) as store:
         if reset:

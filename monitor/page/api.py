@@ -8,7 +8,7 @@ import numpy as np
 from acquisition.errors import InputError
 from acquisition.packet import NS, iso_time
 from monitor.alerts.book import read_alerts
-from monitor.figures.dispersion import velocity_image
+from monitor.figures.velocity_image import velocity_image
 from monitor.snapshot import StoredStack
 from monitor.status import read_status
 from monitor.store.store import Store
@@ -53,8 +53,16 @@ def gather(store: Store, query: Query) -> dict[str, Any]:
         "lags_s": shot.lags_s,
         "traces": _levelled(shot.traces[shown], axis=1),
         "causal": causal,
-        "taup": {"slowness_s_m": slant.slowness_s_m, "tau_s": slant.tau_s, "amplitude": _levelled(np.abs(slant.taup))},
-        "fk": {"frequencies_hz": frequencies_hz, "wavenumbers_rad_m": wavenumbers, "amplitude": _levelled(amplitude)},
+        "taup": {
+            "slowness_s_m": slant.slowness_s_m,
+            "tau_s": slant.tau_s,
+            "amplitude": _levelled(np.sqrt(np.abs(slant.taup))),
+        },
+        "fk": {
+            "frequencies_hz": frequencies_hz,
+            "wavenumbers_rad_m": wavenumbers,
+            "amplitude": _levelled(np.sqrt(amplitude)),
+        },
     }
 
 

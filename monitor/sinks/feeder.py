@@ -43,6 +43,8 @@ class Feeder:
     """Does the feeding in a thread."""
 
     def __init__(self, folder: Path, sink: Sink) -> None:
+        self.name = sink.name
+        self.reads_all = not sink.alerts_only
         self.failure: str | None = None
         self._folder, self._sink = folder, sink
         self._news, self._closing = threading.Event(), threading.Event()

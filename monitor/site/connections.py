@@ -1,10 +1,12 @@
 """The site file's sections about the outside world: sources and outputs."""
 
+import hashlib
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from monitor.site.section import Positive, Section, SitePath, read_secret
 
@@ -87,7 +89,7 @@ class SourceSettings(Login):
         broker.tls_context()  # fail now, not in the acquisition process
         return broker
 
-    def source(self, station_names: Sequence[str], session: str | None) -> "Source":
+    def source(self, station_names: Sequence[str], session: str | None, folder: Path | None = None) -> "Source":
         """`session` names the MQTT session to keep, unless `client_id` does; None keeps none."""
         from acquisition.sources.files import FileSource
         from acquisition.sources.mqtt import MqttSource
@@ -96,7 +98,9 @@ class SourceSettings(Login):
         if self.path is not None:
             return FileSource(self.path)
         if self.is_mqtt:
-            return MqttSource(self.broker(), self.topic, session and (self.client_id or session))
+            digest = hashlib.sha256(f"{self.url} {self.topic}".encode()).hexdigest()[:8]
+            spool = folder and folder / f"spool-{digest}.sqlite"
+            return MqttSource(self.broker(), self.topic, session and (self.client_id or session), spool)
         host, port, tls = self.endpoint()
         stations = tuple(
             name.replace(".", "_", 1) if "." in name else name if "_" in name else f"*_{name}"
@@ -123,3 +127,9 @@ class InfluxSettings(Login):
 
 class ZeroMqSettings(Section):
     bind: str = "tcp://127.0.0.1:5556"
+
+
+class StoreSettings(Section):
+    full_days: Annotated[float, Field(gt=0, le=36500)] = 14.0
+    keep_days: Annotated[float, Field(gt=0, le=36500)] = 730.0
+    archive: SitePath | None = None

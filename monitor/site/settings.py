@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from monitor.site.connections import InfluxSettings, SourceSettings, ZeroMqSettings
+from monitor.site.connections import InfluxSettings, SourceSettings, StoreSettings, ZeroMqSettings
 from monitor.site.dispersion import DispersionSettings
 from monitor.site.page import PageSettings
 from monitor.site.section import Positive, Range, Section, SitePath
@@ -69,5 +69,6 @@ class Site(Section):
     change: ChangeSettings = ChangeSettings()
     alerts: AlertSettings = AlertSettings()
     notify: tuple[NotifySettings, ...] = ()
+    store: StoreSettings = StoreSettings()
     influxdb: InfluxSettings | None = None
     zeromq: ZeroMqSettings | None = None

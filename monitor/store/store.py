@@ -3,9 +3,11 @@
 import io
 import json
 import sqlite3
-from collections.abc import Iterable, Iterator, Mapping
+import zlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any, Self
 
 import numpy as np
@@ -33,7 +35,12 @@ COMMIT;
 _POINTS = "SELECT points.id, measurement, time_ns, tags, fields FROM series JOIN points ON series = series.id"
 _ADD = """INSERT OR REPLACE INTO points (series, time_ns, fields) SELECT ?1, ?2, ?3
           WHERE NOT EXISTS (SELECT 1 FROM points WHERE series = ?1 AND time_ns = ?2 AND fields = ?3)"""
+_SERIES_BUT = "SELECT id FROM series WHERE measurement NOT IN (SELECT value FROM json_each(?1))"
 _ALL_TIME = 2**63 - 1
+
+
+class DamagedError(InputError):
+    """One document cannot be read. The rest of the store may be sound."""
 
 
 class Store:
@@ -155,7 +162,7 @@ class Store:
             if not isinstance(value, np.ndarray):
                 raise TypeError(f"{type(value).__name__} cannot be stored")
             arrays.append(value)
-            return {"$array": len(arrays) - 1}
+            return {"$array": [len(arrays) - 1, _checksum(value)]}
 
         with self.transaction():
             self._db.execute(
@@ -170,14 +177,40 @@ class Store:
         def resolve(fields: dict[str, Any]) -> Any:
             if list(fields) != ["$array"]:
                 return fields
+            number, checksum = fields["$array"]
             query = "SELECT npy FROM arrays WHERE document = ? AND number = ?"
-            return np.load(
-                io.BytesIO(self._db.execute(query, (name, fields["$array"])).fetchone()[0]), allow_pickle=False
-            )
+            array = np.load(io.BytesIO(self._db.execute(query, (name, number)).fetchone()[0]), allow_pickle=False)
+            if _checksum(array) != checksum:
+                raise ValueError("a checksum does not match")
+            return array
 
         with self.transaction(write=False):
             row = self._db.execute("SELECT body FROM documents WHERE name = ?", (name,)).fetchone()
-            return None if row is None else dict(json.loads(row[0], object_hook=resolve))
+            try:
+                return None if row is None else dict(json.loads(row[0], object_hook=resolve))
+            except (ValueError, TypeError, EOFError, SyntaxError, TokenError) as error:
+                raise DamagedError(f"{self.path}: its {name} is damaged ({error})") from error
+
+    def put_aside(self, name: str) -> None:
+        """Keep a document under another name, in case someone can mend it."""
+        with self.transaction():
+            for table, column in (("documents", "name"), ("arrays", "document")):
+                self._db.execute(f"DELETE FROM {table} WHERE {column} = ?", (f"damaged/{name}",))
+                self._db.execute(f"UPDATE {table} SET {column} = ? WHERE {column} = ?", (f"damaged/{name}", name))
+
+    def first_time_ns(self, from_ns: int) -> int | None:
+        query = "SELECT min((SELECT min(time_ns) FROM points WHERE series = series.id AND time_ns >= ?)) FROM series"
+        return self._db.execute(query, (from_ns,)).fetchone()[0]
+
+    def delete_before(self, time_ns: int, but: Sequence[str]) -> None:
+        self._db.execute(
+            f"DELETE FROM points WHERE series IN ({_SERIES_BUT}) AND time_ns < ?2", (json.dumps(but), time_ns)
+        )
+
+    def keep_last_between(self, start_ns: int, end_ns: int, but: Sequence[str]) -> None:
+        query = f"""DELETE FROM points WHERE series IN ({_SERIES_BUT}) AND time_ns >= ?2 AND time_ns < ?3 AND time_ns <
+                    (SELECT max(time_ns) FROM points AS other WHERE other.series = points.series AND time_ns < ?3)"""
+        self._db.execute(query, (json.dumps(but), start_ns, end_ns))
 
     def _series_id(self, point: Point) -> int:
         key = (point.measurement, json.dumps(point.tags, sort_keys=True))
@@ -190,3 +223,7 @@ class Store:
 
 def _point(row: tuple[int, str, int, str, str]) -> Point:
     return Point(row[1], row[2], json.loads(row[3]), json.loads(row[4]))
+
+
+def _checksum(array: np.ndarray) -> int:
+    return zlib.crc32(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)

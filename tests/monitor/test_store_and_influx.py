@@ -1,17 +1,20 @@
 import json
 import shutil
 import sqlite3
+import time
 
 import numpy as np
 import pytest
 
 from acquisition.errors import InputError
+from acquisition.packet import NS
 from monitor.point import point
-from monitor.sinks.feeder import feed
-from monitor.sinks.influx import InfluxSink
-from monitor.site.connections import InfluxSettings
+from monitor.sinks.feeder import Feeder, feed
+from monitor.sinks.influx import InfluxSink, line_of
+from monitor.site.connections import InfluxSettings, StoreSettings
+from monitor.store.retention import thin
 from monitor.store.store import FILE_NAME, Store
-from tests import servers
+from tests import listeners, servers
 from tests.command import answer, groundhum, refusal, stored, wait_for
 
 
@@ -42,6 +45,7 @@ def test_writes_are_idempotent_and_a_bad_point_blocks_nothing(influxd, tmp_path)
     with Store(tmp_path, create=True) as store:
         for _ in range(2):
             store.add(points)
+            store.mark_read(sink.name, 0)
             assert (feed(store, sink), feed(store, sink)) == (8, 0)
     rows = influxd.influxql("twice", "SELECT * FROM m")
     assert rows == [
@@ -78,3 +82,48 @@ def test_results_made_without_a_server_can_be_sent_later(small_survey, influxd, 
     site.write_text(site.read_text().replace("version = 2", "version = 1"))
     assert answer("export", tmp_path / "out", "--influxdb", site)["points"] > 100
     assert len(influxd.influxql("later", "SELECT * FROM gather")) == 8
+
+
+def day_of_points():
+    return [point("m", at * 30 * NS, {"station": name}, x=at + 0.5) for at in range(2880) for name in "ABC"]
+
+
+@pytest.mark.parametrize("trouble", [401, 429, 500, 503, "slow", "down"])
+def test_influx_catches_up_with_a_day_after_trouble(tmp_path, monkeypatch, caplog, trouble):
+    monkeypatch.setattr("monitor.sinks.influx._TIMEOUT_S", 0.3)
+    monkeypatch.setattr("monitor.sinks.feeder._FIRST_WAIT_S", 0.05)
+    asked = []
+
+    def status_for(body):
+        asked.append(body)
+        if len(asked) > 3:
+            return 413 if len(body) > 50_000 else 400 if b"x=7.5 " in body else 204
+        if trouble == "down":
+            raise ConnectionResetError
+        time.sleep(0.5 * (trouble == "slow"))
+        return 504 if trouble == "slow" else trouble
+
+    with listeners.web_server(status_for) as web, Store(tmp_path, create=True) as store:
+        store.add(day_of_points())
+        feeder = Feeder(tmp_path, InfluxSink(InfluxSettings(url=f"http://127.0.0.1:{web.port}", version=2), "s"))
+        wait_for(lambda: not store.unread(feeder.name, 1))
+        feeder.close(10)
+    assert b"\n".join(web.received).decode().split("\n") == [
+        line_of(p, "s") for p in day_of_points() if p.fields["x"] != 7.5
+    ]
+    assert caplog.text.count("results wait in the store") == 1
+
+
+def test_old_points_are_thinned_then_dropped_but_not_alerts_or_unsent_ones(tmp_path):
+    def hours(store):
+        return [p.time_ns / 3600 / NS for p in store.points("m") if p.tags["station"] == "A"]
+
+    settings, day_ns = StoreSettings(full_days=0.25, keep_days=0.75), 86400 * NS
+    with Store(tmp_path, create=True) as store:
+        store.add([*day_of_points(), point("alert", 1, id="a"), point("alert", 2, id="b")])
+        thin(store, settings, day_ns, ["a sink that is down"])
+        assert len(hours(store)) == 18 * 120
+        thin(store, settings, day_ns, [])
+        assert [int(hour) for hour in hours(store) if hour < 18] == list(range(6, 18))
+        assert len(hours(store)) == 12 + 6 * 120
+        assert len(list(store.points("alert"))) == 2

@@ -61,7 +61,7 @@ function ticks(axis, most) {
 export class Plot {
   constructor(canvas, xAxis, yAxis, { square = false, left = 52, top = 8 } = {}) {
     const { pen, width, height } = prepare(canvas);
-    Object.assign(this, { pen, left, top, width: width - left - 14, height: height - top - 40 });
+    Object.assign(this, { pen, left, top, width: width - left - (xAxis.time ? 28 : 14), height: height - top - 40 });
     if (square) {
       const perPixel = Math.max(...[[xAxis, this.width], [yAxis, this.height]]
         .map(([{ range }, size]) => (range[1] - range[0]) / size));
@@ -84,7 +84,7 @@ export class Plot {
   #drawAxes(xAxis, yAxis) {
     const { pen, left, top, width, height } = this;
     [pen.fillStyle, pen.textAlign, pen.textBaseline] = ["#e2e2e2", "center", "middle"];
-    for (const [value, label] of ticks(xAxis, width / 62)) {
+    for (const [value, label] of ticks(xAxis, width / (xAxis.time ? 80 : 55))) {
       this.box(this.x(value), top, 1, height, "#e2e2e2");
       this.text(label, this.x(value), top + height + 11);
     }

@@ -1,0 +1,47 @@
+"""The SESAME ASCII format: a header of KEY = value lines, a line of hashes, then three columns."""
+
+import io
+import re
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+
+from acquisition.errors import InputError
+from acquisition.files.piece import FileIndex, index_whole
+from acquisition.packet import NS, Packet
+from acquisition.text import read_text
+
+_MOST_BYTES = 2**29
+
+
+def index(path: Path) -> FileIndex | None:
+    with path.open("rb") as file:
+        is_saf = b"SESAME ASCII" in file.read(120).replace(b"\0", b"").upper()
+    return index_whole(lambda: _read(path)) if is_saf else None
+
+
+def _read(path: Path) -> list[Packet]:
+    head, *body = re.split(r"^####.*$", read_text(path, _MOST_BYTES), maxsplit=1, flags=re.MULTILINE)
+    header = {key.upper(): value.strip() for key, value in re.findall(r"^[ \t]*(\w+)[ \t]*=(.*)$", head, re.MULTILINE)}
+    try:
+        rate_hz = float(header["SAMP_FREQ"].replace(",", "."))
+        *date, second = (header.get("START_TIME") or "1970 1 1 0 0 0").replace(",", ".").split()
+        year, month, day, hour, minute = map(int, date)
+        start_ns = round(datetime(year, month, day, hour, minute, tzinfo=UTC).timestamp()) * NS + round(
+            float(second) * NS
+        )
+        rows = "".join(body).replace(",", ".").strip()
+        if len(rows[rows.rfind("\n") + 1 :].split()) < 3:  # cut off in the middle of its last line
+            rows = rows[: max(rows.rfind("\n"), 0)]
+        if not rows or not 0 < rate_hz < np.inf:
+            raise ValueError("it has no samples after a line of ####, or no sampling rate")
+        columns = np.loadtxt(io.StringIO(rows), ndmin=2, usecols=(0, 1, 2)).T
+    except KeyError as error:
+        raise InputError(f"{path}: the SAF header lacks {error.args[0]}") from error
+    except (ValueError, OverflowError) as error:
+        raise InputError(f"{path}: not valid SAF: {error}") from error
+    station = (header.get("STA_CODE") or path.stem).replace(".", "_")
+    named = [header.get(f"CH{at}_ID", "").upper()[-1:].replace("V", "Z") for at in range(3)]
+    codes = named if sorted(named) == ["E", "N", "Z"] else "ZNE"  # the format's own order
+    return [Packet(f".{station}..{code}", start_ns, rate_hz, column) for code, column in zip(codes, columns)]
