@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli import monitoring, playback, results, single
+from monitor.cli import ground, monitoring, playback, results, single
 
 app = typer.Typer(
     help="A real-time monitor for the ground under cities.",
@@ -16,7 +16,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for module in (monitoring, playback, results, single):
+for module in (monitoring, playback, results, single, ground):
     for command in module.COMMANDS:
         app.command()(command)
 
