@@ -1,0 +1,134 @@
+"""Parameter spaces. Each maps the unit cube [point, 4 * layers - 1] onto layered models.
+
+The cube's axes are the interfaces, then Vs, Vp and density of each layer.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from processors.errors import ProcessingError
+
+Limits = tuple[float, float]
+
+_LEAST_VP_RATIO = 1.6  # Poisson's ratio 0.18
+_LEAST_GIVEN_VP_RATIO = 1.42  # Poisson's ratio 0
+_SATURATED_VP_M_S, _ROCK_VP_RATIO = 1900.0, 2.5
+_SOIL_DENSITY_KG_M3 = (1600.0, 1950.0)
+_DENSITY_PER_VS, _DENSEST_VS_M_S = 0.35, 2000.0
+SLOWEST_VS_M_S = 11.0
+
+
+class Layering(Protocol):
+    @property
+    def layers(self) -> int: ...
+
+    def ordered(self, points: np.ndarray) -> np.ndarray:
+        """The one point that stands for all those giving the same model."""
+
+    def models(self, points: np.ndarray) -> np.ndarray: ...
+
+
+@dataclass(frozen=True)
+class LayerBounds:
+    """The lowest and highest values of one layer. The half-space has no thickness; Vp and density may follow Vs."""
+
+    thickness_m: Limits | None
+    vs_m_s: Limits
+    vp_m_s: Limits | None = None
+    density_kg_m3: Limits | None = None
+
+    def __post_init__(self) -> None:
+        for name, least in (("thickness_m", 1e-3), ("vs_m_s", SLOWEST_VS_M_S), ("vp_m_s", 1), ("density_kg_m3", 100)):
+            if (limits := getattr(self, name)) is not None and not least <= limits[0] <= limits[1] < np.inf:
+                raise ProcessingError(f"{name} needs the lower limit first, and at least {least:g}")
+        if self.vp_m_s is not None and self.vp_m_s[1] < _LEAST_GIVEN_VP_RATIO * self.vs_m_s[0]:
+            raise ProcessingError(f"Vp must be able to reach {_LEAST_GIVEN_VP_RATIO} times Vs")
+
+
+@dataclass(frozen=True)
+class FreeLayering:
+    """Interfaces anywhere in a range of depth. The half-space is always the stiffest layer."""
+
+    layers: int
+    depth_m: Limits
+    vs_m_s: Limits
+    low_velocity: bool
+
+    def ordered(self, points: np.ndarray) -> np.ndarray:
+        points = points.copy()
+        interfaces, vs, _, _ = _split(points, self.layers)
+        interfaces.sort(axis=1)
+        if self.low_velocity:
+            rows, stiffest = np.arange(len(vs)), vs.argmax(axis=1)
+            vs[rows, stiffest], vs[:, -1] = vs[:, -1].copy(), vs[rows, stiffest]
+        else:
+            vs.sort(axis=1)
+        return points
+
+    def models(self, points: np.ndarray) -> np.ndarray:
+        interfaces, vs, vp, density = _split(self.ordered(points), self.layers)
+        depths_m, vs_m_s = _between(interfaces, *self.depth_m), _between(vs, *self.vs_m_s)
+        thickness_m = np.zeros(vs.shape)
+        thickness_m[:, :-1] = depths_m
+        thickness_m[:, 1:-1] -= depths_m[:, :-1]
+        usual = (_between(vp, *_usual_vp(vs_m_s)), vs_m_s, _between(density, *_usual_density(vs_m_s)))
+        return np.stack([thickness_m, *usual], axis=1)
+
+
+@dataclass(frozen=True)
+class GivenLayering:
+    bounds: tuple[LayerBounds, ...]
+    low_velocity: bool
+
+    def __post_init__(self) -> None:
+        if self.layers < 2 or any(layer.thickness_m is None for layer in self.bounds[:-1]):
+            raise ProcessingError("bounds need one or more layers with a thickness, and then the half-space")
+        lowest, highest = np.array([layer.vs_m_s for layer in self.bounds]).T
+        if not self.low_velocity and np.any(np.maximum.accumulate(lowest) > highest):
+            raise ProcessingError("the bounds demand a low-velocity layer, and those are not allowed")
+
+    @property
+    def layers(self) -> int:
+        return len(self.bounds)
+
+    def ordered(self, points: np.ndarray) -> np.ndarray:
+        return points
+
+    def models(self, points: np.ndarray) -> np.ndarray:
+        thickness, vs, vp, density = _split(points, self.layers)
+        models = np.zeros((len(points), 4, self.layers))
+        above_m_s = np.zeros(len(points))
+        for at, layer in enumerate(self.bounds):
+            highest = layer.vs_m_s[1] if self.low_velocity else min(below.vs_m_s[1] for below in self.bounds[at:])
+            if layer.vp_m_s is not None:
+                highest = min(highest, layer.vp_m_s[1] / _LEAST_GIVEN_VP_RATIO)
+            vs_m_s = _between(vs[:, at], above_m_s.clip(layer.vs_m_s[0], highest), highest)
+            above_m_s = above_m_s if self.low_velocity else vs_m_s
+            low_vp, high_vp = layer.vp_m_s or _usual_vp(vs_m_s)
+            if layer.thickness_m is not None and at < self.layers - 1:
+                models[:, 0, at] = _between(thickness[:, at], *layer.thickness_m)
+            models[:, 1, at] = _between(vp[:, at], np.maximum(low_vp, _LEAST_GIVEN_VP_RATIO * vs_m_s), high_vp)
+            models[:, 2, at] = vs_m_s
+            models[:, 3, at] = _between(density[:, at], *(layer.density_kg_m3 or _usual_density(vs_m_s)))
+        return models
+
+
+def _split(points: np.ndarray, layers: int) -> list[np.ndarray]:
+    return [points[:, max(first, 0) : first + layers] for first in range(-1, 3 * layers, layers)]
+
+
+def _between(share: np.ndarray, low: float | np.ndarray, high: float | np.ndarray) -> np.ndarray:
+    """Evenly in the logarithm: a metre matters more near the surface, and 10 m/s more in soft soil."""
+    return np.asarray(low * (high / low) ** share)
+
+
+def _usual_vp(vs_m_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From dry to saturated: below the water table Vp is that of water, however soft the soil."""
+    return _LEAST_VP_RATIO * vs_m_s, np.maximum(_ROCK_VP_RATIO * vs_m_s, _SATURATED_VP_M_S)
+
+
+def _usual_density(vs_m_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    extra = _DENSITY_PER_VS * np.minimum(vs_m_s, _DENSEST_VS_M_S)
+    return _SOIL_DENSITY_KG_M3[0] + extra, _SOIL_DENSITY_KG_M3[1] + extra

@@ -1,0 +1,57 @@
+"""The neighbourhood algorithm, as used by Cho (2008): resample the Voronoi cells of the best models."""
+
+import numpy as np
+from numba import njit
+
+from processors.inversion.objective import Objective
+
+_FIRST_SHARE = 0.2  # of the models are drawn at random
+_CELLS, _PER_CELL = 16, 3
+
+
+def neighbourhood_search(objective: Objective, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """About `count` points [point, axis] in the order tried, and their costs."""
+    batch = _CELLS * _PER_CELL
+    first = max(round(_FIRST_SHARE * count), batch)
+    total = first + batch * max((count - first) // batch, 1)
+    by_axis, costs = np.empty((objective.dimensions, total), dtype=np.float32), np.empty(total)
+    points, done = rng.random((first, objective.dimensions)), 0
+    while True:
+        points = objective.layering.ordered(points)
+        by_axis[:, done : done + len(points)], costs[done : done + len(points)] = points.T, objective.costs(points)
+        if (done := done + len(points)) == total:
+            return by_axis.T.astype(float), costs
+        draws = rng.random((_CELLS, _PER_CELL, objective.dimensions), dtype=np.float32)
+        points = walk_cells(by_axis, done, np.argsort(costs[:done])[:_CELLS], draws).reshape(batch, -1).astype(float)
+
+
+@njit(cache=True, fastmath=True, nogil=True, error_model="numpy")
+def walk_cells(by_axis: np.ndarray, count: int, cells: np.ndarray, draws: np.ndarray) -> np.ndarray:
+    """New points [cell, step, axis] in the cells of the first `count` points [axis, point].
+
+    The walk moves along one axis at a time, to a uniform place between the cell's walls. Squared distances
+    are updated, not recomputed, so that a step costs one pass over the points.
+    """
+    walked = np.empty_like(draws)
+    squared = np.empty(count, dtype=np.float32)
+    for at in range(len(cells)):
+        cell = cells[at]
+        here = by_axis[:, cell].copy()
+        squared[:] = 0
+        for axis in range(len(here)):
+            for j in range(count):
+                squared[j] += (by_axis[axis, j] - here[axis]) ** 2
+        for step in range(draws.shape[1]):
+            for axis in range(len(here)):
+                old, own, own_squared = here[axis], by_axis[axis, cell], squared[cell]
+                # The wall with point j lies at old + gap / (2 * apart); the nearest has the extreme inverse.
+                ahead, behind = np.float32(1e-9), np.float32(-1e-9)
+                for j in range(count):
+                    inverse = (by_axis[axis, j] - own) / max(squared[j] - own_squared, np.float32(1e-12))
+                    ahead, behind = max(ahead, inverse), min(behind, inverse)
+                low, high = max(old + 0.5 / behind, 0.0), min(old + 0.5 / ahead, 1.0)
+                new = np.float32(low + draws[at, step, axis] * (high - low))
+                for j in range(count):
+                    squared[j] += (new - old) * (new + old - by_axis[axis, j] - by_axis[axis, j])
+                here[axis] = walked[at, step, axis] = new
+    return walked

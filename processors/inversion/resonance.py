@@ -1,0 +1,27 @@
+"""The frequency at which a layered ground resonates, to compare with the H/V peak."""
+
+import numpy as np
+
+from processors.inversion.models import DENSITY, THICKNESS, VS
+from processors.peaks import refine
+
+_DAMPING = 0.05  # enough to keep overtones below the fundamental
+_RATIOS = np.geomspace(1 / 6, 6, 49)
+
+
+def resonance_hz(models: np.ndarray, near_hz: float) -> np.ndarray:
+    """The highest peak of the transfer function for vertical S waves, within a factor of 6 of `near_hz`."""
+    vs = (models[:, VS] * (1 + 1j * _DAMPING)).astype(np.complex64)
+    impedance = (vs * models[:, DENSITY]).astype(np.complex64)
+    delay_s = (models[:, THICKNESS] / models[:, VS]).astype(np.float32)
+    omega = (2 * np.pi * near_hz * _RATIOS).astype(np.float32)
+    up = down = np.ones((len(models), len(omega)), dtype=np.complex64)
+    loss = delay_s.sum(axis=1, keepdims=True) * omega * _DAMPING
+    for layer in range(models.shape[2] - 1):
+        # The rising wave's growth with depth is kept apart, in `loss`, so that nothing overflows.
+        angle = 2 * delay_s[:, layer, None] * omega
+        down = down * np.exp(-_DAMPING * angle) * (np.cos(angle) - 1j * np.sin(angle))
+        motion, stress = up + down, (up - down) * (impedance[:, layer] / impedance[:, layer + 1])[:, None]
+        up, down = (motion + stress) / 2, (motion - stress) / 2
+    gain = -np.log(np.abs(up)) - loss
+    return np.asarray(near_hz * _RATIOS[0] * (_RATIOS[1] / _RATIOS[0]) ** refine(gain, gain.argmax(axis=1)))
