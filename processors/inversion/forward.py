@@ -11,23 +11,26 @@ _MOST_ROOT_STEPS = 500
 _PHASE, _DUNKIN_RAYLEIGH, _UNUSED_GROUP_STEP = 0, 2, 0.025
 
 
+def mode_curves(models: np.ndarray, frequencies_hz: np.ndarray, mode: int, step_m_s: float = 1.0) -> np.ndarray:
+    """Phase velocity [model, frequency] of one mode; NaN below its cut-off. Roots are sought in steps of `step_m_s`."""
+    periods_s, point = np.unique(1 / frequencies_hz, return_inverse=True)
+    settings = (mode, _PHASE, _DUNKIN_RAYLEIGH, step_m_s / 1000, _UNUSED_GROUP_STEP)
+    found_km_s = np.zeros((len(models), len(periods_s)))
+    for at, model in enumerate(np.ascontiguousarray(models / 1000)):
+        try:
+            found_km_s[at] = disba.surf96(periods_s, model[0], model[1], model[2], model[3], *settings)
+        except (disba.DispersionError, ZeroDivisionError):
+            continue
+    return np.where(found_km_s > 0, 1000 * found_km_s, np.nan)[:, point]
+
+
 def phase_velocities(models: np.ndarray, target: Target) -> np.ndarray:
     """[model, point] at the target's points.
 
     Below its cut-off a mode takes the half-space's Vs, at which it appears. The misfit thus has no step
     there, and still tells the search which way to go.
     """
-    step_km_s = max(_ROOT_STEP * target.velocity_m_s.min(), np.ptp(target.velocity_m_s) / _MOST_ROOT_STEPS) / 1000
-    in_disba_units = np.ascontiguousarray(models / 1000)
-    predicted = np.zeros((len(models), len(target.mode)))
-    for mode in np.unique(target.mode).tolist():
-        periods_s, point = np.unique(1 / target.frequency_hz[target.mode == mode], return_inverse=True)
-        found = np.zeros((len(models), len(periods_s)))
-        settings = (mode, _PHASE, _DUNKIN_RAYLEIGH, step_km_s, _UNUSED_GROUP_STEP)
-        for at, model in enumerate(in_disba_units):
-            try:
-                found[at] = disba.surf96(periods_s, model[0], model[1], model[2], model[3], *settings)
-            except (disba.DispersionError, ZeroDivisionError):
-                continue
-        predicted[:, target.mode == mode] = 1000 * found[:, point]
-    return np.where(predicted > 0, predicted, models[:, VS, -1:])
+    step_m_s = max(_ROOT_STEP * target.velocity_m_s.min(), np.ptp(target.velocity_m_s) / _MOST_ROOT_STEPS)
+    modes = sorted(set(target.mode.tolist()))
+    predicted = np.hstack([mode_curves(models, target.frequency_hz[target.mode == m], m, step_m_s) for m in modes])
+    return np.where(np.isnan(predicted), models[:, VS, -1:], predicted)

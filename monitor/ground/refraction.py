@@ -1,0 +1,98 @@
+"""Gathers first arrivals from shots and pick files, and tells a tomogram as a document and in words."""
+
+import logging
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from acquisition.errors import InputError
+from acquisition.sgt import PickFile, read_sgt
+from acquisition.shots import Shot
+from processors.refraction import Tomogram, TravelTimes, first_arrivals
+
+log = logging.getLogger(__name__)
+
+_FLAT = np.zeros((1, 2))
+_USUAL_ERROR_S, _USUAL_ERROR_SHARE = 0.5e-3, 0.01  # added, for picks that state none
+
+
+def stacked(shots: Sequence[Shot]) -> Iterator[Shot]:
+    """Repeated hits at one place are summed, as a seismograph would."""
+    groups: dict[tuple[Any, ...], list[Shot]] = {}
+    for shot in shots:
+        places_cm = np.rint(100 * np.append(shot.receivers_m, shot.source_m)).tolist()
+        groups.setdefault((shot.rate_hz, shot.delay_s, shot.samples.shape, *places_cm), []).append(shot)
+    for group in groups.values():
+        yield replace(group[0], samples=np.sum([shot.samples for shot in group], axis=0))
+
+
+def pick_shots(shots: Sequence[Shot], progress: Callable[[float], None]) -> PickFile:
+    columns, gathers = [], list(stacked(shots))
+    for done, shot in enumerate(gathers, 1):
+        time_s, error_s = first_arrivals(shot.samples, shot.rate_hz, shot.offsets_m, shot.delay_s)
+        if (picked := np.isfinite(time_s)).mean() < 0.5:
+            log.warning("%s: only %d of %d traces show a clear first arrival", shot.name, picked.sum(), len(picked))
+        columns.append(np.array([np.full(len(picked), shot.source_m), shot.receivers_m, time_s, error_s])[:, picked])
+        progress(done / len(gathers))
+    return PickFile(_FLAT, *np.hstack(columns))
+
+
+def read_pick_files(paths: Sequence[Path]) -> PickFile:
+    files = [read_sgt(path) for path in paths]
+    columns = np.hstack([[file.source_m, file.receiver_m, file.time_s, file.error_s] for file in files])
+    return PickFile(np.vstack([file.topography_m for file in files]), *columns)
+
+
+def with_errors(picks: PickFile, error_s: float | None) -> PickFile:
+    if error_s is not None and not 0 < error_s < np.inf:
+        raise InputError("--error must be a positive number of milliseconds")
+    stated_s = np.where(np.isnan(picks.error_s), _USUAL_ERROR_S + _USUAL_ERROR_SHARE * picks.time_s, picks.error_s)
+    return replace(picks, error_s=stated_s if error_s is None else np.full(len(stated_s), error_s))
+
+
+def with_topography(picks: PickFile, topography_m: np.ndarray, origin: Path) -> PickFile:
+    line_m, given_m = np.r_[picks.source_m, picks.receiver_m], topography_m[:, 0]
+    if len(line_m) and (given_m.min() >= line_m.max() or given_m.max() <= line_m.min()):
+        raise InputError(
+            f"{origin}: covers {given_m.min():g} to {given_m.max():g} m, "
+            f"and the line runs from {line_m.min():g} to {line_m.max():g} m"
+        )
+    return replace(picks, topography_m=topography_m)
+
+
+def travel_times(picks: PickFile) -> TravelTimes:
+    return TravelTimes(picks.source_m, picks.receiver_m, picks.time_s, picks.error_s)
+
+
+def refraction_document(picks: PickFile, tomogram: Tomogram, rock_vp_m_s: float) -> dict[str, Any]:
+    bedrock_m, bedrock_std_m = tomogram.bedrock_m(rock_vp_m_s) or (None, None)
+    depths_m, vp_m_s = tomogram.profile()
+    names = ("source_m", "receiver_m", "time_s", "error_s", "predicted_s")
+    rows = zip(picks.source_m, picks.receiver_m, picks.time_s, picks.error_s, tomogram.predicted_s)
+    return {
+        "rms_ms": 1000 * tomogram.rms_s,
+        "chi_squared": tomogram.chi_squared,
+        "rock_vp_m_s": rock_vp_m_s,
+        "bedrock_m": bedrock_m,
+        "bedrock_std_m": bedrock_std_m,
+        "resolved_to_m": depths_m[-1],
+        "profile": [{"depth_m": depth, "vp_m_s": vp} for depth, vp in zip(depths_m, vp_m_s)],
+        "picks": [dict(zip(names, row)) for row in rows],
+    }
+
+
+def refraction_lines(document: Mapping[str, Any]) -> list[str]:
+    picks, profile = document["picks"], document["profile"]
+    bedrock = "not reached under most of the line"
+    if document["bedrock_m"] is not None:
+        bedrock = f"{document['bedrock_m']:.1f} m deep, varying by ± {document['bedrock_std_m']:.1f} m along the line"
+    return [
+        f"First arrivals: {len(picks)} from {len({pick['source_m'] for pick in picks})} source position(s)",
+        f"Fit: {document['rms_ms']:.2f} ms RMS, chi-squared {document['chi_squared']:.2f}",
+        f"Vp: {profile[0]['vp_m_s']:.0f} m/s at the surface to {profile[-1]['vp_m_s']:.0f} m/s at "
+        f"{document['resolved_to_m']:.1f} m, below which few rays pass",
+        f"Bedrock (Vp {document['rock_vp_m_s']:g} m/s): {bedrock}",
+    ]

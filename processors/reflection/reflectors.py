@@ -1,0 +1,55 @@
+"""Picks the reflectors of a stacked section."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal
+
+from processors.peaks import refine
+from processors.reflection.moveout import semblance
+from processors.reflection.traces import envelope
+
+_LEAST_COHERENCE = 0.3
+_LEAST_SUPPORT = 0.2
+_LEAST_STRENGTH = 0.2  # of the strongest
+_ABOVE_BACKGROUND = 2.0
+
+
+@dataclass(frozen=True)
+class Reflector:
+    time_s: float  # two-way, at zero offset
+    time_std_s: float  # its scatter along the line
+    velocity_m_s: float  # of the moveout
+    depth_m: float  # at that velocity
+    coherence: float  # the semblance along the line, from 0 to 1
+    strength: float  # 1 for the strongest
+
+
+def find_reflectors(
+    traces: np.ndarray, live: np.ndarray, rate_hz: float, period_s: float, velocity_m_s: np.ndarray, support: np.ndarray
+) -> tuple[Reflector, ...]:
+    """Level events that run along the section [midpoint, time], the strongest first.
+
+    They are timed on the envelope, because summing about a stationary point turns the wavelet's phase.
+    `support` [time] is the semblance of the gathers as recorded. Two different waves correlate into a level
+    event too, but at a time when the records themselves show no reflection.
+    """
+    period, fold = period_s * rate_hz, live.sum(axis=0)
+    amplitude = envelope(traces.sum(axis=0) / len(traces))
+    coherence = semblance(traces.sum(axis=0), np.sum(traces**2, axis=0), fold, period)
+    if not (wide := fold >= len(traces) / 2).any():
+        return ()
+    least = _ABOVE_BACKGROUND * np.median(amplitude[wide])
+    peaks = signal.find_peaks(amplitude, height=least, distance=max(1.5 * period, 1))[0]
+    peaks = peaks[wide[peaks] & (coherence[peaks] >= _LEAST_COHERENCE) & (support[peaks] >= _LEAST_SUPPORT)]
+    reflectors = []
+    for peak in sorted(peaks, key=lambda peak: -amplitude[peak]):
+        if (strength := float(amplitude[peak] / amplitude[peaks].max())) >= _LEAST_STRENGTH:
+            near = envelope(traces[live[:, peak]])[:, max(peak - round(period), 0) : peak + round(period) + 1]
+            low, high = np.percentile(refine(near, near.argmax(axis=1)), (16, 84))
+            time_s = float(refine(amplitude, peak) / rate_hz)
+            speed_m_s, scatter_s = float(velocity_m_s[peak]), float((high - low) / 2 / rate_hz)
+            reflectors.append(
+                Reflector(time_s, scatter_s, speed_m_s, speed_m_s * time_s / 2, float(coherence[peak]), strength)
+            )
+    return tuple(reflectors)

@@ -1,0 +1,154 @@
+"""The flow from gathers to a stacked section: clean, correlate, sort by midpoint, correct, stack."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from processors.errors import ProcessingError
+from processors.reflection.ground_roll import rayleigh_line, without_rayleigh
+from processors.reflection.moveout import VelocityScan, scan_velocities, semblance_at
+from processors.reflection.mute import direct_velocity, top_muted
+from processors.reflection.reflectors import Reflector, find_reflectors
+from processors.reflection.stacking import MidpointStack
+from processors.reflection.traces import Traces, equalised, standardised
+from processors.reflection.virtual import VirtualTraces, correlated, midpoint_ranges, receiver_spacing_m
+
+_SCAN_OVER_RAYLEIGH = (1.55, 12.0)  # no P wave is slower; converted waves are
+_FASTEST_M_S = 7000.0
+_MOST_MIDPOINTS = 4000
+_NEARLY_STATIONARY = 0.2  # of a pair's separation
+_NO_PAIRS = "no two receivers are as far apart as the nearer is from the source; that takes shots near the spread"
+
+
+@dataclass(frozen=True)
+class Imaging:
+    """What is left out is found from the data."""
+
+    velocity_m_s: float | None = None  # for the moveout
+    rayleigh_m_s: float | None = None
+    mute_m_s: float | None = None  # the direct wave's velocity
+    mute_s: float = 0.0  # nothing earlier is kept, at any offset
+    suppress: bool = True  # False leaves out the median filter and the mute
+
+    def __post_init__(self) -> None:
+        speeds = (self.velocity_m_s, self.rayleigh_m_s, self.mute_m_s)
+        if not all(speed is None or 10 <= speed <= 20_000 for speed in speeds):
+            raise ProcessingError("velocities must be 10 to 20000 m/s")
+        if not 0 <= self.mute_s < np.inf:
+            raise ProcessingError(f"the mute must end at a time of 0 s or more, not {self.mute_s:g}")
+
+
+@dataclass(frozen=True, eq=False)
+class Cleaned:
+    """A gather ready for imaging, and what was found in it."""
+
+    traces: Traces
+    rayleigh_m_s: float
+    mute_m_s: float | None
+    diffractors_m: tuple[float, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class ReflectionSection:
+    midpoints_m: np.ndarray  # [midpoint]
+    times_s: np.ndarray  # [time] two-way
+    traces: np.ndarray  # [midpoint, time] the vertical stack of all gathers' horizontal stacks
+    fold: np.ndarray  # [midpoint] virtual traces in all
+    velocity_m_s: np.ndarray  # [time] of the moveout
+    scan: VelocityScan | None  # None if the velocity was given
+    reflectors: tuple[Reflector, ...]  # the strongest first
+    gathers: tuple[Cleaned, ...]
+    midpoint_ranges_m: tuple[tuple[tuple[float, float], ...], ...]  # of each shot; none for noise
+
+
+def image_shots(
+    shots: Sequence[Traces], imaging: Imaging | None = None, progress: Callable[[float], None] = lambda share: None
+) -> ReflectionSection:
+    """Image with first-order surface multiples. The records must last twice the deepest reflector's time."""
+    return _image(shots, imaging or Imaging(), progress, are_shots=True)
+
+
+def image_noise(
+    gathers: Sequence[Traces], imaging: Imaging | None = None, progress: Callable[[float], None] = lambda share: None
+) -> ReflectionSection:
+    """Image virtual gathers of noise. Their sources lay all around, so every pair and every midpoint counts."""
+    return _image(gathers, imaging or Imaging(), progress, are_shots=False)
+
+
+def clean(gather: Traces, period_s: float, imaging: Imaging) -> Cleaned:
+    gather = equalised(gather)
+    rayleigh_m_s, delay_s = rayleigh_line(gather, period_s, imaging.rayleigh_m_s)
+    if not imaging.suppress:
+        return Cleaned(gather, rayleigh_m_s, None, ())
+    mute_m_s = imaging.mute_m_s or direct_velocity(gather, period_s, rayleigh_m_s, delay_s)
+    gather, diffractors_m = without_rayleigh(gather, period_s, rayleigh_m_s, delay_s)
+    return Cleaned(
+        top_muted(gather, period_s, mute_m_s, delay_s, imaging.mute_s), rayleigh_m_s, mute_m_s, diffractors_m
+    )
+
+
+def _image(
+    gathers: Sequence[Traces], imaging: Imaging, progress: Callable[[float], None], are_shots: bool
+) -> ReflectionSection:
+    gathers, period_s = standardised(gathers)
+    rate_hz, lags = gathers[0].rate_hz, gathers[0].samples.shape[1]
+    times_s = np.arange(lags // 2 if are_shots else lags) / rate_hz
+    places_m = np.concatenate([gather.receivers_m for gather in gathers])
+    bin_m = max(np.median([receiver_spacing_m(gather) for gather in gathers]) / 2, np.ptp(places_m) / _MOST_MIDPOINTS)
+    ranges_m = tuple(tuple(midpoint_ranges(gather)) for gather in gathers if are_shots)
+    if are_shots and not any(ranges_m):
+        raise ProcessingError(_NO_PAIRS)
+    cleaned = []
+    for gather in gathers:
+        cleaned.append(clean(gather, period_s, imaging))
+        progress(0.6 * len(cleaned) / len(gathers))
+    rayleigh_m_s = float(np.median([one.rayleigh_m_s for one in cleaned]))
+
+    def recorded(one: Cleaned) -> Iterable[VirtualTraces]:
+        gather = equalised(one.traces)  # again, to quieten the traces on which the filter left much
+        midpoints_m = (gather.receivers_m + gather.source_m) / 2
+        return [VirtualTraces(gather.samples, midpoints_m, np.abs(gather.offsets_m), np.zeros(len(midpoints_m)))]
+
+    def virtual(one: Cleaned) -> Iterable[VirtualTraces]:
+        if not are_shots:
+            return recorded(one)
+        direct_m_s = one.mute_m_s or _SCAN_OVER_RAYLEIGH[0] * rayleigh_m_s
+        return correlated(equalised(one.traces), period_s, direct_m_s, imaging.mute_s)
+
+    def by_offset(traces_of: Callable[[Cleaned], Iterable[VirtualTraces]]) -> Traces:
+        return _by_offset((batch for one in cleaned for batch in traces_of(one)), bin_m, rate_hz)
+
+    scan, as_recorded = None, by_offset(recorded)
+    if imaging.velocity_m_s is None:
+        slowest_m_s, fastest_m_s = (ratio * rayleigh_m_s for ratio in _SCAN_OVER_RAYLEIGH)
+        evidence = [as_recorded, by_offset(virtual)] if are_shots else [as_recorded]
+        scan = scan_velocities(evidence, period_s, len(times_s), (slowest_m_s, min(fastest_m_s, _FASTEST_M_S)))
+    velocity_m_s = scan.picked_m_s if scan else np.full(len(times_s), imaging.velocity_m_s)
+
+    stack = MidpointStack(places_m.min(), places_m.max(), bin_m, times_s, velocity_m_s, period_s)
+    for done, one in enumerate(cleaned, 1):
+        for batch in virtual(one):
+            stack.add(batch)
+        progress(0.6 + 0.4 * done / len(cleaned))
+    midpoints_m, traces, fold = stack.result()
+    if not len(fold):
+        raise ProcessingError(_NO_PAIRS)
+    support = semblance_at(as_recorded, period_s, velocity_m_s, len(times_s))
+    reflectors = find_reflectors(traces, traces != 0, rate_hz, period_s, velocity_m_s, support)
+    return ReflectionSection(
+        midpoints_m, times_s, traces, fold, velocity_m_s, scan, reflectors, tuple(cleaned), ranges_m
+    )
+
+
+def _by_offset(batches: Iterable[VirtualTraces], bin_m: float, rate_hz: float) -> Traces:
+    """One gather for the whole line, from the traces near enough to stationary for their times to be true."""
+    sums: dict[int, np.ndarray] = {}
+    for batch in batches:
+        true = np.abs(batch.astray_m) <= _NEARLY_STATIONARY * batch.offsets_m + 2 * bin_m
+        for trace, offset_m in zip(batch.samples[true], batch.offsets_m[true]):
+            at = round(offset_m / bin_m)
+            sums[at] = sums.get(at, 0) + trace
+    if not sums:
+        raise ProcessingError(_NO_PAIRS)
+    return equalised(Traces(np.array(list(sums.values())), rate_hz, 0, bin_m * np.array(list(sums))))

@@ -1,0 +1,159 @@
+"""First arrivals of one shot.
+
+A single trace cannot tell a weak first arrival from noise, nor a strong later one from the first. So
+the arrivals are first found as the best path across all traces, outwards from the source, and only then
+timed trace by trace.
+"""
+
+import numpy as np
+from scipy import ndimage, signal
+
+from processors.period import dominant_period
+
+_STEPS_PER_PERIOD = 24
+_SHORTEST_PERIOD = 8.0  # samples
+_SLOWEST_M_S, _FASTEST_M_S = 80.0, 8000.0
+_CLEAR_RISE = np.log(30)  # in energy; a greater rise is no surer, and would favour the ground roll
+_NOISE_RISE = np.log(4)
+_BEND_COST = 1.2  # against a clear onset's 1, for each half period off the usual slopes
+_VISIBLE = 0.01  # of the first swing; what is smaller is filter ringing or the air wave
+_LEAST_SNR = 2.0
+_LOOK_AHEAD = (1 / 4, 1 / 8)  # periods, as is the next
+_MOST_APART = 0.3
+_LOW_PASS = 5.0  # times the dominant frequency
+
+
+def first_arrivals(
+    samples: np.ndarray, rate_hz: float, offsets_m: np.ndarray, delay_s: float = 0.0
+) -> tuple[np.ndarray, np.ndarray]:
+    """Times after the hit [trace] and their standard errors, in seconds; NaN where no onset stands out.
+
+    `samples` is [trace, sample], `offsets_m` is signed, and `delay_s` is the time of the first sample.
+    """
+    times_s, errors_s = np.full((2, len(samples)), np.nan)
+    live = np.flatnonzero((np.ptp(samples, axis=1) > 0) & (offsets_m != 0))
+    if not len(live) or delay_s + samples.shape[1] / rate_hz <= 0:
+        return times_s, errors_s
+    traces = samples[live] - np.median(samples[live], axis=1, keepdims=True)
+    period = max(dominant_period(traces[:, max(round(-delay_s * rate_hz), 0) :]), _SHORTEST_PERIOD)
+    first = max(round(-delay_s * rate_hz - 2 * period), 0)
+    last = round((np.abs(offsets_m).max() / _SLOWEST_M_S - delay_s) * rate_hz + 2 * period)
+    traces, delay_s = traces[:, first : max(last, 0)], delay_s + first / rate_hz
+    if traces.shape[1] < 2 * period:
+        return times_s, errors_s
+    smooth = _low_pass(traces, period)
+    stride = max(round(period / _STEPS_PER_PERIOD), 1)
+    scores = _onset_scores(smooth, period)[:, ::stride]
+    grid_s = delay_s + np.arange(scores.shape[1]) * stride / rate_hz
+    for side in (offsets_m[live] < 0, offsets_m[live] > 0):
+        outwards = np.flatnonzero(side)[np.argsort(np.abs(offsets_m[live][side]))]
+        path = _best_path(scores[outwards], grid_s, np.abs(offsets_m[live][outwards]), period / rate_hz)
+        for trace, guess in zip(outwards, path):
+            onset, error = _time_onset(smooth[trace], guess * stride, period)
+            times_s[live[trace]], errors_s[live[trace]] = delay_s + onset / rate_hz, error / rate_hz
+        picked = live[outwards][times_s[live[outwards]] > 0]
+        apart_s = _disagreement_s(np.abs(offsets_m[picked]), times_s[picked])
+        errors_s[picked] = np.where(
+            apart_s < _MOST_APART * period / rate_hz, np.hypot(errors_s[picked], apart_s), np.nan
+        )
+    withheld = ~((times_s > np.abs(offsets_m) / _FASTEST_M_S) & (errors_s > 0))
+    times_s[withheld] = errors_s[withheld] = np.nan
+    return times_s, errors_s
+
+
+def _low_pass(traces: np.ndarray, period: float) -> np.ndarray:
+    """A Gaussian has no side lobes, which would ring ahead of a strong arrival."""
+    return np.asarray(ndimage.gaussian_filter1d(traces, period / (2 * np.pi * _LOW_PASS), axis=1, mode="reflect"))
+
+
+def _onset_scores(traces: np.ndarray, period: float) -> np.ndarray:
+    """[trace, sample], up to 1 where the energy rises sharply and has not done so before."""
+    window, count = round(period / 3), traces.shape[1]
+    # Drift and wind are slower than any arrival. The filter is causal, so nothing leaks ahead of an onset.
+    high_pass = signal.butter(2, 1 / period, "highpass", output="sos")
+    energy = signal.sosfilt(high_pass, traces - traces[:, :window].mean(axis=1, keepdims=True)) ** 2
+    total = np.pad(np.cumsum(energy, axis=1), ((0, 0), (1, 0)))
+    at = np.arange(count)
+    after = (total[:, np.minimum(at + window, count)] - total[:, :-1]) / window
+    since = np.maximum(at - 6 * window, 0)
+    quiet = np.percentile(after[:, : count - window], 5, axis=1, keepdims=True)
+    before = (total[:, :-1] - total[:, since] + quiet * window / 4) / (at - since + window / 4)
+    floor = 1e-7 * after.max(axis=1, keepdims=True) + 1e-300
+    rise = np.log((after + floor) / (before + floor)).clip(0)
+    clear = np.minimum(rise / _CLEAR_RISE, 1)
+    seen = np.maximum.accumulate(((rise - _NOISE_RISE) / (_CLEAR_RISE - _NOISE_RISE)).clip(0, 1), axis=1)
+    seen = np.pad(seen, ((0, 0), (round(1.5 * window), 0)))[:, :count]
+    return np.asarray(clear + 0.03 * rise - 0.7 * seen)
+
+
+def _best_path(scores: np.ndarray, grid_s: np.ndarray, distances_m: np.ndarray, period_s: float) -> list[int]:
+    """An index into `grid_s` for each trace, by dynamic programming.
+
+    First arrivals come later with distance, yet ever less so: the slope to the next trace is free between
+    zero and the mean slope so far, and anything else has a cost.
+    """
+    if not len(scores):
+        return []
+    step_s, reach = grid_s[1] - grid_s[0], _STEPS_PER_PERIOD
+    possible = (grid_s >= 0) & (grid_s <= distances_m[:, None] / _SLOWEST_M_S + period_s)
+    scores = np.where(possible, scores, -1e3)
+    total, sources, at = scores[0], [], np.arange(len(grid_s))
+    for trace in range(1, len(scores)):
+        steepest = grid_s.clip(0) * (1 - distances_m[trace - 1] / distances_m[trace]) / step_s
+        best, source = np.full(len(at), -np.inf), at.copy()
+        for rise in range(-reach, min(int(steepest[possible[trace]].max(initial=0)) + reach, len(at))):
+            outside = np.maximum(-rise, rise - steepest).clip(0) + 0.1 * abs(rise)
+            offer = total[np.clip(at - rise, 0, len(at) - 1)] - _BEND_COST * outside * 2 * step_s / period_s
+            source, best = np.where(offer > best, np.clip(at - rise, 0, len(at) - 1), source), np.maximum(offer, best)
+        total = best + scores[trace]
+        sources.append(source)
+    path = [int(total.argmax())]
+    for source in reversed(sources):
+        path.append(int(source[path[-1]]))
+    return path[::-1]
+
+
+def _time_onset(trace: np.ndarray, guess: int, period: float) -> tuple[float, float]:
+    """The onset near `guess` and its error, in samples.
+
+    The split is drawn to the strongest swing in its window, so it is sought again with that swing cut short.
+    """
+    start, onset, floor = max(guess - round(period / 2), 0), guess, 0.0
+    if min(guess + round(period * _LOOK_AHEAD[0]), len(trace)) - start < 4:
+        return np.nan, np.nan
+    for ahead in _LOOK_AHEAD:
+        piece = trace[start : onset + max(round(period * ahead), 3)]
+        piece = piece - piece[: max(min(guess, onset) - start, 1)].mean()
+        floor = floor or (_VISIBLE * np.abs(piece).max()) ** 2 + 1e-300
+        onset = start + _split(piece, floor)
+    before, after = trace[max(onset - round(period / 2), 0) : onset], trace[onset : onset + round(period / 2)]
+    snr = np.sqrt(np.mean((after - before.mean()) ** 2) / (before.var() + floor))
+    if snr < _LEAST_SNR:
+        return np.nan, np.nan
+    # Noise hides the start of the first swing for as long as the swing takes to climb out of it.
+    return onset - 0.5, float(np.hypot(period / (np.pi * snr), max(period / 40, 0.5)))
+
+
+def _split(piece: np.ndarray, floor: float) -> int:
+    """How many samples are quiet, by Akaike's criterion. A variance below `floor` counts as none."""
+    count = np.arange(1, len(piece))
+    sums, squares = np.cumsum(piece), np.cumsum(piece**2)
+    level = sums[:-1] / count
+    quiet = (squares[:-1] / count - level**2).clip(0)
+    loud = ((squares[-1] - squares[:-1] - 2 * level * (sums[-1] - sums[:-1])) / count[::-1] + level**2).clip(0)
+    return int(np.argmin(count * np.log(quiet + floor) + count[::-1] * np.log(loud + floor))) + 1
+
+
+def _disagreement_s(distances_m: np.ndarray, times_s: np.ndarray) -> np.ndarray:
+    """How far each pick is from the nearest line through two neighbours, or ahead of the picks nearer the source.
+
+    One of three lines will do, since the curve has corners where a faster layer takes over.
+    """
+    x, t = np.r_[0, distances_m], np.r_[0, times_s]
+    apart_s = np.zeros(len(x))
+    for at in range(1, len(x)):
+        pairs = [(a, b) for a, b in ((at - 2, at - 1), (at - 1, at + 1), (at + 1, at + 2)) if a >= 0 and b < len(x)]
+        lines = [t[a] + (t[b] - t[a]) * (x[at] - x[a]) / (x[b] - x[a]) for a, b in pairs if x[b] > x[a]]
+        early_s = np.median(t[max(at - 5, 0) : at]) - t[at]
+        apart_s[at] = max(min((abs(t[at] - line) for line in lines), default=0) if at > 1 else 0, early_s)
+    return apart_s[1:]

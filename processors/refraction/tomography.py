@@ -1,0 +1,186 @@
+"""Travel-time tomography: the smoothest section of Vp that explains first arrivals to within their errors."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize, sparse
+from scipy.sparse.linalg import lsqr
+
+from processors.errors import ProcessingError
+from processors.refraction.rays import RayMesh
+
+_FEWEST_PICKS = 5
+_VP_M_S = (80.0, 8000.0)
+_DEPTH_PER_OFFSET = 0.4
+_ROWS, _MOST_COLUMNS = 26, 400
+_VERTICAL_SMOOTHING = 0.3  # of the horizontal, since ground is layered
+_SMOOTHINGS = np.geomspace(60, 2, 10)
+_STEPS_PER_SMOOTHING = 2
+_OUTLIER = 2.5  # errors, beyond which a pick loses weight
+_LEAST_COVERAGE = 0.02  # of the median, where rays pass
+_ROCK_AGREEMENT = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class TravelTimes:
+    """Each array is [pick]. Positions are horizontal, along the line."""
+
+    source_m: np.ndarray
+    receiver_m: np.ndarray
+    time_s: np.ndarray
+    error_s: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Tomogram:
+    positions_m: np.ndarray  # [column]
+    surface_m: np.ndarray  # [column] elevation
+    depths_m: np.ndarray  # [row] below the surface
+    vp_m_s: np.ndarray  # [column, row]
+    coverage_m: np.ndarray  # [column, row] the length of all rays about each node
+    predicted_s: np.ndarray  # [pick]
+    rms_s: float
+    chi_squared: float  # the mean squared residual, in errors
+
+    @property
+    def resolved(self) -> np.ndarray:
+        """[column, row] whether rays pass there or below. The rest merely continues the starting model."""
+        reached = self.coverage_m > _LEAST_COVERAGE * np.median(self.coverage_m[self.coverage_m > 0])
+        return np.logical_or.accumulate(reached[:, ::-1], axis=1)[:, ::-1]
+
+    def depth_of(self, vp_m_s: float) -> np.ndarray:
+        """[column] the depth at which Vp first reaches a value, or NaN if it does not where resolved."""
+        depths_m = np.full(len(self.positions_m), np.nan)
+        for column, (speeds, resolved) in enumerate(zip(self.vp_m_s, self.resolved)):
+            if (fast := (speeds >= vp_m_s) & resolved).any():
+                around = slice(max(fast.argmax() - 1, 0), fast.argmax() + 1)
+                depths_m[column] = np.interp(vp_m_s, speeds[around], self.depths_m[around])
+        return depths_m
+
+    def bedrock_m(self, rock_vp_m_s: float) -> tuple[float, float] | None:
+        """The median depth of rock and its standard deviation along the line, if most of the line shows rock."""
+        depths_m = self.depth_of(rock_vp_m_s)
+        found_m = depths_m[np.isfinite(depths_m)]
+        return (
+            (float(np.median(found_m)), float(found_m.std()))
+            if len(found_m) >= _ROCK_AGREEMENT * len(depths_m)
+            else None
+        )
+
+    def profile(self) -> tuple[np.ndarray, np.ndarray]:
+        """Depths, and the median Vp along the line, as deep as half of the line is resolved."""
+        resolved = self.resolved
+        rows = resolved.mean(axis=0) >= min(0.5, resolved[:, 1].mean())
+        return self.depths_m[rows], np.nanmedian(np.where(resolved, self.vp_m_s, np.nan)[:, rows], axis=0)
+
+
+def tomography(
+    picks: TravelTimes,
+    topography_m: np.ndarray | None = None,
+    depth_m: float | None = None,
+    progress: Callable[[float], None] = lambda share: None,
+) -> Tomogram:
+    """Gauss-Newton in log slowness. The smoothing is eased step by step, until the picks are explained.
+
+    `topography_m` is [point, (position, elevation)]; without it the ground is flat.
+    """
+    offsets_m = np.abs(picks.receiver_m - picks.source_m)
+    if not np.all((offsets_m > 0) & (picks.time_s > 0) & (picks.error_s > 0)):
+        raise ProcessingError("each pick needs a positive offset, time and error")
+    if len(offsets_m) < _FEWEST_PICKS:
+        raise ProcessingError(f"tomography needs {_FEWEST_PICKS} first arrivals, and there are {len(offsets_m)}")
+    if not _VP_M_S[0] < (usual_m_s := np.median(offsets_m / picks.time_s)) < _VP_M_S[1]:
+        raise ProcessingError(f"the first arrivals travel at {usual_m_s:.3g} m/s; are they in seconds and metres?")
+    if depth_m is not None and not 0 < depth_m < np.inf:
+        raise ProcessingError(f"the depth must be a positive number, not {depth_m:g}")
+    mesh = _mesh(picks, topography_m, depth_m or _DEPTH_PER_OFFSET * offsets_m.max())
+    sources, receivers = (
+        np.abs(mesh.positions_m - x[:, None]).argmin(axis=1) for x in (picks.source_m, picks.receiver_m)
+    )
+    start = model = -np.log(np.tile(_gradient_start(offsets_m, picks.time_s, mesh.depths_m), mesh.shape[0]))
+    roughness = _roughness(mesh)
+    times_s, lengths_m = mesh.trace(np.exp(model), sources, receivers)
+
+    def cost(model: np.ndarray, times_s: np.ndarray, smoothing: float) -> float:
+        apart = np.abs(picks.time_s - times_s) / picks.error_s
+        huber = np.where(apart < _OUTLIER, apart**2, _OUTLIER * (2 * apart - _OUTLIER))
+        return float(huber.sum() + np.sum((smoothing * (roughness @ (model - start))) ** 2))
+
+    schedule = np.repeat(_SMOOTHINGS, _STEPS_PER_SMOOTHING)
+    for done, smoothing in enumerate(schedule, 1):
+        apart = (picks.time_s - times_s) / picks.error_s
+        weights = np.sqrt(_OUTLIER / np.maximum(np.abs(apart), _OUTLIER))
+        jacobian = sparse.diags_array(weights / picks.error_s) @ lengths_m @ sparse.diags_array(np.exp(model))
+        wanted = np.r_[weights * apart, -smoothing * (roughness @ (model - start))]
+        step = lsqr(sparse.vstack([jacobian, smoothing * roughness], format="csr"), wanted, damp=0.3, iter_lim=200)[0]
+        for share in (1, 0.5, 0.2):
+            trial = np.clip(model + share * step, *-np.log(_VP_M_S[::-1]))
+            traced = mesh.trace(np.exp(trial), sources, receivers)
+            if cost(trial, traced[0], smoothing) < cost(model, times_s, smoothing):
+                model, (times_s, lengths_m) = trial, traced
+                break
+        progress(done / len(schedule))
+        if np.mean(np.minimum(np.abs(picks.time_s - times_s) / picks.error_s, _OUTLIER) ** 2) <= 1 and done > 2:
+            break
+    residuals_s = picks.time_s - times_s
+    return Tomogram(
+        mesh.positions_m,
+        mesh.surface_m,
+        mesh.depths_m,
+        np.exp(-model).reshape(mesh.shape),
+        lengths_m.sum(axis=0).reshape(mesh.shape),
+        times_s,
+        float(np.sqrt(np.mean(residuals_s**2))),
+        float(np.mean((residuals_s / picks.error_s) ** 2)),
+    )
+
+
+def _mesh(picks: TravelTimes, topography_m: np.ndarray | None, depth_m: float) -> RayMesh:
+    """A column at every source and receiver and one between receivers; rows thicken with depth."""
+    stations_m = np.unique(np.r_[picks.source_m, picks.receiver_m])
+    receivers_m = max(np.unique(picks.receiver_m), np.unique(picks.source_m), key=len)
+    width_m = max(np.median(np.diff(receivers_m)) / 2, np.ptp(stations_m) / _MOST_COLUMNS)
+    parts = [
+        np.linspace(left, right, max(round((right - left) / width_m), 1), endpoint=False)
+        for left, right in zip(stations_m, stations_m[1:])
+    ]
+    positions_m = np.concatenate([*parts, stations_m[-1:]])
+    surface_m = np.zeros(len(positions_m))
+    if topography_m is not None:
+        surface_m = np.interp(positions_m, *topography_m[np.argsort(topography_m[:, 0])].T)
+    return RayMesh(positions_m, surface_m, depth_m * np.sinh(np.linspace(0, 2.3, _ROWS)) / np.sinh(2.3))
+
+
+def _gradient_start(offsets_m: np.ndarray, times_s: np.ndarray, depths_m: np.ndarray) -> np.ndarray:
+    """Vp at each depth, in the ground of constant gradient that fits best."""
+
+    def misfit(logs: np.ndarray) -> np.ndarray:
+        top_m_s, gradient = np.exp(logs)
+        return np.asarray(2 / gradient * np.arcsinh(gradient * offsets_m / (2 * top_m_s)) - times_s)
+
+    usual_m_s, usual_s = np.median(offsets_m / times_s), np.median(times_s)
+    guess = np.log([usual_m_s / 2, 2 / usual_s])
+    fitted = optimize.least_squares(misfit, guess, bounds=(guess - 3, guess + 3), loss="soft_l1", f_scale=usual_s / 10)
+    top_m_s, gradient = np.exp(fitted.x)
+    deepest_m_s = np.hypot(top_m_s, gradient * offsets_m.max() / 2)  # where the longest ray turns
+    linear_m_s = top_m_s + gradient * depths_m
+    return np.asarray(np.clip(np.minimum(linear_m_s, deepest_m_s + 0.1 * (linear_m_s - deepest_m_s)), *_VP_M_S))
+
+
+def _roughness(mesh: RayMesh) -> sparse.csr_array:
+    """Differences between neighbouring nodes, weighted so that their squares sum to the gradient's integral."""
+
+    def along(grid_m: np.ndarray) -> sparse.csr_array:
+        differences = sparse.eye_array(len(grid_m) - 1, len(grid_m), k=1) - sparse.eye_array(
+            len(grid_m) - 1, len(grid_m)
+        )
+        gaps_m = np.diff(grid_m)
+        return sparse.diags_array(np.maximum(gaps_m, np.median(gaps_m) / 10) ** -0.5) @ differences
+
+    def across(grid_m: np.ndarray) -> sparse.csr_array:
+        return sparse.diags_array(np.sqrt(np.gradient(grid_m)))
+
+    horizontal = sparse.kron(along(mesh.positions_m), across(mesh.depths_m))
+    vertical = sparse.kron(across(mesh.positions_m), along(mesh.depths_m))
+    return sparse.vstack([horizontal, _VERTICAL_SMOOTHING * vertical], format="csr")
