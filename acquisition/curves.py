@@ -28,7 +28,8 @@ def read_curve(path: Path) -> list[dict[str, float]]:
     """
     if (text := read_text(path)).lstrip().startswith("{"):
         return _from_json(path, text)
-    points, mode, is_love = [], 0, False
+    points: list[dict[str, float]] = []
+    mode, is_love = 0, False
     for row in read_number_table(path, _COLUMNS, ("frequency", "velocity", "error", "mode")):
         for remark in row.remarks:
             if re.match(r"#\W*layered model", remark, re.IGNORECASE) and points:

@@ -24,8 +24,9 @@ Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 _LAYERS = (3, 4, 5, 7)
 _MOST_LAYERS = 20
 _SEARCHES = 8  # independent ones, shared among the layerings
-_POINTS, _POINTS_PER_MODE = 40, 16  # the curve is thinned to the first in all, but no mode below the second
-_MODELS = 2400  # for each search and each walk, on a fundamental mode of 30 points
+_POINTS, _POINTS_PER_MODE = 40, 12  # the curve is thinned to the first in all, but no mode below the second
+_MODELS = 2400  # for each search, on a fundamental mode of 30 points
+_WALK_SHARE = 0.8
 _STEPS = 15
 _GOOD_FIT = 0.5  # no low-velocity layer is sought if the ground can do this well without
 _LOW_VELOCITY_GAIN = 1.5
@@ -111,7 +112,8 @@ def invert(
 
     limit = max(1, _BEYOND_BEST * _least_cost(runs))
     fitting = [run for run in runs if run.minima[0].cost <= limit]
-    batches = each(partial(_gather, count, limit), fitting, 0.7, 1)
+    steps = round(_WALK_SHARE * count)
+    batches = each(partial(_gather, steps, limit), fitting, 0.7, 1)
     layerings = tuple(sorted({batch.shape[2] for batch in batches}))
     best = min(fitting, key=lambda run: run.minima[0].cost + _COST_PER_LAYER * run.objective.layering.layers)
     return describe(
@@ -123,7 +125,7 @@ def invert(
         fits=best.minima[0].cost <= 1,
         low_velocity=low_velocity,
         layerings=layerings,
-        tried=tried + count * len(fitting),
+        tried=tried + steps * len(fitting),
     )
 
 

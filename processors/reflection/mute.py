@@ -3,27 +3,28 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import stats
 
-from processors.reflection.traces import Traces, envelope, sampled_at
+from processors.reflection.traces import Traces
+from processors.refraction import first_arrivals
 
-_P_OVER_RAYLEIGH = np.geomspace(1.5, 15, 200)
-_PULSE, _RAMP = 1.0, 0.5  # periods
-
-
-def direct_velocity(gather: Traces, period_s: float, rayleigh_m_s: float, delay_s: float) -> float:
-    """The velocity of the strongest straight arrival from the source that is well ahead of the Rayleigh wave."""
-    distances_m = np.abs(gather.offsets_m)[:, None]
-    ahead = gather.times_s < delay_s + distances_m / rayleigh_m_s - 1.5 * period_s
-    amplitude = envelope(gather.samples) * ahead
-    amplitude /= amplitude.max(axis=1, keepdims=True) + 1e-30
-    velocities_m_s = rayleigh_m_s * _P_OVER_RAYLEIGH
-    sums = sampled_at(amplitude, (delay_s + distances_m / velocities_m_s) * gather.rate_hz).sum(axis=0)
-    return float(velocities_m_s[sums.argmax()])
+_PULSE, _RAMP = 2.0, 0.5  # periods
 
 
-def top_muted(gather: Traces, period_s: float, velocity_m_s: float, delay_s: float, until_s: float) -> Traces:
+def first_arrival_line(gather: Traces) -> tuple[float, float] | None:
+    """The velocity and intercept of the first arrivals, if half of the traces show one."""
+    times_s, _ = first_arrivals(gather.samples, gather.rate_hz, gather.offsets_m, gather.delay_s)
+    picked = np.isfinite(times_s)
+    distances_m = np.abs(gather.offsets_m[picked])
+    if picked.mean() < 0.5 or not np.ptp(distances_m):
+        return None
+    slope, intercept_s = stats.siegelslopes(times_s[picked], distances_m)
+    return (float(1 / slope), float(intercept_s)) if slope > 0 else None
+
+
+def top_muted(gather: Traces, period_s: float, velocity_m_s: float, onset_s: float, until_s: float) -> Traces:
     """Zero until the direct wave has passed, and in any case until `until_s`."""
-    end_s = np.maximum(delay_s + np.abs(gather.offsets_m) / velocity_m_s + _PULSE * period_s, until_s)
+    end_s = np.maximum(onset_s + np.abs(gather.offsets_m) / velocity_m_s + _PULSE * period_s, until_s)
     return replace(gather, samples=gather.samples * opening(gather.times_s, end_s, period_s))
 
 

@@ -8,13 +8,14 @@ import numpy as np
 from processors.errors import ProcessingError
 from processors.reflection.ground_roll import rayleigh_line, without_rayleigh
 from processors.reflection.moveout import VelocityScan, scan_velocities, semblance_at
-from processors.reflection.mute import direct_velocity, top_muted
+from processors.reflection.mute import first_arrival_line, top_muted
 from processors.reflection.reflectors import Reflector, find_reflectors
 from processors.reflection.stacking import MidpointStack
 from processors.reflection.traces import Traces, equalised, standardised
 from processors.reflection.virtual import VirtualTraces, correlated, midpoint_ranges, receiver_spacing_m
 
 _SCAN_OVER_RAYLEIGH = (1.55, 12.0)  # no P wave is slower; converted waves are
+_USUAL_P_OVER_RAYLEIGH = 2.0
 _FASTEST_M_S = 7000.0
 _MOST_MIDPOINTS = 4000
 _NEARLY_STATIONARY = 0.2  # of a pair's separation
@@ -63,10 +64,10 @@ class ReflectionSection:
 
 
 def image_shots(
-    shots: Sequence[Traces], imaging: Imaging | None = None, progress: Callable[[float], None] = lambda share: None
+    gathers: Sequence[Traces], imaging: Imaging | None = None, progress: Callable[[float], None] = lambda share: None
 ) -> ReflectionSection:
     """Image with first-order surface multiples. The records must last twice the deepest reflector's time."""
-    return _image(shots, imaging or Imaging(), progress, are_shots=True)
+    return _image(gathers, imaging or Imaging(), progress, are_shots=True)
 
 
 def image_noise(
@@ -76,15 +77,16 @@ def image_noise(
     return _image(gathers, imaging or Imaging(), progress, are_shots=False)
 
 
-def clean(gather: Traces, period_s: float, imaging: Imaging) -> Cleaned:
+def clean(gather: Traces, period_s: float, imaging: Imaging, is_shot: bool) -> Cleaned:
     gather = equalised(gather)
     rayleigh_m_s, delay_s = rayleigh_line(gather, period_s, imaging.rayleigh_m_s)
     if not imaging.suppress:
         return Cleaned(gather, rayleigh_m_s, None, ())
-    mute_m_s = imaging.mute_m_s or direct_velocity(gather, period_s, rayleigh_m_s, delay_s)
+    picked = first_arrival_line(gather) if is_shot and imaging.mute_m_s is None else None
+    mute_m_s, onset_s = picked or (imaging.mute_m_s or _USUAL_P_OVER_RAYLEIGH * rayleigh_m_s, 0.0)
     gather, diffractors_m = without_rayleigh(gather, period_s, rayleigh_m_s, delay_s)
     return Cleaned(
-        top_muted(gather, period_s, mute_m_s, delay_s, imaging.mute_s), rayleigh_m_s, mute_m_s, diffractors_m
+        top_muted(gather, period_s, mute_m_s, onset_s, imaging.mute_s), rayleigh_m_s, mute_m_s, diffractors_m
     )
 
 
@@ -101,7 +103,7 @@ def _image(
         raise ProcessingError(_NO_PAIRS)
     cleaned = []
     for gather in gathers:
-        cleaned.append(clean(gather, period_s, imaging))
+        cleaned.append(clean(gather, period_s, imaging, are_shots))
         progress(0.6 * len(cleaned) / len(gathers))
     rayleigh_m_s = float(np.median([one.rayleigh_m_s for one in cleaned]))
 

@@ -6,6 +6,7 @@ timed trace by trace.
 """
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage, signal
 
 from processors.period import dominant_period
@@ -15,8 +16,10 @@ _SHORTEST_PERIOD = 8.0  # samples
 _SLOWEST_M_S, _FASTEST_M_S = 80.0, 8000.0
 _CLEAR_RISE = np.log(30)  # in energy; a greater rise is no surer, and would favour the ground roll
 _NOISE_RISE = np.log(4)
-_BEND_COST = 1.2  # against a clear onset's 1, for each half period off the usual slopes
+_BEND_COST = 3.0  # against a clear onset's 1, for each half period off the usual slopes
 _VISIBLE = 0.01  # of the first swing; what is smaller is filter ringing or the air wave
+_AGREED_POLARITY, _POLARITY_WEIGHT = 0.3, 1.0
+_NOISE_SHARE = 0.25
 _LEAST_SNR = 2.0
 _LOOK_AHEAD = (1 / 4, 1 / 8)  # periods, as is the next
 _MOST_APART = 0.3
@@ -41,24 +44,56 @@ def first_arrivals(
     traces, delay_s = traces[:, first : max(last, 0)], delay_s + first / rate_hz
     if traces.shape[1] < 2 * period:
         return times_s, errors_s
-    smooth = _low_pass(traces, period)
-    stride = max(round(period / _STEPS_PER_PERIOD), 1)
-    scores = _onset_scores(smooth, period)[:, ::stride]
-    grid_s = delay_s + np.arange(scores.shape[1]) * stride / rate_hz
-    for side in (offsets_m[live] < 0, offsets_m[live] > 0):
-        outwards = np.flatnonzero(side)[np.argsort(np.abs(offsets_m[live][side]))]
-        path = _best_path(scores[outwards], grid_s, np.abs(offsets_m[live][outwards]), period / rate_hz)
-        for trace, guess in zip(outwards, path):
-            onset, error = _time_onset(smooth[trace], guess * stride, period)
-            times_s[live[trace]], errors_s[live[trace]] = delay_s + onset / rate_hz, error / rate_hz
-        picked = live[outwards][times_s[live[outwards]] > 0]
-        apart_s = _disagreement_s(np.abs(offsets_m[picked]), times_s[picked])
-        errors_s[picked] = np.where(
-            apart_s < _MOST_APART * period / rate_hz, np.hypot(errors_s[picked], apart_s), np.nan
+    smooth, offsets_m = _low_pass(traces, period), offsets_m[live]
+    scores, swings = _onset_scores(smooth, period), _swings(smooth, period)
+    picks = _pick(smooth, scores, offsets_m, rate_hz, delay_s, period)
+    # The ground first moves the same way everywhere. Clear traces say which way, and that keeps
+    # faint ones from being picked on their second, stronger swing.
+    picked = np.flatnonzero(np.isfinite(picks[0]))
+    first_swings = swings[picked, np.rint((picks[0, picked] - delay_s) * rate_hz).astype(int)]
+    if len(picked) and abs(polarity := first_swings.mean()) > _AGREED_POLARITY:
+        picks = _pick(
+            smooth,
+            scores + _POLARITY_WEIGHT * np.sign(polarity) * swings * scores.clip(0),
+            offsets_m,
+            rate_hz,
+            delay_s,
+            period,
         )
-    withheld = ~((times_s > np.abs(offsets_m) / _FASTEST_M_S) & (errors_s > 0))
-    times_s[withheld] = errors_s[withheld] = np.nan
+    times_s[live], errors_s[live] = picks
     return times_s, errors_s
+
+
+def _pick(
+    traces: np.ndarray, scores: np.ndarray, offsets_m: np.ndarray, rate_hz: float, delay_s: float, period: float
+) -> np.ndarray:
+    """[(time, error), trace] in seconds."""
+    picks, distances_m, period_s = np.full((2, len(traces)), np.nan), np.abs(offsets_m), period / rate_hz
+    stride = max(round(period / _STEPS_PER_PERIOD), 1)
+    grid_s = delay_s + np.arange(0, traces.shape[1], stride) / rate_hz
+    for side in (offsets_m < 0, offsets_m > 0):
+        outwards = np.flatnonzero(side)[np.argsort(distances_m[side])]
+        for trace, guess in zip(
+            outwards, _best_path(scores[outwards, ::stride], grid_s, distances_m[outwards], period_s)
+        ):
+            picks[:, trace] = np.divide(_time_onset(traces[trace], guess * stride, period), rate_hz) + np.array(
+                [delay_s, 0]
+            )
+        picked = outwards[picks[0, outwards] > distances_m[outwards] / _FASTEST_M_S]
+        apart_s = _disagreement_s(distances_m[picked], picks[0, picked])
+        picks[1, picked] = np.hypot(picks[1, picked], apart_s)
+        picks[:, np.setdiff1d(outwards, picked[apart_s < _MOST_APART * period_s])] = np.nan
+    return picks
+
+
+def _swings(traces: np.ndarray, period: float) -> np.ndarray:
+    """[trace, sample] from -1 to 1: which way the trace leaves its level just after each sample."""
+    size = max(round(period / 4), 2)
+    padded = np.pad(traces, ((0, 0), (size, size)), mode="edge")
+    ahead = sliding_window_view(padded, size, axis=1)
+    level = ahead[:, : traces.shape[1], size // 2 :].mean(axis=-1, keepdims=True)
+    after = ahead[:, size : size + traces.shape[1]] - level
+    return np.asarray(after.sum(axis=-1) / (np.abs(after).sum(axis=-1) + 1e-300))
 
 
 def _low_pass(traces: np.ndarray, period: float) -> np.ndarray:
@@ -121,10 +156,11 @@ def _time_onset(trace: np.ndarray, guess: int, period: float) -> tuple[float, fl
     start, onset, floor = max(guess - round(period / 2), 0), guess, 0.0
     if min(guess + round(period * _LOOK_AHEAD[0]), len(trace)) - start < 4:
         return np.nan, np.nan
+    noise = trace[max(start - round(period), 0) : max(start, 1)].var()  # drift of this size is no arrival
     for ahead in _LOOK_AHEAD:
         piece = trace[start : onset + max(round(period * ahead), 3)]
         piece = piece - piece[: max(min(guess, onset) - start, 1)].mean()
-        floor = floor or (_VISIBLE * np.abs(piece).max()) ** 2 + 1e-300
+        floor = floor or (_VISIBLE * np.abs(piece).max()) ** 2 + _NOISE_SHARE * noise + 1e-300
         onset = start + _split(piece, floor)
     before, after = trace[max(onset - round(period / 2), 0) : onset], trace[onset : onset + round(period / 2)]
     snr = np.sqrt(np.mean((after - before.mean()) ** 2) / (before.var() + floor))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import optimize, sparse
@@ -143,7 +144,7 @@ def _mesh(picks: TravelTimes, topography_m: np.ndarray | None, depth_m: float) -
     width_m = max(np.median(np.diff(receivers_m)) / 2, np.ptp(stations_m) / _MOST_COLUMNS)
     parts = [
         np.linspace(left, right, max(round((right - left) / width_m), 1), endpoint=False)
-        for left, right in zip(stations_m, stations_m[1:])
+        for left, right in pairwise(stations_m)
     ]
     positions_m = np.concatenate([*parts, stations_m[-1:]])
     surface_m = np.zeros(len(positions_m))
