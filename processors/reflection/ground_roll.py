@@ -32,6 +32,13 @@ def rayleigh_line(gather: Traces, period_s: float, velocity_m_s: float | None = 
     return float(velocities_m_s[velocity]), float(delays_s[delay])
 
 
+def wavelet_delay_s(gather: Traces, velocity_m_s: float) -> float:
+    """How long after time zero the source's wavelet peaks. Correlation removes this delay; the records keep it."""
+    nearest = np.argsort(np.abs(gather.offsets_m))[:3]
+    peaks_s = gather.times_s[envelope(gather.samples[nearest]).argmax(axis=1)]
+    return float(np.median(peaks_s - np.abs(gather.offsets_m[nearest]) / velocity_m_s))
+
+
 def without_rayleigh(
     gather: Traces, period_s: float, velocity_m_s: float, delay_s: float
 ) -> tuple[Traces, tuple[float, ...]]:

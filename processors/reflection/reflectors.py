@@ -6,11 +6,12 @@ import numpy as np
 from scipy import signal
 
 from processors.peaks import refine
-from processors.reflection.moveout import semblance
-from processors.reflection.traces import envelope
+from processors.reflection.moveout import corrected, semblance, semblance_at
+from processors.reflection.traces import Traces, envelope
 
 _LEAST_COHERENCE = 0.3
 _LEAST_SUPPORT = 0.2
+_SAME_TIME = 0.4  # periods
 _LEAST_STRENGTH = 0.2  # of the strongest
 _ABOVE_BACKGROUND = 2.0
 
@@ -25,15 +26,14 @@ class Reflector:
     strength: float  # 1 for the strongest
 
 
-def find_reflectors(
-    traces: np.ndarray, live: np.ndarray, rate_hz: float, period_s: float, velocity_m_s: np.ndarray, support: np.ndarray
-) -> tuple[Reflector, ...]:
+def find_reflectors(traces: np.ndarray, recorded: Traces, period_s: float, velocity_m_s: np.ndarray) -> tuple[Reflector, ...]:
     """Level events that run along the section [midpoint, time], the strongest first.
 
     They are timed on the envelope, because summing about a stationary point turns the wavelet's phase.
-    `support` [time] is the semblance of the gathers as recorded. Two different waves correlate into a level
-    event too, but at a time when the records themselves show no reflection.
+    Any two different waves correlate into a level event too, so one counts only if the `recorded` gather
+    shows a reflection at the same time.
     """
+    rate_hz, live = recorded.rate_hz, traces != 0
     period, fold = period_s * rate_hz, live.sum(axis=0)
     amplitude = envelope(traces.sum(axis=0) / len(traces))
     coherence = semblance(traces.sum(axis=0), np.sum(traces**2, axis=0), fold, period)
@@ -41,7 +41,8 @@ def find_reflectors(
         return ()
     least = _ABOVE_BACKGROUND * np.median(amplitude[wide])
     peaks = signal.find_peaks(amplitude, height=least, distance=max(1.5 * period, 1))[0]
-    peaks = peaks[wide[peaks] & (coherence[peaks] >= _LEAST_COHERENCE) & (support[peaks] >= _LEAST_SUPPORT)]
+    supported = (np.abs(peaks[:, None] - _primaries(recorded, period_s, velocity_m_s)) <= _SAME_TIME * period).any(axis=1)
+    peaks = peaks[wide[peaks] & (coherence[peaks] >= _LEAST_COHERENCE) & supported]
     reflectors = []
     for peak in sorted(peaks, key=lambda peak: -amplitude[peak]):
         if (strength := float(amplitude[peak] / amplitude[peaks].max())) >= _LEAST_STRENGTH:
@@ -53,3 +54,10 @@ def find_reflectors(
                 Reflector(time_s, scatter_s, speed_m_s, speed_m_s * time_s / 2, float(coherence[peak]), strength)
             )
     return tuple(reflectors)
+
+
+def _primaries(recorded: Traces, period_s: float, velocity_m_s: np.ndarray) -> np.ndarray:
+    """The samples at which an ordinary stack of the gather has a coherent event."""
+    stack = corrected(recorded.samples, recorded.offsets_m, recorded.rate_hz / velocity_m_s)[0].sum(axis=0)
+    peaks = signal.find_peaks(envelope(stack), distance=period_s * recorded.rate_hz)[0]
+    return np.asarray(peaks[semblance_at(recorded, period_s, velocity_m_s, len(stack))[peaks] >= _LEAST_SUPPORT])

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from processors.errors import ProcessingError
-from processors.reflection.ground_roll import rayleigh_line, without_rayleigh
-from processors.reflection.moveout import VelocityScan, scan_velocities, semblance_at
+from processors.reflection.ground_roll import rayleigh_line, wavelet_delay_s, without_rayleigh
+from processors.reflection.moveout import VelocityScan, scan_velocities
 from processors.reflection.mute import first_arrival_line, top_muted
 from processors.reflection.reflectors import Reflector, find_reflectors
 from processors.reflection.stacking import MidpointStack
-from processors.reflection.traces import Traces, equalised, standardised
+from processors.reflection.traces import Traces, balanced, equalised, sampled_at, standardised
 from processors.reflection.virtual import VirtualTraces, correlated, midpoint_ranges, receiver_spacing_m
 
 _SCAN_OVER_RAYLEIGH = (1.55, 12.0)  # no P wave is slower; converted waves are
@@ -106,17 +106,19 @@ def _image(
         cleaned.append(clean(gather, period_s, imaging, are_shots))
         progress(0.6 * len(cleaned) / len(gathers))
     rayleigh_m_s = float(np.median([one.rayleigh_m_s for one in cleaned]))
+    delay_s = np.median([wavelet_delay_s(gather, rayleigh_m_s) for gather in gathers]) if are_shots else 0
 
     def recorded(one: Cleaned) -> Iterable[VirtualTraces]:
-        gather = equalised(one.traces)  # again, to quieten the traces on which the filter left much
+        gather = balanced(one.traces, period_s)
+        samples = sampled_at(gather.samples, np.arange(lags)[None] + delay_s * rate_hz)
         midpoints_m = (gather.receivers_m + gather.source_m) / 2
-        return [VirtualTraces(gather.samples, midpoints_m, np.abs(gather.offsets_m), np.zeros(len(midpoints_m)))]
+        return [VirtualTraces(samples, midpoints_m, np.abs(gather.offsets_m), np.zeros(len(midpoints_m)))]
 
     def virtual(one: Cleaned) -> Iterable[VirtualTraces]:
         if not are_shots:
             return recorded(one)
         direct_m_s = one.mute_m_s or _SCAN_OVER_RAYLEIGH[0] * rayleigh_m_s
-        return correlated(equalised(one.traces), period_s, direct_m_s, imaging.mute_s)
+        return correlated(balanced(one.traces, period_s), period_s, direct_m_s, imaging.mute_s)
 
     def by_offset(traces_of: Callable[[Cleaned], Iterable[VirtualTraces]]) -> Traces:
         return _by_offset((batch for one in cleaned for batch in traces_of(one)), bin_m, rate_hz)
@@ -136,8 +138,7 @@ def _image(
     midpoints_m, traces, fold = stack.result()
     if not len(fold):
         raise ProcessingError(_NO_PAIRS)
-    support = semblance_at(as_recorded, period_s, velocity_m_s, len(times_s))
-    reflectors = find_reflectors(traces, traces != 0, rate_hz, period_s, velocity_m_s, support)
+    reflectors = find_reflectors(traces, as_recorded, period_s, velocity_m_s)
     return ReflectionSection(
         midpoints_m, times_s, traces, fold, velocity_m_s, scan, reflectors, tuple(cleaned), ranges_m
     )

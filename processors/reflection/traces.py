@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft, ndimage, signal
 
 from processors.errors import ProcessingError
 from processors.period import dominant_period
 
 _SAMPLES_PER_PERIOD = 12
+_USUAL_PERCENTILE = 75
 _FEWEST_TRACES, _FEWEST_SAMPLES = 4, 32
 
 
@@ -64,6 +65,16 @@ def equalised(gather: Traces) -> Traces:
     """Every trace at unit RMS. This also undoes the spreading of the Rayleigh wave, which holds the energy."""
     rms = np.sqrt(np.mean(gather.samples**2, axis=1, keepdims=True))
     return replace(gather, samples=gather.samples / np.where(rms > 0, rms, 1))
+
+
+def balanced(gather: Traces, period_s: float) -> Traces:
+    """Strong events scaled down to the gather's usual level, each keeping its shape.
+
+    What a filter leaves of dispersed ground roll would otherwise still outweigh the faint multiples.
+    """
+    level = ndimage.gaussian_filter1d(envelope(gather.samples), period_s * gather.rate_hz / 2, axis=1)
+    usual = np.percentile(level[gather.samples != 0], _USUAL_PERCENTILE) if gather.samples.any() else 1
+    return equalised(replace(gather, samples=gather.samples / (level + usual)))
 
 
 def envelope(samples: np.ndarray) -> np.ndarray:
