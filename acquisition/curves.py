@@ -1,13 +1,11 @@
-"""Dispersion curves: groundhum's CSV and JSON, and Geopsy's text."""
+"""Dispersion curves: groundhum's CSV and Geopsy's text."""
 
-import json
 import math
 import re
 from pathlib import Path
 
 from acquisition.errors import InputError
 from acquisition.number_table import NumberRow, read_number_table, required
-from acquisition.text import read_text
 
 _COLUMNS = {
     "frequency": r"(f|freq|frequency|주파수)(hz)?",
@@ -26,8 +24,6 @@ def read_curve(path: Path) -> list[dict[str, float]]:
     Without a header the columns are frequency, velocity, error and mode. Geopsy's are known by their
     size: slowness in s/m, then its error as a factor or in s/m, under comments that name the modes.
     """
-    if (text := read_text(path)).lstrip().startswith("{"):
-        return _from_json(path, text)
     points: list[dict[str, float]] = []
     mode, is_love = 0, False
     for row in read_number_table(path, _COLUMNS, ("frequency", "velocity", "error", "mode")):
@@ -67,18 +63,3 @@ def _point(path: Path, row: NumberRow, mode: float) -> dict[str, float]:
     if mode < 0 or mode != int(mode):
         raise InputError(f"{path}: line {row.line}: the mode must be 0, 1, 2, ..., not {mode:g}")
     return {"frequency_hz": frequency_hz, "velocity_m_s": velocity_m_s, "std_m_s": std_m_s, "mode": int(mode)}
-
-
-def _from_json(path: Path, text: str) -> list[dict[str, float]]:
-    try:
-        return [
-            {
-                "frequency_hz": float(point["frequency_hz"]),
-                "velocity_m_s": float(point["velocity_m_s"]),
-                "std_m_s": float(point.get("std_m_s") or 0),
-                "mode": int(point.get("mode") or 0),
-            }
-            for point in json.loads(text)["dispersion"]
-        ]
-    except (ValueError, KeyError, TypeError, OverflowError, RecursionError) as error:
-        raise InputError(f'{path}: not JSON with a "dispersion" list of frequency_hz and velocity_m_s') from error

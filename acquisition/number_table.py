@@ -9,7 +9,8 @@ from acquisition.errors import InputError
 from acquisition.text import parse_number, read_text, split_rows
 
 _NOTHING = re.compile(r"|-|nan|n/?a|none|null|inf|∞", re.IGNORECASE)
-_NO_DATA = re.compile(r"#.*|total|sum|average|합계", re.IGNORECASE)  # comments, and a spreadsheet's last row
+# Comments, but not a spreadsheet's errors such as #REF!; and its last row.
+_NO_DATA = re.compile(r"#(?!N/A|[A-Z/0]+[!?]$).*|total|sum|average|합계", re.IGNORECASE)
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from monitor.cli import options, terminal
+from monitor.cli.shots import Offset, Rate, Spacing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,9 +18,6 @@ log = logging.getLogger(__name__)
 
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the exports, and a section for the report.")]
 Depth = Annotated[float | None, typer.Option(metavar="M", help="How deep the model goes; by default, from the data.")]
-Spacing = Annotated[float | None, typer.Option(metavar="M", help="Receiver spacing, if the files lack it.")]
-Offset = Annotated[float | None, typer.Option(metavar="M", help="From the source to the first receiver, likewise.")]
-Rate = Annotated[float | None, typer.Option(metavar="HZ", help="Sampling rate, likewise.")]
 
 
 def invert(

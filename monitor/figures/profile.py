@@ -32,7 +32,7 @@ def draw_profile(axes: Axes, document: Mapping[str, Any]) -> None:
         f"Vs30 {document['vs30_m_s']:.0f} ± {document['vs30_std_m_s']:.0f} m/s{flag}\n"
         f"NEHRP {document['nehrp']}, Eurocode 8 {document['eurocode8']}"
     )
-    axes.legend(loc="upper right", fontsize="small")
+    axes.legend(loc="lower left", fontsize="small")
 
 
 def inversion_figure(picks: Sequence[Pick], profile: "VsProfile", document: Mapping[str, Any]) -> Figure:

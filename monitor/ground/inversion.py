@@ -11,8 +11,9 @@ from threadpoolctl import threadpool_limits
 
 from acquisition.curves import read_curve
 from acquisition.errors import InputError
-from acquisition.number_table import read_number_table, required
+from acquisition.number_table import NumberRow, read_number_table, required
 from acquisition.text import read_text
+from monitor.export.curves import read_results
 from monitor.store.store import FILE_NAME, Store
 from processors import ProcessingError
 from processors.dispersion import Pick
@@ -30,19 +31,30 @@ def as_picks(points: Iterable[Mapping[str, Any]]) -> list[Pick]:
 
 
 def read_picks(paths: Sequence[Path]) -> list[Pick]:
-    return [pick for path in paths for pick in as_picks(_points(path))]
+    picks = []
+    for path in paths:
+        if path.is_dir() or path.name == FILE_NAME:
+            found = _folder_picks(path if path.is_dir() else path.parent)
+        elif path.suffix.lower() == ".json":
+            found = read_results([path])[path]
+        else:
+            found = as_picks(read_curve(path))
+        if not found:
+            raise InputError(f"{path}: holds no dispersion curve; give a curve, or the output of a run, masw or merge")
+        picks += found
+    return picks
 
 
-def _points(path: Path) -> Sequence[Mapping[str, Any]]:
-    if not path.is_dir() and path.name != FILE_NAME:
-        return read_curve(path)
-    if not (path / FILE_NAME).is_file() and (path / "dispersion.csv").is_file():
-        return read_curve(path / "dispersion.csv")
-    with Store(path) as store:
-        run = store.get("run") or {}
-    if not (picks := (run.get("dispersion") or {}).get("picks")):
-        raise InputError(f"{path}: holds no dispersion curve ({run.get('no_dispersion') or 'nothing was picked'})")
-    return list(picks)
+def _folder_picks(folder: Path) -> list[Pick]:
+    """The merged curve, which stands for the others; without one, all of them."""
+    if (merged := folder / "merged.json").is_file():
+        return read_results([merged])[merged]
+    shots = read_results([path for name in ("masw.json", "sasw.json") if (path := folder / name).is_file()])
+    picks = [pick for curve in shots.values() for pick in curve]
+    if (folder / FILE_NAME).is_file():
+        with Store(folder) as store:
+            picks += as_picks(((store.get("run") or {}).get("dispersion") or {}).get("picks", []))
+    return picks
 
 
 def read_bounds(path: Path) -> tuple[LayerBounds, ...]:
@@ -50,19 +62,19 @@ def read_bounds(path: Path) -> tuple[LayerBounds, ...]:
     rows = read_number_table(path, _BOUNDS, tuple(_BOUNDS))
     if len(rows) < 2:
         raise InputError(f"{path}: expected a row for each layer and the half-space, of {', '.join(_BOUNDS)}")
-    bounds = []
-    for row in rows:
+    return tuple(_layer_bounds(path, row, is_half_space=row is rows[-1]) for row in rows)
 
-        def limits(name: str, row: Any = row) -> tuple[float, float]:
-            low, high = required(path, row, f"{name}_min", f"{name}_max")
-            return low, high
 
-        vp, density = (limits(n) if {f"{n}_min", f"{n}_max"} & set(row.values) else None for n in ("vp", "density"))
-        try:
-            bounds.append(LayerBounds(None if row is rows[-1] else limits("thickness"), limits("vs"), vp, density))
-        except ProcessingError as error:
-            raise InputError(f"{path}: line {row.line}: {error}") from error
-    return tuple(bounds)
+def _layer_bounds(path: Path, row: NumberRow, is_half_space: bool) -> LayerBounds:
+    def limits(name: str) -> tuple[float, float]:
+        low, high = required(path, row, f"{name}_min", f"{name}_max")
+        return low, high
+
+    vp, density = (limits(n) if {f"{n}_min", f"{n}_max"} & set(row.values) else None for n in ("vp", "density"))
+    try:
+        return LayerBounds(None if is_half_space else limits("thickness"), limits("vs"), vp, density)
+    except ProcessingError as error:
+        raise InputError(f"{path}: line {row.line}: {error}") from error
 
 
 def read_refraction(path: Path) -> Constraints:

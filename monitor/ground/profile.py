@@ -15,7 +15,7 @@ LADDER_M = (0.5, 1, 2, 3, 4, 5, 7.5, 10, 12.5, 15, 20, 25, 30, 40, 50, 75, 100, 
 _SITE_CLASS = ("vs30_m_s", "vs30_std_m_s", "nehrp", "eurocode8", "reaches_30m", "bedrock_m", "resolved_to_m", "misfit")
 _MORE = (
     *("fits", "f0_hz", "nehrp_shares", "eurocode8_shares", "bedrock_std_m", "contrast_m", "contrast_std_m"),
-    *("low_velocity", "layerings", "models_tried"),
+    *("resolved_from_m", "low_velocity", "layerings", "models_tried"),
 )
 _DEPTHS = 121
 _SHARE_WORTH_TELLING = 0.05
@@ -62,10 +62,11 @@ def profile_lines(document: Mapping[str, Any]) -> list[str]:
         f"Vs30: {document['vs30_m_s']:.0f} ± {document['vs30_std_m_s']:.0f} m/s{flag}",
         f"Site class: NEHRP {site_class('nehrp')}, Eurocode 8 {site_class('eurocode8')}",
         f"Bedrock: {bedrock}",
-        f"The curve says nothing below {document['resolved_to_m']:.1f} m",
+        f"The curve averages the top {document['resolved_from_m']:.1f} m, "
+        f"and says nothing below {document['resolved_to_m']:.1f} m",
         f"Misfit: {document['misfit']:.3g}; the spread is that of {document['models']} models with "
         f"{', '.join(map(str, document['layerings']))} layers, "
-        f"{'with' if document['low_velocity'] else 'without'} low-velocity layers",
+        f"low-velocity layers {'allowed' if document['low_velocity'] else 'excluded'}",
     ]
     if document["f0_hz"] is not None:
         lines.append(f"The best model resonates at {document['f0_hz']:.3g} Hz")

@@ -1,6 +1,6 @@
 """Rayleigh phase velocities of layered models, from disba."""
 
-import disba
+import disba  # type: ignore[import-untyped]
 import numpy as np
 
 from processors.inversion.models import VS

@@ -36,6 +36,7 @@ class VsProfile:
     vs30_std_m_s: float
     nehrp_shares: dict[str, float]  # of the ensemble in each class, the likeliest first
     eurocode8_shares: dict[str, float]
+    resolved_from_m: float  # a third of the shortest wavelength: above it the curve gives only an average
     resolved_to_m: float  # half the longest wavelength: the curve says nothing of what is deeper
     bedrock_m: float | None  # None unless most models hold rock
     bedrock_std_m: float | None
@@ -89,6 +90,7 @@ def describe(
         vs30_std_m_s=float(vs30_m_s.std()),
         nehrp_shares=_shares(nehrp_class(vs30_m_s)),
         eurocode8_shares=_shares(eurocode8_class(models)),
+        resolved_from_m=target.wavelengths_m[0] / 3,
         resolved_to_m=target.wavelengths_m[1] / WAVELENGTHS_PER_DEPTH,
         bedrock_m=float(np.median(rock_m)) if on_rock else None,
         bedrock_std_m=float(rock_m.std()) if on_rock else None,

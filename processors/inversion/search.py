@@ -28,6 +28,7 @@ _POINTS, _POINTS_PER_MODE = 40, 12  # the curve is thinned to the first in all, 
 _MODELS = 2400  # for each search, on a fundamental mode of 30 points
 _WALK_SHARE = 0.8
 _STEPS = 15
+_THIN_COVER_M = 2.0
 _GOOD_FIT = 0.5  # no low-velocity layer is sought if the ground can do this well without
 _LOW_VELOCITY_GAIN = 1.5
 _BEYOND_BEST = 1.2  # if nothing fits, the ensemble is what comes this close to the best
@@ -152,7 +153,8 @@ def _layerings(target: Target, constraints: Constraints, search: Search, low_vel
         stiffest_m_s *= 1.5 if resonant_m > deepest_m else 1
         deepest_m = max(deepest_m, resonant_m)
     deepest_m = search.depth_m or deepest_m
-    depth_m = (min(shortest_m / 3, deepest_m / 4), deepest_m)
+    # A soft cover too thin for the curve to see still lowers Vs30, so the models must be free to have one.
+    depth_m = (min(shortest_m / 3, max(_THIN_COVER_M, shortest_m / 15), deepest_m / 4), deepest_m)
     vs_m_s = search.vs_m_s or (max(0.6 * slowest_m_s, SLOWEST_VS_M_S), min(stiffest_m_s, max(4000, 1.3 * fastest_m_s)))
     counts = search.layers or ([max(count, 4) for count in _LAYERS] if low_velocity else _LAYERS)
     return [FreeLayering(count, depth_m, vs_m_s, low_velocity) for count in sorted(counts, reverse=True)]

@@ -26,7 +26,9 @@ class Reflector:
     strength: float  # 1 for the strongest
 
 
-def find_reflectors(traces: np.ndarray, recorded: Traces, period_s: float, velocity_m_s: np.ndarray) -> tuple[Reflector, ...]:
+def find_reflectors(
+    traces: np.ndarray, recorded: Traces, period_s: float, velocity_m_s: np.ndarray
+) -> tuple[Reflector, ...]:
     """Level events that run along the section [midpoint, time], the strongest first.
 
     They are timed on the envelope, because summing about a stationary point turns the wavelet's phase.
@@ -41,7 +43,9 @@ def find_reflectors(traces: np.ndarray, recorded: Traces, period_s: float, veloc
         return ()
     least = _ABOVE_BACKGROUND * np.median(amplitude[wide])
     peaks = signal.find_peaks(amplitude, height=least, distance=max(1.5 * period, 1))[0]
-    supported = (np.abs(peaks[:, None] - _primaries(recorded, period_s, velocity_m_s)) <= _SAME_TIME * period).any(axis=1)
+    supported = (np.abs(peaks[:, None] - _primaries(recorded, period_s, velocity_m_s)) <= _SAME_TIME * period).any(
+        axis=1
+    )
     peaks = peaks[wide[peaks] & (coherence[peaks] >= _LEAST_COHERENCE) & supported]
     reflectors = []
     for peak in sorted(peaks, key=lambda peak: -amplitude[peak]):

@@ -83,6 +83,8 @@ def clean(gather: Traces, period_s: float, imaging: Imaging, is_shot: bool) -> C
     if not imaging.suppress:
         return Cleaned(gather, rayleigh_m_s, None, ())
     picked = first_arrival_line(gather) if is_shot and imaging.mute_m_s is None else None
+    if picked and picked[0] < _SCAN_OVER_RAYLEIGH[0] * rayleigh_m_s:  # the P wave is lost in noise
+        picked = None
     mute_m_s, onset_s = picked or (imaging.mute_m_s or _USUAL_P_OVER_RAYLEIGH * rayleigh_m_s, 0.0)
     gather, diffractors_m = without_rayleigh(gather, period_s, rayleigh_m_s, delay_s)
     return Cleaned(

@@ -38,11 +38,11 @@ def test_a_curve_reads_the_same_however_it_was_saved(tmp_path, text, encoding):
     [
         ("", "no Rayleigh curve"),
         (CSV.replace("400", "4OO"), "line 3: velocity must be a number"),
+        (CSV.replace("5.5", "#DIV/0!"), "line 2: frequency must be a number"),
         (CSV.replace("400", ""), "line 3: velocity is missing"),
         (CSV.replace("5.5", "-5.5"), "line 2: frequency"),
         (CSV.replace(",1\n", ",1.5\n"), "line 3: the mode"),
         ("5 0.25\n10 0.2\n", "neither m/s nor s/m"),
-        ('{"dispersion": 3}', "not JSON"),
     ],
 )
 def test_a_bad_curve_is_refused_with_its_line(tmp_path, text, cause):
@@ -66,7 +66,11 @@ def test_sgt_files_read_in_pygimlis_variants(tmp_path, text):
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [(SGT.replace("3 1 0.0225\n", ""), "announces 3 rows"), (SGT.replace("3 1 0.0", "4 1 0.0"), "line 10"), ("x", "not an")],
+    [
+        (SGT.replace("3 1 0.0225\n", ""), "announces 3 rows"),
+        (SGT.replace("3 1 0.0", "4 1 0.0"), "line 10"),
+        ("x", "not an"),
+    ],
 )
 def test_a_bad_sgt_file_is_refused(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):

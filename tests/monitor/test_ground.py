@@ -47,7 +47,9 @@ def test_the_tomogram_fits_published_picks_and_constrains_an_inversion(data, tmp
 
 
 def test_an_elastic_simulation_images_its_reflector_and_its_fault(tmp_path):
-    ground = faulted_layers((2000, 1155, 2000), (3200, 1850, 2400), depth_m=300, fault_m=300, fault_width_m=10, cell_m=4)
+    ground = faulted_layers(
+        (2000, 1155, 2000), (3200, 1850, 2400), depth_m=300, fault_m=300, fault_width_m=10, cell_m=4
+    )
     section, receivers_m = ElasticSection(ground, (-40, 640), 340, 4), np.arange(6.0, 600, 12)
     shots = write_elastic_shots(tmp_path / "shots", section, (0, 300, 600), receivers_m, 25, 1, 500, 4)
     result = answer("reflect", shots, "--out", tmp_path)
@@ -58,7 +60,9 @@ def test_an_elastic_simulation_images_its_reflector_and_its_fault(tmp_path):
     headers = [trace.stats.segy.trace_header for trace in stack]
     assert [header.source_coordinate_x / 100 for header in headers] == result["midpoints_m"]
     assert [header.number_of_horizontally_stacked_traces_yielding_this_trace for header in headers] == result["fold"]
-    assert np.sum([trace.data for trace in stack], axis=0).argmax() * stack[0].stats.delta == pytest.approx(0.3, abs=0.01)
+    assert np.sum([trace.data for trace in stack], axis=0).argmax() * stack[0].stats.delta == pytest.approx(
+        0.3, abs=0.01
+    )
 
 
 def test_a_monitors_folder_serves_as_input(small_survey):
@@ -106,6 +110,8 @@ def test_a_schedule_that_is_off_starts_nothing():
 
 
 def test_the_live_path_does_not_load_the_compiler():
-    modules = "monitor.cli, monitor.ground.schedule, monitor.ground.profile, monitor.figures.profile, monitor.export.ground"
+    modules = (
+        "monitor.cli, monitor.ground.schedule, monitor.ground.profile, monitor.figures.profile, monitor.export.ground"
+    )
     check = f"import sys, {modules}; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", check]).returncode == 0

@@ -20,7 +20,9 @@ def gather(source_m, reflectivity=0.02, delay_s=0.0):
     x = np.abs(RECEIVERS_M - source_m)
     primary, multiple = (ricker(delay_s + np.hypot(bounces * 0.3, x / 1600)) for bounces in (1, 2))
     samples = ricker(delay_s + x / 700) + reflectivity * (primary - 0.3 * multiple)
-    return Traces(samples + np.random.default_rng(int(source_m)).normal(0, 1e-3, samples.shape), 500, source_m, RECEIVERS_M)
+    return Traces(
+        samples + np.random.default_rng(int(source_m)).normal(0, 1e-3, samples.shape), 500, source_m, RECEIVERS_M
+    )
 
 
 @pytest.mark.parametrize(

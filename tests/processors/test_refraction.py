@@ -41,7 +41,7 @@ def test_dead_and_noisy_traces_are_withheld_and_a_reversed_one_is_picked():
 
 
 def test_rays_in_a_gradient_take_the_time_of_circular_arcs():
-    mesh = RayMesh(np.arange(0, 101, 2.0), np.zeros(51), np.linspace(0, 45, 31))
+    mesh = RayMesh(np.arange(0, 101, 2.0), np.zeros(51), 45 * np.linspace(0, 1, 31) ** 1.5)
     slowness = np.tile(1 / (400 + 40 * mesh.depths_m), 51)
     receivers = np.arange(5, 51, 5)
     times_s, lengths_m = mesh.trace(slowness, np.zeros_like(receivers), receivers)
@@ -63,7 +63,7 @@ def test_the_tomogram_finds_a_refractor_despite_wrong_picks():
     times_s[[11, 58, 97]] += 0.012
     tomogram = tomography(TravelTimes(source_m, receiver_m, times_s, np.full(len(times_s), 5e-4)))
     depths_m, vp_m_s = tomogram.profile()
-    assert tomogram.bedrock_m(1250)[0] == pytest.approx(6, abs=1.5)
+    assert tomogram.bedrock_m(np.sqrt(500 * 2000))[0] == pytest.approx(6, abs=1.5)  # midway in the smoothed logarithm
     assert np.interp([1, 12], depths_m, vp_m_s) == pytest.approx([500, 2000], rel=0.15)
     assert tomogram.bedrock_m(4000) is None
     assert not tomogram.resolved[0, -1]
