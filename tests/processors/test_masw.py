@@ -86,7 +86,9 @@ def test_a_mode_that_takes_over_gets_its_own_number(jump_hz):
 
 
 def test_aliases_on_a_coarse_line_are_withheld():
-    picks = masw_curve(shots(5.0 * np.arange(24), peak_hz=60)).picks
+    found = masw_curve(shots(5.0 * np.arange(24), peak_hz=60))
+    picks = found.picks
+    assert "the alias of a shorter wave" in {withheld.reason for withheld in found.withheld}
     frequency, error = misses(picks, fundamental)
     assert len(frequency) == len(picks)
     assert 30 < frequency.max() < 36  # one wavelength between receivers at 35.7 Hz
@@ -127,6 +129,11 @@ def test_too_few_live_receivers_are_refused():
     (shot,) = shots(LINE)
     with pytest.raises(ProcessingError, match="6 live receivers"):
         masw_curve([replace(shot, samples=shot.samples * (LINE < 8)[:, None])])
+
+
+def test_a_method_for_noise_is_refused():
+    with pytest.raises(ProcessingError, match="not one for shots"):
+        masw_curve(shots(LINE), "mspac")
 
 
 def flat(low_hz, high_hz, velocity, mode=0):
