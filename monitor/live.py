@@ -18,6 +18,7 @@ from monitor import checkpoint
 from monitor.alerts.book import read_alerts
 from monitor.discovery import Discovery
 from monitor.engine import Engine
+from monitor.ground.profiler import Profiler
 from monitor.outputs import Outputs, open_outputs
 from monitor.plan import make_plan
 from monitor.pulse import Every, Pulse
@@ -45,6 +46,7 @@ class LiveMonitor:
     def __init__(self, site: Site, stations: Sequence[Station], sources: Sequence[Source], outputs: Outputs) -> None:
         self.engine: Engine | None = None
         self.pulse = Pulse(outputs, site.windows.lateness_s)
+        self.profiler = Profiler(site.inversion)
         self._site, self._stations, self._sources, self._outputs = site, stations, sources, outputs
         self._candidates = ChannelMap(stations, site.windows.channels)
         self._clock = ArrayTime(site.windows.lateness_s)
@@ -99,7 +101,9 @@ class LiveMonitor:
             self._save(engine)
         if shown := self._unshown and self._snapshots.due():
             engine.save_snapshot(with_stacks=self._stacks.due())
+            self.profiler.offer(engine)
             self._unshown = False
+        self._unshown |= self.profiler.collect(engine)
         return shown
 
     def close(self, data_has_ended: bool) -> None:
@@ -110,6 +114,9 @@ class LiveMonitor:
                 engine.finish(self._now_ns + _CHECKPOINT_DATA_NS)
             engine.save_snapshot(with_stacks=True)
             self._save(engine)
+            if data_has_ended:
+                self.profiler.finish(engine)
+        self.profiler.close()
         self.pulse.beat(engine, at_once=True, running=False)
 
     def _save(self, engine: Engine) -> None:

@@ -11,6 +11,7 @@ from acquisition.files.archive import Archive
 from acquisition.packet import NS
 from acquisition.stations.station import Station
 from monitor.engine import Engine
+from monitor.ground.profiler import Profiler
 from monitor.outputs import open_outputs
 from monitor.plan import make_plan
 from monitor.site.settings import Site
@@ -65,4 +66,6 @@ def replay(
         if engine.pipeline.end_ns is None:
             raise InputError(f"the data holds no {plan.window_s:g} s window without a gap")
         engine.save_snapshot(with_stacks=True)
+        if "inversion" in site.model_fields_set:  # it would take longer than the replay, so only if asked for
+            Profiler(site.inversion).finish(engine)
         return write_summary(outputs.store, site.output)

@@ -17,6 +17,8 @@ from monitor.figures.dispersion import draw_dispersion
 from monitor.figures.gather import draw_gather
 from monitor.figures.hv import draw_hv
 from monitor.figures.layout import draw_stations
+from monitor.figures.profile import draw_profile
+from monitor.ground.profile import layer_table, profile_lines
 from monitor.sections import ReportSection, read_sections
 from monitor.status import read_status
 from monitor.store.store import FILE_NAME, Store
@@ -95,6 +97,9 @@ def _run_sections(store: Store, status: dict[str, Any]) -> Iterator[ReportSectio
         table = _table(("Station", "Peak"), [(name, wording.hv_line(hv["peak"])) for name, hv in run["hv"]])
         line = "Reliable and clear are meant as in the SESAME (2004) guidelines."
         yield ReportSection("H/V", [line], table, _png(lambda axes: draw_hv(axes, run["hv"])))
+    if profile := store.get("profile"):
+        figure = _png(lambda axes: draw_profile(axes, profile))
+        yield ReportSection("Shear-wave velocity", profile_lines(profile), layer_table(profile), figure)
     readings = [
         p
         for series in store.sampled("dvv", 2**62, _HISTORY_POINTS, _HISTORY_POINTS)

@@ -45,10 +45,12 @@ def read_status(store: Store) -> dict[str, Any]:
         open_alerts = [alert for alert in alerts if not alert["resolved"]]
         stations = _stations(store, array, run["end_ns"], open_alerts) if run.get("end_ns") else []
         state = liveness(store)
+        # It changes whenever the page's other routes have something new.
+        revision = f"{array.get('written_ns')}-{(store.get('profile') or {}).get('time_ns')}"
     resolved = [alert for alert in alerts if alert["resolved"]][-_MOST_RESOLVED:]
     return state | {
         "site": array.get("site"),
-        "revision": str(array.get("written_ns")),  # changes whenever the other routes have something new
+        "revision": revision,
         "start": run.get("start_ns") and iso_time(run["start_ns"]),
         "end": run.get("end_ns") and iso_time(run["end_ns"]),
         "verdict": asdict(judge(array, run, stations)),

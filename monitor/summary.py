@@ -45,6 +45,8 @@ def summarize_run(store: Store) -> dict[str, Any]:
         "withheld": dispersion.get("withheld", []),
         "gather": run.get("gather") or {"rms_ratio": None, "taup_concentration": None},
         "hv": {name: station["peak"] for name, station in run.get("hv", [])},
+        "profile": {key: value for key, value in (store.get("profile") or {}).items() if not hasattr(value, "shape")}
+        or None,
         "baseline": array.get("baseline"),
         "dvv": [
             {"time": iso_time(p.time_ns), **{key: p.fields.get(key) for key in _DVV_FIELDS}}

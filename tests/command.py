@@ -65,7 +65,7 @@ def results(folder):
         }
 
 
-def write_site(folder, stations, source, more=""):
+def write_site(folder, stations, source, more="", inversion="[inversion]\nenabled = false"):
     path = folder / "site.toml"
-    path.write_text(f'name = "test"\nstations = "{stations}"\n[[source]]\n{source}\n{more}\n')
+    path.write_text(f'name = "test"\nstations = "{stations}"\n[[source]]\n{source}\n{more}\n{inversion}\n')
     return path

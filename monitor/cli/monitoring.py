@@ -122,6 +122,7 @@ def replay(
     ] = None,
     stack: Annotated[float | None, typer.Option(metavar="SECONDS", help="Length of the rolling stack.")] = None,
     baseline: Annotated[float | None, typer.Option(metavar="SECONDS", help="Length of the dv/v baseline.")] = None,
+    invert: Annotated[bool, typer.Option("--invert", help="Also invert the curve for a Vs profile.")] = False,
     method: Annotated[
         list[str] | None,
         typer.Option(
@@ -140,7 +141,11 @@ def replay(
     from processors.interferometry.cross_spectra import StackMethod
 
     terminal.one_thread()
-    overrides: dict[str, Any] = {"stack.length_s": stack, "change.baseline_s": baseline}
+    overrides: dict[str, Any] = {
+        "stack.length_s": stack,
+        "change.baseline_s": baseline,
+        "inversion.enabled": invert or None,
+    }
     for name in map(options.method_name, method or []):
         overrides["stack.method" if name in get_args(StackMethod) else "dispersion.method"] = name
     site = load_site(config, overrides)

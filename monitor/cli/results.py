@@ -25,6 +25,7 @@ def export(
     """Write results as CSV, and virtual gathers as SAC or SEG-Y."""
     from monitor.export.curves import write_geopsy
     from monitor.export.gathers import write_gather_segy, write_sac
+    from monitor.export.ground import write_profile_csv
     from monitor.export.tables import export_tables
     from monitor.snapshot import StoredStack
 
@@ -39,6 +40,7 @@ def export(
         if kind == "csv":
             picks = ((store.get(scope) or {}).get("dispersion") or {}).get("picks", [])
             files = [*export_tables(store, scope, folder), write_geopsy(folder / "dispersion_geopsy.txt", picks)]
+            files += [write_profile_csv(folder / "profile.csv", profile)] if (profile := store.get("profile")) else []
         else:
             stack, files = StoredStack(store, scope), []
             for gather in map(

@@ -73,6 +73,11 @@ def summary_text(summary: Mapping[str, Any], folder: object) -> str:
         lines.append(f"Gather:     {gather_line(gather)}")
     lines.append(f"Dispersion: {curve_line(summary['dispersion'], summary['no_dispersion'])}")
     lines += [f"H/V:        {name}: {hv_line(peak)}" for name, peak in summary["hv"].items()]
+    if profile := summary["profile"]:
+        lines.append(
+            "Vs30:       {vs30_m_s:.0f} ± {vs30_std_m_s:.0f} m/s".format(**profile)
+            + ", extrapolated" * (not profile["reaches_30m"])
+        )
     if summary["dvv"]:
         lines.append("dv/v:       {percent:+.2f} ± {error_percent:.2f}% at {time}".format(**summary["dvv"][-1]))
     else:

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from monitor.site.connections import InfluxSettings, SourceSettings, StoreSettings, ZeroMqSettings
 from monitor.site.dispersion import DispersionSettings
+from monitor.site.inversion import InversionSettings
 from monitor.site.page import PageSettings
 from monitor.site.section import Positive, Range, Section, SitePath
 from monitor.site.watch import AlertSettings, ChangeSettings, NotifySettings
@@ -66,6 +67,7 @@ class Site(Section):
     stack: StackSettings = StackSettings()
     dispersion: DispersionSettings = DispersionSettings()
     hv: HvSettings = HvSettings()
+    inversion: InversionSettings = InversionSettings()
     change: ChangeSettings = ChangeSettings()
     alerts: AlertSettings = AlertSettings()
     notify: tuple[NotifySettings, ...] = ()

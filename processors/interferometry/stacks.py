@@ -26,7 +26,7 @@ class RollingStack:
 
     def add(self, step: int, block: CrossSpectra) -> None:
         self.blocks = {at: kept for at, kept in self.blocks.items() if at > step - self.length}
-        if block.counts.any():
+        if block.counts[block.pairs.distinct].any():
             self.blocks[step] = self.blocks[step] + block if step in self.blocks else block
 
     @property
@@ -44,7 +44,7 @@ class RunStack:
         if (kept := self.blocks.get(step % _RUN_PARTS)) is not None:
             kept.sums[...] += block.sums
             kept.counts[...] += block.counts
-        elif block.counts.any():
+        elif block.counts[block.pairs.distinct].any():
             fresh = replace(block, sums=block.sums.astype(np.complex128), counts=block.counts.copy())
             self.blocks[step % _RUN_PARTS] = fresh
 

@@ -113,7 +113,7 @@ def test_obspys_clients_read_from_publish(data, tmp_path):
 
 def test_init_writes_a_site_file_that_runs(small_survey, tmp_path):
     text = groundhum("init", small_survey / "waveforms", "--stations", small_survey / "stations.csv").stdout
-    (tmp_path / "site.toml").write_text(text)
+    (tmp_path / "site.toml").write_text(text + "[inversion]\nenabled = false")
     groundhum("run", tmp_path / "site.toml")
     assert_same_results(tmp_path / "out", small_survey / "results")
 
@@ -129,3 +129,4 @@ def test_the_demo_ends_by_itself_with_results(tmp_path):
     assert len(result["dispersion"]) > 20
     assert len(result["hv"]) == 3
     assert result["dropped_packets"] == {}
+    assert not result["profile"]["reaches_30m"]

@@ -108,6 +108,8 @@ def test_the_page_follows_the_demo_to_its_alert(browser, tmp_path):
             expect(phone.locator("#alerts .open")).to_contain_text("velocity has fallen", timeout=200_000)
             phone.get_by_role("button", name="Acknowledge").click()
             expect(desktop.locator("#alerts .acknowledged")).to_be_visible(timeout=30_000)
+            expect(desktop.locator("#profile-note")).to_contain_text("Vs30", timeout=200_000)
+            assert desktop.locator("#profile").evaluate(INK) > 0.002
             assert [view for page, view, before in pictures if view != "f0" and picture(page, view) == before] == []
         page = browser.new_page()
         page.goto(demo.url)
