@@ -1,5 +1,6 @@
-"""`python -m benchmarks [NAME ...]` runs those benchmarks, or all, and prints their tables."""
+"""`python -m benchmarks [NAME ...]` runs those benchmarks, or the usual ones, and prints their tables."""
 
+import subprocess
 import sys
 import tempfile
 from importlib import import_module
@@ -7,14 +8,23 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-NAMES = ("accuracy", "gathers", "shots", "replay", "alerts", "week", "inversion", "spread", "refraction", "reflection")
+SPEED = ("peers", "replay", "live", "thousand", "month")
+ACCURACY = ("accuracy", "gathers", "shots", "alerts", "week", "inversion", "spread", "refraction", "reflection")
+
+
+def run(name: str) -> None:
+    module = import_module(f"benchmarks.{name}")
+    threadpool_limits(1)
+    print(f"\n## {name}: {module.__doc__}", flush=True)
+    with tempfile.TemporaryDirectory(prefix="groundhum-bench-") as scratch:
+        module.main(Path(scratch))
+
 
 if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - set(NAMES):
-        sys.exit(f"unknown benchmark {', '.join(unknown)}; choose from {', '.join(NAMES)}")
-    for name in sys.argv[1:] or NAMES:
-        module = import_module(f"benchmarks.{name}")
-        threadpool_limits(1)
-        print(f"\n## {name}: {module.__doc__}", flush=True)
-        with tempfile.TemporaryDirectory(prefix="groundhum-bench-") as scratch:
-            module.main(Path(scratch))
+    names = sys.argv[1:] or SPEED
+    if unknown := set(names) - {*SPEED, *ACCURACY}:
+        sys.exit(f"unknown benchmark {', '.join(unknown)}; choose from {', '.join(SPEED + ACCURACY)}")
+    if len(names) == 1:
+        run(names[0])
+    else:  # each in a process of its own, so that none is charged another's memory
+        sys.exit(max(subprocess.call([sys.executable, "-m", "benchmarks", name]) for name in names))

@@ -42,7 +42,7 @@ class Engine:
             if point.measurement == "alert":
                 log.info("ALERT %s (%s): %s", point.tags["kind"], point.tags["state"], point.fields["message"])
 
-    def finish(self, until_ns: int = 2**63) -> None:
+    def finish(self, until_ns: int) -> None:
         """Use what is still waiting, up to a time: no more data will come."""
         self.process(self.aligner.settle(until_ns))
         self.add(list(self.pipeline.finish_step()))

@@ -26,11 +26,11 @@ class Outputs:
 
 
 @contextmanager
-def open_outputs(site: Site, kind: str) -> Iterator[Outputs]:
+def open_outputs(site: Site, kind: str, task: str | None = None) -> Iterator[Outputs]:
     with ExitStack() as stack:
         feeders = []
         sinks = list(_sinks(site, kind))
-        store = stack.enter_context(own_store(site.output, kind))
+        store = stack.enter_context(own_store(site.output, kind, task))
         for sink in sinks:
             if sink.alerts_only:
                 store.skip_history(sink.name)

@@ -17,7 +17,7 @@ from processors.interferometry.spectra import band_frequencies
 
 _RATES_HZ = (100, 250, 500, 1000, 2000, 5000)
 _WINDOWS_S = (1, 2, 5, 10, 20, 30, 60, 120, 300)
-_WINDOWS_PER_STEP = 6
+_STEP_S, _FEWEST_STEP_WINDOWS = 60.0, 6
 _FEWEST_STEPS = 3  # in a stack, so that their scatter gives an uncertainty
 _MOST_STACK_BYTES = 2**31
 _LEAST_WINDOW_SAMPLES = 1000
@@ -69,7 +69,11 @@ def make_plan(site: Site, channels: ChannelMap) -> Plan:
     geometry = Geometry.cached(np.array([(station.x_m, station.y_m) for station in channels.stations]))
     if len(geometry) > 1:
         check_method(site.dispersion.method, geometry)
-    low_hz, high_hz = site.stack.band_hz or _band_of(geometry)
+    sources = [_station_index(name, channels) for name in site.stack.sources]
+    reach_m = site.stack.max_distance_m if site.stack.max_distance_m is not None else _reach_m(geometry)
+    pairs = nearby_pairs(geometry.distances_m, reach_m, sources, site.stack.method == "deconvolution")
+    longest_m = float(geometry.distances_m[pairs.source, pairs.receiver].max())
+    low_hz, high_hz = site.stack.band_hz or _band_of(geometry, longest_m)
     native_hz = round(min(channels.rates_hz.values()))
     needed_hz = 2 * max(high_hz, (site.hv.band_hz or (0, 0))[1]) / PASSBAND
     rate_hz = site.windows.rate_hz or min(native_hz, _first_from(_RATES_HZ, needed_hz))
@@ -78,7 +82,7 @@ def make_plan(site: Site, channels: ChannelMap) -> Plan:
         raise InputError(f"stack.band_hz: {high_hz:g} Hz is above the Nyquist frequency of {usable_hz:g} Hz data")
 
     window_s = site.windows.length_s or _first_from(
-        _WINDOWS_S, max(_CROSSINGS * geometry.aperture_m / SLOW_M_S, _LEAST_WINDOW_SAMPLES / rate_hz)
+        _WINDOWS_S, max(_CROSSINGS * longest_m / SLOW_M_S, _LEAST_WINDOW_SAMPLES / rate_hz)
     )
     grid = Grid(rate_hz, max(round(window_s * rate_hz), 16))
     window_s = grid.size / rate_hz
@@ -92,21 +96,18 @@ def make_plan(site: Site, channels: ChannelMap) -> Plan:
     if site.stack.step_s:
         step_windows = max(round(site.stack.step_s / window_s), 1)
     else:
-        longest = max(min(_WINDOWS_PER_STEP, stack_windows // _FEWEST_STEPS), 1)
+        longest = max(min(max(round(_STEP_S / window_s), _FEWEST_STEP_WINDOWS), stack_windows // _FEWEST_STEPS), 1)
         step_windows = next((n for n in range(longest, longest // 2, -1) if stack_windows % n == 0), longest)
         step_windows *= math.ceil(stack_windows / step_windows / 30)  # a long stack takes longer steps
 
-    sources = [_station_index(name, channels) for name in site.stack.sources]
-    source = sources[0] if sources else _outermost(geometry)
-    reach_m = site.stack.max_distance_m if site.stack.max_distance_m is not None else _reach_m(geometry)
     plan = Plan(
         grid,
         geometry,
         step_windows,
         max(round(stack_windows / step_windows), 1),
         (low_hz, high_hz),
-        nearby_pairs(geometry.distances_m, reach_m, [source, *sources], site.stack.method == "deconvolution"),
-        source,
+        pairs,
+        sources[0] if sources else _outermost(geometry),
         max(round(site.hv.window_s / window_s), 1),
         hv_band(site.hv, native_hz, usable_hz),
     )
@@ -126,12 +127,13 @@ def hv_band(settings: HvSettings, native_hz: float, rate_hz: float) -> tuple[flo
     return settings.band_hz or (min(_HV_CYCLES / settings.window_s, top_hz / 4), top_hz)
 
 
-def _band_of(geometry: Geometry) -> tuple[float, float]:
+def _band_of(geometry: Geometry, longest_pair_m: float) -> tuple[float, float]:
     """From the slowest ground at the longest wavelength to the fastest at the shortest."""
-    if len(geometry) < 2:
+    if not longest_pair_m:
         return 1.0, 40.0
     longest_m, shortest_m = 2 * np.pi / np.array(trusted_wavenumbers(geometry))
-    small_array_hz = 4 * _SOIL_M_S / max(longest_m, geometry.aperture_m / 3)
+    longest_m *= longest_pair_m / geometry.aperture_m
+    small_array_hz = 4 * _SOIL_M_S / max(longest_m, longest_pair_m / 3)
     high_hz = min(_FAST_M_S / min(shortest_m, 2 * geometry.spacing_m), max(_CITY_NOISE_TOP_HZ, small_array_hz))
     return float(SLOW_M_S / 2 / longest_m), float(high_hz)
 

@@ -22,7 +22,8 @@ class Aligner:
     `dropped` counts packets that were not used: late, duplicate, or overflow (too far ahead to hold).
     """
 
-    def __init__(self, channels: ChannelMap, grid: Grid) -> None:
+    def __init__(self, channels: ChannelMap, grid: Grid, keep_empty: bool = False) -> None:
+        self._keep_empty = keep_empty
         self.channels = channels
         self.grid = grid
         self.dropped: Counter[str] = Counter()
@@ -84,10 +85,15 @@ class Aligner:
 
     def _upcoming_ns(self) -> int | None:
         """The next window's start, passing over stretches without any data."""
-        starts = [buffer.packets[0].start_ns for buffer in self._buffers.values() if buffer.packets]
-        if not starts:
+        first_ns = None
+        for buffer in self._buffers.values():
+            if buffer.packets and (first_ns is None or buffer.packets[0].start_ns < first_ns):
+                first_ns = buffer.packets[0].start_ns
+                if self._next_ns is not None and first_ns <= self._next_ns:
+                    break
+        if first_ns is None:
             return None
-        first_ns = self.grid.floor_ns(min(starts))
+        first_ns = self.grid.floor_ns(first_ns)
         return first_ns if self._next_ns is None else max(first_ns, self._next_ns)
 
     def _close(self, start_ns: int) -> Iterator[Window]:
@@ -110,6 +116,6 @@ class Aligner:
             clipped[rows] = is_clipped(native)
             samples[rows] = resample(native, rate_hz, np.array([cut.offset_s for _, cut in members]), grid)
         samples[coverage != Coverage.WHOLE] = 0
-        # The ragged ends of a recording make windows that nothing can use.
-        if np.isin(coverage, (Coverage.WHOLE, Coverage.FLAT)).any():
-            yield Window(start_ns, grid.rate_hz, samples, coverage, clipped & (coverage == Coverage.WHOLE))
+        window = Window(start_ns, grid.rate_hz, samples, coverage, clipped & (coverage == Coverage.WHOLE))
+        if self._keep_empty or not window.is_empty:
+            yield window

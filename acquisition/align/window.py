@@ -1,7 +1,9 @@
 """What alignment hands on."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from enum import IntEnum
+from itertools import chain, groupby
 
 import numpy as np
 
@@ -36,3 +38,24 @@ class Window:
     @property
     def whole(self) -> np.ndarray:
         return np.asarray(self.coverage == Coverage.WHOLE)
+
+    @property
+    def is_empty(self) -> bool:
+        """As at the ragged ends of a recording: nothing in it can be used, or tells of a dead sensor."""
+        return not ((self.coverage == Coverage.WHOLE) | (self.coverage == Coverage.FLAT)).any()
+
+
+def join_windows(sub_arrays: Iterable[Iterable[Window]]) -> Iterator[Window]:
+    """Whole windows in time order, from those of sub-arrays that share no channel."""
+    ordered = sorted(chain.from_iterable(sub_arrays), key=lambda window: window.start_ns)
+    for _, same_time in groupby(ordered, key=lambda window: window.start_ns):
+        *others, joined = sorted(same_time, key=lambda window: len(window.samples))
+        joined = Window(
+            joined.start_ns, joined.rate_hz, *map(np.array, (joined.samples, joined.coverage, joined.clipped))
+        )
+        for other in others:
+            rows = np.nonzero(other.coverage != Coverage.ABSENT)
+            for name in ("samples", "coverage", "clipped"):
+                getattr(joined, name)[rows] = getattr(other, name)[rows]
+        if not joined.is_empty:
+            yield joined

@@ -1,9 +1,12 @@
 """Any set of files and folders (an SDS tree is one) as a single stream in time order."""
 
+import hashlib
 import heapq
 import logging
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from copy import copy
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -29,7 +32,7 @@ class Archive:
         self._files: list[FileIndex] = []
         strays = []
         for path in _walk(paths):
-            if (found := _index(path)) is not None:
+            if (found := _index(path.resolve())) is not None:
                 self._files.append(found)
                 for channel, extent in found.channels.items():
                     widen(self.channels, channel, extent)
@@ -48,7 +51,7 @@ class Archive:
         def in_order(number: int) -> Iterator[tuple[int, int, int, int]]:
             table = self._files[number].pieces
             for row in np.argsort(table[:, 0], kind="stable"):
-                start_ns, first, stop = table[row].tolist()
+                start_ns, first, stop, _ = table[row].tolist()
                 yield start_ns, number, first, stop
 
         merged = heapq.merge(*map(in_order, range(len(self._files))), [(_END_OF_TIME_NS, 0, 0, 0)])
@@ -58,6 +61,33 @@ class Archive:
             except OSError as error:
                 raise InputError(f"{error.filename}: {error.strerror}") from error
             yield packets, following[0]
+
+    def only(self, channels: Collection[str], start_ns: int, end_ns: int) -> "Archive":
+        """The pieces that may hold those channels in that span."""
+        part = copy(self)
+        part.channels, part._files = {name: self.channels[name] for name in channels}, []
+        for file in self._files:
+            if not part.channels.keys().isdisjoint(file.channels):
+                pieces = file.pieces[(file.pieces[:, 0] < end_ns) & (file.pieces[:, 3] > start_ns)]
+                part._files += [replace(file, pieces=pieces)] if len(pieces) else []
+        return part
+
+    def stretches(self, start_ns: int, end_ns: int, length_ns: int) -> list[int]:
+        """The starts of those even stretches of the span that hold any data."""
+        spans = np.concatenate([file.pieces[:, [0, 3]] for file in self._files])
+        spans = spans[(spans[:, 0] < end_ns) & (spans[:, 1] > start_ns)].clip(start_ns, end_ns)
+        numbers = np.unique((spans - start_ns) // length_ns, axis=0).tolist()
+        return sorted({start_ns + at * length_ns for first, last in numbers for at in range(first, last + 1)})
+
+    def most_channels_in_a_file(self) -> int:
+        return max(len(file.channels) for file in self._files)
+
+    def digest(self) -> str:
+        """It differs between archives whose files, channels or times differ."""
+        layout = hashlib.sha256(repr(sorted(self.channels.items())).encode())
+        for file in self._files:
+            layout.update(file.pieces.tobytes())
+        return layout.hexdigest()
 
     def as_sent(self, packet_s: float) -> Iterator[Packet]:
         """Packets of at most `packet_s`, in the order in which live nodes would finish them."""

@@ -3,7 +3,7 @@
 import logging
 import re
 from collections.abc import Iterator
-from functools import partial
+from functools import partial, reduce
 from pathlib import Path
 
 import numpy as np
@@ -36,11 +36,12 @@ def index(path: Path) -> FileIndex | None:
             for channel, extent in extents:
                 widen(channels, channel, extent)
             if extents:
-                pieces.append((min(extent.start_ns for _, extent in extents), first, first + size))
+                span = reduce(Extent.joined, (extent for _, extent in extents))
+                pieces.append((span.start_ns, first, first + size, min(span.end_ns, 2**63 - 1)))
             first += size
             if size == len(block) and (rest := _unfinished_bytes(block)):
                 log.warning("%s: the last %d bytes are no whole record and are left out", path, rest)
-    return FileIndex(channels, np.array(pieces, dtype=np.int64).reshape(-1, 3), partial(_read, path))
+    return FileIndex(channels, np.array(pieces, dtype=np.int64).reshape(-1, 4), partial(_read, path))
 
 
 def _records(block: bytes, position: int = 0) -> Iterator[tuple[int, int]]:

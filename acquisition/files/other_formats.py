@@ -36,7 +36,7 @@ def index_sac(path: Path) -> FileIndex | None:
         return [Packet(empty.channel, empty.time_ns(first), empty.rate_hz, samples.astype(np.float32))]
 
     step = PIECE_BYTES // 4
-    pieces = [(empty.time_ns(first), first, min(first + step, count)) for first in range(0, count, step)]
+    pieces = [(empty.time_ns(at), at, min(at + step, count), empty.time_ns(at + step)) for at in range(0, count, step)]
     extent = Extent(empty.rate_hz, empty.start_ns, empty.time_ns(count))
     return FileIndex({empty.channel: extent}, np.array(pieces, dtype=np.int64), read)
 

@@ -27,7 +27,7 @@ class FileIndex:
     """A file as pieces that can be read alone: `read(first, stop)` for each row of `pieces`."""
 
     channels: dict[str, Extent]
-    pieces: np.ndarray  # [piece, (earliest sample in ns, first, stop)] int64
+    pieces: np.ndarray  # [piece, (earliest sample in ns, first, stop, end in ns)] int64
     read: Callable[[int, int], list[Packet]]
 
 
@@ -43,4 +43,8 @@ def index_whole(read: Callable[[], list[Packet]]) -> FileIndex | None:
     if not channels:
         return None
     start_ns = min(extent.start_ns for extent in channels.values())
-    return FileIndex(channels, np.array([[start_ns, 0, 0]]), lambda first, stop: read())
+    return FileIndex(
+        channels,
+        np.array([[start_ns, 0, 0, max(extent.end_ns for extent in channels.values())]]),
+        lambda first, stop: read(),
+    )

@@ -1,6 +1,7 @@
 """The commands that run the pipeline: demo, init, run and replay."""
 
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, get_args
 
@@ -131,6 +132,10 @@ def replay(
             "Stacking: coherence, correlation, normalized, deconvolution. One of each may be given.",
         ),
     ] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", min=1, max=1024, help="Decode and align in N processes.")
+    ] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="URL", help="Or on this Dask scheduler's workers.")] = None,
     plot: options.Plot = None,
     as_json: options.Json = False,
 ) -> None:
@@ -138,6 +143,7 @@ def replay(
     from acquisition.files.archive import Archive
     from monitor.replay import replay as replay_archive
     from monitor.site.load import load_site
+    from monitor.spread import dask_client
     from processors.interferometry.cross_spectra import StackMethod
 
     terminal.one_thread()
@@ -151,8 +157,13 @@ def replay(
     site = load_site(config, overrides)
     site = site.model_copy(update={"output": out, "stations": stations or site.stations})
     table = _stations(site, "give the station file with --stations")
-    with terminal.progress("Replaying") as advance:
-        summary = replay_archive(Archive(data), table, site, advance)
+    archive = Archive(data)
+    spread = dask_client(workers, scheduler) if scheduler or (workers or 1) > 1 else nullcontext()
+    with spread as cluster, terminal.progress("Replaying") as advance:
+        summary = replay_archive(archive, table, site, advance, terminal.stop_on_signal(), cluster)
+    if summary is None:
+        print("Stopped. The same command carries on from here.", file=sys.stderr)
+        raise typer.Exit(130)
     _finish(summary, out, plot, as_json)
 
 

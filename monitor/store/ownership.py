@@ -10,8 +10,11 @@ from monitor.store.store import FILE_NAME, Store
 
 
 @contextmanager
-def own_store(folder: Path, kind: str) -> Iterator[Store]:
-    """The folder's store, for a "run", "replay" or "demo". A run carries on; the others start afresh."""
+def own_store(folder: Path, kind: str, task: str | None = None) -> Iterator[Store]:
+    """The folder's store, for a "run", "replay" or "demo".
+
+    A run carries on, and so does an unfinished replay of the same `task`. The others start afresh.
+    """
     try:
         folder.mkdir(parents=True, exist_ok=True)
         # SQLite's file lock works on every system, and ends with the process however that ends.
@@ -25,12 +28,14 @@ def own_store(folder: Path, kind: str) -> Iterator[Store]:
         except sqlite3.Error as error:
             raise InputError(f"{folder}: another groundhum is writing here") from error
         with Store(folder, create=True) as store:
-            earlier = (store.get("owner") or {}).get("kind", kind)
+            owner = store.get("owner") or {}
+        earlier = owner.get("kind", kind)
         if (earlier == "run") != (kind == "run"):
             raise InputError(f"{folder}: holds the results of a {earlier}; choose another folder for this {kind}")
-        if kind != "run":
+        if kind != "run" and (task is None or owner.get("task") != task):
             for suffix in ("", "-wal", "-shm"):
                 (folder / f"{FILE_NAME}{suffix}").unlink(missing_ok=True)
+            (folder / "summary.json").unlink(missing_ok=True)
         with Store(folder, create=True) as store:
-            store.put("owner", {"kind": kind})
+            store.put("owner", {"kind": kind, "task": task})
             yield store

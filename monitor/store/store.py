@@ -191,11 +191,16 @@ class Store:
             except (ValueError, TypeError, EOFError, SyntaxError, TokenError) as error:
                 raise DamagedError(f"{self.path}: its {name} is damaged ({error})") from error
 
+    def remove(self, name: str) -> None:
+        with self.transaction():
+            self._db.execute("DELETE FROM documents WHERE name = ?", (name,))
+            self._db.execute("DELETE FROM arrays WHERE document = ?", (name,))
+
     def put_aside(self, name: str) -> None:
         """Keep a document under another name, in case someone can mend it."""
         with self.transaction():
+            self.remove(f"damaged/{name}")
             for table, column in (("documents", "name"), ("arrays", "document")):
-                self._db.execute(f"DELETE FROM {table} WHERE {column} = ?", (f"damaged/{name}",))
                 self._db.execute(f"UPDATE {table} SET {column} = ? WHERE {column} = ?", (f"damaged/{name}", name))
 
     def first_time_ns(self, from_ns: int) -> int | None:

@@ -39,12 +39,17 @@ class Wavelets:
 
     def analyse(self, spectra: np.ndarray, stretch: float | np.ndarray = 0.0) -> np.ndarray:
         """[cell, pair] of `spectra` [frequency, pair], after undoing a dv/v of `stretch` (one, or one per row)."""
+        parts = np.ascontiguousarray(spectra, dtype=np.complex64).view(np.float32)
         cells = np.empty((len(self.lag_s), spectra.shape[1]), dtype=np.complex64)
         for row, change in zip(self.rows, np.broadcast_to(stretch, len(self.rows))):
             f = (self._frequencies_hz[row.bins] / (1 + change)).astype(np.float32)
             shape = np.exp(-0.5 * ((f / np.float32(row.centre_hz) - 1) * _Q) ** 2)
-            phase = np.outer((2 * np.pi * row.lags_s).astype(np.float32), f)
-            cells[row.cells] = (
-                (np.cos(phase) + 1j * np.sin(phase)) * (shape / np.linalg.norm(shape)) @ spectra[row.bins]
-            )
+            middle = row.cells.start + len(row.lags_s) // 2
+            phase = np.outer((2 * np.pi * row.lags_s[len(row.lags_s) // 2 :]).astype(np.float32), f)
+            # The two lag sides share their cosines and sines, and real products are the cheaper.
+            waves = np.concatenate([np.cos(phase), np.sin(phase)]) * (shape / np.linalg.norm(shape))
+            even, odd = np.split((waves @ parts[row.bins]).view(np.complex64), 2)
+            odd *= np.complex64(1j)
+            np.add(even, odd, out=cells[middle : row.cells.stop])
+            np.subtract(even[:0:-1], odd[:0:-1], out=cells[row.cells.start : middle])
         return cells

@@ -112,7 +112,7 @@ def test_a_seedlink_server_that_restarts_with_new_numbers_or_says_nothing(small_
         monitor.terminate()
         assert monitor.wait(30) == 0
     assert log.read_text().count("trying again") == before + 1
-    assert stored(tmp_path / "out", "gather")[:7] == stored(small_survey / "results", "gather")[:7]
+    assert stored(tmp_path / "out", "gather")[:3] == stored(small_survey / "results", "gather")[:3]
 
 
 def files_site(folder, survey, more=""):

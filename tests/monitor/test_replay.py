@@ -109,7 +109,7 @@ def test_exports_open_in_other_programs(small_survey, tmp_path):
     curve = np.genfromtxt(tmp_path / "dispersion.csv", delimiter=",", names=True)
     picks = summary(small_survey / "results")["dispersion"]
     assert curve["velocity_m_s"].tolist() == [pick["velocity_m_s"] for pick in picks]
-    assert len((tmp_path / "gather_history.csv").read_text().splitlines()) == 1 + 8
+    assert len((tmp_path / "gather_history.csv").read_text().splitlines()) == 1 + 4
 
     (sac,) = obspy.read(tmp_path / "GH.S003_GH.S016.sac")
     segy = obspy.read(tmp_path / "GH.S003.sgy", format="SEGY")[-1]

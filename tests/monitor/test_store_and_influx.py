@@ -81,7 +81,7 @@ def test_results_made_without_a_server_can_be_sent_later(small_survey, influxd, 
     assert "is influxdb.version right?" in refusal("export", tmp_path / "out", "--influxdb", site)
     site.write_text(site.read_text().replace("version = 2", "version = 1"))
     assert answer("export", tmp_path / "out", "--influxdb", site)["points"] > 100
-    assert len(influxd.influxql("later", "SELECT * FROM gather")) == 8
+    assert len(influxd.influxql("later", "SELECT * FROM gather")) == 4
 
 
 def day_of_points():

@@ -75,7 +75,7 @@ def test_a_node_that_changes_its_rate_carries_on_and_reports_its_battery(small_s
     }
     result = run_live(small_survey, mosquitto, tmp_path, [changed.get(id(p), p) for p in packets], as_json=True)
     wholes = [p.fields["whole"] for p in stored(tmp_path / "out", "station") if p.tags["station"] == "GH.S005"]
-    assert round(6 * sum(wholes)) == 47  # all windows but the one in which it changed
+    assert round(12 * sum(wholes)) == 47  # all windows but the one in which it changed
     assert result["gather"]["rms_ratio"] == pytest.approx(
         summary(small_survey / "results")["gather"]["rms_ratio"], rel=0.02
     )

@@ -1,0 +1,39 @@
+"""1,000 live channels at 500 Hz with neighbouring pairs, and the most that two cores keep up with"""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from acquisition.packet import NS, Packet, parse_time
+from acquisition.stations.station import Station
+from benchmarks.harness import table
+from benchmarks.streaming import stream
+
+_RATE_HZ = 500
+_SETTINGS = "[change]\nbaseline_s = 180\n[stack]\nlength_s = 180"  # so that dv/v is running too
+
+
+def grid(count: int) -> list[Station]:
+    return [Station(f"GH.N{at:04d}", 5.0 * (at % 40), 5.0 * (at // 40)) for at in range(count)]
+
+
+def crossing_noise(stations: Sequence[Station], seconds: int) -> Iterator[Packet]:
+    """Two plane waves at 250 m/s, along the grid's axes. The simulator's paths would not fit in memory."""
+    east, north = np.random.default_rng(0).integers(-2000, 2000, (2, (seconds + 4) * _RATE_HZ), dtype=np.int32)
+    start_ns = parse_time("2026-01-05T09:00:00Z")
+    for second in range(seconds):
+        for station in stations:
+            x, y = ((second + 4) * _RATE_HZ - round(way_m / 250 * _RATE_HZ) for way_m in (station.x_m, station.y_m))
+            samples = east[x : x + _RATE_HZ] + north[y : y + _RATE_HZ]
+            yield Packet(f"{station.name}..DPZ", start_ns + second * NS, _RATE_HZ, samples)
+
+
+def main(scratch: Path) -> None:
+    def row(count: int, speed: float) -> tuple[object, ...]:
+        stations = grid(count)
+        cost = stream(scratch / f"{count}-{speed}", stations, crossing_noise(stations, 602), speed, _SETTINGS)
+        return count, f"{cost.speed:.2f}", f"{cost.cores:.2f}", f"{cost.peak_mb:.0f}", cost.dropped, cost.steps
+
+    cases = ((100, 0), (1000, 0), (1000, 1))
+    table(("channels", "times real time", "cores used", "peak MB", "dropped", "steps"), (row(*case) for case in cases))

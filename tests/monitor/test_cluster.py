@@ -1,0 +1,100 @@
+import signal
+import subprocess
+import sys
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import pytest
+
+from tests import servers
+from tests.command import groundhum, results, started, stored, summary, wait_for, write_site
+
+
+@pytest.fixture(scope="module")
+def long_survey(tmp_path_factory):
+    """Forty minutes of 20 stations, with a softening and a clock error, replayed by one process in results/."""
+    folder = tmp_path_factory.mktemp("long")
+    scenario = ("--scenario", "step", "--percent", -2, "--scenario", "clock", "--onset", 1500)
+    groundhum(
+        "simulate", "--out", folder, "--duration", 2400, "--count", 20, "--spacing", 2.5, "--rate", 400, *scenario
+    )
+    groundhum(*replay_of(folder, folder / "results"))
+    assert {alert["kind"] for alert in summary(folder / "results")["alerts"]} == {"clock", "velocity_change"}
+    return folder
+
+
+def replay_of(survey, out):
+    return "replay", survey / "waveforms", "--stations", survey / "stations.csv", "--baseline", 600, "--out", out
+
+
+def has_begun(out):
+    return (
+        (out / "groundhum.sqlite-wal").exists()
+        and (out / "groundhum.sqlite-wal").stat().st_size > 200_000
+        and stored(out, "gather")
+    )
+
+
+@contextmanager
+def dask(log, *arguments):
+    with open(log, "a") as file:
+        process = subprocess.Popen([Path(sys.executable).with_name("dask"), *arguments], stdout=file, stderr=file)
+    try:
+        yield process
+    finally:
+        process.kill()
+        process.wait()
+
+
+def test_a_real_scheduler_gives_one_process_results_though_a_worker_is_killed(long_survey, tmp_path):
+    port, log, out = servers.free_port(), tmp_path / "dask.log", tmp_path / "out"
+    address, loopback = (
+        f"tcp://127.0.0.1:{port}",
+        ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"),
+    )
+    with ExitStack() as running:
+        running.enter_context(dask(log, "scheduler", "--port", str(port), *loopback))
+        workers = [
+            running.enter_context(dask(log, "worker", address, "--nthreads", "1", "--no-nanny", *loopback))
+            for _ in "ab"
+        ]
+        wait_for(lambda: log.read_text().count("Registered to") == 2)
+        with started(tmp_path / "log", *replay_of(long_survey, out), "--scheduler", address) as replay:
+            wait_for(lambda: has_begun(out))
+            workers[0].kill()
+            assert replay.poll() is None
+            assert replay.wait(200) == 0
+    assert results(out) == results(long_survey / "results")
+    assert summary(out) == summary(long_survey / "results")
+
+
+def test_an_interrupted_replay_resumes_on_local_workers(long_survey, tmp_path):
+    out = tmp_path / "out"
+    with started(tmp_path / "log", *replay_of(long_survey, out)) as replay:
+        wait_for(lambda: has_begun(out))
+        replay.send_signal(signal.SIGINT)
+        assert replay.wait(60) == 130
+    assert "Carrying on an unfinished replay" in groundhum(*replay_of(long_survey, out), "--workers", 2).stderr
+    assert results(out) == results(long_survey / "results")
+    assert summary(out) == summary(long_survey / "results")
+
+
+def test_several_sites_share_a_broker_and_an_influxdb(small_survey, mosquitto, influxd, tmp_path):
+    url, names = f"mqtt://127.0.0.1:{mosquitto.port}", ("north", "south", "quay")
+    with ExitStack() as running:
+        monitors = []
+        for name in names:
+            (folder := tmp_path / name).mkdir()
+            influx = f'[influxdb]\nurl = "{influxd.url}"\nversion = 1\ndatabase = "fleet"'
+            site = write_site(folder, small_survey / "stations.csv", f'url = "{url}"\ntopic = "{name}/#"', influx)
+            site.write_text(site.read_text().replace('"test"', f'"{name}"'))
+            monitors.append(running.enter_context(started(folder / "log", "run", site, "--until-idle", 1.5)))
+        for count, name in zip((16, 12, 8), names):
+            wait_for(lambda name=name: "connected" in (tmp_path / name / "log").read_text())
+            files = sorted((small_survey / "waveforms").glob("*Z.mseed"))[:count]
+            running.enter_context(
+                started(tmp_path / "publish.log", "publish", *files, "--to", url, "--topic", name, "--speed", 0)
+            )
+        assert [monitor.wait(120) for monitor in monitors] == [0, 0, 0]
+    rows = influxd.influxql("fleet", "SELECT last(traces) FROM gather GROUP BY site")
+    assert {row["site"]: row["last"] for row in rows} == {"north": 16, "south": 12, "quay": 8}
