@@ -28,7 +28,7 @@ def main(scratch: Path) -> None:
 
     cases = (
         ("real time, 9 min, 3 min baseline", 540, 1, "[change]\nbaseline_s = 180"),
-        ("12 times real time, 100 min, defaults", 6000, 12, ""),
+        ("5 times real time, 45 min, defaults", 2700, 5, ""),
     )
     heading = (
         "case",

@@ -24,8 +24,8 @@ _LEAST_WINDOW_SAMPLES = 1000
 _CROSSINGS = 10  # a window holds this many passages of a slow wave across the array
 SLOW_M_S, _SOIL_M_S, _FAST_M_S = 100.0, 250.0, 1000.0
 _CITY_NOISE_TOP_HZ = 100.0
-_ALL_PAIRS_UP_TO = 100  # stations
-_NEIGHBOURS = 16  # that each station of a larger array is paired with
+_ALL_PAIRS_UP_TO = 5000  # pairs, which is 100 stations
+_PAIRS_PER_STATION = 16  # in a larger array
 _HV_CYCLES = 12  # in a window, at the lowest frequency
 _HV_TOP_HZ = 50.0
 
@@ -150,9 +150,12 @@ def _outermost(geometry: Geometry) -> int:
 
 
 def _reach_m(geometry: Geometry) -> float:
-    if len(geometry) <= _ALL_PAIRS_UP_TO:
-        return math.inf
-    return 1.001 * float(np.median(np.partition(geometry.distances_m, _NEIGHBOURS, axis=1)[:, _NEIGHBOURS]))
+    """The distance within which there are as many pairs as the array can afford."""
+    distances_m = geometry.distances_m[np.triu_indices(len(geometry), 1)]
+    affordable = max(_ALL_PAIRS_UP_TO, _PAIRS_PER_STATION * len(geometry))
+    return (
+        math.inf if len(distances_m) <= affordable else 1.001 * float(np.partition(distances_m, affordable)[affordable])
+    )
 
 
 def _station_index(name: str, channels: ChannelMap) -> int:

@@ -86,9 +86,9 @@ class VelocityRule:
             return None
         size, error = level.value - before.value, (level.error**2 + before.error**2) ** 0.5
         threshold *= self._scale
-        # Once seen, a change need only stay well clear of zero: noise must not keep restarting its persistence.
+        # Once seen, a change may be a little less significant: noise must not keep restarting its persistence.
         easing = _STILL_THERE if self.change is None and self._pending and self._pending[1] * size > 0 else 1
-        if abs(size) < easing * max(threshold, self._settings.significance * error):
+        if abs(size) < max(threshold, easing * self._settings.significance * error):
             return None
         return Change(size, error, now_s - span_s / 2, span_s, before.value, threshold)
 

@@ -32,6 +32,7 @@ _STEPS_PER_RESOLUTION, _MUSIC_STEPS = 10, 20
 _BLUR, _LINE_BEAM_BLUR = 0.05, 0.3
 _MSPAC_REACH = 0.5  # of a beam's lower limit: a fit needs the Bessel function's first zero, not a separate peak
 _ONE_WAY = 5.0  # power one way over power the other way
+_PEAK_WIDTH_RAD = 5.5  # resolution times length, of an evenly filled array
 _FEWEST_STATIONS = 4
 
 
@@ -103,7 +104,10 @@ def _by_method(data: Coherencies, method: str, velocity_m_s: tuple[float, float]
     geometry = data.geometry
     low, high = trusted_wavenumbers(geometry)
     # A stack of near pairs resolves only what an array as wide as its longest pair would.
-    resolution = geometry.kmin_rad_m * geometry.aperture_m / geometry.distances_m[data.source, data.receiver].max()
+    longest_m = geometry.distances_m[data.source, data.receiver].max()
+    resolution = geometry.kmin_rad_m
+    if longest_m < geometry.aperture_m:
+        resolution = min(max(resolution, _PEAK_WIDTH_RAD / longest_m), resolution * geometry.aperture_m / longest_m)
     low *= resolution / geometry.kmin_rad_m * (_MSPAC_REACH if method == "mspac" else 1)
     blur = _LINE_BEAM_BLUR if geometry.is_line and method != "phase_shift" else _BLUR
     rules = Rules(resolution, blur * resolution, velocity_m_s)
