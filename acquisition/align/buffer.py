@@ -57,16 +57,15 @@ class ChannelBuffer:
         Each packet is placed after the one before it, not on the grid, so that an oscillator that
         drifts against the time stamps never slips a sample. The stamps' mean gives the offset.
         """
-        near = [
-            packet for packet, (first, stop) in zip(self.packets, self._spans) if first < end_ns and stop > start_ns
-        ]
+        begun = bisect_left(self._spans, (end_ns, 0))
+        near = [self.packets[at] for at in range(begun) if self._spans[at][1] > start_ns]
         if not near:
             return None
         rate_hz = near[len(near) // 2].rate_hz
         per_ns = rate_hz / NS
-        samples = np.full(math.ceil((end_ns - start_ns) * per_ns - 1e-6), np.nan, dtype=np.float32)
+        samples = np.empty(math.ceil((end_ns - start_ns) * per_ns - 1e-6), dtype=np.float32)
         excess = excess_sum = 0.0  # how far, in samples, a stamp lies beyond its packet's place
-        placed = 0
+        placed = reached = 0
         for packet in near:
             if abs(packet.rate_hz / rate_hz - 1) > _SAME_RATE:
                 continue
@@ -75,17 +74,21 @@ class ChannelBuffer:
             excess = position - index
             first, stop = max(index, 0), min(index + len(packet.samples), len(samples))
             if stop > first:
+                if first > reached:
+                    samples[reached:first] = np.nan
+                reached = max(reached, stop)
                 samples[first:stop] = packet.samples[first - index : stop - index]
                 slip = ((first + stop) / 2 - index) * (rate_hz / packet.rate_hz - 1)
                 excess_sum += (excess + slip) * (stop - first)
                 placed += stop - first
+        samples[reached:] = np.nan
         return Cut(samples, rate_hz, excess_sum / placed / rate_hz) if placed else None
 
     def discard_before(self, time_ns: int) -> None:
-        keep = [at for at, span in enumerate(self._spans) if span[1] > time_ns]
-        self._spans = [self._spans[at] for at in keep]
-        self.packets = [self.packets[at] for at in keep]
-        self.held_samples = sum(len(packet.samples) for packet in self.packets)
+        for at in reversed(range(bisect_left(self._spans, (time_ns, 0)))):
+            if self._spans[at][1] <= time_ns:
+                del self._spans[at]
+                self.held_samples -= len(self.packets.pop(at).samples)
 
     def trim(self, most_samples: int, most_packets: int) -> int:
         """Drop the newest packets until the rest fit, keeping at least one. Returns how many went."""

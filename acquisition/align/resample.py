@@ -95,9 +95,9 @@ def resample(native: np.ndarray, rate_hz: float, offsets_s: np.ndarray, grid: Gr
 def _through_spectrum(native: np.ndarray, rate_hz: float, offsets_s: np.ndarray, grid: Grid) -> np.ndarray:
     size = grid.size + 2 * grid.margin
     span_s = size / grid.rate_hz
-    level = native.mean(axis=1, keepdims=True)
-    native -= level
     edge = max(round(grid.margin * rate_hz / grid.rate_hz / 2), 1)
+    level = (native[:, :edge] + native[:, -edge:]).mean(axis=1, keepdims=True) / 2
+    native -= level
     ramp = np.sin(np.linspace(0, np.pi / 2, edge, dtype=np.float32)) ** 2
     native[:, :edge] *= ramp
     native[:, -edge:] *= ramp[::-1]

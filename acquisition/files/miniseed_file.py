@@ -32,7 +32,7 @@ def index(path: Path) -> FileIndex | None:
         first = 0
         while file.seek(first) >= 0 and (block := file.read(PIECE_BYTES + _LOOKAHEAD_BYTES)):
             size = next(_records(block, PIECE_BYTES), (len(block), 0))[0]
-            extents = list(_extents(block[:size]))
+            extents = list(_extents(memoryview(block)[:size]))
             for channel, extent in extents:
                 widen(channels, channel, extent)
             if extents:
@@ -44,7 +44,7 @@ def index(path: Path) -> FileIndex | None:
     return FileIndex(channels, np.array(pieces, dtype=np.int64).reshape(-1, 4), partial(_read, path))
 
 
-def _records(block: bytes, position: int = 0) -> Iterator[tuple[int, int]]:
+def _records(block: bytes | memoryview, position: int = 0) -> Iterator[tuple[int, int]]:
     """The byte range of each whole record from `position` on, passing over anything else."""
     while match := _HEADER.search(block, position):
         try:
@@ -62,7 +62,7 @@ def _unfinished_bytes(block: bytes) -> int:
     return len(block)
 
 
-def _traces(block: bytes, unpack: bool) -> MS3TraceList | None:
+def _traces(block: bytes | memoryview, unpack: bool) -> MS3TraceList | None:
     try:
         return MS3TraceList.from_buffer(block, unpack_data=unpack)
     except (MiniSEEDError, ValueError):
@@ -76,7 +76,7 @@ def _channel(trace: MS3TraceID) -> str:
         return ".unreadable.."
 
 
-def _extents(block: bytes) -> Iterator[tuple[str, Extent]]:
+def _extents(block: memoryview) -> Iterator[tuple[str, Extent]]:
     traces = _traces(block, unpack=False)
     if traces is None:
         traces = _traces(b"".join(block[first:stop] for first, stop in _records(block)), unpack=False)
@@ -100,7 +100,7 @@ def _read(path: Path, first: int, stop: int) -> list[Packet]:
             if not 1e-6 < segment.samprate < 1e9 or segment.sampletype in ("t", None):
                 continue
             channel = _channel(trace)
-            packet = Packet(channel, segment.starttime, segment.samprate, segment.np_datasamples.copy())
+            packet = Packet(channel, segment.starttime, segment.samprate, segment.take_np_datasamples())
             if abs(packet.time_ns(len(packet.samples) - 1) - segment.endtime) > _STAMP_TOLERANCE_NS:
                 # libmseed joins records up to half a sample apart, which would hide a drifting oscillator.
                 return _read_records(path, first, block)

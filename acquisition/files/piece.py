@@ -7,7 +7,7 @@ import numpy as np
 
 from acquisition.packet import Packet
 
-PIECE_BYTES = 128 * 1024
+PIECE_BYTES = 256 * 1024
 
 
 @dataclass(frozen=True)

@@ -59,7 +59,7 @@ def test_an_sds_tree_is_read_in_time_order_a_piece_at_a_time(tmp_path):
     promised_ns = 0
     for packets, complete_ns in Archive([tmp_path]).pieces():
         assert min(packet.start_ns for packet in packets) >= promised_ns
-        assert sum(len(packet.samples) for packet in packets) < 100_000
+        assert sum(len(packet.samples) for packet in packets) < 150_000
         promised_ns = complete_ns
     np.testing.assert_array_equal(read(tmp_path)["XX.B..HHZ"][1], samples)
     ends = [packet.end_ns for packet in Archive([tmp_path]).as_sent(2.0)]
