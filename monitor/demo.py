@@ -24,13 +24,14 @@ from monitor.site.watch import ChangeSettings
 _LINGER_S = 3600.0
 # Shorter than the defaults, so that a softening under part of the line is found within the demo.
 _STACK_S, _BASELINE_S, _ONSET_S = 120.0, 240.0, 390.0
+_SOFTENING_PERCENT = -6.0
 
 
 def demo_survey(minutes: float, now_ns: int) -> Survey:
     """It ends now, so that even at speed no sample is stamped in the future."""
     minute_ns = 60 * 10**9
     start_ns = (now_ns - round(minutes * minute_ns)) // minute_ns * minute_ns
-    return with_scenario(Survey(duration_s=60 * minutes, start_ns=start_ns), "patch", _ONSET_S)
+    return with_scenario(Survey(duration_s=60 * minutes, start_ns=start_ns), "patch", _ONSET_S, _SOFTENING_PERCENT)
 
 
 def demo_site(port: int, output: Path) -> Site:

@@ -102,7 +102,9 @@ class VelocityRule:
         return [self._judge(now_s, span, self.trend.before(now_s - span - lead_s), threshold) for span in spans_s]
 
     def _sudden(self, now_s: float) -> Change | None:
-        return self._wanted(*self._steps(now_s))
+        steps = filter(None, self._steps(now_s))
+        # A rise that ends at or below the baseline is a recovery, or the end of a spell of biased readings.
+        return self._wanted(*(step for step in steps if step.size < 0 or step.origin + step.size > step.threshold))
 
     def _slow(self, now_s: float) -> Change | None:
         settings, zero = self._settings, Level(0.0, 0.0)

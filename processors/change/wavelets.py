@@ -7,6 +7,7 @@ import numpy as np
 _Q = 6.0  # a cell's centre frequency over its Gaussian width
 _SPACING = 1.2  # between cells, in widths
 _REACH = 3.0  # in widths
+_FADE = 1.5  # in widths. A cut at the band's edge would ring at all lags, and pin dv/v to zero.
 _MOST_CYCLES = 80  # of lag: soil has swallowed anything later
 
 
@@ -16,6 +17,7 @@ class _Row:
     lags_s: np.ndarray
     bins: slice
     cells: slice
+    fade: np.ndarray  # [bin]
 
 
 class Wavelets:
@@ -33,7 +35,9 @@ class Wavelets:
             count = max(int(min(max_lag_s, _MOST_CYCLES / centre_hz) / interval_s), 1)
             low, high = np.searchsorted(frequencies_hz, centre_hz * (1 + np.array([-_REACH, _REACH]) / _Q))
             cells = slice(first, first := first + 2 * count + 1)
-            self.rows.append(_Row(centre_hz, np.arange(-count, count + 1) * interval_s, slice(low, high), cells))
+            inside_hz = step_hz * np.minimum(np.arange(high - low), np.arange(high - low)[::-1]) + step_hz / 2
+            fade = np.sin(np.pi / 2 * np.minimum(inside_hz * _Q / (_FADE * centre_hz), 1), dtype=np.float32) ** 2
+            self.rows.append(_Row(centre_hz, np.arange(-count, count + 1) * interval_s, slice(low, high), cells, fade))
         self.lag_s = np.concatenate([row.lags_s for row in self.rows])
         self.row = np.repeat(np.arange(len(self.rows)), [len(row.lags_s) for row in self.rows])
 
@@ -43,7 +47,7 @@ class Wavelets:
         cells = np.empty((len(self.lag_s), spectra.shape[1]), dtype=np.complex64)
         for row, change in zip(self.rows, np.broadcast_to(stretch, len(self.rows))):
             f = (self._frequencies_hz[row.bins] / (1 + change)).astype(np.float32)
-            shape = np.exp(-0.5 * ((f / np.float32(row.centre_hz) - 1) * _Q) ** 2)
+            shape = row.fade * np.exp(-0.5 * ((f / np.float32(row.centre_hz) - 1) * _Q) ** 2)
             middle = row.cells.start + len(row.lags_s) // 2
             phase = np.outer((2 * np.pi * row.lags_s[len(row.lags_s) // 2 :]).astype(np.float32), f)
             # The two lag sides share their cosines and sines, and real products are the cheaper.

@@ -67,16 +67,22 @@ def test_a_faulty_station_is_named_and_kept_out_of_dvv(data, tmp_path, change, s
     assert rms(result["dvv"]) <= 0.4
 
 
-def run(survey, *scenarios, percent=None, onset_s=520):
+def run(survey, *scenarios, percent=None, onset_s=520, settings=SHORT):
     for name in scenarios:
         survey = with_scenario(survey, name, onset_s, percent)
-    points = list(monitored(survey, SHORT))
+    points = list(monitored(survey, settings))
     return points, [point for _, point in points if point.measurement == "alert"]
 
 
 def test_a_patch_is_placed_on_the_line():
-    _, (alert,) = run(replace(LINE, stations=line(), duration_s=1000), "patch")
+    _, (alert,) = run(replace(LINE, stations=line(), duration_s=3000), "patch", onset_s=2100, settings={})
     assert float(re.search(r"x = (\d+) m", alert.fields["message"])[1]) == pytest.approx(38, abs=5)
+
+
+def test_a_dense_line_that_is_coherent_up_to_the_bands_edge_reads_a_step_in_full():
+    points, _ = run(replace(LINE, stations=line(), duration_s=2700), "step", onset_s=1800, settings={})
+    later = [point.fields["percent"] for time_s, point in points if point.measurement == "dvv"]
+    assert np.mean(later) == pytest.approx(-0.5, abs=0.15)
 
 
 def test_a_step_reads_true_in_every_measure_despite_a_clock_error():

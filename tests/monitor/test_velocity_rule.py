@@ -35,6 +35,11 @@ def test_a_step_fires_once_and_is_never_absorbed(onset):
     assert 300 <= time - onset <= 1800
 
 
+def test_a_sudden_rise_counts_only_above_the_baseline():
+    assert events(lambda t: -0.6 * np.clip(t / (12 * HOUR), 0, 1) * (t < 15 * HOUR), 0.8) == []
+    assert [event for event, _ in events(lambda t: 0.6 * (t > 15 * HOUR), 0.8)] == ["firing"]
+
+
 def test_a_drift_under_a_daily_cycle_is_caught_in_days():
     ((event, time),) = events(lambda t: cycle(t) - 0.1 * t / DAY, 6)
     assert event == "firing"
