@@ -12,6 +12,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from acquisition.errors import InputError
+from acquisition.packet import NS
 from acquisition.publish.playback import Mischief
 from acquisition.simulator.scenarios import with_scenario
 from acquisition.simulator.survey import Survey
@@ -28,9 +29,9 @@ _SOFTENING_PERCENT = -6.0
 
 
 def demo_survey(minutes: float, now_ns: int) -> Survey:
-    """It ends now, so that even at speed no sample is stamped in the future."""
-    minute_ns = 60 * 10**9
-    start_ns = (now_ns - round(minutes * minute_ns)) // minute_ns * minute_ns
+    """It has just ended, so that even at speed no sample is stamped in the future."""
+    grid_ns = round(_STACK_S) * NS  # so that every demo cuts the same stacks
+    start_ns = (now_ns - round(60 * minutes) * NS) // grid_ns * grid_ns
     return with_scenario(Survey(duration_s=60 * minutes, start_ns=start_ns), "patch", _ONSET_S, _SOFTENING_PERCENT)
 
 

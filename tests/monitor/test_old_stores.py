@@ -1,0 +1,44 @@
+import lzma
+import shutil
+from pathlib import Path
+
+import pytest
+
+from tests.command import answer, groundhum, results, summary
+
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+@pytest.fixture
+def format_1(tmp_path):
+    shutil.copytree(FIXTURES / "format-1", tmp_path, dirs_exist_ok=True)
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out/groundhum.sqlite").write_bytes(lzma.decompress((tmp_path / "groundhum.sqlite.xz").read_bytes()))
+    return tmp_path
+
+
+def test_format_1_opens_whole(format_1):
+    out = format_1 / "out"
+    (alert,) = answer("alerts", out)["alerts"]
+    assert (alert["id"], alert["kind"], alert["resolved"]) == ("78a5e78e", "velocity_change", None)
+    assert results(out)["dvv"][-1].fields["percent"] == pytest.approx(-4.07, abs=0.005)
+    assert "Enough is recorded" in groundhum("status", out).stdout
+    for kind in ("csv", "sac"):
+        groundhum("export", out, "--format", kind, "--out", format_1 / kind)
+        assert list((format_1 / kind).iterdir())
+    groundhum("report", out)
+    assert "fallen by 3.74" in (out / "report.html").read_text()
+
+
+def test_format_1_resumes_with_its_baseline_and_its_open_alert(format_1):
+    out, before = format_1 / "out", results(format_1 / "out")
+    survey = ("--layout", "circle", "--count", 7, "--rate", 100, "--band", 8, 35, "--three-component", 1)
+    softening = ("--scenario", "step", "--percent", -4, "--onset", 330)
+    groundhum("simulate", "--out", format_1, *survey, *softening, "--duration", 900)
+    assert "afresh" not in groundhum("run", format_1 / "site.toml").stderr
+
+    after = results(out)
+    assert all(point in after[name] for name, points in before.items() for point in points)
+    assert (after["baseline"], after["alert"]) == (before["baseline"], before["alert"])
+    assert summary(out)["end"] == "2026-01-05T09:15:00Z"
+    assert after["dvv"][-1].fields["percent"] == pytest.approx(-4, abs=1)
