@@ -9,6 +9,7 @@ from pathlib import Path
 from acquisition.errors import InputError
 from acquisition.shots.columns import read_columns
 from acquisition.shots.layout import lay_out
+from acquisition.shots.seg2 import read_seg2
 from acquisition.shots.seismic import read_seismic
 from acquisition.shots.shot import Record, Shot
 
@@ -60,9 +61,10 @@ def _read_file(path: Path, or_text: bool = True) -> list[Record]:
     try:
         with path.open("rb") as file:
             start = file.read(4096)
+        record = read_seg2(path)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from error
-    records = read_seismic(path)
+    records = [record] if record else read_seismic(path)
     if records is None:
         is_text = or_text and not re.search(rb"[\x01-\x08]|\x00{4}", start)
         records = [record] if is_text and (record := read_columns(path)) else []

@@ -1,4 +1,4 @@
-"""SEG-2, SEG-Y and SU: ObsPy decodes them, and the geometry is taken from the trace headers."""
+"""SEG-Y and SU: ObsPy decodes them, and the geometry is taken from the trace headers."""
 
 import warnings
 from collections.abc import Sequence
@@ -11,10 +11,8 @@ from numpy.typing import NDArray
 
 from acquisition.errors import InputError
 from acquisition.shots.shot import FOOT_M, Record
-from acquisition.text import parse_number
 
-_NAMES = {"SEG2": "SEG-2", "SEGY": "SEG-Y", "SU": "SU"}
-_SEG2_UNITS_M = {"FEET": FOOT_M, "INCHES": FOOT_M / 12, "CENTIMETERS": 0.01}
+_NAMES = {"SEGY": "SEG-Y", "SU": "SU"}
 _SEGY_FEET = 2
 _SEGY_ANGLES = (2, 3, 4)
 _SEGY_DEAD = 2
@@ -23,7 +21,7 @@ _OFFSET = "distance_from_center_of_the_source_point_to_the_center_of_the_receive
 
 
 def read_seismic(path: Path) -> list[Record] | None:
-    """The file's hits, or None if it is in none of the three formats."""
+    """The file's hits, or None if it is in neither format."""
     from obspy import read
 
     kind = next((kind for kind in _NAMES if _is_format(path, kind)), None)
@@ -34,8 +32,6 @@ def read_seismic(path: Path) -> list[Record] | None:
             stream = read(file, format=kind)
     except Exception as error:  # ObsPy raises many unrelated types
         raise InputError(f"{path}: the {_NAMES[kind]} file is damaged or cut short") from error
-    if kind == "SEG2":
-        return [_seg2_record(str(path), list(stream))]
     in_feet = kind == "SEGY" and stream.stats.binary_file_header.measurement_system == _SEGY_FEET
     headed = [(trace, trace.stats[kind.lower()].trace_header) for trace in stream]
     headed = [(trace, header) for trace, header in headed if header.trace_identification_code not in _SEGY_AUXILIARY]
@@ -63,21 +59,6 @@ def _samples(name: str, traces: Sequence[Any]) -> tuple[NDArray[np.float64], flo
         raise InputError(f"{name}: the traces differ in length or sampling rate; the file may be cut short")
     samples = np.array([trace.data.astype(float) * (trace.stats.calib or 1.0) for trace in traces])
     return samples, float(traces[0].stats.sampling_rate)
-
-
-def _seg2_record(name: str, traces: Sequence[Any]) -> Record:
-    samples, rate_hz = _samples(name, traces)
-    first = traces[0].stats.seg2
-    unit_m = _SEG2_UNITS_M.get(str(first.get("UNITS", "")).upper(), 1.0)
-
-    def place(text: str) -> NDArray[np.float64] | None:
-        numbers = [parse_number(cell) for cell in str(text).split()[:2]]
-        return unit_m * np.array([*numbers, 0.0][:2]) if numbers and None not in numbers else None
-
-    receivers = [place(trace.stats.seg2.get("RECEIVER_LOCATION", "")) for trace in traces]
-    receivers_m = None if any(receiver is None for receiver in receivers) else np.array(receivers)
-    delay_s = parse_number(str(first.get("DELAY", "0")).strip()) or 0.0
-    return Record(name, samples, rate_hz, delay_s, place(first.get("SOURCE_LOCATION", "")), receivers_m)
 
 
 def _hit_of(header: Any) -> tuple[float, ...]:

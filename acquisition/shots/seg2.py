@@ -1,0 +1,98 @@
+"""SEG-2, the engineering seismographs' format. It is decoded here: ObsPy takes longer to read a shot than MASW does."""
+
+import re
+import struct
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from acquisition.errors import InputError
+from acquisition.shots.shot import FOOT_M, Record
+from acquisition.text import parse_number
+
+_BYTE_ORDERS = {b"\x55\x3a\x01\x00": "<", b"\x3a\x55\x00\x01": ">"}  # the file's mark, then revision 1
+_TRACE_MARK = 0x4422
+_FIXED_BYTES = 32  # of the file's descriptor and of each trace's
+_SAMPLE_TYPES = {1: "i2", 2: "i4", 4: "f4", 5: "f8"}
+_TWENTY_BIT = 3
+_UNITS_M = {"FEET": FOOT_M, "INCHES": FOOT_M / 12, "CENTIMETERS": 0.01}
+_KEYWORD = re.compile(rb"\s*(\w+)\s+([ -~\t]*)")
+
+
+@dataclass(frozen=True, eq=False)
+class _Trace:
+    keywords: dict[str, str]  # its own, over the file's
+    rate_hz: float
+    samples: NDArray[np.float64]
+
+
+def read_seg2(path: Path) -> Record | None:
+    """The file's hit, or None if it is not SEG-2."""
+    with path.open("rb") as file:
+        if (order := _BYTE_ORDERS.get(mark := file.read(4))) is None:
+            return None
+        content = mark + file.read()
+    try:
+        traces = _traces(content, order)
+    except (ArithmeticError, LookupError, ValueError, struct.error) as error:
+        raise InputError(f"{path}: the SEG-2 file is damaged or cut short") from error
+    if len({(len(trace.samples), trace.rate_hz) for trace in traces}) != 1:
+        raise InputError(f"{path}: the traces differ in length or sampling rate; the file may be cut short")
+    first = traces[0].keywords
+    unit_m = _UNITS_M.get(first.get("UNITS", "").upper(), 1.0)
+
+    def place(text: str) -> NDArray[np.float64] | None:
+        numbers = [parse_number(cell) for cell in text.split()[:2]]
+        return unit_m * np.array([*numbers, 0.0][:2]) if numbers and None not in numbers else None
+
+    receivers = [place(trace.keywords.get("RECEIVER_LOCATION", "")) for trace in traces]
+    return Record(
+        str(path),
+        np.array([trace.samples for trace in traces]),
+        traces[0].rate_hz,
+        parse_number(first.get("DELAY", "0")) or 0.0,
+        place(first.get("SOURCE_LOCATION", "")),
+        None if any(receiver is None for receiver in receivers) else np.array(receivers),
+    )
+
+
+def _traces(content: bytes, order: str) -> list[_Trace]:
+    pointer_bytes, count, ending_bytes = struct.unpack_from(f"{order}HHB", content, 4)
+    if 4 * count > pointer_bytes or ending_bytes not in (1, 2):
+        raise ValueError("the file's descriptor contradicts itself")
+    starts = struct.unpack_from(f"{order}{count}L", content, _FIXED_BYTES)
+    ending = content[9 : 9 + ending_bytes]
+    shared = _keywords(content[_FIXED_BYTES + pointer_bytes : starts[0]], order, ending)
+    traces = []
+    for start in starts:
+        mark, header_bytes, _, size, code = struct.unpack_from(f"{order}HHLLB", content, start)
+        keywords = shared | _keywords(content[start + _FIXED_BYTES : start + header_bytes], order, ending)
+        rate_hz = 1 / float(keywords["SAMPLE_INTERVAL"])
+        if mark != _TRACE_MARK or not 0 < rate_hz < np.inf:
+            raise ValueError("not a trace's descriptor")
+        counts = _counts(memoryview(content)[start + header_bytes :], order, code, size)
+        with np.errstate(invalid="ignore", over="ignore"):  # a trace that is not finite is taken as dead later
+            samples = counts.astype(float) * (float(keywords.get("DESCALING_FACTOR", 1)) or 1.0)
+        traces.append(_Trace(keywords, rate_hz, samples))
+    return traces
+
+
+def _keywords(block: bytes, order: str, ending: bytes) -> dict[str, str]:
+    """Each string is its length, a keyword and a value. A length of zero ends the list."""
+    keywords, at, length_at = {}, 0, struct.Struct(f"{order}H").unpack_from
+    while at + 2 < len(block) and (length := length_at(block, at)[0]):
+        if found := _KEYWORD.match(block[at + 2 : at + length].partition(ending)[0]):
+            keywords[found[1].decode()] = found[2].decode().strip()
+        at += length
+    return keywords
+
+
+def _counts(block: memoryview, order: str, code: int, size: int) -> np.ndarray:
+    if code != _TWENTY_BIT:
+        return np.frombuffer(block, order + _SAMPLE_TYPES[code], size)
+    # Groups of five words: four 4-bit exponents, then four mantissas in one's complement.
+    groups = np.frombuffer(block, f"{order}i2", size // 4 * 5).reshape(-1, 5).astype(np.int32)
+    exponents, mantissas = (groups[:, :1] >> np.arange(0, 16, 4)) & 15, groups[:, 1:]
+    return np.asarray((mantissas + (mantissas < 0)) << exponents).reshape(size)
