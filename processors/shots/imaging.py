@@ -1,7 +1,7 @@
 """Images of one side of a shot. The waves go one way, so wavenumbers count up to twice the Nyquist limit."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -53,9 +53,14 @@ def _levelled(spectra: np.ndarray) -> np.ndarray:
 
 
 def _beam(spectra: np.ndarray, offsets_m: np.ndarray, wavenumbers_rad_m: np.ndarray) -> np.ndarray:
-    """Steered by the phase of a cylindrical wave: near the source, a plane wave's would read too slow."""
+    steering = _steering(tuple(offsets_m.tolist()), tuple(wavenumbers_rad_m.tolist()))
+    return np.array([np.abs(version @ steering) ** 2 for version in (spectra / len(offsets_m)).astype(np.complex64)])
+
+
+@lru_cache(maxsize=1)  # phase shift and the F-K that guides it share one grid
+def _steering(offsets_m: tuple[float, ...], wavenumbers_rad_m: tuple[float, ...]) -> np.ndarray:
+    """The phase of a cylindrical wave: near the source, a plane wave's would read too slow."""
     from scipy.special import j0, y0
 
     turns = np.maximum(np.outer(offsets_m, wavenumbers_rad_m), 1e-6)
-    steering = unit_phasors(np.arctan2(y0(turns), j0(turns)))
-    return np.asarray(np.abs(spectra.astype(np.complex64) @ steering / len(offsets_m)) ** 2)
+    return unit_phasors(np.arctan2(y0(turns), j0(turns)))

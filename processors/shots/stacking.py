@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import fft
 
+from processors.dispersion.image import unit_phasors
 from processors.peaks import refine
 
 _JACKKNIFE_GROUPS = 5
@@ -17,8 +18,10 @@ def stacked_spectra(samples: np.ndarray, rate_hz: float, frequencies_hz: np.ndar
     """
     strength = samples.std(axis=-1).mean(axis=-1)
     samples = samples[strength > 0] / strength[strength > 0, None, None]
-    times_s = np.arange(samples.shape[-1]) / rate_hz
-    spectra = (samples @ np.exp(-2j * np.pi * np.outer(times_s, frequencies_hz))).mT
+    cycles = np.outer(np.arange(samples.shape[-1]) / rate_hz, frequencies_hz)
+    waves = unit_phasors(2 * np.pi * (np.rint(cycles) - cycles))  # whole cycles would use up the precision
+    # The samples are real, so the real and imaginary parts come side by side from one real product.
+    spectra = (samples.astype(np.float32) @ waves.view(np.float32)).view(np.complex64).astype(complex).mT
     spectra *= np.exp(2j * np.pi * np.outer(lags(samples)[0] / rate_hz, frequencies_hz))[..., None]
     whole = spectra.sum(axis=0)
     if len(spectra) < _FEWEST_FOR_JACKKNIFE:
@@ -31,7 +34,7 @@ def lags(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """How many samples each hit comes after the first, and its correlation with it there, over all traces."""
     size = fft.next_fast_len(2 * samples.shape[-1], real=True)
     norms = np.linalg.norm(samples, axis=-1, keepdims=True)
-    spectra = fft.rfft(np.divide(samples, norms, out=np.zeros_like(samples), where=norms > 0), size)
+    spectra = fft.rfft((samples / np.where(norms > 0, norms, np.inf)).astype(np.float32), size)
     shared = np.maximum(((norms > 0) & (norms[0] > 0)).sum(axis=1), 1)
     correlation = fft.fftshift(fft.irfft((spectra * spectra[0].conj()).sum(axis=1), size), axes=-1) / shared
     return refine(correlation, correlation.argmax(axis=-1)) - size // 2, correlation.max(axis=-1)
