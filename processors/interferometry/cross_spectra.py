@@ -10,7 +10,7 @@ from processors.interferometry.pairs import Pairs
 from processors.interferometry.spectra import Spectra
 
 StackMethod = Literal["coherence", "correlation", "normalized", "deconvolution"]
-_PRODUCT_ELEMENTS = 2**18  # per batch, so that the product stays in cache and memory stays bounded
+_PRODUCT_ELEMENTS = 2**16  # per batch, so that the product stays in cache and memory stays bounded
 _DENSE_SHARE = 1 / 24  # with fewer of all pairs than this, multiplying them one by one is cheaper
 
 
