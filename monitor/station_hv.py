@@ -44,7 +44,8 @@ def station_hv(archive: Archive, channels: ChannelMap, site: Site) -> StationHv:
         for packet in packets:
             if packet.channel in channels.slots:
                 aligner.add(packet)
-        for window in aligner.settle(complete_ns):
+        # Each stage is faster for a run of windows, while its code and weights are in the processor's cache.
+        for window in list(aligner.settle(complete_ns)):
             monitor.add(window, follows_on=window.start_ns == reached_ns)
             reached_ns = window.end_ns
     if not (results := monitor.whole_run()):

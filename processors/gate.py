@@ -46,7 +46,7 @@ class Gate:
 
     def judge(self, samples: np.ndarray, present: np.ndarray, follows_on: bool = True) -> np.ndarray:
         """A Verdict for each station. It is MISSING unless all its components are `present`."""
-        verdicts = np.where(present.all(axis=0), Verdict.KEPT, Verdict.MISSING).astype(np.int8)
+        verdicts = np.where(present.all(axis=0), np.int8(Verdict.KEPT), np.int8(Verdict.MISSING))
         if self.rule.mode == "off":
             return verdicts
         ratio = self._ratio(samples, present, follows_on)

@@ -13,15 +13,27 @@ def peak_index(log_curve: np.ndarray) -> int | None:
     A curve that climbs towards the band's edge (tilt, wind, drift) has ripples that may be higher than
     the true peak, but none of them falls away on its outer side, so none is prominent.
     """
-    tops = np.flatnonzero(local_maxima(log_curve))
+    tops = local_maxima(log_curve).nonzero()[0]
     if not tops.size:
         return None
-    index = np.arange(len(log_curve))
-    higher = log_curve > log_curve[tops, None]
-    bases = []
-    for side, walk in ((index > tops[:, None], slice(None)), (index < tops[:, None], slice(None, None, -1))):
-        passed = np.logical_or.accumulate((higher & side)[:, walk], axis=1)[:, walk]
-        bases.append(np.where(side & ~passed, log_curve, np.inf).min(axis=1))
-    prominence = log_curve[tops] - np.maximum(*bases)
-    tops = tops[prominence >= _RIVAL_PROMINENCE * prominence.max()]
-    return int(tops[log_curve[tops].argmax()])
+    heights = log_curve[tops].tolist()
+    valleys = np.minimum.reduceat(
+        log_curve, np.concatenate([[0], tops])
+    ).tolist()  # before each top, and after the last
+    bases = map(max, _bases(heights, valleys), _bases(heights[::-1], valleys[::-1])[::-1])
+    prominences = [height - base for height, base in zip(heights, bases)]
+    least = _RIVAL_PROMINENCE * max(prominences)
+    rivals = [at for at, prominence in enumerate(prominences) if prominence >= least]
+    return int(tops[max(rivals, key=heights.__getitem__)])
+
+
+def _bases(heights: list[float], valleys: list[float]) -> list[float]:
+    """The lowest point between each top and the last higher one, or the curve's start."""
+    bases: list[float] = []
+    unbeaten: list[int] = []
+    for at, (height, base) in enumerate(zip(heights, valleys)):
+        while unbeaten and heights[unbeaten[-1]] <= height:
+            base = min(base, bases[unbeaten.pop()])
+        unbeaten.append(at)
+        bases.append(base)
+    return bases

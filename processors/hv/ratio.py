@@ -22,6 +22,8 @@ _COMBINE: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {
 }
 _PER_DECADE = 160
 _TAPERED_SHARE = 0.1
+_FFT_LANES = 4  # rows that the FFT takes at once: one station's three are twice as fast with a fourth
+_RUN = 32  # neighbouring frequencies that are smoothed in one product
 
 
 def hv_frequencies(band_hz: tuple[float, float]) -> np.ndarray:
@@ -44,7 +46,10 @@ def window_ratios(
 
 def amplitude_spectra(samples: np.ndarray) -> np.ndarray:
     """From the first frequency above zero on."""
-    return np.abs(fft.rfft(detrend_and_taper(samples, _TAPERED_SHARE))[..., 1:])
+    rows = detrend_and_taper(samples, _TAPERED_SHARE).reshape(-1, samples.shape[-1])
+    spare = np.zeros((-len(rows) % _FFT_LANES, rows.shape[1]), dtype=rows.dtype)
+    amplitudes = np.abs(fft.rfft(np.concatenate([rows, spare]))[: len(rows)])
+    return amplitudes.reshape(*samples.shape[:-1], amplitudes.shape[1])[..., 1:]
 
 
 def smoothed_ratios(
@@ -52,23 +57,33 @@ def smoothed_ratios(
 ) -> np.ndarray:
     if frequencies_hz[0] * window_s < 2:
         raise ProcessingError(f"{window_s:g} s windows are too short for H/V at {frequencies_hz[0]:g} Hz")
-    weights = _konno_ohmachi(amplitudes.shape[-1], tuple(frequencies_hz * window_s), bandwidth)
-    vertical, north, east = amplitudes[..., : len(weights)]
-    return np.asarray((_COMBINE[combine](north, east) @ weights) / (vertical @ weights))
+    bands = _konno_ohmachi(amplitudes.shape[-1], (frequencies_hz * window_s).astype(float).tobytes(), bandwidth)
+    vertical, north, east = amplitudes[..., : max(bins.stop for bins, _ in bands)]
+    both = np.array([_COMBINE[combine](north, east), vertical])
+    rows = both.reshape(-1, both.shape[-1])
+    smoothed = np.concatenate([rows[:, bins] @ weights for bins, weights in bands], axis=-1)
+    above, below = smoothed.reshape(*both.shape[:-1], len(frequencies_hz))
+    return np.asarray(above / below)
 
 
 @lru_cache(maxsize=4)
-def _konno_ohmachi(bins: int, centres: tuple[float, ...], bandwidth: float) -> np.ndarray:
-    """[bin, centre] weights, main lobe only: the side lobes would let strong drift leak in.
+def _konno_ohmachi(bins: int, centres: bytes, bandwidth: float) -> list[tuple[slice, np.ndarray]]:
+    """For each run of centres, the bins that they reach and the weights [bin, centre].
 
-    Centres are in bins. The weights need no normalising, since they cancel in the ratio.
+    One matrix for all centres would be mostly zeros. Centres are in bins, as bytes for the cache's sake.
     """
-    used = min(bins, int(centres[-1] * 10 ** (np.pi / bandwidth)) + 1)
-    apart = np.log10(np.arange(1, used + 1), dtype=np.float32)[:, None] - np.log10(centres, dtype=np.float32)
+    in_bins = np.frombuffer(centres)
+    return [_main_lobes(bins, in_bins[at : at + _RUN], bandwidth) for at in range(0, len(in_bins), _RUN)]
+
+
+def _main_lobes(bins: int, centres: np.ndarray, bandwidth: float) -> tuple[slice, np.ndarray]:
+    """The side lobes would let strong drift leak in. The weights need no normalising: they cancel in the ratio."""
+    reach = 10 ** (np.pi / bandwidth)
+    stop = min(int(centres.max() * reach) + 1, bins)
+    first = min(max(int(centres.min() / reach), 1), stop)
+    apart = np.log10(np.arange(first, stop + 1), dtype=np.float32)[:, None] - np.log10(centres, dtype=np.float32)
     apart *= np.float32(bandwidth / np.pi)
-    weights = np.zeros_like(apart)
-    lobe = np.abs(apart) < 1
-    weights[lobe] = np.sinc(apart[lobe]) ** 4
+    weights = np.square(np.square(np.sinc(apart))) * (np.abs(apart) < 1)
     empty = np.flatnonzero(weights.sum(axis=0) < 1e-6)
     weights[np.abs(apart[:, empty]).argmin(axis=0), empty] = 1
-    return weights
+    return slice(first - 1, stop), weights

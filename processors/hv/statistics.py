@@ -37,7 +37,7 @@ def tally_window(ratio: np.ndarray) -> Tally:
     if not np.isfinite(logarithm).all():
         return {}
     peak = peak_index(logarithm)
-    return {NO_PEAK if peak is None else peak: np.stack([np.ones_like(logarithm), logarithm, logarithm**2])}
+    return {NO_PEAK if peak is None else peak: np.array([np.ones(len(ratio)), logarithm, logarithm**2])}
 
 
 def merge(tallies: Iterable[Tally]) -> Tally:
