@@ -5,10 +5,9 @@ from functools import lru_cache
 from typing import Literal
 
 import numpy as np
-from scipy import fft
 
 from processors.errors import ProcessingError
-from processors.taper import detrend_and_taper
+from processors.taper import tapered_spectra
 
 Combination = Literal["quadratic", "geometric", "arithmetic", "total", "maximum", "north", "east"]
 _COMBINE: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {
@@ -22,7 +21,6 @@ _COMBINE: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {
 }
 _PER_DECADE = 160
 _TAPERED_SHARE = 0.1
-_FFT_LANES = 4  # rows that the FFT takes at once: one station's three are twice as fast with a fourth
 _RUN = 32  # neighbouring frequencies that are smoothed in one product
 
 
@@ -46,10 +44,7 @@ def window_ratios(
 
 def amplitude_spectra(samples: np.ndarray) -> np.ndarray:
     """From the first frequency above zero on."""
-    rows = detrend_and_taper(samples, _TAPERED_SHARE).reshape(-1, samples.shape[-1])
-    spare = np.zeros((-len(rows) % _FFT_LANES, rows.shape[1]), dtype=rows.dtype)
-    amplitudes = np.abs(fft.rfft(np.concatenate([rows, spare]))[: len(rows)])
-    return amplitudes.reshape(*samples.shape[:-1], amplitudes.shape[1])[..., 1:]
+    return np.abs(tapered_spectra(samples, _TAPERED_SHARE, range(1, samples.shape[-1] // 2 + 1)))
 
 
 def smoothed_ratios(

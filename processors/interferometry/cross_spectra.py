@@ -10,7 +10,7 @@ from processors.interferometry.pairs import Pairs
 from processors.interferometry.spectra import Spectra
 
 StackMethod = Literal["coherence", "correlation", "normalized", "deconvolution"]
-_PRODUCT_ELEMENTS = 2**16  # per batch, so that the product stays in cache and memory stays bounded
+_PRODUCT_ELEMENTS = 2**15  # per batch, so that the product stays in cache and memory stays bounded
 _DENSE_SHARE = 1 / 24  # with fewer of all pairs than this, multiplying them one by one is cheaper
 
 
@@ -65,23 +65,41 @@ def cross_spectra(
     stations = spectra.values.shape[1]
     if pairs is None:
         pairs = Pairs.of(np.ones((stations, stations), dtype=bool), both_ways=method == "deconvolution")
-    source, receiver = (
-        np.ascontiguousarray(side.transpose(2, 1, 0)) for side in _weighted(spectra.values, method, water_level)
-    )
-    source = source.conj()  # both are now [frequency, station, window]
-    sums = np.empty((len(source), len(pairs)), dtype=np.complex64)
-    dense = len(pairs) >= _DENSE_SHARE * stations**2
-    batch = max(_PRODUCT_ELEMENTS // (stations**2 if dense else len(pairs) * source.shape[2]), 1)
-    flat = pairs.source * stations + pairs.receiver
-    for first in range(0, len(source), batch):
-        at = slice(first, first + batch)
-        if dense:
-            product = source[at] @ receiver[at].transpose(0, 2, 1)
-            np.take(product.reshape(len(product), -1), flat, axis=1, out=sums[at], mode="clip")
-        else:
-            sums[at] = np.einsum("fpw,fpw->fp", source[at][:, pairs.source], receiver[at][:, pairs.receiver])
+    source, receiver = (side.T for side in _weighted(spectra.values, method, water_level))
+    summed = _sum_by_matrix if len(pairs) >= _DENSE_SHARE * stations**2 else _sum_by_pair
+    sums = summed(np.ascontiguousarray(source, dtype=np.complex64), receiver, pairs)
     counts = (spectra.present[:, pairs.source] & spectra.present[:, pairs.receiver]).sum(axis=0)
     return CrossSpectra(spectra.frequencies_hz, pairs, sums, counts)
+
+
+def _sum_by_matrix(source: np.ndarray, receiver: np.ndarray, pairs: Pairs) -> np.ndarray:
+    """Both sides are [frequency, station, window].
+
+    conj(s) r is Re(s) r + Im(s) (-i r): a real product, which for so few windows is twice as fast as a complex one.
+    """
+    turned = np.empty((len(source), source.shape[2], 2, pairs.stations), dtype=np.complex64)
+    turned[:, :, 0] = receiver.mT
+    np.multiply(turned[:, :, 0], -1j, out=turned[:, :, 1])
+    left, right = source.view(np.float32), turned.reshape(len(source), -1, pairs.stations).view(np.float32)
+    flat = pairs.source * pairs.stations + pairs.receiver
+    sums = np.empty((len(source), len(pairs)), dtype=np.complex64)
+    for at in _batches(len(source), pairs.stations**2):
+        product = (left[at] @ right[at]).view(np.complex64)
+        np.take(product.reshape(len(product), -1), flat, axis=1, out=sums[at], mode="clip")
+    return sums
+
+
+def _sum_by_pair(source: np.ndarray, receiver: np.ndarray, pairs: Pairs) -> np.ndarray:
+    source, receiver = source.conj(), np.ascontiguousarray(receiver)
+    sums = np.empty((len(source), len(pairs)), dtype=np.complex64)
+    for at in _batches(len(source), len(pairs) * source.shape[2]):
+        sums[at] = np.einsum("fpw,fpw->fp", source[at][:, pairs.source], receiver[at][:, pairs.receiver])
+    return sums
+
+
+def _batches(frequencies: int, elements: int) -> list[slice]:
+    size = max(_PRODUCT_ELEMENTS // elements, 1)
+    return [slice(first, first + size) for first in range(0, frequencies, size)]
 
 
 def _weighted(values: np.ndarray, method: StackMethod, water_level: float) -> tuple[np.ndarray, np.ndarray]:

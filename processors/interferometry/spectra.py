@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
 from processors.errors import ProcessingError
-from processors.taper import detrend_and_taper
+from processors.taper import tapered_spectra
 
 _TAPERED_SHARE = 0.2
 
@@ -38,7 +37,8 @@ def window_spectra(
     frequencies_hz = band_frequencies(window_s, band_hz)
     first = round(frequencies_hz[0] * window_s)
     with np.errstate(invalid="ignore"):
-        values = fft.rfft(detrend_and_taper(samples, _TAPERED_SHARE))[..., first : first + len(frequencies_hz)]
+        values = tapered_spectra(samples, _TAPERED_SHARE, range(first, first + len(frequencies_hz)))
     usable = np.isfinite(values[..., 0]) & values.any(axis=-1)
     present = usable if present is None else usable & present
-    return Spectra(frequencies_hz, np.where(present[..., None], values, np.complex64(0)), present)
+    values[~present] = 0
+    return Spectra(frequencies_hz, values, present)

@@ -1,0 +1,22 @@
+import numpy as np
+import pytest
+from scipy import signal
+
+from processors.taper import detrend_and_taper, tapered_spectra
+
+
+@pytest.mark.parametrize("dtype", [np.int32, np.float32, np.float64])
+def test_a_large_offset_and_drift_go_as_in_scipy(dtype):
+    samples = (np.random.default_rng(0).normal(8e6, 100, (3, 6000)) + 5 * np.arange(6000)).astype(dtype)
+    np.testing.assert_allclose(detrend_and_taper(samples, 0), signal.detrend(samples.astype(float)), atol=0.05)
+
+
+def test_a_constant_row_has_no_spectrum():
+    assert not tapered_spectra(np.full((1, 1250), 1234567.1, dtype=np.float32), 0.2, range(600)).any()
+
+
+@pytest.mark.parametrize("size", [333, 1250, 10_000])
+def test_a_window_has_the_same_bits_alone_and_among_others(size):
+    windows = np.random.default_rng(size).normal(size=(7, 9, size)).astype(np.float32)
+    alone = [tapered_spectra(window, 0.2, range(5, 100)) for window in windows]
+    np.testing.assert_array_equal(tapered_spectra(windows, 0.2, range(5, 100)), alone)
