@@ -28,6 +28,7 @@ from processors.dispersion import Dispersion, Pick, dispersion_curve
 from processors.hv import HvResult
 from processors.interferometry import CrossSpectra, Spectra, cross_spectra, window_spectra
 from processors.interferometry.gathers import to_lags
+from processors.interferometry.pairs import Pairs
 from processors.shots import masw_curve
 
 Row = tuple[str, ...]
@@ -63,10 +64,11 @@ def _afresh(work: Callable[[], Answer]) -> Callable[[], Answer]:
 
 def _steps(windows: np.ndarray, rate_hz: float, band_hz: tuple[float, float]) -> Iterator[CrossSpectra]:
     """As the monitor calls them: a transform for each window, and a product for each step."""
+    pairs = Pairs.of(np.ones((windows.shape[1],) * 2, dtype=bool))
     for first in range(0, len(windows), _STEP_WINDOWS):
         each = [window_spectra(window[None], rate_hz, band_hz) for window in windows[first : first + _STEP_WINDOWS]]
         values, present = np.vstack([one.values for one in each]), np.vstack([one.present for one in each])
-        yield cross_spectra(Spectra(each[0].frequencies_hz, values, present))
+        yield cross_spectra(Spectra(each[0].frequencies_hz, values, present), pairs=pairs)
 
 
 def _in_windows(record: np.ndarray, size: int) -> np.ndarray:
@@ -87,7 +89,10 @@ def _stack(scratch: Path) -> Iterator[Row]:
         return stack
 
     def floor() -> np.ndarray:
-        spectra = np.array([fft.rfft(window)[:, bins].copy() for window in windows]).T.copy()
+        # OpenBLAS's complex product can leave the processor in a state that halves the FFT's speed, until
+        # one of NumPy's vector loops has run. That must not raise the floor of the next repeat.
+        np.add(windows[0, 0], 1)
+        spectra = fft.rfft(windows)[..., bins].T.copy()
         return spectra.conj() @ spectra.mT
 
     (ours_s, stack), (floor_s, _) = best_of(ours), best_of(floor)
