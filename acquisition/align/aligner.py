@@ -115,7 +115,8 @@ class Aligner:
             coverage[rows] = inspect(native, rate_hz, grid)
             clipped[rows] = is_clipped(native)
             samples[rows] = resample(native, rate_hz, np.array([cut.offset_s for _, cut in members]), grid)
-        samples[coverage != Coverage.WHOLE] = 0
-        window = Window(start_ns, grid.rate_hz, samples, coverage, clipped & (coverage == Coverage.WHOLE))
+        whole = coverage == Coverage.WHOLE.value  # NumPy is slow to compare with an enum's member
+        samples[~whole] = 0
+        window = Window(start_ns, grid.rate_hz, samples, coverage, clipped & whole)
         if self._keep_empty or not window.is_empty:
             yield window

@@ -64,7 +64,7 @@ def inspect(native: np.ndarray, rate_hz: float, grid: Grid) -> np.ndarray:
     run = min(max(round(_FLAT_S * rate_hz), 25), stop - first)
     runs = native[:, first : first + (stop - first) // run * run].reshape(len(native), -1, run)
     suspects = (runs[..., :: max(run // 4, 1)] == runs[..., :1]).all(axis=2).any(axis=1)
-    for row in np.flatnonzero(suspects & (coverage == Coverage.WHOLE)):
+    for row in np.flatnonzero(suspects & (coverage == Coverage.WHOLE.value)):
         if (np.ptp(runs[row], axis=1) == 0).any():
             coverage[row] = Coverage.FLAT
     return coverage
@@ -72,12 +72,10 @@ def inspect(native: np.ndarray, rate_hz: float, grid: Grid) -> np.ndarray:
 
 def is_clipped(native: np.ndarray) -> np.ndarray:
     """Whether each row stays at its extreme for three samples. A few coarse counts do that by chance."""
-    tops = [
-        np.take_along_axis(native, np.minimum(at[:, None] + np.arange(3), native.shape[1] - 1), 1)
-        for at in (native.argmax(1), native.argmin(1))
-    ]
-    span = tops[0][:, 0] - tops[1][:, 0]
-    flat = np.logical_or(*((np.ptp(top, axis=1) == 0) & (top[:, 0] != native[:, -1]) for top in tops))
+    at = np.array([native.argmax(1), native.argmin(1)]) + np.arange(3)[:, None, None]
+    top, second, third = native[np.arange(len(native)), np.minimum(at, native.shape[1] - 1)]  # each [extreme, row]
+    span = top[0] - top[1]
+    flat = ((top == second) & (top == third) & (top != native[:, -1])).any(axis=0)
     return np.asarray(flat & ((span > _COARSE_COUNTS) | (span < 1)))
 
 

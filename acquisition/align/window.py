@@ -37,12 +37,12 @@ class Window:
 
     @property
     def whole(self) -> np.ndarray:
-        return np.asarray(self.coverage == Coverage.WHOLE)
+        return np.asarray(self.coverage == Coverage.WHOLE.value)
 
     @property
     def is_empty(self) -> bool:
         """As at the ragged ends of a recording: nothing in it can be used, or tells of a dead sensor."""
-        return not ((self.coverage == Coverage.WHOLE) | (self.coverage == Coverage.FLAT)).any()
+        return not (self.whole.any() or (self.coverage == Coverage.FLAT.value).any())
 
 
 def join_windows(sub_arrays: Iterable[Iterable[Window]]) -> Iterator[Window]:

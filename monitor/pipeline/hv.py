@@ -72,11 +72,13 @@ class HvMonitor:
         place = (window.start_ns - grid.origin_ns) // grid.length_ns % self._plan.hv_windows
         if place == 0 or not follows_on:
             self._samples, self._verdicts = [], []
-            self._stations = np.union1d(self._stations, np.flatnonzero(window.whole.all(axis=0)))
+            known = window.whole.all(axis=0)
+            known[self._stations] = True
+            self._stations = np.flatnonzero(known)
         samples = window.samples[:, self._stations]
         self._samples.append(samples)
         self._verdicts.append(self._gate.judge(samples, window.whole[:, self._stations], follows_on))
-        self.latest_verdicts = np.full(len(self._names), Verdict.MISSING, dtype=np.int8)
+        self.latest_verdicts = np.full(len(self._names), Verdict.MISSING.value, dtype=np.int8)
         self.latest_verdicts[self._stations] = self._verdicts[-1]
         complete = len(self._samples) == self._plan.hv_windows and self._stations.size
         return self._finish_window(window.end_ns) if complete else None
@@ -127,13 +129,13 @@ class HvMonitor:
         each = np.array(self._verdicts)
         # A vehicle need pass only once in an H/V window, whereas one transient or gap spoils it.
         verdicts = each.min(axis=0) if self._gate.rule.mode == "keep" else each.max(axis=0)
-        verdicts[(each == Verdict.MISSING).any(axis=0)] = Verdict.MISSING
-        usable = np.flatnonzero(verdicts != Verdict.MISSING)
+        verdicts[(each == Verdict.MISSING.value).any(axis=0)] = Verdict.MISSING
+        usable = np.flatnonzero(verdicts != Verdict.MISSING.value)
         stations = self._stations[usable].tolist()
         ratios = self._ratios(np.concatenate(self._samples, axis=-1)[:, usable], stations, end_ns)
         self._samples, self._verdicts = [], []
 
-        for station, ratio, kept in zip(stations, ratios, (verdicts[usable] == Verdict.KEPT).tolist()):
+        for station, ratio, kept in zip(stations, ratios, (verdicts[usable] == Verdict.KEPT.value).tolist()):
             if tally := tally_window(ratio):
                 history = self._histories.setdefault(station, _History())
                 history.recent.append((end_ns, kept, tally))

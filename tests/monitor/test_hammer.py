@@ -30,7 +30,10 @@ def surveyor(**dispersion):
 def feed(stage, samples, size=1250, first=0):
     for number in range(first, samples.shape[1] // size):
         part = samples[None, :, number * size : (number + 1) * size].astype(np.float32)
-        stage.add(Window(number * size * 10**9 // RATE_HZ, RATE_HZ, part, np.zeros((1, 16))), number > 0)
+        stage.add(
+            Window(number * size * 10**9 // RATE_HZ, RATE_HZ, part, np.zeros((1, 16)), np.zeros((1, 16), dtype=bool)),
+            number > 0,
+        )
     return stage
 
 
