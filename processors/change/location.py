@@ -59,7 +59,7 @@ class Places:
         """The places that hold a change of this sign, and their centre, or None if it is everywhere."""
         size = np.nan_to_num(sign * values)
         large = size > 0.5 * size.max()
-        stands_out = size.max() - np.median(size) > 3 * errors[size.argmax()]
+        stands_out = np.any((size - np.median(size) > 3 * errors)[large])
         if not stands_out or np.median(size) > 0.4 * size.max() or 2 * large.sum() > len(size):
             return None
         _, patch = connected_components((self._roughness != 0) & large & large[:, None])

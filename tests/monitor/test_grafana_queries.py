@@ -51,7 +51,7 @@ def filled(influxd, tmp_path_factory):
             publish.single("groundhum/node", told, qos=1, hostname="127.0.0.1", port=broker.port)
             groundhum("publish", folder / "waveforms", "--to", url, "--speed", 0, "--payload", "json")
             wait_for(lambda: any(p.time_ns >= start_ns + 480 * NS for p in stored(folder / "out", "dvv")))
-            wait_for(lambda: stored(folder / "out", "site_class"), 200)
+            wait_for(lambda: stored(folder / "out", "site_class"), 500)  # the inversion yields to all other work
             monitor.terminate()
             assert monitor.wait(60) == 0
     return folder / "out"
