@@ -59,8 +59,10 @@ class Places:
         """The places that hold a change of this sign, and their centre, or None if it is everywhere."""
         size = np.nan_to_num(sign * values)
         large = size > 0.5 * size.max()
-        stands_out = np.any((size - np.median(size) > 3 * errors)[large])
-        if not stands_out or np.median(size) > 0.4 * size.max() or 2 * large.sum() > len(size):
+        usual = np.median(size)
+        # The errors hold what all places share too, so a sharp contrast needs fewer of them.
+        stands_out = np.any((size - usual > (2 if usual < 0.25 * size.max() else 3) * errors)[large])
+        if not stands_out or usual > 0.4 * size.max() or 2 * large.sum() > len(size):
             return None
         _, patch = connected_components((self._roughness != 0) & large & large[:, None])
         held = np.flatnonzero(patch == np.bincount(patch, size * large).argmax())
