@@ -14,6 +14,7 @@ _MARGIN_SAMPLES = 32  # on each side: the length of that filter's response
 _ON_GRID = 1e-3  # of a sample
 _FLAT_S = 0.5
 _COARSE_COUNTS = 2000
+_ABRUPT = 1e-3  # of the span
 
 
 @dataclass(frozen=True)
@@ -71,11 +72,12 @@ def inspect(native: np.ndarray, rate_hz: float, grid: Grid) -> np.ndarray:
 
 
 def is_clipped(native: np.ndarray) -> np.ndarray:
-    """Whether each row stays at its extreme for three samples. A few coarse counts do that by chance."""
-    at = np.array([native.argmax(1), native.argmin(1)]) + np.arange(3)[:, None, None]
-    top, second, third = native[np.arange(len(native)), np.minimum(at, native.shape[1] - 1)]  # each [extreme, row]
+    """Whether each row runs into its extreme and stays for three samples. A few coarse counts do that by chance."""
+    at = np.array([native.argmax(1), native.argmin(1)]) + np.arange(-1, 3)[:, None, None]
+    before, top, second, third = native[np.arange(len(native)), at.clip(0, native.shape[1] - 1)]  # each [extreme, row]
     span = top[0] - top[1]
-    flat = ((top == second) & (top == third) & (top != native[:, -1])).any(axis=0)
+    abrupt = np.abs(top - before) > _ABRUPT * span  # an oversampled, smooth crest is level too
+    flat = (abrupt & (top == second) & (top == third) & (top != native[:, -1])).any(axis=0)
     return np.asarray(flat & ((span > _COARSE_COUNTS) | (span < 1)))
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from acquisition.align.aligner import Aligner
 from acquisition.align.array_time import ArrayTime
-from acquisition.align.resample import Grid
+from acquisition.align.resample import Grid, is_clipped
 from acquisition.align.window import Coverage
 from acquisition.channels import ChannelMap
 from acquisition.packet import NS, Packet
@@ -133,3 +133,9 @@ def test_channels_find_their_stations_and_components():
     channels.adopt(rates | {"XX.A..VMZ": 0.1, ".UT_B..Z": 100, "XX.C..HHZ": 100})
     assert channels.slots == {"XX.A..HHZ": (0, 0), "XX.A..HH1": (1, 0), "XX.A..HH2": (2, 0), ".UT_B..Z": (0, 1)}
     assert channels.names == ["XX.A", "UT.B"]
+
+
+def test_a_smooth_crest_is_not_clipping():
+    wave = np.rint(3000 * np.sin(2 * np.pi * 3 * np.arange(10_000) / 2000))
+    flat_topped = (3000 * np.sin(2 * np.pi * 30 * np.arange(10_000) / 2000)).clip(-2000, 2000)
+    assert is_clipped(np.stack([wave, flat_topped])).tolist() == [False, True]

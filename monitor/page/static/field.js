@@ -44,9 +44,10 @@ export function showAlerts(alerts, acknowledge) {
   }));
 }
 
-/** A map in metres from the first station, and each station's place on it. */
+/** A map in metres, and each station's place on it. Long coordinates, such as UTM, count from the first station. */
 export function stationMap(canvas, stations) {
-  const places = stations.map(({ x_m, y_m }) => [x_m - stations[0].x_m, y_m - stations[0].y_m]);
+  const [x0, y0] = [stations[0].x_m, stations[0].y_m].map((value) => (Math.abs(value) > 1e4 ? value : 0));
+  const places = stations.map(({ x_m, y_m }) => [x_m - x0, y_m - y0]);
   const [east, north] = [0, 1].map((axis) => extent(places.map((place) => place[axis]), 0.16, 1));
   const plot = new Plot(canvas, { range: east, label: "East (m)" }, { range: north, label: "North (m)" }, { square: true });
   return { plot, places };
