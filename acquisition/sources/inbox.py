@@ -14,7 +14,7 @@ log = logging.getLogger(__name__)
 _CAPACITY_BYTES = 64 * 2**20
 _PACKET_OVERHEAD_BYTES = 400
 _BATCH_PACKETS = 1000
-_PATIENCE_S = 20.0
+_PATIENCE_S = 120.0  # a thousand channels' baseline can take most of a minute to learn
 
 
 @dataclass(eq=False)
