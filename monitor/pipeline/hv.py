@@ -72,7 +72,7 @@ class HvMonitor:
         place = (window.start_ns - grid.origin_ns) // grid.length_ns % self._plan.hv_windows
         if place == 0 or not follows_on:
             self._samples, self._verdicts = [], []
-            known = window.whole.all(axis=0)
+            known = np.asarray(window.whole.all(axis=0))
             known[self._stations] = True
             self._stations = np.flatnonzero(known)
         samples = window.samples[:, self._stations]
