@@ -14,6 +14,7 @@ _MARGIN_SAMPLES = 32  # on each side: the length of that filter's response
 _ON_GRID = 1e-3  # of a sample
 _FLAT_S = 0.5
 _COARSE_COUNTS = 2000
+_FEWEST_CLIPPED = 5  # samples at one extreme; among many channels, three agree by chance
 _ABRUPT = 1e-3  # of the span
 
 
@@ -77,8 +78,10 @@ def is_clipped(native: np.ndarray) -> np.ndarray:
     before, top, second, third = native[np.arange(len(native)), at.clip(0, native.shape[1] - 1)]  # each [extreme, row]
     span = top[0] - top[1]
     abrupt = np.abs(top - before) > _ABRUPT * span  # an oversampled, smooth crest is level too
-    flat = (abrupt & (top == second) & (top == third) & (top != native[:, -1])).any(axis=0)
-    return np.asarray(flat & ((span > _COARSE_COUNTS) | (span < 1)))
+    flat = abrupt & (top == second) & (top == third) & (top != native[:, -1])
+    for extreme, row in np.argwhere(flat):
+        flat[extreme, row] = np.count_nonzero(native[row] == top[extreme, row]) >= _FEWEST_CLIPPED
+    return np.asarray(flat.any(axis=0) & ((span > _COARSE_COUNTS) | (span < 1)))
 
 
 def resample(native: np.ndarray, rate_hz: float, offsets_s: np.ndarray, grid: Grid) -> np.ndarray:

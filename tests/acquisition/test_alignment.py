@@ -138,4 +138,5 @@ def test_channels_find_their_stations_and_components():
 def test_a_smooth_crest_is_not_clipping():
     wave = np.rint(3000 * np.sin(2 * np.pi * 3 * np.arange(10_000) / 2000))
     flat_topped = (3000 * np.sin(2 * np.pi * 30 * np.arange(10_000) / 2000)).clip(-2000, 2000)
-    assert is_clipped(np.stack([wave, flat_topped])).tolist() == [False, True]
+    by_chance = np.where(np.abs(np.arange(10_000) - 500) <= 1, 4000, wave)
+    assert is_clipped(np.stack([wave, by_chance, flat_topped])).tolist() == [False, False, True]
