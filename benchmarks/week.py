@@ -44,7 +44,7 @@ def run(days: float, seed: int, drift: bool) -> tuple[object, ...]:
 
 
 def main(scratch: Path) -> None:
-    cases = ((7, 2, False), (7, 1, True))
+    cases = ((7, 2, False), (7, 2, True), (7, 1, True))
     table(
         ("case", "seed", "alerts", "drop-outs", "readings", "truth within two errors"), (run(*case) for case in cases)
     )
