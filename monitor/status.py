@@ -10,6 +10,7 @@ from typing import Any
 from acquisition.packet import NS, iso_time
 from monitor.alerts.book import read_alerts
 from monitor.point import Point, point
+from monitor.station_limits import COUPLING_DB, HUM_DB, LEAST_WHOLE, LEVEL_DB, MOST_CLIPPED, WEAK_DBM
 from monitor.store.store import Store
 from monitor.verdict import GRADES, judge
 
@@ -19,8 +20,11 @@ RESET_REQUEST = "baseline_reset"  # the one through which it is asked for a new 
 _RECENT_STEPS = 5
 _ALERT_PROBLEMS = {"silent_station": "silent", "dead_channel": "dead", "polarity": "polarity", "clock": "clock"}
 _SHARES = ("whole", "clipped")
-_UPPER_LIMITS = {"clipping": ("clipped", 0.02), "hum": ("hum_db", 20), "coupling": ("coupling_db", 14)}
-_LEVEL_DB, _LEAST_WHOLE, _WEAK_DBM = 12, 0.9, -90
+_UPPER_LIMITS = {
+    "clipping": ("clipped", MOST_CLIPPED),
+    "hum": ("hum_db", HUM_DB),
+    "coupling": ("coupling_db", COUPLING_DB),
+}
 _MOST_RESOLVED = 50
 
 
@@ -93,11 +97,11 @@ def _stations(
         problems = [_ALERT_PROBLEMS[alert["kind"]] for alert in alerts if alert["station"] == station["name"]]
         found = {problem: station.get(field, 0) > limit for problem, (field, limit) in _UPPER_LIMITS.items()} | {
             "silent": station.get("absent", 0) == 1,
-            "gaps": station.get("whole", 1) < _LEAST_WHOLE,
+            "gaps": station.get("whole", 1) < LEAST_WHOLE,
             "late": station.get("latency_s", usual_latency_s) - usual_latency_s > array["lateness_s"] / 2,
-            "level": abs(station.get("level_db", 0)) > _LEVEL_DB,
+            "level": abs(station.get("level_db", 0)) > LEVEL_DB,
             "battery": station.get("battery_v", float("inf")) < array["low_battery_v"],
-            "signal": station.get("signal_dbm", 0) < _WEAK_DBM,
+            "signal": station.get("signal_dbm", 0) < WEAK_DBM,
         }
         problems += [problem for problem, present in found.items() if present and problem not in problems]
         causes = [problem for problem in problems if problem in ("silent", "dead")]

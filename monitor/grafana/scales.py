@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from grafana_foundation_sdk.models import dashboard as model
 
 from monitor.site.watch import AlertSettings
+from monitor.station_limits import COUPLING_DB, HUM_DB, LEAST_WHOLE, LEVEL_DB, MOST_CLIPPED, WEAK_DBM
 
 STALE_S = 600
 
@@ -53,13 +54,13 @@ PASSED = Scale(words={"true": ("yes", "green"), "false": ("no", "orange")})
 ALERT_STATE = Scale(words={"firing": ("firing", "red"), "worse": ("worse", "red"), "resolved": ("resolved", "green")})
 TROUBLES = Scale(decimals=0, base="green", steps=((1, "red"),), limits=(0, None))
 DATA_AGE = Scale("s", base="green", steps=((AlertSettings().silence_s, "orange"), (STALE_S, "red")))
-COVERAGE = Scale("percentunit", 0, "red", ((0.5, "orange"), (0.9, "green")), limits=(0, 1))
+COVERAGE = Scale("percentunit", 0, "red", ((0.5, "orange"), (LEAST_WHOLE, "green")), limits=(0, 1))
 SPOILT = Scale("percentunit", 0, "green", ((0.1, "orange"),), limits=(0, 1))
-CLIPPED = Scale("percentunit", 0, "green", ((0.02, "orange"),), limits=(0, None))
-HUM = Scale("dB", 1, "green", ((20, "orange"),))
-COUPLING = Scale("dB", 1, "green", ((14, "orange"),))
+CLIPPED = Scale("percentunit", 0, "green", ((MOST_CLIPPED, "orange"),), limits=(0, None))
+HUM = Scale("dB", 1, "green", ((HUM_DB, "orange"),))
+COUPLING = Scale("dB", 1, "green", ((COUPLING_DB, "orange"),))
 VOLTS = Scale("volt", 2, "orange", ((AlertSettings().low_battery_v, "green"),))
-SIGNAL = Scale("dBm", 0, "orange", ((-90, "green"),))
-LEVEL = _either_way("dB", 1, 12)
+SIGNAL = Scale("dBm", 0, "orange", ((WEAK_DBM, "green"),))
+LEVEL = _either_way("dB", 1, LEVEL_DB)
 CHANGE = _either_way("percent", 2, AlertSettings().threshold_percent)
 LOCAL_CHANGE = _either_way("percent", 2, AlertSettings().local_threshold_percent)
