@@ -19,6 +19,7 @@ _LEAST_FREEDOM = 20  # only the first few tests have fewer, and so few need no r
 _SUSPECT = 0.7  # of the critical value: here a change's persistence begins to count
 _TIME_SCALES = 9  # from one stack, doubling
 _PRIOR_SAMPLES, _MOST_SAMPLES = 10.0, 2000.0  # of a time scale's scatter
+_CONFIRMED = 2.0  # standard errors, by the readings of the persistence alone
 _CLIP = 3.0  # in standard deviations
 
 
@@ -174,7 +175,7 @@ class ChangeDetector:
         information = max(onsets.information[held.series, at] - held.information, 1e-12)
         since = held.sign * (onsets.score[held.series, at] - held.score) / information
         before = held.sign * held.score / held.information
-        if since >= held.sign * onsets.step.value[held.series, at] / 2:
+        if since >= max(held.sign * onsets.step.value[held.series, at] / 2, _CONFIRMED * information**-0.5):
             return True
         if since + _CLIP * information**-0.5 < before:
             self.level.accept_step(np.eye(len(onsets.number))[at], lasting=False)

@@ -17,12 +17,13 @@ MOST_REFERENCES = 12  # two days of the simulated street use about ten
 # The ground is wander + steps + daily cycle. The two means are of the wander. The biases have unit variance.
 _WANDER, _STEPS, _FIRST_DAY, _LAST_DAY, _CANDIDATE = range(5)
 _CYCLE, _BIAS, _REFERENCES = slice(5, 9), slice(9, 11), slice(11, 11 + MOST_REFERENCES)
-_BASELINE, _SIZE = _REFERENCES.start, _REFERENCES.stop
+_BASELINE, _SPELL, _SIZE = _REFERENCES.start, _REFERENCES.stop, _REFERENCES.stop + 1
 
 _WANDER_PER_HOUR = 0.03  # a random walk that follows 0.1% a day, the slowest drift that is to be caught
 _CYCLE_SIGMAS = np.array([4, 4, 16, 16])  # in the allowed daily range: 24 h and 12 h cosines and sines
 _CYCLE_MEMORY_S = 30 * DAY_S  # the cycle changes with the season
 _BIAS_MEMORY_S = np.array([900.0, 6 * HOUR_S])  # a passing source, and a state of the traffic
+_SPELL_ERROR = 5.0  # of the offset of a spell's readings: twice the largest that is not held
 _ONSETS_PER_DOUBLING = 8  # of age; a step's onset is then known to an eighth of its age
 _LONGEST_STRIDE, _OUTAGE_S = 64, HOUR_S / 2  # in ticks; and a gap between ticks that must keep its onset
 _OLDEST_ONSET_S, _MOST_ONSETS = DAY_S, 256  # of readings; the count bounds a long spell without any
@@ -138,11 +139,18 @@ class LevelFilter:
         self._add_onset()
         self.time_s, self.ticks = time_s, self.ticks + 1
 
-    def update(self, observation: Observation, length_s: float) -> None:
+    def begin_spell(self) -> None:
+        self._copy(_SPELL, np.zeros(_SIZE))
+        self._variances[:, _SPELL] = _SPELL_ERROR**2
+
+    def update(self, observation: Observation, length_s: float, earlier: np.ndarray | None = None) -> None:
+        """In a spell of other noise, the `earlier` references [reference] read with an offset."""
         known = np.isfinite(observation.value + observation.noise + observation.bias)
         design = np.tile(self._ground(), (len(known), 1))
         design[:, _BIAS] = observation.bias[:, None] / np.sqrt(len(_BIAS_MEMORY_S))
         design[:, _BASELINE : _BASELINE + observation.shares.shape[1]] = -observation.shares
+        if earlier is not None:
+            design[:, _SPELL] = observation.shares @ earlier[: observation.shares.shape[1]]
         design[~known] = 0
         innovation = np.where(known, observation.value - np.einsum("sn,sn->s", design, self._mean), 0)
         spread = np.einsum("smn,sn->sm", self._covariance, design)
@@ -252,7 +260,10 @@ class LevelFilter:
         }
 
     def restore(self, state: FilterState) -> None:
-        self._mean, self._covariance, self.onsets = state["mean"], state["covariance"], Onsets(*state["onsets"])
+        onsets, more = Onsets(*state["onsets"]), (0, _SIZE - state["mean"].shape[1])  # some lack the spell's offset
+        self._mean = np.pad(state["mean"], ((0, 0), more))
+        self._covariance = np.pad(state["covariance"], ((0, 0), more, more))
+        self.onsets = replace(onsets, signature=np.pad(onsets.signature, ((0, 0), (0, 0), more)))
         self.began_s, self.time_s, self.read_s = state["times_s"]
         self.ticks = state["ticks"]
 

@@ -114,13 +114,16 @@ class DvvMeter:
         level = detector.level
         level.advance(time_s)
         reading = self._describe(stack)
-        read = self._reader.read(clean, stack, reading.noise, self.stretch, step % self._cadence.stack_steps == 0)
+        search = step % self._cadence.stack_steps == 0
+        read = self._reader.read(clean, description, stack, reading.noise, self.stretch, search)
         if read is not None:
             self._readings[step] = read.usable, read.observation
+            if read.standing.begins_spell:
+                level.begin_spell()
         if read is not None and read.usable:
             self.library.note_use(read.observation.shares[0], self._cadence.step_s)
             self._add_to_means(read.observation, level)
-            level.update(read.observation, self._cadence.step_s)
+            level.update(read.observation, self._cadence.step_s, read.standing.earlier)
             change = detector.update(self._cadence.step_s, self._reader.scatter.freedom)
             reading = replace(reading, change=change, is_moving=read.is_far)
         reading = self._with_estimate(reading, detector)

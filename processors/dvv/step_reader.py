@@ -3,24 +3,26 @@
 The constants were chosen on seeds 0 to 99 of the simulated street, and on Wellington's noise.
 """
 
-from dataclasses import dataclass, replace
-from typing import TypedDict
+from dataclasses import dataclass, field, replace
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
-from processors.dvv.level_filter import Observation
+from processors.dvv.level_filter import MOST_REFERENCES, Observation
 from processors.dvv.library import ReferenceLibrary
 from processors.dvv.machine_lines import Bridged
 from processors.dvv.noise_field import NoiseField
 from processors.dvv.pairs import PairSums
 from processors.dvv.scatter import Scatter, ScatterState
 from processors.dvv.series import Series
+from processors.dvv.spells import Noise, Spells, SpellsState, Standing
 from processors.dvv.stretching import Fit
 
 # A reading's bias, in units of its noise: the variance if all of its residual persists, and the standard deviation
 # for each unit of distance between its noise and its references'. A line takes a turned wave for a faster one.
 _BIAS_PER_MISFIT = 2.0
 _BIAS_PER_DISTANCE, _LINE_BIAS_PER_DISTANCE = 1.0, 3.0
+_BIAS_FLICKER = 2.5  # a larger factor between two steps is a change of the noise
 _SAME_NOISE = 0.3  # the distance between two stacks of busy traffic
 _MISFIT_BY_CHANCE = 0.3  # between two steps of the same
 _MISFIT_MEMORY = 10  # steps
@@ -38,6 +40,7 @@ class StepReading:
     misfit: float  # the share of the residual that persists from step to step
     usable: bool
     is_far: bool = False  # from the tracked level
+    standing: Standing = field(default_factory=Standing)
 
 
 class StepReaderState(TypedDict):
@@ -46,7 +49,8 @@ class StepReaderState(TypedDict):
     residuals: list[np.ndarray]
     misfit: float
     stretch: float
-    trusted: list[int]
+    bias: NotRequired[np.ndarray | None]
+    spells: NotRequired[SpellsState]
 
 
 class StepReader:
@@ -57,7 +61,8 @@ class StepReader:
         self._residuals: list[np.ndarray] = []  # the last step's, and a running mean
         self._misfit = 0.0
         self._stretch = 0.0  # at which the last step matched
-        self._trusted: list[int] = []  # the references of the last usable reading
+        self._bias: np.ndarray | None = None  # [series] of the last reading
+        self._spells = Spells(stack_steps)
 
     def rehearse(self, block: Bridged) -> StepReading | None:
         """Read a step of the baseline against those before it, with formal errors. All that it shows is scatter."""
@@ -77,9 +82,12 @@ class StepReader:
         self._residuals = []
 
     def read(
-        self, block: Bridged, stack: PairSums, noise: NoiseField, tracked: float, search: bool
+        self, block: Bridged, description: np.ndarray, stack: PairSums, noise: NoiseField, tracked: float, search: bool
     ) -> StepReading | None:
-        """`tracked` is the ground's stretch as far as it is known. With `search`, look further even if all is well."""
+        """`description` is of the block's noise, and `noise` is the stack's.
+
+        `tracked` is the ground's stretch as far as it is known. With `search`, look further even if all is well.
+        """
         library, last = self._library, self._stretch
         fit, rivals = library.fit(block, stack, tracked), [last]
         if fit is None or fit.similarity < _DOUBTFUL_SIMILARITY * self.usual_similarity:
@@ -92,31 +100,37 @@ class StepReader:
         if fit.similarity < _LEAST_SIMILARITY * self.usual_similarity or fit.significance < _LEAST_SIGNIFICANCE:
             return None
         found, noise = self._series.break_down(fit), replace(noise, stretch=fit.stretch)
-        distances = {at: noise.distance_from(library.entries[at].noise) for at in found.shares[0].nonzero()[0].tolist()}
-        distance = min(distances.values())
+        distance = min(noise.distance_from(library.entries[at].noise) for at in found.shares[0].nonzero()[0].tolist())
         is_far, has_jumped = (abs(fit.stretch - other) > _FAR for other in (tracked, last))
         least = _DOUBTFUL_SIMILARITY if distance > _OTHER_NOISE else _LEAST_FAR_SIMILARITY
         if is_far and fit.similarity < least * self.usual_similarity:
             return None
         self._stretch = fit.stretch
-        # To a line, one machine is another at a stretch. So its noise must be the baseline's, or that of just before.
-        is_familiar = any(distances.get(at, np.inf) <= _OTHER_NOISE for at in (0, *self._trusted))
-        is_imitation = (misfit > _MOST_MISFIT and distance > _CHANGED_NOISE) or (self._is_line and not is_familiar)
-        usable = not is_far or not (has_jumped or is_imitation)
+        shares = np.pad(found.shares[0], (0, MOST_REFERENCES - len(library.entries))).clip(0)
+        baseline = Noise(library.entries[0].recording.description, np.eye(MOST_REFERENCES)[0], 0.0)
+        standing = self._spells.place(Noise(description, shares, fit.stretch), baseline)
+        is_offset = standing.earlier is not None and shares @ standing.earlier > 0.5
+        is_imitation = (misfit > _MOST_MISFIT and distance > _CHANGED_NOISE) or is_offset
+        usable = not standing.is_stray and not (is_far and (has_jumped or is_imitation))
 
         spread = self.scatter.scale(found.shares) * found.formal_error
         if usable:
-            self._trusted = list(distances)
             self.scatter.add(found.value, found.formal_error, found.shares)
         per_distance = _LINE_BIAS_PER_DISTANCE if self._is_line else _BIAS_PER_DISTANCE
         bias = np.sqrt(_BIAS_PER_MISFIT * misfit + (per_distance * max(distance - _SAME_NOISE, 0)) ** 2)
         value = found.value - 100 * ~self._series.is_site * (found.shares @ library.stretches)
         return StepReading(
-            Observation(value, spread, bias * spread, found.shares), fit.similarity, misfit, usable, is_far
+            Observation(value, spread, self._steadied(bias * spread), found.shares),
+            fit.similarity,
+            misfit,
+            usable,
+            is_far,
+            standing,
         )
 
     def start_reference(self, number: int, tracked: float) -> None:
         self.scatter.start_reference(number)
+        self._spells.note_reference(number)
         self._residuals, self._misfit, self._stretch = [], self.usual_misfit, tracked
 
     def state(self) -> StepReaderState:
@@ -126,14 +140,24 @@ class StepReader:
             "residuals": self._residuals,
             "misfit": self._misfit,
             "stretch": self._stretch,
-            "trusted": self._trusted,
+            "bias": self._bias,
+            "spells": self._spells.state(),
         }
 
     def restore(self, state: StepReaderState) -> None:
         self.scatter.restore(state["scatter"])
         self.usual_similarity, self.usual_misfit = state["usual"]
         self._residuals, self._misfit, self._stretch = state["residuals"], state["misfit"], state["stretch"]
-        self._trusted = state["trusted"]
+        self._bias = state.get("bias")
+        if "spells" in state:
+            self._spells.restore(state["spells"])
+
+    def _steadied(self, bias: np.ndarray) -> np.ndarray:
+        """Were it to flicker while the readings stand still, the filter would conclude that they have no bias."""
+        if self._bias is not None and self._bias[0] / _BIAS_FLICKER < bias[0] < self._bias[0] * _BIAS_FLICKER:
+            bias = np.where(np.isfinite(self._bias + bias), self._bias + (bias - self._bias) / _MISFIT_MEMORY, bias)
+        self._bias = bias
+        return bias
 
     def _follow_residual(self, fit: Fit) -> float:
         """The misfit: slow to forget, but prompt to notice a new source."""

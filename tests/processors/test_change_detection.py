@@ -3,7 +3,9 @@ import pytest
 
 from processors import ProcessingError
 from processors.dvv import Criteria, detect_changes
-from processors.dvv.level_filter import LevelFilter, Observation
+from processors.dvv.detection import ChangeDetector
+from processors.dvv.level_filter import MOST_REFERENCES, LevelFilter, Observation
+from processors.dvv.spells import Noise, Spells
 
 HOUR, DAY = 3600, 86400
 
@@ -82,3 +84,38 @@ def test_bad_series_are_refused():
         detect_changes(np.array([2.0, 1.0]), np.zeros(2), np.ones(2))
     with pytest.raises(ProcessingError, match="errors must be positive"):
         detect_changes(np.array([1.0, 2.0]), np.zeros(2), np.zeros(2))
+
+
+@pytest.mark.parametrize("later_step", [0, -1])
+def test_a_spells_offset_is_no_step_but_a_change_within_it_is(later_step):
+    level, chance = LevelFilter(0, np.array([0.02]), 0), np.random.default_rng(0)
+    detector, found = ChangeDetector(level, Criteria(), 300), []
+    for minute in range(1, 121):
+        level.advance(60.0 * minute)
+        if minute == 41:
+            level.begin_spell()
+        in_spell = 40 < minute <= 100
+        value = 2 * in_spell + later_step * (minute > 70) + chance.normal(0, 0.1)
+        level.update(observed(value, 0.1), 60, np.array([True]) if in_spell else None)
+        found += filter(None, [detector.update(60, 100)])
+    assert [(round(one.size.value[0]), one.since_s) for one in found] == [(-1, 4200)] * bool(later_step)
+
+
+def test_readings_that_cannot_test_a_suspicion_do_not_confirm_it():
+    level = LevelFilter(0, np.array([0.02]), 0)
+    detector = ChangeDetector(level, Criteria(), 300)
+    for minute, (value, noise) in enumerate([(0, 0.1)] * 30 + [(13, 0.5)] + [(13, 50)] * 10 + [(0, 0.1)] * 10, 1):
+        level.advance(60.0 * minute)
+        level.update(observed(value, noise), 60)
+        assert detector.update(60, 100) is None
+
+
+def test_a_machine_begins_a_spell_a_lorry_does_not_and_nor_does_dusk():
+    def noise(level_db, reference):
+        return Noise(np.array([np.full(8, level_db), np.full(8, 0.1)]), np.eye(MOST_REFERENCES)[reference], 0.0)
+
+    spells, dusk = Spells(5), [noise(-0.5 * step, 0) for step in range(40)]
+    steps = [*dusk, noise(0, 0), dusk[-1], *[noise(-19, 1)] * 3]
+    standings = [spells.place(step, noise(30, 0)) for step in [*steps, dusk[-1]]]
+    assert [at for at, one in enumerate(standings) if one.is_stray] == [40, 42]
+    assert [at for at, one in enumerate(standings) if one.earlier is not None] == [43, 44]
