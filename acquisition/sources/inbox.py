@@ -23,6 +23,7 @@ class Batch:
     positions: dict[str, int] = field(default_factory=dict)  # where each stream resumes, after these packets
     origins: dict[str, int] = field(default_factory=dict)  # where a stream heard for the first time would resume
     dropped: Counter[str] = field(default_factory=Counter)  # by cause: malformed, queue_full
+    links: dict[str, str | None] = field(default_factory=dict)  # news of servers: why each is not connected, or None
     arrived_s: float = field(default_factory=time.monotonic)
 
 
@@ -65,6 +66,9 @@ class Inbox:
         if cause not in self._reported:
             self._reported.add(cause)
             log.warning("Dropping packets (%s), counted from now on: %s", cause, detail)
+
+    def note_link(self, server: str, fault: str | None) -> None:
+        self._open_batch().links[server] = fault
 
     def take(self) -> Batch | None:
         if not self._batches:

@@ -44,7 +44,7 @@ class MqttSource:
                 news = asyncio.Event()
                 tasks = [
                     asyncio.create_task(job)
-                    for job in (self._receive(spool, news), self._deliver(spool, done, news, inbox))
+                    for job in (self._receive(spool, news, inbox), self._deliver(spool, done, news, inbox))
                 ]
                 try:
                     await asyncio.gather(*tasks)
@@ -66,7 +66,7 @@ class MqttSource:
     def _key(self) -> str:
         return f"spool/{self.spool and self.spool.name}"
 
-    async def _receive(self, spool: Spool, news: asyncio.Event) -> None:
+    async def _receive(self, spool: Spool, news: asyncio.Event, inbox: Inbox) -> None:
         """A message is acknowledged only once it is on disk. Until then the broker holds further ones back."""
 
         async def session(works: Callable[[], None]) -> None:
@@ -89,7 +89,7 @@ class MqttSource:
                     for message in messages:
                         paho.ack(message.mid, message.qos)
 
-        await keep_connected(self.broker.name, session, (aiomqtt.MqttError, OSError))
+        await keep_connected(self.broker.name, session, (aiomqtt.MqttError, OSError), inbox)
 
     async def _deliver(self, spool: Spool, done: int, news: asyncio.Event, inbox: Inbox) -> None:
         while True:

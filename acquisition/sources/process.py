@@ -102,6 +102,7 @@ def _pack(batch: Batch) -> list[bytes]:
         "positions": batch.positions,
         "origins": batch.origins,
         "dropped": batch.dropped,
+        "links": batch.links,
         "arrived_s": batch.arrived_s,
     }
     with np.errstate(over="ignore"):  # a value beyond float32 becomes infinite, and so a gap
@@ -114,7 +115,8 @@ def _unpack(header: dict, sample_frame: bytes) -> Batch:
     for channel, start_ns, rate_hz, count, telemetry in header["packets"]:
         packets.append(Packet(channel, start_ns, rate_hz, samples[first : first + count].copy(), telemetry))
         first += count
-    return Batch(packets, header["positions"], header["origins"], Counter(header["dropped"]), header["arrived_s"])
+    dropped = Counter(header["dropped"])
+    return Batch(packets, header["positions"], header["origins"], dropped, header["links"], header["arrived_s"])
 
 
 def _main(job: _Job, stop: Connection, level: int) -> None:

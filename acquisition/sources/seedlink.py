@@ -70,7 +70,7 @@ class SeedLinkSource:
                         numbers[frame.station_id] = frame.seqnum
                         await inbox.put(packets, {prefix + frame.station_id: frame.seqnum})
 
-        await keep_connected(self.name, session, (SeedLinkError, OSError, ValueError))
+        await keep_connected(self.name, session, (SeedLinkError, OSError, ValueError), inbox)
 
     def release(self, positions: Mapping[str, int]) -> None:
         """The server keeps its own buffer."""

@@ -22,18 +22,23 @@ class Source(Protocol):
 
 
 async def keep_connected(
-    name: str, session: Callable[[Callable[[], None]], Awaitable[None]], failures: tuple[type[Exception], ...]
+    name: str,
+    session: Callable[[Callable[[], None]], Awaitable[None]],
+    failures: tuple[type[Exception], ...],
+    inbox: Inbox,
 ) -> NoReturn:
-    """Run `session` again and again, with back-off, and log each outage once.
+    """Run `session` again and again, with back-off. Log each outage once, and tell the `inbox` of it.
 
     The session calls its argument when the connection has proved to work.
     """
     wait_s, reported, working = _FIRST_WAIT_S, False, False
+    inbox.note_link(name, "no answer yet")
 
     def works() -> None:
         nonlocal wait_s, reported, working
         if not working:
             log.info("%s: connected", name)
+            inbox.note_link(name, None)
         wait_s, reported, working = _FIRST_WAIT_S, False, True
 
     while True:
@@ -44,6 +49,7 @@ async def keep_connected(
             cause = str(error) or type(error).__name__
         if not reported:
             log.warning("%s: %s; trying again until it answers", name, cause)
+        inbox.note_link(name, cause)
         reported, working = True, False
         await asyncio.sleep(wait_s)
         wait_s = min(2 * wait_s, _LONGEST_WAIT_S)

@@ -14,7 +14,16 @@ NotNegative = Annotated[float, Field(ge=0)]
 Severity = Literal["notice", "warning", "critical"]
 SEVERITIES: tuple[Severity, ...] = get_args(Severity)
 AlertKind = Literal[
-    "velocity_change", "waveform_change", "blind", "clock", "polarity", "dead_channel", "silent_station"
+    "velocity_change",
+    "waveform_change",
+    "blind",
+    "clock",
+    "polarity",
+    "dead_channel",
+    "silent_station",
+    "position",
+    "no_data",
+    "data_loss",
 ]
 
 
