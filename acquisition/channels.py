@@ -40,6 +40,7 @@ class ChannelMap:
         self.slots: dict[str, Slot] = {}
         self.rates_hz: dict[str, float] = {}
         self.names = [station.name for station in stations]  # gain their network once data names it
+        self.unknown: set[str] = set()  # stations that send, but are not in the table
         self._patterns = patterns
         self._index = {station.name.casefold(): at for at, station in enumerate(stations)}
         self._holders: dict[Slot, str] = {}
@@ -65,6 +66,8 @@ class ChannelMap:
         ):
             return False
         if self.station_index(channel) is None:
+            if len(self._ignored) < _MAX_IGNORED:
+                self.unknown.add(station_of(channel).lstrip("."))
             self._ignore(channel, f"{station_of(channel)} is not in the station table")
             return False
         if len(self._wanted) >= _MAX_PER_STATION * len(self.stations):
@@ -92,6 +95,12 @@ class ChannelMap:
         if "." not in self.names[station]:
             self.names[station] = station_of(channel).lstrip(".")
         return slot
+
+    def rival(self, channel: str, rate_hz: float) -> str | None:
+        """The other channel that holds this one's slot."""
+        component, station = component_of(channel, rate_hz), self.station_index(channel)
+        holder = None if component is None or station is None else self._holders.get((component, station))
+        return None if holder == channel else holder
 
     def correction(self, slot: Slot, time_ns: int, frequencies_hz: np.ndarray) -> np.ndarray | None:
         """The factor that turns the slot's spectrum from counts into m/s, or None if unknown."""

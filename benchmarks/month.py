@@ -14,7 +14,7 @@ from acquisition.simulator.synthesis import simulate
 from acquisition.sources.inbox import Batch
 from benchmarks.harness import table
 from monitor.outputs.destinations import open_outputs
-from monitor.runtime.live import LiveMonitor
+from monitor.runtime.live_monitor import LiveMonitor
 from monitor.runtime.site_file import load_site
 
 _LOOP_S = 3000
@@ -41,7 +41,7 @@ def _days(scratch: Path) -> Iterator[tuple[object, ...]]:
                     ]
                 )
             )
-            monitor.maintain(0)
+            monitor.maintain(is_idle=False)
             if number * _PACKET_S % (5 * 86400) == 0 and monitor.engine:
                 windows, now_s = 5 * 86400 / monitor.engine.plan.window_s, time.process_time()
                 peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024

@@ -1,19 +1,20 @@
 """Decides when a window is closed, and builds it."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import TypedDict
 
 import numpy as np
 
 from acquisition.align.buffer import ChannelBuffer, Cut
 from acquisition.align.resample import Grid, inspect, is_clipped, resample
-from acquisition.align.window import Coverage, Window
+from acquisition.align.window import Coverage, Gaps, Window
 from acquisition.channels import ChannelMap, Slot
 from acquisition.packet import NS, Packet
 
 _MOST_HELD_SAMPLES = 4_000_000  # per channel: over half an hour at 2 kHz
 _MOST_HELD_PACKETS = 20_000
+_CROWDED_SAMPLES = 2**27  # in all channels: 512 MB
 
 
 class AlignerState(TypedDict):
@@ -25,15 +26,34 @@ class Aligner:
     """Collects packets and releases windows in time order, each once.
 
     `dropped` counts packets that were not used: late, duplicate, or overflow (too far ahead to hold).
+    With `note_gaps`, each window says which of its rows late data could still change.
     """
 
-    def __init__(self, channels: ChannelMap, grid: Grid, keep_empty: bool = False) -> None:
-        self._keep_empty = keep_empty
+    def __init__(self, channels: ChannelMap, grid: Grid, keep_empty: bool = False, note_gaps: bool = False) -> None:
+        self._keep_empty, self._note_gaps = keep_empty or note_gaps, note_gaps
         self.channels = channels
         self.grid = grid
         self.dropped: Counter[str] = Counter()
         self._buffers: dict[Slot, ChannelBuffer] = defaultdict(ChannelBuffer)
         self._next_ns: int | None = None
+
+    @property
+    def closed_ns(self) -> int | None:
+        """The end of the last closed window."""
+        return self._next_ns
+
+    @property
+    def held(self) -> list[Packet]:
+        return [packet for buffer in self._buffers.values() for packet in buffer.packets]
+
+    @property
+    def is_crowded(self) -> bool:
+        """Whether waiting any longer would soon cost packets."""
+        buffers = self._buffers.values()
+        return sum(buffer.held_samples for buffer in buffers) > _CROWDED_SAMPLES or any(
+            2 * buffer.held_samples > _MOST_HELD_SAMPLES or 2 * len(buffer.packets) > _MOST_HELD_PACKETS
+            for buffer in buffers
+        )
 
     def add(self, packet: Packet) -> None:
         slot = self.channels.slot(packet.channel, packet.rate_hz)
@@ -52,19 +72,26 @@ class Aligner:
         while (start_ns := self._upcoming_ns()) is not None and self._reach_ns(start_ns) <= until_ns:
             yield from self._close(start_ns)
 
-    def release(self, array_time_ns: int, lateness_s: float) -> Iterator[Window]:
+    def release(self, array_time_ns: int, lateness_s: float, resting: Collection[int] = ()) -> Iterator[Window]:
         """Close windows that are complete, or older than the lateness allowance.
 
-        A channel that has sent nothing for longer than the allowance is not waited for.
+        A channel that has sent nothing for longer than the allowance is not waited for, nor are `resting` stations.
         """
         lateness_ns = round(lateness_s * NS)
         yield from self.settle(array_time_ns - lateness_ns)
         while (start_ns := self._next_ns) is not None and (reach_ns := self._reach_ns(start_ns)) <= array_time_ns:
             if not all(
-                buffer.newest_ns < start_ns - lateness_ns or buffer.covers(start_ns - self.grid.margin_ns, reach_ns)
-                for buffer in self._buffers.values()
+                buffer.newest_ns < start_ns - lateness_ns
+                or station in resting
+                or buffer.covers(start_ns - self.grid.margin_ns, reach_ns)
+                for (_, station), buffer in self._buffers.items()
             ):
                 return
+            yield from self._close(start_ns)
+
+    def relieve(self, until_ns: int) -> Iterator[Window]:
+        """Close windows, up to a time, while it is crowded."""
+        while self.is_crowded and (start_ns := self._upcoming_ns()) is not None and start_ns < until_ns:
             yield from self._close(start_ns)
 
     def drain(self) -> Iterator[Window]:
@@ -76,8 +103,7 @@ class Aligner:
         self._next_ns = self.grid.floor_ns(time_ns + self.grid.length_ns - 1)
 
     def state(self) -> AlignerState:
-        held = [packet for buffer in self._buffers.values() for packet in buffer.packets]
-        return {"next_ns": self._next_ns, "held": [(p.channel, p.start_ns, p.rate_hz, p.samples) for p in held]}
+        return {"next_ns": self._next_ns, "held": [(p.channel, p.start_ns, p.rate_hz, p.samples) for p in self.held]}
 
     def restore(self, state: AlignerState) -> None:
         if state["next_ns"] is not None:
@@ -105,9 +131,15 @@ class Aligner:
         grid = self.grid
         self._next_ns = start_ns + grid.length_ns
         by_rate: dict[float, list[tuple[Slot, Cut]]] = defaultdict(list)
+        span_ns = start_ns - grid.margin_ns, self._reach_ns(start_ns)
+        gaps = Gaps(np.zeros((3, len(self.channels.stations)), dtype=bool), []) if self._note_gaps else None
         for slot, buffer in self._buffers.items():
-            if cut := buffer.cut(start_ns - grid.margin_ns, self._reach_ns(start_ns)):
+            if cut := buffer.cut(*span_ns):
                 by_rate[cut.rate_hz].append((slot, cut))
+                if gaps is not None and buffer.covers(*span_ns):
+                    gaps.complete[slot] = True
+                elif gaps is not None:
+                    gaps.loose_ends.extend(buffer.between(*span_ns))
             buffer.discard_before(self._next_ns - grid.margin_ns)
 
         shape = (3 if any(component for component, _ in self._buffers) else 1, len(self.channels.stations))
@@ -122,6 +154,6 @@ class Aligner:
             samples[rows] = resample(native, rate_hz, np.array([cut.offset_s for _, cut in members]), grid)
         whole = coverage == Coverage.WHOLE.value  # NumPy is slow to compare with an enum's member
         samples[~whole] = 0
-        window = Window(start_ns, grid.rate_hz, samples, coverage, clipped & whole)
+        window = Window(start_ns, grid.rate_hz, samples, coverage, clipped & whole, gaps)
         if self._keep_empty or not window.is_empty:
             yield window

@@ -51,15 +51,17 @@ class ChannelBuffer:
                 return True
         return False
 
+    def between(self, start_ns: int, end_ns: int) -> list[Packet]:
+        begun = bisect_left(self._spans, (end_ns, 0))
+        return [self.packets[at] for at in range(begun) if self._spans[at][1] > start_ns]
+
     def cut(self, start_ns: int, end_ns: int) -> Cut | None:
         """The samples from `start_ns` on, or None if there are none.
 
         Each packet is placed after the one before it, not on the grid, so that an oscillator that
         drifts against the time stamps never slips a sample. The stamps' mean gives the offset.
         """
-        begun = bisect_left(self._spans, (end_ns, 0))
-        near = [self.packets[at] for at in range(begun) if self._spans[at][1] > start_ns]
-        if not near:
+        if not (near := self.between(start_ns, end_ns)):
             return None
         rate_hz = near[len(near) // 2].rate_hz
         per_ns = rate_hz / NS

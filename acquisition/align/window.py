@@ -1,13 +1,13 @@
 """The aligned window, which is the output of acquisition."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from itertools import chain, groupby
 
 import numpy as np
 
-from acquisition.packet import NS
+from acquisition.packet import NS, Packet
 
 
 class Coverage(IntEnum):
@@ -15,6 +15,14 @@ class Coverage(IntEnum):
     ABSENT = 1  # no sample came
     GAPPED = 2  # some samples are missing or not finite
     FLAT = 3  # constant for half a second or more: a dead sensor, or a gap filled by a logger
+
+
+@dataclass(frozen=True, eq=False)
+class Gaps:
+    """What is needed to mend a window when late data comes."""
+
+    complete: np.ndarray  # [3, station] the row and its margins had all their packets
+    loose_ends: list[Packet]  # those that the other rows had
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +38,7 @@ class Window:
     samples: np.ndarray  # [component, station, sample] float32
     coverage: np.ndarray  # [component, station] of Coverage
     clipped: np.ndarray  # [component, station] whether the native samples had a flat top
+    gaps: Gaps | None = None
 
     @property
     def end_ns(self) -> int:
@@ -45,13 +54,25 @@ class Window:
         return not (self.whole.any() or (self.coverage == Coverage.FLAT.value).any())
 
 
+def mended(window: Window, patch: Window | None, components: int) -> Window:
+    """The window, with the rows that were not complete taken from the `patch`. Both have `gaps`."""
+    widths = ((0, max(components - len(window.samples), 0)), (0, 0))
+    samples, clipped = np.pad(window.samples, (*widths, (0, 0))), np.pad(window.clipped, widths)
+    coverage, gaps = np.pad(window.coverage, widths, constant_values=Coverage.ABSENT), window.gaps
+    if patch is not None and patch.gaps is not None and gaps is not None:
+        rows = np.nonzero(~gaps.complete[: len(patch.samples)])
+        samples[rows], coverage[rows], clipped[rows] = patch.samples[rows], patch.coverage[rows], patch.clipped[rows]
+        gaps = Gaps(gaps.complete | patch.gaps.complete, [])
+    return Window(window.start_ns, window.rate_hz, samples, coverage, clipped, gaps)
+
+
 def join_windows(sub_arrays: Iterable[Iterable[Window]]) -> Iterator[Window]:
     """Whole windows in time order, from those of sub-arrays that share no channel."""
     ordered = sorted(chain.from_iterable(sub_arrays), key=lambda window: window.start_ns)
     for _, same_time in groupby(ordered, key=lambda window: window.start_ns):
         *others, joined = sorted(same_time, key=lambda window: len(window.samples))
-        joined = Window(
-            joined.start_ns, joined.rate_hz, *map(np.array, (joined.samples, joined.coverage, joined.clipped))
+        joined = replace(
+            joined, samples=joined.samples.copy(), coverage=joined.coverage.copy(), clipped=joined.clipped.copy()
         )
         for other in others:
             rows = np.nonzero(other.coverage != Coverage.ABSENT)

@@ -123,6 +123,8 @@ def _main(job: _Job, stop: Connection, level: int) -> None:
     # Ctrl-C and a service manager's SIGTERM reach both processes; the other one decides the order of stopping.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    if hasattr(signal, "SIGHUP"):
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
     logging.basicConfig(level=logging.ERROR, format="%(message)s")
     logging.getLogger("acquisition").setLevel(level)
     context = zmq.asyncio.Context()

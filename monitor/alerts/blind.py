@@ -59,6 +59,12 @@ class BlindAlert:
         else:
             yield from self._alerts.resolve(KIND, None, "dv/v is being read again.", time_ns)
 
+    def take_over(self, earlier: "BlindAlert", shift_ns: int) -> None:
+        self.restore(earlier.state())
+        if self._seen_ns is not None and self._anchored_ns is not None:
+            self._seen_ns, self._anchored_ns = self._seen_ns + shift_ns, self._anchored_ns + shift_ns
+            self._last_ns += shift_ns
+
     def state(self) -> BlindAlertState:
         return {
             "seen_ns": self._seen_ns,

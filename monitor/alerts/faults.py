@@ -1,24 +1,25 @@
 """Raises and resolves the alerts about stations, once a fault or its repair has lasted."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
 from acquisition.packet import NS, iso_time
 from monitor.alerts.lifecycle import OpenAlerts
+from monitor.alerts.silent_stations import SILENT, SilenceState, SilentStations
 from monitor.config.alerts import AlertSettings
 from monitor.config.setup import Setup
 from monitor.store.points import Point
 from monitor.store.stage import Stage, stations_basis
 from processors.dvv.station_checks import StationFaults
+from processors.succession import Succession
 
 # What a step says of (kind, station): the fault in words, or "" for healthy. No entry means it cannot tell.
 Findings = Mapping[tuple[str, int], str]
 
 _MIN_STEPS = 3  # findings span two steps, so one odd step shows twice
 _REPAIRED = {
-    "silent_station": "is sending data again",
     "dead_channel": "records the ground again",
     "clock": "keeps time with the array again",
     "polarity": "has the right polarity again",
@@ -42,6 +43,7 @@ def findings_of(faults: StationFaults) -> Findings:
 
 class FaultsState(TypedDict):
     since_ns: list[tuple[str, int, int]]  # kind, station, time
+    silence: NotRequired[SilenceState]
 
 
 class FaultRules(Stage[FaultsState]):
@@ -50,28 +52,46 @@ class FaultRules(Stage[FaultsState]):
     def __init__(self, settings: AlertSettings, names: Sequence[str], alerts: OpenAlerts) -> None:
         self._settings, self._names, self._alerts = settings, names, alerts
         self._since_ns: dict[tuple[str, int], int] = {}  # when findings began to contradict the open alerts
+        self.silence = SilentStations(names, alerts)
 
     def update(self, findings: Findings, start_ns: int, end_ns: int) -> Iterator[Point]:
+        silence, step_ns = self.silence, end_ns - start_ns
+        silence.note_heard([at for (kind, at), fault in findings.items() if kind == SILENT and not fault], end_ns)
+        due_ns: dict[int, int] = {}  # of the silent stations that are yet to be told of
         for (kind, station), fault in findings.items():
             name = self._names[station]
-            if bool(fault) == self._alerts.is_open(kind, name):
+            if bool(fault) == (silence.is_told(station) if kind == SILENT else self._alerts.is_open(kind, name)):
                 self._since_ns.pop((kind, station), None)
                 continue
             since_ns = self._since_ns.setdefault((kind, station), start_ns)
-            wait_s = self._settings.silence_s if kind == "silent_station" and fault else self._settings.fault_s
-            if end_ns - since_ns < max(wait_s * NS, _MIN_STEPS * (end_ns - start_ns)):
-                continue
-            del self._since_ns[kind, station]
-            if fault:
-                yield from self._alerts.fire(kind, name, f"{name} {fault}, since {iso_time(since_ns)}.", end_ns)
-            else:
-                yield from self._alerts.resolve(kind, name, f"{name} {_REPAIRED[kind]}.", end_ns)
+            wait_s = self._settings.silence_s if kind == SILENT and fault else self._settings.fault_s
+            wait_ns = max(round(wait_s * NS), _MIN_STEPS * step_ns)
+            if kind == SILENT and fault:
+                due_ns[station] = silence.due_ns(station, since_ns, wait_ns)
+            elif end_ns - since_ns >= wait_ns:
+                del self._since_ns[kind, station]
+                if kind == SILENT:
+                    yield from silence.tell_return(station, end_ns)
+                elif fault:
+                    yield from self._alerts.fire(kind, name, f"{name} {fault}, since {iso_time(since_ns)}.", end_ns)
+                else:
+                    yield from self._alerts.resolve(kind, name, f"{name} {_REPAIRED[kind]}.", end_ns)
+        if due_ns and min(due_ns.values()) <= end_ns:
+            together = [station for station, time_ns in due_ns.items() if time_ns <= end_ns + step_ns]
+            yield silence.tell(together, min(self._since_ns.pop((SILENT, at)) for at in together), end_ns)
+        yield from silence.close_empty_groups(end_ns)
 
     def basis(self, setup: Setup) -> object:
         return stations_basis(setup)
 
+    def take_over(self, earlier: "FaultRules", succession: Succession, shift_ns: int) -> None:
+        self.silence.take_over(earlier.silence, succession, shift_ns)
+
     def state(self) -> FaultsState:
-        return {"since_ns": [(*key, since_ns) for key, since_ns in self._since_ns.items()]}
+        since_ns = [(*key, since_ns) for key, since_ns in self._since_ns.items()]
+        return {"since_ns": since_ns, "silence": self.silence.state()}
 
     def restore(self, state: FaultsState) -> None:
         self._since_ns = {(kind, station): since_ns for kind, station, since_ns in state["since_ns"]}
+        all_heard = SilenceState(heard=list(range(len(self._names))), joined_ns=[], groups={})
+        self.silence.restore(state.get("silence", all_heard))

@@ -2,7 +2,7 @@
 
 import hashlib
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import NotRequired, TypedDict
 
@@ -13,6 +13,7 @@ from monitor.config.setup import Setup
 from monitor.store.points import Point, Value, point
 from monitor.store.stage import Stage
 from monitor.store.store import Store
+from processors.succession import Succession
 
 WHOLE_ARRAY = "array"  # the station tag of an alert that names none
 _USUAL_SEVERITY: Severity = "warning"  # also of alerts that were stored without one
@@ -30,6 +31,7 @@ class Alert(TypedDict):
     update: str | None  # the latest message, if it has grown worse
     acknowledged: str | None
     resolved: str | None
+    dismissed: bool  # it was closed by a reset or a new deployment, and has not passed
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,11 @@ class OpenAlert:
     def event(self, state: str, message: str, time_ns: int) -> Point:
         tags = {"kind": self.kind, "station": self.station or WHOLE_ARRAY, "state": state}
         return point("alert", time_ns, tags, id=self.id, message=message, severity=self.severity)
+
+
+def identifier_of(kind: str, station: str | None, time_ns: int) -> str:
+    """From the data's own time, so that working through the same data again gives the same alert."""
+    return hashlib.sha256(f"{kind} {station} {time_ns}".encode()).hexdigest()[:8]
 
 
 def severity_of(event: Point) -> Severity:
@@ -78,8 +85,7 @@ class OpenAlerts(Stage[OpenAlertsState]):
     def fire_another(
         self, kind: str, station: str | None, message: str, time_ns: int, severity: Severity
     ) -> tuple[str, Point]:
-        # From the data's own time, so that working through the same data again gives the same alert.
-        identifier = hashlib.sha256(f"{kind} {station} {time_ns}".encode()).hexdigest()[:8]
+        identifier = identifier_of(kind, station, time_ns)
         alert = self._open[identifier] = OpenAlert(identifier, kind, station, severity)
         return identifier, self._event(alert, "firing", message, time_ns)
 
@@ -99,9 +105,18 @@ class OpenAlerts(Stage[OpenAlertsState]):
         for alert in self.find(kind, station):
             yield from self.close(alert.id, message, time_ns)
 
+    def dismiss(self, message: str, time_ns: int, kinds: Collection[str] | None = None) -> Iterator[Point]:
+        """Close all, or those of some kinds, by a decision and not because they have passed."""
+        for alert in self.all():
+            for event in self.close(alert.id, message, time_ns) if kinds is None or alert.kind in kinds else ():
+                yield replace(event, fields={**event.fields, "dismissed": True})
+
     def adopt(self, alerts: Iterable[Alert]) -> None:
         """Take over what the store shows as open, when the checkpoint is lost."""
         self._open = {alert["id"]: _opened(alert) for alert in alerts if not alert["resolved"]}
+
+    def all(self) -> list[OpenAlert]:
+        return list(self._open.values())
 
     def subjects(self) -> list[tuple[str, str | None]]:
         """The kind and the station of each."""
@@ -109,6 +124,9 @@ class OpenAlerts(Stage[OpenAlertsState]):
 
     def basis(self, setup: Setup) -> object:
         return None
+
+    def take_over(self, earlier: "OpenAlerts", succession: Succession, shift_ns: int) -> None:
+        self.restore(earlier.state())
 
     def state(self) -> OpenAlertsState:
         return {
@@ -148,6 +166,7 @@ def read_alerts(store: Store) -> list[Alert]:
             "update": None,
             "acknowledged": None,
             "resolved": None,
+            "dismissed": False,
         }
         for p in events
         if p.tags["state"] == "firing"
@@ -162,7 +181,7 @@ def read_alerts(store: Store) -> list[Alert]:
             case "acknowledged":
                 alert["acknowledged"] = iso_time(p.time_ns)
             case "resolved":
-                alert["resolved"] = iso_time(p.time_ns)
+                alert["resolved"], alert["dismissed"] = iso_time(p.time_ns), "dismissed" in p.fields
     return list(alerts.values())
 
 

@@ -91,6 +91,22 @@ class VelocityAlerts:
             _Followed(identifier, series, float(np.sign(size)), *origins, error, size, since_s, since_s)
         )
 
+    def sign_of(self, identifier: str) -> float:
+        return next((one.sign for one in self._followed if one.id == identifier), 0.0)
+
+    def take_over(self, earlier: "VelocityAlerts", heirs: np.ndarray, shift_s: float) -> None:
+        """`heirs` [earlier series] is the series that each has become."""
+        self._followed = [
+            replace(
+                one,
+                series=int(heirs[one.series]),
+                since_s=one.since_s + shift_s,
+                grown_s=one.grown_s + shift_s,
+                back_s=None,
+            )
+            for one in earlier._followed
+        ]
+
     def state(self) -> VelocityAlertsState:
         return {"followed": [astuple(one) for one in self._followed]}
 

@@ -1,7 +1,7 @@
 """Raises waveform_change: the baseline's noise is there, but its waveform is not, at any stretch."""
 
 from collections.abc import Iterator
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 from acquisition.packet import NS, iso_time
 from monitor.alerts.lifecycle import OpenAlerts
@@ -19,15 +19,17 @@ _MOST_ERROR = 0.1  # of the similarity: a weaker array cannot tell its loss
 class WaveformAlertState(TypedDict):
     evidence: float
     since_ns: int
+    is_ours: NotRequired[bool]
 
 
 class WaveformAlert:
     def __init__(self, cadence: Cadence, alerts: OpenAlerts) -> None:
         self._cadence, self._alerts = cadence, alerts
         self._evidence, self._since_ns = 0.0, 0  # against the present state; it changes at 1
+        self._is_ours = False  # an open alert is about this baseline; a later baseline cannot say that it has passed
 
     def update(self, reading: Reading, time_ns: int) -> Iterator[Point]:
-        is_open, similarity = self._alerts.is_open(KIND), reading.similarity
+        is_open, similarity = self._is_ours and self._alerts.is_open(KIND), reading.similarity
         if reading.is_moving:  # the waveform is there, at another stretch
             self._evidence = 0.0 if reading.change else max(self._evidence - 1 / self._cadence.stack_steps, 0)
             return
@@ -43,18 +45,24 @@ class WaveformAlert:
         if self._evidence < 0.999:
             return
         self._evidence = 0.0
+        self._is_ours = not is_open
         if is_open:
-            yield from self._alerts.resolve(KIND, None, "The correlations match the baseline again.", time_ns)
+            latest = self._alerts.find(KIND)[-1]
+            yield from self._alerts.close(latest.id, "The correlations match the baseline again.", time_ns)
             return
         message = (
             f"The correlations have stopped matching the baseline, since about {iso_time(self._since_ns)}: "
             f"{max(similarity, 0):.0%} of its waveform is left, and the noise does not explain it. The ground has "
             "changed unevenly or beyond the range of dv/v, or stations have been moved."
         )
-        yield from self._alerts.fire(KIND, None, message, time_ns, "critical")
+        yield self._alerts.fire_another(KIND, None, message, time_ns, "critical")[1]
+
+    def take_over(self, earlier: "WaveformAlert", shift_ns: int) -> None:
+        self.restore(earlier.state() | {"since_ns": earlier._since_ns + shift_ns})
 
     def state(self) -> WaveformAlertState:
-        return {"evidence": self._evidence, "since_ns": self._since_ns}
+        return {"evidence": self._evidence, "since_ns": self._since_ns, "is_ours": self._is_ours}
 
     def restore(self, state: WaveformAlertState) -> None:
         self._evidence, self._since_ns = state["evidence"], state["since_ns"]
+        self._is_ours = state.get("is_ours", True)

@@ -1,4 +1,4 @@
-"""The commands that run the pipeline: demo, init, run and replay."""
+"""The commands that run the pipeline: demo, init, run and replay; and deployments, which moves a run on."""
 
 import sys
 from contextlib import nullcontext
@@ -11,8 +11,6 @@ from monitor.cli import options, terminal
 from monitor.results import wording
 
 if TYPE_CHECKING:
-    from acquisition.stations.station import Station
-    from monitor.config.settings import Site
     from monitor.results.summary import Summary
     from monitor.store.store import Store
 
@@ -98,19 +96,16 @@ def run(
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Monitor live streams until stopped."""
-    from acquisition.errors import InputError
+    """Monitor live streams until stopped. SIGHUP reloads the site file and the station table."""
     from monitor.outputs.page.server import serve_page
     from monitor.runtime import live
-    from monitor.runtime.site_file import load_site
+    from monitor.runtime.reloading import SiteFiles
 
     terminal.one_thread()
-    site = load_site(site_file)
-    if not site.source:
-        raise InputError(f"{site_file}: has no [[source]]; 'groundhum init' writes one")
-    stations = _stations(site, f'{site_file}: names no station file; add stations = "FILE"')
+    files = SiteFiles(site_file, terminal.hangups())
+    site, stations = files.read()
     with serve_page(site.output, site.page):
-        summary = live.run(site, stations, terminal.stop_on_signal(), _print_progress, until_idle)
+        summary = live.run(site, stations, terminal.stop_on_signal(), _print_progress, until_idle, files=files)
     _finish(summary, site.output, None, as_json)
 
 
@@ -142,7 +137,9 @@ def replay(
     as_json: options.Json = False,
 ) -> None:
     """Run the monitor's pipeline over files, at full speed."""
+    from acquisition.errors import InputError
     from acquisition.files.archive import Archive
+    from acquisition.stations import read_stations
     from monitor.runtime.cluster import dask_client
     from monitor.runtime.replay import replay as replay_archive
     from monitor.runtime.site_file import load_site
@@ -158,7 +155,9 @@ def replay(
         overrides["stack.method" if name in get_args(StackMethod) else "dispersion.method"] = name
     site = load_site(config, overrides)
     site = site.model_copy(update={"output": out, "stations": stations or site.stations})
-    table = _stations(site, "give the station file with --stations")
+    if site.stations is None:
+        raise InputError("give the station file with --stations")
+    table = read_stations(site.stations)
     archive = Archive(data)
     workers_client = dask_client(workers, scheduler) if scheduler or (workers or 1) > 1 else nullcontext()
     with workers_client as cluster, terminal.progress("Replaying") as advance:
@@ -169,13 +168,26 @@ def replay(
     _finish(summary, out, plot, as_json)
 
 
-def _stations(site: "Site", complaint: str) -> "list[Station]":
-    from acquisition.errors import InputError
-    from acquisition.stations import read_stations
+def deployments(
+    results: options.Results,
+    next_name: Annotated[
+        str | None, typer.Option("--next", metavar="NAME", help="Close the present one, and begin this one.")
+    ] = None,
+    rename: Annotated[str | None, typer.Option(metavar="NAME", help="Give the present one this name first.")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """List a live run's deployments, or begin the next when the array is moved."""
+    from monitor.results.status import read_status
+    from monitor.store.deployments import ask_for_next, rename_present
 
-    if site.stations is None:
-        raise InputError(complaint)
-    return read_stations(site.stations)
+    with options.open_store(results) as store:
+        with store.transaction(write=rename is not None or next_name is not None):
+            if rename is not None:
+                rename_present(store, rename)
+            if next_name is not None:
+                ask_for_next(store, next_name)
+        found = read_status(store)["deployments"]
+    terminal.show(found, wording.deployments_text(found, options.results_folder(results)), as_json)
 
 
 def _print_progress(store: "Store") -> None:
@@ -198,4 +210,4 @@ def _finish(summary: "Summary", folder: Path, plot: Path | None, as_json: bool) 
     terminal.show(summary, wording.summary_text(summary, folder), as_json)
 
 
-COMMANDS = (demo, init, run, replay)
+COMMANDS = (demo, init, run, replay, deployments)

@@ -59,6 +59,20 @@ def stop_on_signal() -> Callable[[], bool]:
     return lambda: bool(received)
 
 
+def hangups() -> Callable[[], bool]:
+    """A test of whether SIGHUP has come since it was last asked. Windows has none."""
+    received: list[int] = []
+    if hasattr(signal, "SIGHUP"):
+        signal.signal(signal.SIGHUP, lambda number, frame: received.append(number))
+
+    def has_come() -> bool:
+        count = len(received)
+        del received[:count]
+        return count > 0
+
+    return has_come
+
+
 def one_thread() -> None:
     """The matrices are small: more BLAS threads only spin, and take the core that acquisition needs."""
     from threadpoolctl import threadpool_limits

@@ -35,6 +35,17 @@ _HV_TOP_HZ = 50.0
 
 
 @dataclass(frozen=True, eq=False)
+class Sizing:
+    """What the plan takes from the array. A baseline holds it fixed while stations come and go."""
+
+    native_hz: float  # the lowest sampling rate
+    longest_m: float  # of the pairs
+    band_hz: tuple[float, float]  # that the layout resolves
+    watched_m: float | None = None  # the longest pair of dv/v, once that has chosen
+    watched: np.ndarray | None = None  # [(source, receiver), pair] that it has chosen
+
+
+@dataclass(frozen=True, eq=False)
 class Plan:
     grid: Grid
     geometry: Geometry
@@ -45,6 +56,7 @@ class Plan:
     source: int  # the virtual source whose gather is measured
     hv_windows: int  # aligned windows in one H/V window
     hv_band_hz: tuple[float, float]
+    sizing: Sizing
 
     @property
     def window_s(self) -> float:
@@ -69,7 +81,8 @@ class Plan:
         )
 
 
-def make_plan(site: Site, channels: ChannelMap) -> Plan:
+def make_plan(site: Site, channels: ChannelMap, sizing: Sizing | None = None, native_hz: float | None = None) -> Plan:
+    """`native_hz` stands in for the channels' rate while none is known."""
     geometry = Geometry.cached(np.array([(station.x_m, station.y_m) for station in channels.stations]))
     if len(geometry) > 1:
         check_method(site.dispersion.method, geometry)
@@ -78,9 +91,12 @@ def make_plan(site: Site, channels: ChannelMap) -> Plan:
         site.stack.max_distance_m if site.stack.max_distance_m is not None else _max_pair_distance_m(geometry)
     )
     pairs = nearby_pairs(geometry.distances_m, max_distance_m, sources, site.stack.method == "deconvolution")
-    longest_m = float(geometry.distances_m[pairs.source, pairs.receiver].max())
-    low_hz, high_hz = site.stack.band_hz or _band_of(geometry, longest_m)
-    native_hz = round(min(channels.rates_hz.values()))
+    if sizing is None:
+        longest_m = float(geometry.distances_m[pairs.source, pairs.receiver].max())
+        native_hz = round(min(channels.rates_hz.values(), default=native_hz or 0))
+        sizing = Sizing(native_hz, longest_m, _band_of(geometry, longest_m))
+    longest_m, native_hz = sizing.longest_m, sizing.native_hz
+    low_hz, high_hz = site.stack.band_hz or sizing.band_hz
     needed_hz = 2 * max(high_hz, (site.hv.band_hz or (0, 0))[1]) / PASSBAND
     rate_hz = site.windows.rate_hz or min(native_hz, _round_up(_RATES_HZ, needed_hz))
     usable_hz = min(rate_hz, native_hz)
@@ -116,6 +132,7 @@ def make_plan(site: Site, channels: ChannelMap) -> Plan:
         sources[0] if sources else _outermost(geometry),
         max(round(site.hv.window_s / window_s), 1),
         hv_band(site.hv, native_hz, usable_hz),
+        sizing,
     )
     if (size := 8 * len(plan.pairs) * len(plan.frequencies_hz) * (plan.stack_steps + 12)) > _MAX_STACK_BYTES:
         raise InputError(

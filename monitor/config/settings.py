@@ -23,6 +23,7 @@ class WindowSettings(Section):
     length_s: Annotated[float, Field(ge=0.1, le=3600)] | None = None
     rate_hz: Annotated[float, Field(ge=10, le=20_000)] | None = None
     lateness_s: Annotated[float, Field(ge=0, le=1800)] = 30.0
+    horizon_s: Annotated[float, Field(ge=0, le=7 * 86400)] = 5400.0
     channels: tuple[str, ...] = ()
 
 

@@ -1,6 +1,7 @@
 """Opens the store, and the sinks that the site file asks for."""
 
-from collections.abc import Iterator, Sequence
+import logging
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
@@ -11,6 +12,8 @@ from monitor.store.documents import RunKind
 from monitor.store.ownership import own_store
 from monitor.store.points import Point
 from monitor.store.store import Store
+
+log = logging.getLogger(__name__)
 
 _STOP_WAIT_S = 10.0  # for each sink, when a live monitor stops; a judgement
 
@@ -23,8 +26,18 @@ class Outputs:
     def add(self, points: Sequence[Point]) -> None:
         if points:
             self.store.add(points)
-            for feeder in self.feeders:
-                feeder.wake()
+            self._wake()
+        for point in points:
+            if point.measurement == "alert":
+                log.info("ALERT %s (%s): %s", point.tags["kind"], point.tags["state"], point.fields["message"])
+
+    def rewrite(self, points: Sequence[Point], first_ns: int, last_ns: int, is_spared: Callable[[Point], bool]) -> None:
+        self.store.rewrite(points, first_ns, last_ns, is_spared)
+        self._wake()
+
+    def _wake(self) -> None:
+        for feeder in self.feeders:
+            feeder.wake()
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import NotRequired, TypedDict, cast
 
 import numpy as np
@@ -11,7 +12,7 @@ from monitor.alerts import blind, velocity_change, waveform_change
 from monitor.alerts.change_message import describe
 from monitor.alerts.faults import Findings, findings_of
 from monitor.alerts.lifecycle import OpenAlerts
-from monitor.config.plan import Plan
+from monitor.config.plan import Plan, Sizing
 from monitor.config.settings import Site
 from monitor.config.setup import Setup
 from monitor.pipeline import dvv_points
@@ -23,11 +24,13 @@ from monitor.store.points import Point, point, rounded
 from monitor.store.stage import Stage, stack_basis
 from processors.dispersion import Pick
 from processors.dvv.detection import Change, ChangeDetector
+from processors.dvv.handover import hand_over
 from processors.dvv.meter import Cadence, DvvMeter, MeterState, Reading
 from processors.dvv.pairs import PairSums, WatchedPairs
 from processors.dvv.station_checks import StationChecks, StationChecksState
 from processors.dvv.wavelets import Wavelets, longest_lag_s
 from processors.interferometry import CrossSpectra
+from processors.succession import Succession
 
 log = logging.getLogger(__name__)
 
@@ -57,8 +60,9 @@ class DvvStage(Stage[DvvState]):
 
     def __init__(self, site: Site, plan: Plan, names: Sequence[str], alerts: OpenAlerts) -> None:
         self._settings, self._plan, self._names, self._alerts = site.alerts, plan, names, alerts
-        self._pairs = WatchedPairs(plan.geometry, plan.pairs)
-        max_lag_s = longest_lag_s(self._pairs.distances_m, plan.window_s, site.change.max_lag_s)
+        self._pairs = WatchedPairs(plan.geometry, plan.pairs, plan.sizing.watched)
+        self._watched_m = plan.sizing.watched_m or float(self._pairs.distances_m.max(initial=0))
+        max_lag_s = longest_lag_s(np.array([self._watched_m]), plan.window_s, site.change.max_lag_s)
         self._wavelets = Wavelets(plan.frequencies_hz, max_lag_s)
         step_s = plan.step_windows * plan.window_s
         baseline_steps = max(round(site.change.baseline_s / step_s), _FEWEST_STEPS)
@@ -83,10 +87,29 @@ class DvvStage(Stage[DvvState]):
         """[station] unfit for gathers and dispersion."""
         return self._checks.faulty
 
+    @property
+    def is_learned(self) -> bool:
+        return self._meter.detector is not None
+
+    @property
+    def sizing(self) -> Sizing:
+        """The plan's, with the pairs that are watched."""
+        watched = np.array([self._pairs.source, self._pairs.receiver])
+        return replace(self._plan.sizing, watched_m=self._watched_m, watched=watched)
+
+    def direction_of(self, identifier: str) -> float:
+        """The sign of the velocity change of which an alert tells; zero for another alert."""
+        return self._velocity.sign_of(identifier)
+
+    def borrow_references(self, other: "DvvStage") -> None:
+        """Before `restore`, which is quicker for each reference that `other` has too."""
+        self._meter.library.lent = list(other._meter.library.entries)
+
     def reset(self, time_ns: int) -> Iterator[Point]:
+        """A new baseline for any other reason leaves the alerts about the ground open."""
         self._forget()
-        for kind in (velocity_change.KIND, waveform_change.KIND, blind.KIND):
-            yield from self._alerts.resolve(kind, None, "The baseline was reset.", time_ns)
+        message = "The baseline was reset. That closes this alert, whatever the ground is doing."
+        return self._alerts.dismiss(message, time_ns, (velocity_change.KIND, waveform_change.KIND, blind.KIND))
 
     def check_stations(self, block: CrossSpectra) -> Findings:
         """Before `finish_step`, whenever the step has a block."""
@@ -144,8 +167,17 @@ class DvvStage(Stage[DvvState]):
     def basis(self, setup: Setup) -> object:
         return *stack_basis(setup), setup.site.change.max_lag_s
 
-    def start_afresh(self, time_ns: int) -> Iterator[Point]:
-        return self.reset(time_ns)
+    def take_over(self, earlier: "DvvStage", succession: Succession, shift_ns: int) -> None:
+        if self._plan.sizing.watched is None:  # there is no baseline, or none of its pairs is left
+            return
+        self._checks.take_over(earlier._checks, succession)
+        heirs = hand_over(earlier._meter, self._meter, succession, shift_ns / NS)
+        self._velocity.take_over(earlier._velocity, heirs, shift_ns / NS)
+        self._waveform.take_over(earlier._waveform, shift_ns)
+        self._blind.take_over(earlier._blind, shift_ns)
+        self._picks, self._learned_ns = earlier._picks, earlier._learned_ns + shift_ns
+        renamed = {earlier._names[at]: name for name, at in zip(self._names, succession.earlier.tolist()) if at >= 0}
+        self._f0 = {renamed[name]: f0 for name, f0 in earlier._f0.items() if name in renamed}
 
     def state(self) -> DvvState:
         return {

@@ -1,7 +1,7 @@
 """Rolling and whole-run H/V of every three-component station."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypedDict
 
 import numpy as np
@@ -20,6 +20,7 @@ from processors.gate import Gate, GateState, Verdict
 from processors.hv import HvResult, hv_frequencies
 from processors.hv.ratio import amplitude_spectra, smoothed_ratios
 from processors.hv.statistics import Tally, merge, summarize, tally_window
+from processors.succession import Succession
 
 _GATE_HIGHPASS_HZ = 1.0  # keeps drift and the microseism out of STA/LTA; a judgement
 # The gate is overruled if it keeps fewer windows than this, and under a quarter of them. Both are judgements.
@@ -129,6 +130,14 @@ class HvMonitor(Stage[HvState]):
     def basis(self, setup: Setup) -> object:
         plan, settings = setup.plan, setup.site.hv
         return windows_basis(setup), plan.hv_windows, plan.hv_band_hz, settings.combine, settings.smoothing
+
+    def take_over(self, earlier: "HvMonitor", succession: Succession, shift_ns: int) -> None:
+        later = succession.later.tolist()
+        self._histories = {
+            later[at]: replace(history, recent=[(end + shift_ns, kept, one) for end, kept, one in history.recent])
+            for at, history in earlier._histories.items()
+            if later[at] >= 0
+        }
 
     def state(self) -> HvState:
         return {

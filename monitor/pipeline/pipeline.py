@@ -9,14 +9,13 @@ aligned windows -> spectra -> gate
 The Vs profile is inverted from the stored curve in another process (runtime/vs_profiler.py).
 """
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Hashable, Iterator, Mapping
 from typing import Any, TypedDict, cast
 
 from acquisition.align.window import Window
 from acquisition.channels import ChannelMap
-from acquisition.packet import iso_time
 from monitor.alerts.faults import FaultRules, Findings
-from monitor.alerts.lifecycle import OpenAlerts
+from monitor.alerts.lifecycle import OpenAlert, OpenAlerts
 from monitor.config.plan import Plan
 from monitor.config.settings import Site
 from monitor.config.setup import Setup
@@ -34,6 +33,7 @@ from monitor.pipeline.waveforms import RecentWaveforms
 from monitor.store.documents import Scope
 from monitor.store.points import Point
 from monitor.store.stage import Stage
+from processors.succession import Succession
 from processors.survey_assessment import Assessment, assess_survey
 
 
@@ -61,6 +61,7 @@ class Pipeline:
         self.start_ns: int | None = None
         self.end_ns: int | None = None
         self._step_open = False
+        self.awaited_ns: Mapping[int, int] = {}  # by station: how far one that uploads late has delivered
 
         self.stages: list[Stage[Any]] = [p for p in (*vars(self).values(), *self.products) if isinstance(p, Stage)]
         if len({stage.name for stage in self.stages}) < len(self.stages):
@@ -96,7 +97,6 @@ class Pipeline:
             return
         self._step_open = False
         step, end_ns = self._step(self.end_ns), self.end_ns
-        yield from self.alerts.resolve("silent_station", None, "Data is coming again.", end_ns)
 
         timing: Findings = {}
         survey = None
@@ -113,7 +113,9 @@ class Pipeline:
         # stack -> dv/v -> alerts
         yield from self.dvv.finish_step(step, end_ns, block, survey.fundamental if survey else [])
         # station health -> alerts
-        findings = self.health.findings(timing, self.dvv.faulty)
+        findings = self.health.findings(
+            timing, self.dvv.faulty, {at for at, ns in self.awaited_ns.items() if ns < end_ns}
+        )
         yield from self.health.finish_step(block.power if block else None, end_ns)
         yield from self.faults.update(findings, step * self.plan.step_ns, end_ns)
 
@@ -133,11 +135,24 @@ class Pipeline:
             self.hammer.curve(any_age=whole_run),
         )
 
-    def note_silence(self) -> Iterator[Point]:
-        """Called by the wall clock, since the data's own time stands still when no data comes."""
-        if self.end_ns is not None:
-            message = f"No station has sent data since {iso_time(self.end_ns)}; check the link and the server."
-            yield from self.alerts.fire("silent_station", None, message, self.end_ns)
+    def open_alerts(self) -> list[tuple[OpenAlert, Hashable]]:
+        """Each with what it is about."""
+        return [(alert, (alert.kind, alert.station, self.dvv.direction_of(alert.id))) for alert in self.alerts.all()]
+
+    def take_over(self, earlier: "Pipeline", succession: Succession, shift_ns: int) -> list[Stage[Any]]:
+        """Carry on from a pipeline without an open step. Gives the stages that another band makes start afresh."""
+        if earlier.start_ns is not None and earlier.end_ns is not None:
+            self.start_ns, self.end_ns = earlier.start_ns + shift_ns, earlier.end_ns + shift_ns
+        grids = [
+            (p.plan.grid, p.plan.step_ns, p.plan.frequencies_hz.tolist(), p.plan.hv_band_hz) for p in (self, earlier)
+        ]
+        afresh: list[Stage[Any]] = [] if grids[0] == grids[1] else [self.stacker, self.dvv, self.hv]
+        for stage, before in zip(self.stages, earlier.stages, strict=True):
+            if stage in self.products and stage.basis(self.setup) == before.basis(earlier.setup):
+                stage.restore(before.state())
+            elif stage not in afresh:
+                stage.take_over(before, succession, shift_ns)
+        return afresh
 
     def state(self) -> PipelineState:
         clock = PipelineState(start_ns=self.start_ns, end_ns=self.end_ns, step_open=self._step_open)

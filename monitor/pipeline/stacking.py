@@ -16,6 +16,7 @@ from processors.gate import Gate, GateState, Verdict
 from processors.interferometry import CrossSpectra, Spectra, cross_spectra, window_spectra
 from processors.interferometry.stacks import RollingStack, RunStack
 from processors.screen import Screen, ScreenState
+from processors.succession import Succession
 
 
 def gate_point(product: str, verdicts: np.ndarray, time_ns: int) -> Point:
@@ -96,6 +97,17 @@ class Stacker(Stage[StackerState]):
 
     def basis(self, setup: Setup) -> object:
         return stack_basis(setup)
+
+    def take_over(self, earlier: "Stacker", succession: Succession, shift_ns: int) -> None:
+        pairs, steps = succession.pairs(self._plan.pairs, earlier._plan.pairs), shift_ns // self._plan.step_ns
+
+        def carried(block: CrossSpectra) -> CrossSpectra:
+            return replace(
+                block, pairs=self._plan.pairs, sums=pairs.sums(block.sums), counts=pairs.counts(block.counts)
+            )
+
+        self.rolling.blocks = {step + steps: carried(block) for step, block in earlier.rolling.blocks.items()}
+        self.run.blocks = {part: carried(block) for part, block in earlier.run.blocks.items()}
 
     def state(self) -> StackerState:
         state: StackerState = {

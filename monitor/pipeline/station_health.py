@@ -1,6 +1,6 @@
 """How much each station delivered in a step, and at what level."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import TypedDict
 
 import numpy as np
@@ -34,13 +34,16 @@ class StationHealth(Stage[HealthState]):
         )
         self._levels.append(np.stack([window.samples[0].std(axis=-1), window.clipped.any(axis=0)]))
 
-    def findings(self, timing: Findings, faulty: np.ndarray) -> Findings:
+    def findings(self, timing: Findings, faulty: np.ndarray, awaited: Collection[int] = ()) -> Findings:
         """The open step's silent stations and flat channels, merged with the findings of the `timing` check.
 
         A channel that merely varies is not called healthy while that check holds it `faulty` [station].
+        Nothing is said of `awaited` stations, whose data is yet to come.
         """
         findings = dict(timing)
         for (kind, at), fault in self._coverage_findings().items():
+            if at in awaited:
+                continue
             if fault or not ((kind, at) in timing or (kind == "dead_channel" and faulty[at])):
                 findings[kind, at] = fault
         return findings

@@ -3,11 +3,23 @@
 import time
 from typing import Literal, TypedDict
 
-from acquisition.packet import iso_time
+from acquisition.packet import NS, iso_time
 from monitor.alerts.lifecycle import Alert, read_alerts
 from monitor.results.stations import StationStatus, read_station_statuses
 from monitor.results.verdict import GRADES, Verdict, judge
-from monitor.store.documents import ARRAY, HEARTBEAT, PROFILE, RUN, BaselineStatus, GatherMeasures, PlanDocument
+from monitor.results.watch import Watch, with_watch
+from monitor.store.deployments import ClosedDeployment, is_live_run, read_deployments
+from monitor.store.documents import (
+    ARRAY,
+    HEARTBEAT,
+    PROFILE,
+    RUN,
+    ArrayDocument,
+    BaselineStatus,
+    GatherMeasures,
+    PlanDocument,
+)
+from monitor.store.intake import INTAKE, Connection, Missing
 from monitor.store.points import Point, point
 from monitor.store.store import Store
 
@@ -24,6 +36,13 @@ class Liveness(TypedDict):
     age_s: float | None  # of the latest results
 
 
+class DeploymentsStatus(TypedDict):
+    present: str
+    next: str | None  # asked for, and yet to begin
+    earlier: list[ClosedDeployment]
+    can_close: bool  # the store is a live run's
+
+
 class Status(Liveness):
     site: str | None
     revision: str  # changes whenever the page's other routes have something new
@@ -34,6 +53,11 @@ class Status(Liveness):
     baseline: BaselineStatus | None
     plan: PlanDocument | None
     dropped_packets: dict[str, int]
+    missing: Missing | None
+    connections: list[Connection]
+    unknown_stations: list[str]
+    changed_files: list[str]
+    deployments: DeploymentsStatus
     stations: list[StationStatus]
     alerts: list[Alert]  # the open ones first, each group newest first
 
@@ -58,8 +82,11 @@ def read_status(store: Store) -> Status:
         array, run, profile, alerts = store.get(ARRAY), store.get(RUN), store.get(PROFILE), read_alerts(store)
         start_ns, end_ns = (run["start_ns"], run["end_ns"]) if run else (None, None)
         open_alerts = [alert for alert in alerts if not alert["resolved"]]
-        stations = read_station_statuses(store, array, end_ns, open_alerts) if array and end_ns else []
-        state = liveness(store)
+        intake, state, deployments = store.get(INTAKE), liveness(store), read_deployments(store)
+        stations = read_station_statuses(store, array, end_ns, open_alerts, intake) if array and end_ns else []
+        watch = Watch(state["state"], state["age_s"], open_alerts, intake, _is_blind(store, array, end_ns))
+        can_close = is_live_run(store)
+    is_running = watch.is_running
     resolved = [alert for alert in alerts if alert["resolved"]][-_MAX_RESOLVED:]
     return {
         **state,
@@ -67,14 +94,32 @@ def read_status(store: Store) -> Status:
         "revision": f"{array['written_ns'] if array else None}-{profile.get('time_ns') if profile else None}",
         "start": time_or_none(start_ns),
         "end": time_or_none(end_ns),
-        "verdict": judge(array, run, stations, any(alert["kind"] == "blind" for alert in open_alerts)),
+        "verdict": with_watch(judge(array, run, stations, watch.flaws()), watch),
         "gather": run["gather"] if run else None,
         "baseline": array["baseline"] if array else None,
         "plan": array["plan"] if array else None,
-        "dropped_packets": array["dropped"] if array else {},
+        "dropped_packets": intake["dropped"] if intake else array["dropped"] if array else {},
+        "missing": intake["missing"] if intake else None,
+        "connections": intake["connections"] if intake and is_running else [],
+        "unknown_stations": intake["unknown_stations"] if intake else [],
+        "changed_files": intake["changed_files"] if intake and is_running else [],
+        "deployments": {
+            "present": deployments["present"],
+            "next": deployments["request"]["name"] if deployments["request"] else None,
+            "earlier": deployments["earlier"],
+            "can_close": can_close,
+        },
         "stations": stations,
         "alerts": [*open_alerts[::-1], *resolved[::-1]],
     }
+
+
+def _is_blind(store: Store, array: ArrayDocument | None, end_ns: int | None) -> bool:
+    """Whether dv/v has been read in the last two stacks, and no reading could have shown any change."""
+    if array is None or end_ns is None:
+        return False
+    readings = list(store.points("dvv", end_ns - round(2 * array["plan"]["stack_s"] * NS), end_ns))
+    return bool(readings) and all("held" in p.fields or "withheld" in p.fields for p in readings)
 
 
 def time_or_none(time_ns: int | None) -> str | None:

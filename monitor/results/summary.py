@@ -11,6 +11,7 @@ from monitor.alerts.lifecycle import Alert, read_alerts
 from monitor.results.json_values import plain
 from monitor.results.status import read_status, time_or_none
 from monitor.results.verdict import Verdict
+from monitor.store.deployments import read_deployments
 from monitor.store.documents import (
     ARRAY,
     PRODUCT_RESULTS,
@@ -50,6 +51,7 @@ class Summary(TypedDict):
     """Beside these keys it holds each per-step product's document under the product's name."""
 
     site: str | None
+    deployment: str
     start: str | None
     end: str | None
     verdict: Verdict
@@ -65,17 +67,21 @@ class Summary(TypedDict):
     dvv: list[DvvRow]
     alerts: list[Alert]
     dropped_packets: dict[str, int]
+    unknown_stations: list[str]
 
 
 def summarize_run(store: Store) -> Summary:
     with store.transaction(write=False):
         array, run, profile, products = store.get(ARRAY), store.get(RUN), store.get(PROFILE), store.get(PRODUCT_RESULTS)
     dispersion, end_ns = (run["dispersion"], run["end_ns"]) if run else (None, None)
+    status = read_status(store)
+    since_ns = max((end_ns or 0) - _DVV_HISTORY_NS, read_deployments(store)["since_ns"])
     summary: Summary = {
         "site": array["site"] if array else None,
+        "deployment": status["deployments"]["present"],
         "start": time_or_none(run["start_ns"] if run else None),
         "end": time_or_none(end_ns),
-        "verdict": read_status(store)["verdict"],
+        "verdict": status["verdict"],
         "plan": array["plan"] if array else None,
         "dispersion": picks_of(run),
         "dispersion_method": dispersion["method"] if dispersion else None,
@@ -85,9 +91,10 @@ def summarize_run(store: Store) -> Summary:
         "hv": {name: station["peak"] for name, station in run["hv"]} if run else {},
         "profile": _without_arrays(profile) if profile else None,
         "baseline": array["baseline"] if array else None,
-        "dvv": [_dvv_row(p) for p in store.points("dvv", (end_ns or 0) - _DVV_HISTORY_NS) if "percent" in p.fields],
+        "dvv": [_dvv_row(p) for p in store.points("dvv", since_ns, end_ns or 0) if "percent" in p.fields],
         "alerts": read_alerts(store),
-        "dropped_packets": array["dropped"] if array else {},
+        "dropped_packets": status["dropped_packets"],
+        "unknown_stations": status["unknown_stations"],
     }
     added = {name: document for name, document in (products or {}).items() if name not in summary}
     return cast(Summary, plain({**summary, **added}))

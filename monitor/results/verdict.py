@@ -30,6 +30,9 @@ _REMEDIES = {
     "clipping": "clipping; lower the gain",
     "gaps": "gaps in the data; check the radio link",
     "late": "data comes late; check the radio link and its clock",
+    "slow": "uploads late or in bursts; the results are revised when its data comes",
+    "jitter": "time stamps jitter, as if set in software, and are smoothed. A steady delay cannot be seen, and 1 ms "
+    "changes the velocity over 10 m at 200 m/s by 2%; stamp from a GPS pulse",
     "level": "level unlike the neighbours'; check the gain and the planting",
     "coupling": "poor coupling; plant it again, firmly and upright",
     "hum": "mains hum; move it or its cable away from power lines",
@@ -48,9 +51,12 @@ class Verdict(TypedDict):
 
 
 def judge(
-    array: ArrayDocument | None, run: ResultsDocument | None, stations: Sequence[StationStatus], is_blind: bool
+    array: ArrayDocument | None,
+    run: ResultsDocument | None,
+    stations: Sequence[StationStatus],
+    watch_flaws: Sequence[str],
 ) -> Verdict:
-    """`is_blind` says that a `blind` alert is open."""
+    """`watch_flaws` are those of the monitoring, in words."""
     fixes = _station_fixes(stations)
     if array is None or run is None or (gather := run["gather"]) is None:
         headline = "No gather yet: that takes two stations recording together."
@@ -75,9 +81,9 @@ def judge(
             "the gather is still blurred": gather["rms_ratio"] > _BLURRED_RMS_RATIO,
             "the velocities may be only apparent": bool(direction),
             "many stations are faulty": faulty_share > 0.1,
-            "velocity changes cannot be seen": is_blind,
+            "software time stamps may bias the velocities": any("jitter" in one["problems"] for one in stations),
         }
-        found = [flaw for flaw, present in flaws.items() if present]
+        found = [*(flaw for flaw, present in flaws.items() if present), *watch_flaws]
         grade = "good" if not found else "poor" if faulty_share > 0.5 or len(found) > 2 else "fair"
         depths_m = [pick["velocity_m_s"] / pick["frequency_hz"] / 2 for pick in (picks[-1], picks[0])]
         reach = f"{picks[0]['frequency_hz']:.3g} to {picks[-1]['frequency_hz']:.3g} Hz"

@@ -1,11 +1,12 @@
 """Results in words, for the terminal and the report."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:  # the command line imports this module, and --help must stay quick
     from monitor.alerts.lifecycle import Alert
-    from monitor.results.status import Status
+    from monitor.results.status import DeploymentsStatus, Status
     from monitor.results.summary import Summary
     from monitor.results.verdict import Verdict
     from monitor.store.documents import BaselineStatus, GatherMeasures, HvPeak, PickRow, ResultsDocument
@@ -62,6 +63,7 @@ def baseline_line(status: "BaselineStatus | None") -> str:
 
 def alert_line(alert: "Alert") -> str:
     state = "resolved" if alert["resolved"] else "acknowledged" if alert["acknowledged"] else "OPEN"
+    state = "closed" if alert["dismissed"] else state
     heading = f"{alert['id']} {alert['time']} {alert['kind']} ({state}), {alert['severity']}"
     return f"{heading}: {alert['update'] or alert['message']}"
 
@@ -77,7 +79,7 @@ def progress_line(rolling: "ResultsDocument") -> str:
 
 def summary_text(summary: "Summary", folder: object) -> str:
     if summary["end"] is None:
-        return "No data came."
+        return "\n".join(["No data came.", *(f"Fix: {fix}" for fix in summary["verdict"]["fixes"])])
     lines = [*_verdict_lines(summary["verdict"]), "", f"Data:       {summary['start']} to {summary['end']}"]
     gather = summary["gather"]
     if gather["rms_ratio"] is not None:
@@ -98,12 +100,26 @@ def summary_text(summary: "Summary", folder: object) -> str:
         lines.append(f"dv/v:       none yet; baseline {baseline_line(summary['baseline'])}")
     lines += [f"Alert:      {alert_line(alert)}" for alert in summary["alerts"][-20:]]
     if dropped := summary["dropped_packets"]:
-        lines.append("Dropped:    " + ", ".join(f"{count} {cause}" for cause, count in dropped.items()) + " packets")
+        lines.append(f"Dropped:    {_dropped_words(dropped)}")
     return "\n".join([*lines, f"Results:    {folder}"])
 
 
+def _dropped_words(dropped: Mapping[str, int]) -> str:
+    return ", ".join(f"{count} {cause}" for cause, count in dropped.items()) + " packets"
+
+
 def _verdict_lines(verdict: "Verdict") -> list[str]:
-    return [verdict["headline"], verdict["time_advice"], *(f"Fix: {fix}" for fix in verdict["fixes"])]
+    return [verdict["headline"], *filter(None, [verdict["time_advice"]]), *(f"Fix: {fix}" for fix in verdict["fixes"])]
+
+
+def deployments_text(deployments: "DeploymentsStatus", folder: Path) -> str:
+    lines = [
+        f"{one['name']}: {one['start']} to {one['end']}, in {folder / one['folder']}" for one in deployments["earlier"]
+    ]
+    lines.append(f"{deployments['present']}: the present one")
+    if deployments["next"] is not None:
+        lines.append(f"{deployments['next']}: begins when the monitor has the last data, or when it next starts")
+    return "\n".join(lines)
 
 
 def status_text(status: "Status") -> str:
@@ -113,5 +129,11 @@ def status_text(status: "Status") -> str:
     lines = [
         f"{status['site'] or 'The site'} ({state}), data to {status['end'] or 'come'}",
         *_verdict_lines(status["verdict"]),
+        *(
+            f"Server: {one['name']}: {one['cause'] or 'connected'}, since {one['since']}"
+            for one in status["connections"]
+        ),
     ]
+    if status["dropped_packets"]:
+        lines.append(f"Dropped: {_dropped_words(status['dropped_packets'])}")
     return "\n".join([*lines, *(f"Alert: {alert_line(alert)}" for alert in status["alerts"] if not alert["resolved"])])

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from acquisition.align.aligner import Aligner
+from acquisition.align.jitter import StampSmoother
 from acquisition.align.resample import Grid
 from acquisition.align.window import Window, join_windows
 from acquisition.channels import ChannelMap
@@ -88,12 +89,12 @@ def _align(share: _Share) -> tuple[list[Window], Counter[str]]:
     aligner = Aligner(share.channels, share.grid, keep_empty=True)
     aligner.begin_at(share.start_ns)
     windows: list[Window] = []
-    duplicates = 0
+    duplicates, stamps = 0, StampSmoother()
     for packets, complete_ns in share.archive.pieces():
         for packet in packets:
             if packet.channel in share.names and packet.start_ns < share.reach_ns:
                 before = aligner.dropped["duplicate"]
-                aligner.add(packet)
+                aligner.add(stamps.smooth(packet))
                 is_ours = share.start_ns <= packet.start_ns < share.reach_ns - share.grid.margin_ns
                 duplicates += is_ours * (aligner.dropped["duplicate"] - before)
         windows += aligner.settle(min(complete_ns, share.reach_ns))

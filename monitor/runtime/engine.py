@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from acquisition.align.aligner import Aligner
 from acquisition.align.window import Window
 from acquisition.channels import ChannelMap
+from monitor.alerts.reconcile import Aliases
 from monitor.config.plan import Plan
 from monitor.config.settings import Site
 from monitor.outputs.destinations import Outputs
@@ -14,6 +15,7 @@ from monitor.pipeline.gathers import gather_measures, stack_document, traces_doc
 from monitor.pipeline.pipeline import Pipeline
 from monitor.results.status import read_status, verdict_point
 from monitor.store.curve_rows import dispersion_document
+from monitor.store.deployments import read_deployments
 from monitor.store.documents import (
     ARRAY,
     PRODUCT_RESULTS,
@@ -31,10 +33,12 @@ log = logging.getLogger(__name__)
 
 
 class Engine:
-    def __init__(self, site: Site, plan: Plan, channels: ChannelMap, outputs: Outputs) -> None:
+    def __init__(self, site: Site, plan: Plan, channels: ChannelMap, outputs: Outputs, is_live: bool = False) -> None:
         self.site, self.plan, self.channels, self.outputs = site, plan, channels, outputs
-        self.aligner = Aligner(channels, plan.grid)
+        self.aligner = Aligner(channels, plan.grid, note_gaps=is_live)
         self.pipeline = Pipeline(site, plan, channels)
+        self.aliases = Aliases()
+        self.since_ns = read_deployments(outputs.store)["since_ns"]
         self.checkpoint_needed = False  # an alert or a baseline has come since the last checkpoint
         log.info("%s", plan.describe())
 
@@ -47,15 +51,12 @@ class Engine:
         return produced
 
     def add(self, points: Sequence[Point]) -> None:
-        self.outputs.add(points)
+        self.outputs.add([self.aliases.applied(point) for point in points] if self.aliases.told_as else points)
         for point in points:
             self.checkpoint_needed |= point.measurement in ("alert", "baseline")
-            if point.measurement == "alert":
-                log.info("ALERT %s (%s): %s", point.tags["kind"], point.tags["state"], point.fields["message"])
 
-    def finish(self, until_ns: int) -> None:
-        """Use what is still waiting, up to a time: no more data will come."""
-        self.process(self.aligner.settle(until_ns))
+    def finish_step(self) -> None:
+        """Give the results of the open step, which no more data will complete."""
         self.add(list(self.pipeline.finish_step()))
 
     def save_snapshot(self, with_stacks: bool) -> None:

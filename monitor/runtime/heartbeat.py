@@ -6,19 +6,20 @@ from collections.abc import Iterator
 
 from acquisition.packet import NS, Packet
 from monitor.outputs.destinations import Outputs
-from monitor.results.status import BEAT_S
+from monitor.results.status import BEAT_S, read_status, verdict_point
 from monitor.runtime.engine import Engine
 from monitor.runtime.interval import Interval
+from monitor.runtime.watchdog import Watchdog
 from monitor.store.documents import HEARTBEAT, HeartbeatDocument
 from monitor.store.points import Point, point
 
 _HEARTBEAT_S = 60.0  # between points, for Grafana; the document is renewed every BEAT_S
-_DROP_CAUSES = ("late", "duplicate", "overflow", "malformed", "queue_full")
+_DROP_CAUSES = ("late", "duplicate", "overflow", "malformed", "queue_full", "wrong_time")
 
 
 class Heartbeat:
-    def __init__(self, outputs: Outputs, lateness_s: float) -> None:
-        self._outputs, self._lateness_s = outputs, lateness_s
+    def __init__(self, outputs: Outputs, lateness_s: float, watchdog: Watchdog) -> None:
+        self._outputs, self._lateness_s, self._watchdog = outputs, lateness_s, watchdog
         self._beats, self._heartbeats = Interval(BEAT_S, at_once=True), Interval(_HEARTBEAT_S, at_once=True)
         self._began_s = time.time()
         self._results_s: float | None = None
@@ -40,13 +41,19 @@ class Heartbeat:
     def beat(self, engine: Engine | None, at_once: bool = False, running: bool = True) -> None:
         now_s = time.time()
         if self._beats.due() or at_once:
-            stale_s = self._lateness_s + (2 * engine.plan.step_ns / NS if engine else 0)
+            stale_s = self._lateness_s + self._watchdog.usual_wait_s + (2 * engine.plan.step_ns / NS if engine else 0)
             beat = HeartbeatDocument(running=running, beat_s=now_s, results_s=self._results_s, stale_s=stale_s)
             self._outputs.store.put(HEARTBEAT, beat)
         if self._heartbeats.due():
-            open_alerts = len(engine.pipeline.alerts.subjects()) if engine else 0
+            open_alerts = self._watchdog.open_alerts + (len(engine.pipeline.alerts.all()) if engine else 0)
             age_s = now_s - (self._results_s or self._began_s)
             self._outputs.add([point("heartbeat", time.time_ns(), data_age_s=age_s, open_alerts=open_alerts)])
+            if age_s > self._lateness_s:  # so that Grafana does not go on showing the last result's grade
+                self.store_verdict(engine)
+
+    def store_verdict(self, engine: Engine | None) -> None:
+        if engine is not None and engine.pipeline.end_ns is not None:
+            self._outputs.add([verdict_point(read_status(self._outputs.store), engine.pipeline.end_ns)])
 
     def _link_points(self, engine: Engine, end_ns: int) -> Iterator[Point]:
         counts = {cause: engine.aligner.dropped[cause] for cause in _DROP_CAUSES}

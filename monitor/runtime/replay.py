@@ -7,6 +7,7 @@ from statistics import median_high, median_low
 from typing import Any
 
 from acquisition.align.aligner import Aligner
+from acquisition.align.jitter import StampSmoother
 from acquisition.align.window import Window
 from acquisition.channels import VERTICAL, ChannelMap
 from acquisition.errors import InputError
@@ -94,7 +95,7 @@ def replay(
                 outputs.store.put(checkpoint.REPLAY, checkpoint.ReplayCheckpoint(pipeline=engine.pipeline.state()))
             if stopping:
                 return None
-        engine.add(list(engine.pipeline.finish_step()))
+        engine.finish_step()
         if engine.pipeline.end_ns is None:
             raise InputError(f"the data holds no {plan.window_s:g} s window without a gap")
         engine.save_snapshot(with_stacks=True)
@@ -108,9 +109,10 @@ def replay(
 
 def _windows(archive: Archive, aligner: Aligner, span_ns: tuple[int, int]) -> Iterator[Window]:
     aligner.begin_at(span_ns[0])
+    stamps = StampSmoother()
     first_ns = span_ns[0] - aligner.grid.margin_ns
     for packets, complete_ns in archive.only(aligner.channels.slots, first_ns, span_ns[1]).pieces():
         for packet in packets:
             if packet.end_ns > first_ns and packet.start_ns < span_ns[1]:
-                aligner.add(packet)
+                aligner.add(stamps.smooth(packet))
         yield from aligner.settle(complete_ns)

@@ -225,6 +225,7 @@ class ProfileDocument(ProfileFigures):
 class OwnerDocument(TypedDict):
     kind: RunKind
     task: NotRequired[str | None]  # a digest of an unfinished replay's data and settings
+    is_closed: NotRequired[bool]  # it is a closed deployment's
 
 
 class HeartbeatDocument(TypedDict):

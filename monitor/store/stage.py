@@ -2,10 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
-from typing import ClassVar, Generic, TypeVar
+from typing import ClassVar, Generic, Self, TypeVar
 
+from acquisition.stations.station import Station
 from monitor.config.setup import Setup
 from monitor.store.points import Point
+from processors.succession import Succession
 
 State = TypeVar("State", bound=Mapping[str, object])
 
@@ -35,9 +37,19 @@ class Stage(ABC, Generic[State]):
         """Called in place of `restore` when the basis has changed. Gives any points that say so."""
         return ()
 
+    def take_over(self, earlier: Self, succession: Succession, shift_ns: int) -> None:
+        """Called on a new stage when stations have been edited, or clocks set by `shift_ns`, a whole number of steps.
+
+        The `earlier` one has the same settings, windows and band, and no open step. By default nothing is kept.
+        """
+
+
+def table_basis(stations: Iterable[Station]) -> list[tuple[str, float, float]]:
+    return [(s.name, round(s.x_m, 3), round(s.y_m, 3)) for s in stations]
+
 
 def stations_basis(setup: Setup) -> list[tuple[str, float, float]]:
-    return [(s.name, round(s.x_m, 3), round(s.y_m, 3)) for s in setup.channels.stations]
+    return table_basis(setup.channels.stations)
 
 
 def windows_basis(setup: Setup) -> tuple[object, ...]:

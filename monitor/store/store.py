@@ -4,7 +4,7 @@ import io
 import json
 import sqlite3
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from tokenize import TokenError
@@ -104,6 +104,39 @@ class Store:
             rows = [(self._series_id(p), p.time_ns, json.dumps(p.fields, separators=(",", ":"))) for p in points]
             self._db.executemany(_ADD, rows)
 
+    def rewrite(self, points: Sequence[Point], first_ns: int, last_ns: int, is_spared: Callable[[Point], bool]) -> None:
+        """Add the points, and delete all others between these times, ends included, that are not spared."""
+        wanted = {(p.measurement, p.time_ns, *sorted(p.tags.items())) for p in points}
+        query = "SELECT points.id, measurement, time_ns, tags, '{}' FROM series CROSS JOIN points ON series = series.id"
+        with self.transaction():
+            rows = self._db.execute(f"{query} WHERE time_ns BETWEEN ? AND ?", (first_ns, last_ns)).fetchall()
+            stale = [
+                row[:1]
+                for row, p in zip(rows, map(_point, rows))
+                if (p.measurement, p.time_ns, *sorted(p.tags.items())) not in wanted and not is_spared(p)
+            ]
+            self._db.executemany("DELETE FROM points WHERE id = ?", stale)
+            self.add(points)
+
+    def move_back(self, after_ns: int, by_ns: int, but: Sequence[str]) -> None:
+        """Give the points after a time an earlier one, where that is free. The sinks are not told."""
+        query = f"UPDATE OR IGNORE points SET time_ns = time_ns - ?3 WHERE series IN ({_SERIES_BUT}) AND time_ns > ?2"
+        self._db.execute(query, (json.dumps(but), after_ns, by_ns))
+
+    def copy_to(self, folder: Path) -> None:
+        self._db.execute("VACUUM INTO ?", (str(folder / FILE_NAME),))
+
+    def flush(self) -> None:
+        """What has been written then outlasts a power cut."""
+        self._db.execute("PRAGMA wal_checkpoint(FULL)")
+
+    def shrink(self) -> None:
+        """Give the room of what has been deleted back to the disk."""
+        self._db.executescript("PRAGMA incremental_vacuum")
+
+    def document_names(self) -> list[str]:
+        return [name for (name,) in self._db.execute("SELECT name FROM documents")]
+
     def measurements(self) -> list[str]:
         return [name for (name,) in self._db.execute("SELECT DISTINCT measurement FROM series ORDER BY 1")]
 
@@ -112,8 +145,8 @@ class Store:
         query = f"{_POINTS} WHERE measurement = ? AND time_ns BETWEEN ? AND ? ORDER BY time_ns, tags"
         return (_point(row) for row in self._db.execute(query, (measurement, start_ns, end_ns)))
 
-    def sampled(self, measurement: str, span_ns: int, each: int, in_all: int) -> list[list[Point]]:
-        """Each series' points in the span up to the measurement's newest, at most `each` and about `in_all`.
+    def sampled(self, measurement: str, span_ns: int, each: int, in_all: int, since_ns: int = 0) -> list[list[Point]]:
+        """Each series' points in the span up to the newest, and from `since_ns`: at most `each`, and about `in_all`.
 
         A longer series gives the last point of each of that many even stretches. They are found through
         the index, so a year takes no longer than an hour.
@@ -122,14 +155,15 @@ class Store:
                    (SELECT max(time_ns) FROM points WHERE series = series.id)
                    FROM series WHERE measurement = ? ORDER BY tags"""
         series = [row for row in self._db.execute(query, (measurement,)) if row[2] is not None]
-        start_ns = max((row[3] for row in series), default=0) - span_ns
+        start_ns = max(max((row[3] for row in series), default=0) - span_ns, since_ns)
         count = max(min(each, in_all // max(len(series), 1)), 2)
         query = """SELECT DISTINCT time_ns, fields FROM points WHERE id IN (
                        SELECT (SELECT id FROM points WHERE series = ?1 AND time_ns BETWEEN ?2 AND edge.value
                                ORDER BY time_ns DESC LIMIT 1) FROM json_each(?3) AS edge) ORDER BY time_ns"""
         found = []
         for number, tags, first_ns, last_ns in series:
-            first_ns = max(first_ns, start_ns)
+            if (first_ns := max(first_ns, start_ns)) > last_ns:
+                continue
             edges = [first_ns + (last_ns - first_ns) * at // (count - 1) for at in range(count)]
             rows = self._db.execute(query, (number, first_ns, json.dumps(edges)))
             found.append(
@@ -195,10 +229,11 @@ class Store:
             except (ValueError, TypeError, EOFError, SyntaxError, TokenError) as error:
                 raise DamagedError(f"{self.path}: its {name} is damaged ({error})") from error
 
-    def remove(self, key: Key[Body]) -> None:
+    def remove(self, *keys: Key[Any]) -> None:
         with self.transaction():
-            self._db.execute("DELETE FROM documents WHERE name = ?", (key.name,))
-            self._db.execute("DELETE FROM arrays WHERE document = ?", (key.name,))
+            for key in keys:
+                self._db.execute("DELETE FROM documents WHERE name = ?", (key.name,))
+                self._db.execute("DELETE FROM arrays WHERE document = ?", (key.name,))
 
     def put_aside(self, key: Key[Body]) -> None:
         """Keep a damaged document under another name, in case it can be repaired."""

@@ -190,6 +190,25 @@ class LevelFilter:
         self._copy(_BASELINE + reference, np.eye(_SIZE)[_CANDIDATE])
         self._variances[:, _BASELINE + reference] += error**2
 
+    def loosen(self, references: slice | np.ndarray, error: np.ndarray) -> None:
+        """These references may now read differently, by `error` [series], for the same ground."""
+        self._variances[:, np.r_[_REFERENCES][references]] += error[:, None] ** 2
+
+    def set_clock(self, shift_s: float) -> None:
+        """Times are this much later from now on, though none has passed."""
+        turn = np.eye(_SIZE)
+        for at, (cosine, sine) in enumerate(_harmonics(shift_s).reshape(2, 2)):
+            pair = slice(_CYCLE.start + 2 * at, _CYCLE.start + 2 * at + 2)
+            turn[pair, pair] = [[cosine, -sine], [sine, cosine]]
+        self._transform(turn)
+        self.time_s, self.began_s = self.time_s + shift_s, self.began_s + shift_s
+        self.onsets = replace(self.onsets, time_s=self.onsets.time_s + np.array([[shift_s], [0]]))
+
+    @property
+    def told(self) -> np.ndarray:
+        """[series] the sum of the changes that have been found."""
+        return self._mean[:, _STEPS]
+
     @property
     def is_first_day(self) -> bool:
         return self.time_s - self.began_s < DAY_S

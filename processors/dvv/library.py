@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, reduce
+from itertools import cycle
 from operator import add
 from typing import TypedDict
 
 import numpy as np
+from scipy import ndimage
 
 from processors.dvv.level_filter import DAY_S, MOST_REFERENCES
-from processors.dvv.machine_lines import Bridged, without_lines
+from processors.dvv.machine_lines import Bridged, bridge, find_lines, without_lines
 from processors.dvv.noise_field import NoiseField, noise_field
 from processors.dvv.pairs import PairSums, SumsState, WatchedPairs, pack, unpack
 from processors.dvv.reference import Reference, make_reference
@@ -61,6 +63,7 @@ class ReferenceLibrary:
         affordable = _MOST_BYTES // (_BYTES_PER_CELL * len(wavelets.lag_s) * max(len(pairs), 1))
         self._capacity = int(np.clip(affordable, _FEWEST_REFERENCES, MOST_REFERENCES))
         self.entries: list[Entry] = []
+        self.lent: list[Entry] = []  # by a library of the same array, so that `restore` need not make them again
         self._use = np.zeros(MOST_REFERENCES)  # in steps, fading
         self.grid = 0.0  # the stretch up to which a fit is linear
         self._stretcher = lru_cache(maxsize=2)(self._make_stretcher)
@@ -73,7 +76,8 @@ class ReferenceLibrary:
 
     def put(self, number: int, recording: Recording) -> None:
         pairs, wavelets, whole = self._pairs, self._wavelets, reduce(add, recording.parts)
-        reference = make_reference(
+        made = next((entry.reference for entry in self.lent if _are_equal(entry.recording, recording)), None)
+        reference = made or make_reference(
             recording.parts, recording.phases, pairs, wavelets, self._stack_windows, recording.stretch
         )
         noise = noise_field(reference.cells, whole.counts, recording.description, recording.stretch, pairs, wavelets)
@@ -100,12 +104,31 @@ class ReferenceLibrary:
         self._use *= np.exp(-step_s / _USE_MEMORY_S)
         self._use[: len(shares)] += np.abs(shares)
 
-    def distance_to_nearest(self, recording: Recording) -> float:
-        """Of its noise from that of the references."""
+    def add_pairs(self, number: int, recording: Recording, stretch: float) -> float:
+        """Give a reference the pairs that it lacks, from a `recording` of the same noise. Gives their share of all.
+
+        They are brought to the `stretch` of the ground at the reference's time, and so join at the array's level.
+        """
+        own = self.entries[number].recording
+        lacking = _recorded(recording.parts) & ~_recorded(own.parts)
+        if not lacking.any():
+            return 0.0
+        f, lines = self._wavelets.frequencies_hz, find_lines(reduce(add, recording.parts))
+        place = (f * np.exp(recording.stretch - stretch) - f[0]) * (len(f) - 1) / (f[-1] - f[0])
+        where = np.meshgrid(place, np.arange(np.count_nonzero(lacking)), indexing="ij")
+        parts = [PairSums(part.sums * ~lacking, part.counts * ~lacking) for part in own.parts]
+        for part, new in zip(cycle(parts), recording.parts):
+            part.sums[:, lacking] += ndimage.map_coordinates(bridge(new.sums, lines)[:, lacking], where)
+            part.counts[lacking] += new.counts[lacking]
+        self.put(number, replace(own, parts=parts))
+        return float(lacking.mean())
+
+    def distances_from(self, recording: Recording) -> np.ndarray:
+        """[reference] of its noise from that of each."""
         whole = reduce(add, recording.parts)
         cells = self._wavelets.analyse(whole.mean, self.on_grid(recording.stretch))
         noise = noise_field(cells, whole.counts, recording.description, recording.stretch, self._pairs, self._wavelets)
-        return min(noise.distance_from(entry.noise) for entry in self.entries)
+        return np.array([noise.distance_from(entry.noise) for entry in self.entries])
 
     def on_grid(self, stretch: float) -> float:
         return round(stretch / self.grid) * self.grid
@@ -121,6 +144,7 @@ class ReferenceLibrary:
         self._use = state["use"]
         for number, (parts, description, stretch, phases) in enumerate(state["recordings"]):
             self.put(number, Recording(unpack(parts), description, stretch, phases))
+        self.lent = []
 
     def fit(self, block: Bridged, stack: PairSums, start: float) -> Fit | None:
         """Against those references whose sources are in the block and the stack."""
@@ -212,6 +236,16 @@ class ReferenceLibrary:
         moved = values.take(nearest, axis=0, mode="clip")
         moved[(nearest < 0) | (nearest >= len(f))] = 0
         return moved
+
+
+def _recorded(parts: Sequence[PairSums]) -> np.ndarray:
+    """[pair] in two parts or more, as a reference needs."""
+    return np.asarray(np.sum([part.counts > 0 for part in parts], axis=0) >= 2)
+
+
+def _are_equal(one: Recording, other: Recording) -> bool:
+    outlines = [(each.stretch, len(each.parts), each.phases is None) for each in (one, other)]
+    return outlines[0] == outlines[1] and all(np.array_equal(a.sums, b.sums) for a, b in zip(one.parts, other.parts))
 
 
 def _flat(cells: np.ndarray) -> np.ndarray:

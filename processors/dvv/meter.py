@@ -71,7 +71,7 @@ class MeterState(TypedDict):
 
 class DvvMeter:
     def __init__(self, pairs: WatchedPairs, wavelets: Wavelets, cadence: Cadence, criteria: Criteria) -> None:
-        self._pairs, self._wavelets, self._cadence, self._criteria = pairs, wavelets, cadence, criteria
+        self.pairs, self._wavelets, self._cadence, self._criteria = pairs, wavelets, cadence, criteria
         self.series = Series(pairs, wavelets)
         self.library = ReferenceLibrary(pairs, wavelets, cadence.stack_steps * cadence.step_windows)
         self._reader = StepReader(self.library, self.series, cadence.stack_steps, pairs.geometry.is_line)
@@ -167,6 +167,13 @@ class DvvMeter:
         if time_s is not None:
             self._finish_baseline(time_s)
 
+    def allow_for_other_pairs(self, references: slice | np.ndarray, share: float) -> None:
+        """A `share` of these references' pairs has come or gone. Over an uneven change, that moves the readings."""
+        if self.detector is not None:
+            level = self.detector.level
+            unevenness = np.abs(level.told[self.series.sites]).max(initial=0)
+            level.loosen(references, unevenness * np.where(self.series.is_site, 1, share))
+
     def state(self) -> MeterState:
         detector = self.detector
         return {
@@ -200,7 +207,7 @@ class DvvMeter:
         self.means.add(level.time_s, self._cadence.step_s, float(tied.value[0] - cycle), noise, lasting)
 
     def _stride(self, steps: int) -> int | None:
-        return window_stride(steps * self._cadence.step_windows, len(self._pairs), self._wavelets)
+        return window_stride(steps * self._cadence.step_windows, len(self.pairs), self._wavelets)
 
     def _note(self, read: StepReading | None) -> None:
         if read is not None:
@@ -228,7 +235,7 @@ class DvvMeter:
         baseline = library.entries[0].recording
         if np.isnan(baseline.description).any() and similarity > _RECOGNISED * usual:
             library.put(0, replace(baseline, description=description))
-        noise = noise_field(cells, stack.counts, description, about, self._pairs, wavelets)
+        noise = noise_field(cells, stack.counts, description, about, self.pairs, wavelets)
         return Reading(stack, noise, noise.distance_from(library.entries[0].noise), similarity / usual, error / usual)
 
     def _with_estimate(self, reading: Reading, detector: ChangeDetector) -> Reading:
@@ -251,10 +258,11 @@ class DvvMeter:
         if len(candidate) < steps:
             return
         recording = candidate.recording(self.stretch)
+        distances = library.distances_from(recording)
         if (
             2 * len(candidate.matches) <= steps
             or np.mean(candidate.matches, axis=0)[1] > self._reader.usual_misfit + _NOVEL_MISFIT
-            or library.distance_to_nearest(recording) > _NOVEL_NOISE
+            or distances.min() > _NOVEL_NOISE
         ):
             number = library.admit(recording, steps)
             level.adopt_candidate(number, candidate.own_error(len(self.series)))
@@ -263,4 +271,8 @@ class DvvMeter:
             self._readings = {
                 at: old for at, old in self._readings.items() if not old[1].shares[:, number : number + 1].any()
             }
+        else:
+            for number in np.flatnonzero(distances <= _NOVEL_NOISE).tolist():
+                if share := library.add_pairs(number, recording, float(level.references.value[0, number]) / 100):
+                    self.allow_for_other_pairs(np.array([number]), share)
         candidate.clear()

@@ -45,7 +45,8 @@ def unpack(parts: Iterable[SumsState]) -> list[PairSums]:
 
 
 class WatchedPairs:
-    def __init__(self, geometry: Geometry, pairs: Pairs) -> None:
+    def __init__(self, geometry: Geometry, pairs: Pairs, settled: np.ndarray | None = None) -> None:
+        """`settled` [(source, receiver), pair] are watched already: between their stations, no others are chosen."""
         self.geometry = geometry
         held = (pairs.table >= 0) | (pairs.table >= 0).T
         chosen, near = np.zeros((2, *held.shape), dtype=bool)
@@ -57,7 +58,11 @@ class WatchedPairs:
             # Staggered from station to station, so that the array as a whole samples every distance.
             ranks = (np.arange(_FURTHER) + station * 0.618 % 1) * max(len(rest) / _FURTHER, 1)
             chosen[station, rest[ranks[ranks < len(rest)].astype(int)]] = True
-        self.source, self.receiver = np.nonzero(np.triu(chosen | chosen.T | near | near.T))
+        chosen |= near
+        if settled is not None:
+            chosen[np.ix_(np.unique(settled), np.unique(settled))] = False
+            chosen[tuple(settled)] = held[tuple(settled)]
+        self.source, self.receiver = np.nonzero(np.triu(chosen | chosen.T))
         self.index = pairs.table[self.source, self.receiver]
         self.near = (near | near.T)[self.source, self.receiver]
         self.vectors_m = geometry.positions_m[self.receiver] - geometry.positions_m[self.source]

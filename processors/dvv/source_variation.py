@@ -18,7 +18,7 @@ _FEWEST_WINDOWS, _MOST_WINDOWS = 24, 180  # fewer gain nothing, and twice as man
 _FOLDS, _WORTHWHILE = 6, 0.8  # of the plain scatter; with less gain than that, Wellington's readings got worse
 _MOST_VALUES = 5 * 10**7  # windows times cells times pairs, which holds a step up for about two seconds
 _CHUNK_VALUES = 2**19
-_MISSING = -128
+MISSING = -128
 _PHASORS = np.append(
     np.exp(2j * np.pi * np.arange(128) / 255), [0, *np.exp(2j * np.pi * np.arange(-127, 0) / 255)]
 ).astype(np.complex64)
@@ -39,11 +39,11 @@ def window_stride(windows: int, pairs: int, wavelets: Wavelets) -> int | None:
 
 def to_phases(spectra: np.ndarray) -> np.ndarray:
     """A byte for each value of `spectra`, which are zero where there is no data."""
-    return np.where(spectra == 0, _MISSING, np.rint(np.angle(spectra) * (127.49 / np.pi))).astype(np.int8)
+    return np.where(spectra == 0, MISSING, np.rint(np.angle(spectra) * (127.49 / np.pi))).astype(np.int8)
 
 
 def without_bins(phases: np.ndarray, bins: np.ndarray) -> np.ndarray:
-    return np.where(bins, np.int8(_MISSING), phases)
+    return np.where(bins, np.int8(MISSING), phases)
 
 
 def gls_template(

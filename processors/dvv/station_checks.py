@@ -10,6 +10,7 @@ from scipy import ndimage
 
 from processors.dvv.pairs import PairSums, SumsState, WatchedPairs, pack, unpack
 from processors.dvv.station_faults import Shifts, against_neighbours, against_reference, coherence_lost, corrected
+from processors.succession import Succession
 from processors.survey_assessment import SLOW_M_S
 
 _LEAST_TOLERANCE_S = 0.002  # a sample at 500 Hz
@@ -126,6 +127,11 @@ class StationChecks:
             2j * np.pi * np.outer(self._delay_s, self._frequencies_hz)
         )
         return np.asarray(spectra * factor.astype(np.complex64))
+
+    def take_over(self, earlier: "StationChecks", succession: Succession) -> None:
+        self._delay_s, self._sign = succession.by_station(earlier._delay_s, 0), succession.by_station(earlier._sign, 1)
+        self.faulty, self._unusable = (succession.by_station(one, False) for one in (earlier.faulty, earlier._unusable))
+        self._past = succession.pairs(self._pairs, earlier._pairs).sums(earlier._past)
 
     def state(self) -> StationChecksState:
         return {

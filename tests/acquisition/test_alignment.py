@@ -6,7 +6,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from acquisition.align.aligner import Aligner
-from acquisition.align.array_time import ArrayTime
 from acquisition.align.resample import Grid, is_clipped
 from acquisition.align.window import Coverage
 from acquisition.channels import ChannelMap
@@ -107,24 +106,6 @@ def test_a_long_silent_channel_is_not_waited_for():
     align.add(recording("B", end_s=3))
     assert list(align.release(T0 + 61 * NS, lateness_s=30))[-1].end_ns == T0 + 30 * NS
     assert list(align.release(T0 + 61 * NS, lateness_s=10))[-1].end_ns == T0 + 60 * NS
-
-
-def test_one_wrong_clock_does_not_move_the_arrays_time_even_when_it_is_alone():
-    clock = ArrayTime(silence_s=10)
-    for second in range(100):
-        for name in "AB" if second < 20 else "":
-            clock.observe(name, T0 + second * NS, second)
-        clock.observe("C", T0 + (10**9 + second) * NS, second)
-        assert clock.read(second) == T0 + min(second, 19) * NS
-
-
-def test_a_silent_majority_does_not_stop_the_arrays_time():
-    clock = ArrayTime(silence_s=10)
-    for second in range(40):
-        for name in "ABC" if second < 20 else "A":
-            clock.observe(name, T0 + second * NS, second)
-        time_ns = clock.read(second)
-    assert time_ns == T0 + 39 * NS
 
 
 def test_channels_find_their_stations_and_components():

@@ -162,4 +162,4 @@ def test_a_changed_site_file_keeps_what_still_holds_and_says_what_it_reset(softe
 
     said = groundhum("run", files_site(tmp_path, softening_survey, settings + "[windows]\nlength_s = 7"))
     assert "stacks, the dv/v baseline" in said.stderr
-    assert answer("alerts", tmp_path / "out")["alerts"][0]["resolved"]
+    assert answer("alerts", tmp_path / "out")["alerts"] == before["alerts"] != []  # the ground has not come back

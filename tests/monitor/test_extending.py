@@ -18,6 +18,7 @@ from monitor.outputs.sinks.sink import SinkKind
 from monitor.pipeline.product import Product
 from monitor.pipeline.registry import PRODUCTS
 from monitor.runtime import live
+from monitor.runtime.live_monitor import LiveMonitor
 from monitor.runtime.replay import replay
 from monitor.runtime.site_file import load_site
 from monitor.store.points import point
@@ -111,7 +112,7 @@ def test_a_registered_product_is_stored_summarized_served_and_checkpointed(regis
 
     def after_restart(site):
         with open_outputs(site, "run") as outputs:
-            return live.LiveMonitor(site, stations, [], outputs).engine.pipeline.products[-1].document()
+            return LiveMonitor(site, stations, [], outputs).engine.pipeline.products[-1].document()
 
     assert after_restart(site) == expected
     assert after_restart(site_with(small_survey, tmp_path, "[pick_count]\nabove_hz = 30")) == {"steps": 0, "picks": 0}

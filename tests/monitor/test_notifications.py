@@ -85,4 +85,4 @@ def test_a_monitor_that_hears_nothing_says_so(small_survey, tmp_path):
     with started(tmp_path / "publish.log", "publish", small_survey / "waveforms", "--to", url, "--speed", 0):
         groundhum("run", site, "--until-idle", 4)
     (alert,) = summary(tmp_path / "out")["alerts"]
-    assert (alert["kind"], alert["station"]) == ("silent_station", None)
+    assert (alert["kind"], alert["station"]) == ("no_data", None)

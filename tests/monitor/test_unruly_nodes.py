@@ -51,16 +51,17 @@ def test_one_wrong_clock_never_moves_the_arrays_time(small_survey, mosquitto, tm
     assert results(tmp_path / "out") == results(tmp_path / "again")
 
 
-def test_a_backlog_is_too_late_for_the_stack_but_not_for_the_archive(small_survey, mosquitto, tmp_path):
+def test_an_hours_backlog_is_used_and_archived(small_survey, mosquitto, tmp_path):
     packets = sent(small_survey)
     own = [packet for packet in packets if packet.channel == NODE]
     hour = [replace(packet, start_ns=packet.start_ns - 240 * NS * at) for at in range(15, 0, -1) for packet in own]
     others = [packet for packet in packets if packet.channel != NODE]
     result = run_live(small_survey, mosquitto, tmp_path, [*others[:1500], *hour, *others[1500:], *own], as_json=True)
-    assert result["dropped_packets"]["late"] > len(hour)
-    assert result["start"] == summary(small_survey / "results")["start"]
+    assert result["dropped_packets"] == {}
+    assert parse_time(result["start"]) == hour[0].start_ns
     replay_archive(small_survey, tmp_path)
-    assert stored(tmp_path / "again", "dispersion") == stored(small_survey / "results", "dispersion")
+    for folder in ("out", "again"):
+        assert stored(tmp_path / folder, "dispersion") == stored(small_survey / "results", "dispersion")
     assert (tmp_path / "raw/2026/GH/S005/DPZ.D/GH.S005..DPZ.D.2026.005").is_file()
 
 

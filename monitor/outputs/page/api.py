@@ -11,6 +11,7 @@ from monitor.alerts.lifecycle import read_alerts
 from monitor.results.dispersion_image import image_around_picks
 from monitor.results.status import read_status
 from monitor.results.stored_stack import StoredStack
+from monitor.store.deployments import read_deployments
 from monitor.store.documents import (
     ARRAY,
     PRODUCT_RESULTS,
@@ -224,7 +225,8 @@ def history(store: Store, query: Query) -> HistoryAnswer:
         hours = 0
     if not hours > 0 or "measurement" not in query:
         raise InputError("give measurement, and optionally a positive number of hours")
-    series = store.sampled(query["measurement"], round(min(hours, 1e6) * 3600 * NS), _HISTORY_POINTS, _HISTORY_TOTAL)
+    span_ns, since_ns = round(min(hours, 1e6) * 3600 * NS), read_deployments(store)["since_ns"]
+    series = store.sampled(query["measurement"], span_ns, _HISTORY_POINTS, _HISTORY_TOTAL, since_ns)
     return {
         "series": [
             {"tags": points[0].tags, "points": [{"time": iso_time(p.time_ns), **p.fields} for p in points]}

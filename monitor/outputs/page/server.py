@@ -11,7 +11,7 @@ import socketserver
 import sqlite3
 import threading
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from importlib.resources import files
@@ -25,6 +25,7 @@ from monitor.config.page import PageSettings, is_loopback
 from monitor.outputs.page.api import ROUTES, product
 from monitor.results.json_values import plain
 from monitor.results.status import liveness
+from monitor.store.deployments import ask_for_next, folder_of
 from monitor.store.store import Store
 
 log = logging.getLogger(__name__)
@@ -88,8 +89,13 @@ class _Handler(BaseHTTPRequestHandler):
             elif not changes and not path.startswith("/api/"):
                 self._static(path, query)
             else:
-                with Store(self.server.folder) as store:
-                    self._api(store, path.removeprefix("/api/"), query, changes)
+                with (
+                    Store(self.server.folder) as store,
+                    Store(folder_of(store, query["deployment"]))
+                    if query.get("deployment")
+                    else nullcontext(store) as shown,
+                ):
+                    self._api(shown, path.removeprefix("/api/"), query, changes)
         except (InputError, ValueError) as error:
             self._json({"error": str(error).replace(str(self.server.folder), ".")}, HTTPStatus.BAD_REQUEST)
         except sqlite3.Error as error:
@@ -120,6 +126,8 @@ class _Handler(BaseHTTPRequestHandler):
         if changes and (match := re.fullmatch(r"alerts/(\w+)/ack", route)):
             acknowledge(store, match[1])
             self._json({"acknowledged": match[1]})
+        elif changes and route == "deployments/next":
+            self._json({"next": ask_for_next(store, query.get("name", "").strip())})
         elif not changes and route in ("live", "health"):
             health = liveness(store)
             ok = (

@@ -66,7 +66,9 @@ class Notifier:
         address = settings.address()
         scheme = address.partition("://")[0].lower() if "://" in address else "?"
         self.name = f"notify {scheme} {hashlib.sha256(f'{address} {settings.topic}'.encode()).hexdigest()[:6]}"
-        self._site, self._kinds = site, settings.kinds
+        self._site, self._kinds = site, set(settings.kinds)
+        if "silent_station" in self._kinds:  # whoever asks for one silent station wants to know if all are
+            self._kinds.add("no_data")
         self._severities = SEVERITIES[SEVERITIES.index(settings.min_severity) :]
         way = {"http": _webhook, "https": _webhook, "mqtt": _mqtt, "mqtts": _mqtt}.get(scheme, _apprise)
         self._send = way(address, settings)
@@ -76,9 +78,8 @@ class Notifier:
             kind, station, state = (point.tags[key] for key in ("kind", "station", "state"))
             severity = severity_of(point)
             if kind == "test" or (severity in self._severities and (not self._kinds or kind in self._kinds)):
-                title = f"groundhum {self._site}: {kind.replace('_', ' ')}" + (
-                    "" if state == "firing" else f" ({state})"
-                )
+                news = "closed by the operator" if "dismissed" in point.fields else state
+                title = f"groundhum {self._site}: {kind.replace('_', ' ')}" + f" ({news})" * (state != "firing")
                 self._send(
                     Notification(
                         site=self._site,

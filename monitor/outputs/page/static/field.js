@@ -6,7 +6,8 @@ const STATES = {
   stale: (age) => `Stale: no new results for ${age}.`,
   dead: () => "Stale: the monitor is not running.",
 };
-const COLUMNS = [["Whole %", "whole", 100], ["Latency s", "latency_s"], ["Level dB", "level_db"],
+const COLUMNS = [["Whole %", "whole", 100], ["Latency s", "latency_s"], ["Lag s", "lag_s"], ["Jitter ms", "jitter_ms"],
+  ["Level dB", "level_db"],
   ["Coupling dB", "coupling_db"], ["Hum dB", "hum_db"], ["Clipped %", "clipped", 100], ["Clock ms", "offset_ms"],
   ["Battery V", "battery_v"], ["Signal dBm", "signal_dbm"]];
 const GRAVE = ["silent", "dead", "polarity", "clock", "clipping"];
@@ -26,6 +27,9 @@ export function showVerdict(status) {
   byId("headline").textContent = status.verdict.headline;
   byId("time-advice").textContent = status.verdict.time_advice;
   byId("fixes").replaceChildren(...status.verdict.fixes.map((fix) => element("li", fix)));
+  const servers = status.connections.map(({ name, connected }) => `${name} is ${connected ? "connected" : "not connected"}.`);
+  const dropped = Object.entries(status.dropped_packets).map(([cause, count]) => `${count} ${cause.replaceAll("_", " ")}`);
+  byId("supply").textContent = [...servers, dropped.length ? `Packets dropped: ${dropped.join(", ")}.` : ""].join(" ");
 }
 
 export function showAlerts(alerts, acknowledge) {
@@ -35,7 +39,7 @@ export function showAlerts(alerts, acknowledge) {
   list.dataset.shown = JSON.stringify(alerts);
   list.replaceChildren(...alerts.map((alert) => {
     const state = alert.resolved ? "resolved" : alert.acknowledged ? "acknowledged" : "open";
-    const title = element("strong", `${alert.kind.replace("_", " ")} (${alert.severity}, ${state}), ${utc(alert.time)}: `);
+    const title = element("strong", `${alert.kind.replace("_", " ")} (${alert.severity}, ${alert.dismissed ? "closed" : state}), ${utc(alert.time)}: `);
     const item = Object.assign(element("li", title, alert.update ?? alert.message), { className: state });
     if (state === "open") {
       item.append(Object.assign(element("button", "Acknowledge"), { onclick: () => acknowledge(alert.id) }));

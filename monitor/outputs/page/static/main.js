@@ -1,4 +1,5 @@
 // Polls the status, and fetches the other views only when there are new results or the user asks.
+import { askForNext, showDeployments } from "./deployments.js";
 import { byId } from "./dom.js";
 import { showAlerts, showStations, showVerdict, showWarning, showWaveforms } from "./field.js";
 import { showBands, showChange, showPlaces, showQuality } from "./history.js";
@@ -26,7 +27,8 @@ let status = null;
 let refreshing = Promise.resolve();
 
 async function ask(route, query = {}, method = "GET") {
-  const response = await fetch(`api/${route}?${new URLSearchParams(query)}`, { method, signal: AbortSignal.timeout(TIMEOUT_MS) });
+  const parameters = new URLSearchParams({ deployment: byId("deployment").value, ...query });
+  const response = await fetch(`api/${route}?${parameters}`, { method, signal: AbortSignal.timeout(TIMEOUT_MS) });
   const body = await response.json();
   if (!response.ok) throw new Error(body.error);
   return body;
@@ -41,9 +43,10 @@ async function fetchNews() {
   try {
     status = await ask("status");
     showVerdict(status);
+    showDeployments((byId("deployment").value ? await ask("status", { deployment: "" }) : status).deployments);
     showAlerts(status.alerts, (id) => ask(`alerts/${id}/ack`, {}, "POST").finally(refresh));
     for (const [show, request] of VIEWS) {
-      const key = JSON.stringify([request(), status.revision]);
+      const key = JSON.stringify([request(), status.revision, status.deployments.present]);
       if (answers.get(show)?.key !== key) answers.set(show, { key, body: await ask(...request()), fresh: true });
     }
   } catch (error) {
@@ -73,5 +76,9 @@ for (const select of document.querySelectorAll("select")) {
     refresh().then(() => status && draw());
   });
 }
+byId("next-deployment").addEventListener("submit", (event) => {
+  event.preventDefault();
+  askForNext((name) => ask("deployments/next", { name }, "POST")).finally(refresh);
+});
 window.addEventListener("resize", () => status && draw());
 poll();

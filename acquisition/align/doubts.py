@@ -1,0 +1,45 @@
+"""Packets whose stamps do not fit the array's time, held until it is known who is right."""
+
+from collections import deque
+from dataclasses import dataclass, field
+
+from acquisition.packet import NS, Packet
+
+_SAME_RUN_NS = 120 * NS  # a further leap begins another run
+
+
+@dataclass(eq=False)
+class Run:
+    """A station's packets that fit one another."""
+
+    is_ahead: bool  # of the array's time; otherwise they repeat or precede what can be used
+    since_s: float  # by the wall clock
+    turn: int  # how many packets the array had delivered by then
+    packets: deque[Packet] = field(default_factory=deque)
+    first_ns: int = 0
+    newest_ns: int = 0
+    length_ns: int = 0  # of the data of `channel`, with what has been trimmed
+    channel: str = ""
+    good_ns: int = 0  # of data that fits the array's time, which that channel has delivered since the last of these
+
+    def takes(self, packet: Packet, is_ahead: bool) -> bool:
+        return is_ahead == self.is_ahead and (
+            self.first_ns - _SAME_RUN_NS < packet.start_ns < self.newest_ns + _SAME_RUN_NS
+        )
+
+    def add(self, packet: Packet) -> None:
+        if not self.packets:
+            self.channel, self.first_ns, self.newest_ns = packet.channel, packet.start_ns, packet.end_ns
+        self.first_ns, self.newest_ns = min(self.first_ns, packet.start_ns), max(self.newest_ns, packet.end_ns)
+        self.length_ns += (packet.end_ns - packet.start_ns) * (packet.channel == self.channel)
+        self.good_ns = 0
+        self.packets.append(packet)
+
+    def trim(self, keep_ns: int) -> list[Packet]:
+        """Takes out all but the newest `keep_ns`."""
+        old = []
+        while len(self.packets) > 1 and self.packets[0].end_ns < self.newest_ns - keep_ns:
+            old.append(self.packets.popleft())
+        if old:
+            self.first_ns = self.packets[0].start_ns
+        return old

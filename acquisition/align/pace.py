@@ -1,0 +1,92 @@
+"""Learns each station's rhythm of delivery, and says up to which time the array's data can be taken to have come."""
+
+from collections import deque
+from dataclasses import dataclass
+from statistics import median_low
+
+from acquisition.packet import NS, Packet, station_of
+
+# These are judgements.
+_GRACE_S = 10.0  # by the wall clock, for stations that return a little after the others
+_RESTING_S = 5.0  # without a packet, a slow station is between two uploads
+_SPARE = 1.5  # times its usual lag, before a station is overdue
+_ALIKE = 2.0  # times the median lag
+_FORGETTING = 8  # a lag or a pause is forgotten in this many times its length
+_FOLLOWS_NS = NS
+
+
+@dataclass(eq=False)
+class _Station:
+    newest_ns: int
+    heard_s: float
+    lag_ns: float = 0.0  # how far behind the newest station it falls before it delivers
+
+
+class Pace:
+    """Takes packets whose stamps are believed. `now_s` is the wall clock."""
+
+    def __init__(self, lateness_s: float, horizon_s: float) -> None:
+        self._lateness_ns, self._horizon_s = lateness_s * NS, horizon_s
+        self._stations: dict[str, _Station] = {}
+        self._fronts: deque[tuple[float, int]] = deque()  # the newest sample, lately
+        self._front_ns = 0
+        self.heard_s: float | None = None
+        self.pause_s = 0.0  # for which the whole array usually sends nothing
+
+    def observe(self, packet: Packet, now_s: float, link_held: bool = True) -> None:
+        """A delay is learned only if the data of that time comes, and the link to the server has held."""
+        name, end_ns = station_of(packet.channel), packet.end_ns
+        if (station := self._stations.get(name)) is None:
+            station = self._stations[name] = _Station(packet.start_ns, now_s)
+        pause_s, self.heard_s = now_s - (self.heard_s or now_s), now_s
+        self.pause_s -= min(pause_s / _FORGETTING, self.pause_s)
+        if link_held and packet.start_ns <= station.newest_ns + _FOLLOWS_NS and end_ns > station.newest_ns:
+            self.pause_s = max(self.pause_s, min(pause_s, self._horizon_s))
+            lag_ns = min(self._front_ns - station.newest_ns, self._horizon_s * NS)
+            station.lag_ns = max(lag_ns, station.lag_ns - (end_ns - station.newest_ns) / _FORGETTING)
+        station.newest_ns, station.heard_s = max(station.newest_ns, end_ns), now_s
+        self._front_ns = max(self._front_ns, end_ns)
+
+    def time_ns(self, now_s: float) -> int | None:
+        """What the stations that are worth waiting for have reached. None that is overdue is.
+
+        In a prompt array, a quarter may be behind. If most upload in bursts, all of a like rhythm are waited for.
+        """
+        if not self._fronts or now_s - self._fronts[-1][0] > 0.5:
+            self._fronts.append((now_s, self._front_ns))
+        while len(self._fronts) > 1 and now_s - self._fronts[1][0] > _GRACE_S:
+            self._fronts.popleft()
+        due = [
+            station
+            for station in self._stations.values()
+            if now_s - station.heard_s < _GRACE_S or self._is_due(station, self._fronts[0][1])
+        ]
+        if not due:
+            return None
+        if (usual_ns := median_low(station.lag_ns for station in due)) > self._lateness_ns:
+            return min(station.newest_ns for station in due if station.lag_ns <= _ALIKE * usual_ns)
+        return sorted(station.newest_ns for station in due)[(len(due) + 1) // 4]
+
+    def awaited_ns(self, time_ns: int) -> dict[str, int]:
+        """The slow stations that are not overdue at a time, and how far each has delivered."""
+        return {name: s.newest_ns for name, s in self._slow().items() if self._is_due(s, time_ns)}
+
+    def resting(self, now_s: float) -> list[str]:
+        return [name for name, station in self._slow().items() if now_s - station.heard_s > _RESTING_S]
+
+    def lags_s(self) -> dict[str, float]:
+        """Of the stations that take longer than the lateness allowance."""
+        return {name: station.lag_ns / NS for name, station in self._slow().items()}
+
+    def state(self) -> list[tuple[str, int, float]]:
+        return [(name, station.newest_ns, station.lag_ns) for name, station in self._stations.items()]
+
+    def restore(self, state: list[tuple[str, int, float]], now_s: float) -> None:
+        self._stations = {name: _Station(newest_ns, now_s, lag_ns) for name, newest_ns, lag_ns in state}
+        self._front_ns = max((station.newest_ns for station in self._stations.values()), default=0)
+
+    def _slow(self) -> dict[str, _Station]:
+        return {name: station for name, station in self._stations.items() if station.lag_ns > self._lateness_ns}
+
+    def _is_due(self, station: _Station, time_ns: int) -> bool:
+        return time_ns - station.newest_ns <= self._lateness_ns + _SPARE * station.lag_ns

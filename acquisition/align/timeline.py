@@ -1,0 +1,259 @@
+"""Decides which time stamps to believe, and when the array's clocks have jumped.
+
+A stamp is believed if it follows on from the array's data so far, allowing for the time that has passed. Others wait.
+If most stations keep to a new time, the array follows them; if they come back, those packets are dropped. The wall
+clock only breaks ties, so that old recordings can be played and a monitor with a wrong clock still works.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from statistics import median_low
+from typing import TypedDict
+
+import numpy as np
+
+from acquisition.align.doubts import Run
+from acquisition.align.spans import Spans
+from acquisition.packet import NS, Packet, station_of
+
+# These are judgements.
+LEAP_NS = 60 * NS  # a smaller leap is a gap
+PROBATION_NS = 300 * NS  # of data at a new time, before the array follows
+_SHORT_PROBATION_NS = 10 * NS  # if the new time is the wall clock's, or that of more stations than the old ever had
+_CURRENT_NS = 120 * NS  # from the wall clock
+_REAL_TIME = 1.5  # data that comes faster than this is a backlog being sent again, not a clock set back
+_UNSET_NS = 365 * 86400 * NS  # a clock this far behind had not been set
+_MOST_RUNS = 50  # of a station
+_MOST_SAMPLES = 2**26  # held in all
+
+
+@dataclass(frozen=True)
+class Jump:
+    """The array's clocks have been set. What came before is on the old time."""
+
+    by_ns: int
+    first_ns: int  # of the data on the new time
+    is_false_start: bool  # the old time was that of few stations, or did not last
+    packets: Mapping[str, int]  # that were on the old time, by station
+
+
+class TimelineState(TypedDict):
+    front: tuple[int, float] | None
+    spans: list[tuple[str, np.ndarray]]
+
+
+class Timeline:
+    def __init__(self, horizon_s: float) -> None:
+        self._horizon_ns = max(round(horizon_s * NS), PROBATION_NS)
+        self.spans: dict[str, Spans] = {}  # by channel
+        self.first_ns = self.front_ns = 0  # of the data that was believed
+        self.oldest_ns: int | None = None  # earlier data can no longer be used
+        self.dropped: Counter[tuple[str, str]] = Counter()  # by cause and station: duplicate, late, wrong_time
+        self._front_s = 0.0  # when the front last moved, by the wall clock
+        self._turn = 0
+        self.believed: Counter[str] = Counter()  # packets, by station
+        self._turns: dict[str, int] = {}  # when each station was last believed
+        self._doubts: dict[str, list[Run]] = {}  # by station; the latest to have grown is last
+
+    @property
+    def is_current(self) -> bool:
+        """Whether the stamps agree with the wall clock."""
+        return abs(self.front_ns - self._front_s * NS) < _CURRENT_NS
+
+    @property
+    def is_in_the_future(self) -> bool:
+        return self.front_ns - self._front_s * NS > _CURRENT_NS
+
+    def time_ns(self, now_s: float) -> int:
+        """The newest sample's time, carried on by the wall clock."""
+        return self.front_ns + round(max(now_s - self._front_s, 0) * NS)
+
+    @property
+    def offsets_s(self) -> dict[str, float]:
+        """How far ahead of the array's time the stations are that have lately sent nothing believable."""
+        runs = {station: runs[-1] for station, runs in self._doubts.items() if not runs[-1].good_ns}
+        return {
+            station: (run.newest_ns - self.front_ns) / NS
+            for station, run in runs.items()
+            if run.length_ns > _SHORT_PROBATION_NS
+        }
+
+    @property
+    def held(self) -> list[Packet]:
+        return [packet for runs in self._doubts.values() for run in runs for packet in run.packets]
+
+    def admit(self, packet: Packet, now_s: float) -> bool:
+        """Whether it can be used now. Otherwise it is held, or counted in `dropped`."""
+        station, spans = station_of(packet.channel), self.spans.get(packet.channel)
+        if self.spans:
+            if packet.start_ns > self._limit_ns(station, now_s):
+                return self._doubt(station, packet, True, now_s)
+            oldest_ns = self.first_ns - self._horizon_ns if self.oldest_ns is None else self.oldest_ns
+            if packet.end_ns <= oldest_ns and spans and spans.continues(packet):
+                spans.add(packet)
+                self.dropped["late", station] += 1
+                return False
+            if packet.end_ns <= oldest_ns or (spans and spans.covers(packet)):
+                return self._doubt(station, packet, False, now_s)
+        if station in self._doubts:
+            self._note_return(station, packet)
+        self._believe(station, packet, now_s)
+        return True
+
+    def review(self, now_s: float, has_ended: bool = False) -> tuple[Jump | None, list[Packet]]:
+        """After each batch: the held packets that can now be used, and the jump that comes before them."""
+        if not self._doubts:
+            return None, []
+        released = []
+        for station, runs in list(self._doubts.items()):
+            for run in list(runs):
+                if run.is_ahead and not run.good_ns and run.first_ns <= self._limit_ns(station, now_s):
+                    released += self._release(station, [run], now_s)
+        jump, followed = (None, []) if released else self._follow(now_s, has_ended)
+        self._trim()
+        return jump, released + followed
+
+    def give_up(self) -> None:
+        """Drop all that is held: no more data will come."""
+        for station, runs in list(self._doubts.items()):
+            self._reject(station, list(runs))
+
+    def assume(self, channels: Iterable[str], first_ns: int, end_ns: int, now_s: float) -> None:
+        """Carry on from data of which only the span is known."""
+        spans = [(channel, np.array([first_ns, end_ns])) for channel in channels]
+        self.restore({"front": (end_ns, min(end_ns / NS, now_s)), "spans": spans})
+
+    def state(self) -> TimelineState:
+        """Without the packets that are `held`."""
+        for spans in self.spans.values():
+            spans.forget_before(self.front_ns - 2 * self._horizon_ns)
+        return {
+            "front": (self.front_ns, self._front_s) if self.spans else None,
+            "spans": [(channel, np.array(spans.edges_ns)) for channel, spans in self.spans.items()],
+        }
+
+    def restore(self, state: TimelineState) -> None:
+        self.spans = {channel: Spans(edges_ns.tolist()) for channel, edges_ns in state["spans"]}
+        self.front_ns, self._front_s = state["front"] or (0, 0.0)
+        self.first_ns = min((spans.edges_ns[0] for spans in self.spans.values()), default=0)
+        self._turns = {station_of(channel): 0 for channel in self.spans}
+
+    def _limit_ns(self, station: str, now_s: float) -> int:
+        """A station's doubted packets show that time has passed, even if it is played faster than the wall clock's."""
+        doubted_ns = sum(min(run.length_ns, 2 * PROBATION_NS) for run in self._doubts.get(station, ()))
+        return self.front_ns + LEAP_NS + max(round((now_s - self._front_s) * NS), doubted_ns)
+
+    def _believe(self, station: str, packet: Packet, now_s: float) -> None:
+        if not self.spans:
+            self.first_ns, self.front_ns = packet.start_ns, 0
+        if (spans := self.spans.get(packet.channel)) is None:
+            spans = self.spans[packet.channel] = Spans()
+        spans.add(packet)
+        self._turn = self._turns[station] = self._turn + 1
+        self.believed[station] += 1
+        if (end_ns := spans.edges_ns[-1]) > self.front_ns:
+            self.front_ns, self._front_s = end_ns, now_s
+
+    def _doubt(self, station: str, packet: Packet, is_ahead: bool, now_s: float) -> bool:
+        runs = self._doubts.setdefault(station, [])
+        if (run := next((run for run in runs if run.takes(packet, is_ahead)), None)) is None:
+            run = Run(is_ahead, now_s, self._turn)
+        else:
+            runs.remove(run)
+        runs.append(run)
+        run.add(packet)
+        self._reject(station, runs[:-_MOST_RUNS])
+        return False
+
+    def _note_return(self, station: str, packet: Packet) -> None:
+        """A run that is ahead is kept a little longer: a node may send its newest data first, and then its backlog."""
+        runs = self._doubts[station]
+        for run in runs:
+            is_same = packet.channel == run.channel or run.channel not in self.spans
+            run.good_ns += packet.end_ns - packet.start_ns if is_same else 1
+        self._reject(station, [run for run in runs if not run.is_ahead or run.good_ns > LEAP_NS])
+
+    def _follow(self, now_s: float, has_ended: bool) -> tuple[Jump | None, list[Packet]]:
+        latest = {station: runs[-1] for station, runs in self._doubts.items() if not runs[-1].good_ns}
+        if not latest:
+            return None, []
+        lead = sorted(latest.values(), key=lambda run: run.newest_ns)[len(latest) // 2]
+        agreed = {
+            station: [run for run in self._doubts[station] if run is last or _leads_up_to(run, last)]
+            for station, last in latest.items()
+            if last.is_ahead == lead.is_ahead and abs(last.newest_ns - lead.newest_ns) < self._horizon_ns
+        }
+        turn = max(latest[station].turn for station in agreed)
+        others = [last for station, last in self._turns.items() if station not in agreed]
+        loyal = sum(last > turn for last in others)
+        length_ns = median_low(sum(run.length_ns for run in runs) for runs in agreed.values())
+        by_ns = lead.newest_ns - lead.length_ns - self.front_ns
+        is_now = not self.is_current and abs(lead.newest_ns - now_s * NS) < _CURRENT_NS < abs(by_ns) / 2
+        is_impossible = lead.newest_ns - now_s * NS > _CURRENT_NS and not self.is_in_the_future
+        outvotes = len(agreed.keys() - self._turns.keys()) > len(self._turns)
+
+        if is_now:
+            follows = len(agreed) >= loyal and length_ns >= _SHORT_PROBATION_NS
+        elif len(agreed) <= (loyal if len(agreed) > 1 else len(others)) or (loyal and self.is_current):
+            follows = False
+        elif outvotes and not self.is_current:
+            follows = length_ns >= _SHORT_PROBATION_NS
+        elif not lead.is_ahead and lead.newest_ns > self.first_ns:
+            follows = PROBATION_NS <= length_ns < _REAL_TIME * (now_s - lead.since_s) * NS
+        else:
+            follows = length_ns >= (2 * LEAP_NS if has_ended else PROBATION_NS)
+            follows |= has_ended and lead.is_ahead and not is_impossible and by_ns < self._horizon_ns
+        if not follows:
+            return None, []
+
+        for station in list(self._doubts):
+            self._reject(station, [run for run in self._doubts[station] if run not in agreed.get(station, ())])
+        is_brief = self.front_ns - self.first_ns < PROBATION_NS
+        is_false_start = outvotes or (is_now and by_ns > _UNSET_NS) or (is_brief and not lead.is_ahead)
+        jump = None
+        if is_false_start or is_impossible or not lead.is_ahead:
+            jump = Jump(
+                by_ns, min(run.first_ns for runs in agreed.values() for run in runs), is_false_start, self.believed
+            )
+            self.spans, self._turns, self.oldest_ns, self.believed = {}, {}, None, Counter()
+        return jump, [packet for station, runs in agreed.items() for packet in self._release(station, runs, now_s)]
+
+    def _release(self, station: str, runs: Sequence[Run], now_s: float) -> list[Packet]:
+        packets = []
+        for packet in self._take(station, runs):
+            if packet.channel in self.spans and self.spans[packet.channel].covers(packet):
+                self.dropped["duplicate", station] += 1
+            else:
+                self._believe(station, packet, now_s)
+                packets.append(packet)
+        return packets
+
+    def _reject(self, station: str, runs: Sequence[Run]) -> None:
+        if runs:
+            self._count(station, self._take(station, runs))
+
+    def _take(self, station: str, runs: Sequence[Run]) -> list[Packet]:
+        self._doubts[station] = [run for run in self._doubts[station] if run not in runs]
+        if not self._doubts[station]:
+            del self._doubts[station]
+        return [packet for run in runs for packet in run.packets]
+
+    def _count(self, station: str, packets: Iterable[Packet]) -> None:
+        for packet in packets:
+            is_repeat = packet.channel in self.spans and self.spans[packet.channel].covers(packet)
+            self.dropped["duplicate" if is_repeat else "wrong_time", station] += 1
+
+    def _trim(self) -> None:
+        """A run just ahead may be a backlog that the other stations have yet to reach, and so is kept longer."""
+        runs = [(station, run) for station, runs in self._doubts.items() for run in runs]
+        rates_hz = sum(run.packets[0].rate_hz for _, run in runs)
+        most_ns = round(_MOST_SAMPLES / max(3 * rates_hz, 1) * NS)
+        for station, run in runs:
+            is_near = run.is_ahead and run.first_ns - self.front_ns < self._horizon_ns
+            self._count(station, run.trim(min(self._horizon_ns if is_near else 2 * PROBATION_NS, most_ns)))
+
+
+def _leads_up_to(run: Run, last: Run) -> bool:
+    """As in a recording with gaps."""
+    return run.is_ahead and last.is_ahead and not run.good_ns and run.first_ns < last.first_ns

@@ -1,0 +1,123 @@
+"""The alerts about the supply of data: no_data, data_loss, and clock for the array as a whole.
+
+They go by the wall clock and by what arrives, so a replay has none. The store alone remembers which are open.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+
+from acquisition.packet import NS, iso_time
+from monitor.alerts.lifecycle import Alert, OpenAlerts
+from monitor.config.alerts import Severity
+from monitor.store.intake import IntakeDocument, Missing
+from monitor.store.points import Point
+
+NO_DATA, DATA_LOSS, CLOCK = "no_data", "data_loss", "clock"
+# These are judgements.
+RECENT_NS = 3600 * NS  # without a loss, before data_loss resolves
+_SETTLED_NS = 600 * NS  # after a jump of the clocks
+_LEAST_ALL_S, _LEAST_WORST_S = 1.0, 5.0  # of holes in all channels, and in one
+_WORST_SHARE, _GRAVE_SHARE = 0.01, 0.05  # of the time
+_MOST_NAMED = 6
+
+_DROPS = {
+    "late": "came too late to be used (see windows.horizon_s)",
+    "wrong_time": "were stamped far from the array's time (check the nodes' clocks)",
+    "malformed": "were malformed",
+    "queue_full": "came while the processing was not keeping up",
+    "overflow": "were too far ahead of the other stations to be held",
+    "not_archived": "could not be archived (is that disk full?)",
+}
+
+
+def is_about_supply(alert: Alert) -> bool:
+    return alert["kind"] in (NO_DATA, DATA_LOSS, CLOCK) and alert["station"] is None
+
+
+def duration_words(seconds: float) -> str:
+    for unit, length_s in (("years", 365.25 * 86400), ("days", 86400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length_s:
+            return f"{seconds / length_s:.3g} {unit}"
+    return f"{seconds:.3g} s"
+
+
+def offset_words(ahead_s: float) -> str:
+    return f"{duration_words(abs(ahead_s))} {'ahead' if ahead_s > 0 else 'back'}"
+
+
+def listed(names: Iterable[str]) -> str:
+    ordered = sorted(names)
+    return ", ".join(ordered[:_MOST_NAMED]) + f" and {len(ordered) - _MOST_NAMED} more" * (len(ordered) > _MOST_NAMED)
+
+
+def silence_cause(intake: IntakeDocument, packets_come: bool = False) -> str:
+    if down := [f"{one['name']}: {one['cause']}" for one in intake["connections"] if not one["connected"]]:
+        return "; ".join(down)
+    if offsets_s := intake["wrong_time_s"]:
+        return f"the packets of {listed(offsets_s)} are stamped {offset_words(max(offsets_s.values(), key=abs))}"
+    if packets_come:
+        return "packets come, but fill no window of a vertical channel: check their stamps, rates and channel codes"
+    hints = [f"{listed(intake['unknown_stations'])} sent, but are not in the table"] * bool(intake["unknown_stations"])
+    if count := intake["dropped"].get("malformed"):
+        hints.append(f"{count} packets were malformed")
+    return "; ".join(["the server answers, but no station of the table sends", *hints])
+
+
+class SupplyAlerts:
+    """Times are the data's, carried on by the wall clock while none comes."""
+
+    def __init__(self, told: Iterable[Alert]) -> None:
+        self.alerts = OpenAlerts()
+        self.alerts.adopt(filter(is_about_supply, told))
+        self._drops: Counter[str] = Counter()  # since data_loss last resolved
+        self._dropped_ns: int | None = None
+        self._jumped_ns: int | None = None
+        self._is_resumed = self.alerts.is_open(DATA_LOSS)
+
+    def note_silence(self, cause: str | None, since_ns: int, time_ns: int) -> Iterator[Point]:
+        """`cause` is None when data comes."""
+        if cause is None:
+            yield from self.alerts.resolve(NO_DATA, None, "Data is coming again.", time_ns)
+        else:
+            yield from self.alerts.fire(NO_DATA, None, f"No data since {iso_time(since_ns)}: {cause}.", time_ns)
+
+    def note_losses(self, drops: Mapping[str, int], missing: Missing, time_ns: int) -> Iterator[Point]:
+        """`drops` are the packets dropped since the last call, by cause."""
+        if (new := +Counter({cause: drops.get(cause, 0) for cause in _DROPS})) or self._is_resumed:
+            self._drops, self._dropped_ns, self._is_resumed = self._drops + new, time_ns, False
+        elif self._dropped_ns is not None and abs(time_ns - self._dropped_ns) > RECENT_NS:
+            self._drops, self._dropped_ns = Counter(), None
+        told = self.alerts.find(DATA_LOSS)
+        facts = [f"{count} packets {_DROPS[cause]}" for cause, count in self._drops.items()]
+        facts += _holes_in_words(missing, ease=0.5 if told else 1.0)
+        if not facts:
+            if self._dropped_ns is None:
+                yield from self.alerts.resolve(DATA_LOSS, None, "No data is being lost any more.", time_ns)
+            return
+        is_grave = missing["all_s"] > _GRAVE_SHARE * missing["span_s"] or bool(self._drops.keys() - {"malformed"})
+        severity: Severity = "warning" if is_grave else "notice"
+        message = f"Data is being lost: {'; '.join(facts)}."
+        yield from self.alerts.fire(DATA_LOSS, None, message, time_ns, severity)
+        if told and told[0].severity == "notice" and is_grave:
+            yield from self.alerts.worsen(told[0].id, message, time_ns, severity)
+
+    def note_jump(self, by_s: float, time_ns: int) -> Iterator[Point]:
+        self._jumped_ns = time_ns
+        message = f"The array's clocks have jumped {offset_words(by_s)}. The monitor follows them: check their source."
+        for alert in self.alerts.find(CLOCK):
+            yield from self.alerts.worsen(alert.id, message, time_ns, "warning")
+        yield from self.alerts.fire(CLOCK, None, message, time_ns)
+
+    def note_time(self, is_in_the_future: bool, time_ns: int) -> Iterator[Point]:
+        self._jumped_ns = time_ns if self._jumped_ns is None else self._jumped_ns
+        if not is_in_the_future and time_ns - self._jumped_ns > _SETTLED_NS:
+            yield from self.alerts.resolve(CLOCK, None, "The array's clocks are steady again.", time_ns)
+
+
+def _holes_in_words(missing: Missing, ease: float) -> list[str]:
+    if missing["all_s"] >= ease * _LEAST_ALL_S:
+        hint = "a broker's queue or a server's buffer may be too short, or a shared link is failing"
+        return [f"{duration_words(missing['all_s'])} never came from any station ({hint})"]
+    if missing["worst_s"] >= ease * max(_LEAST_WORST_S, _WORST_SHARE * missing["span_s"]):
+        return [f"{duration_words(missing['worst_s'])} never came from {missing['worst_station']} (check its radio)"]
+    return []

@@ -1,0 +1,46 @@
+"""Closes a live monitor's deployment, and opens the next."""
+
+import logging
+
+from monitor.results.summary import write_summary
+from monitor.runtime import checkpoint
+from monitor.runtime.engine import Engine
+from monitor.store.deployments import DEPLOYMENTS, ClosedDeployment, copy_present, read_deployments
+from monitor.store.documents import PRODUCT_RESULTS, PROFILE, RESULTS, STACKS, WAVEFORMS
+from monitor.store.store import Store
+
+log = logging.getLogger(__name__)
+
+
+def close_deployment(store: Store, engine: Engine | None) -> ClosedDeployment | None:
+    """None if it has had no data."""
+    if engine is None or (end_ns := engine.pipeline.end_ns) is None:
+        return None
+    engine.save_snapshot(with_stacks=True)
+    message = "The deployment was closed. That closes this alert, whatever the ground is doing."
+    engine.add(list(engine.pipeline.alerts.dismiss(message, end_ns)))
+    closed = copy_present(store, engine.pipeline.start_ns, end_ns, leave_out=checkpoint.LIVE)
+    with Store(folder := store.path.parent / closed["folder"]) as copy:
+        write_summary(copy, folder)
+    log.info("The deployment %s is closed; its results are in %s", closed["name"], folder)
+    return closed
+
+
+def open_deployment(
+    store: Store, earlier: Engine | None, closed: ClosedDeployment | None, from_ns: int
+) -> Engine | None:
+    """The one that was asked for, with the packets that the `earlier` engine still holds."""
+    deployments = read_deployments(store)
+    if (request := deployments["request"]) is not None:
+        deployments |= {"present": request["name"], "request": None}
+    if closed is not None:
+        deployments |= {"since_ns": from_ns + 1, "earlier": [*deployments["earlier"], closed]}
+    store.put(DEPLOYMENTS, deployments)
+    if earlier is None or closed is None:
+        return None
+    store.remove(*RESULTS.values(), *STACKS.values(), WAVEFORMS, PROFILE, PRODUCT_RESULTS)
+    engine = Engine(earlier.site, earlier.plan, earlier.channels, earlier.outputs, is_live=True)
+    engine.aligner.begin_at(from_ns)
+    for packet in earlier.aligner.held:
+        engine.aligner.add(packet)
+    return engine

@@ -1,0 +1,174 @@
+"""Takes batches from the sources, vets their stamps, and keeps account of what is late, dropped or missing."""
+
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypedDict
+
+import numpy as np
+
+from acquisition.align.jitter import StampSmoother
+from acquisition.align.pace import Pace
+from acquisition.align.timeline import LEAP_NS, Jump, Timeline, TimelineState
+from acquisition.channels import ChannelMap
+from acquisition.packet import NS, Packet, iso_time, station_of
+from acquisition.sources.inbox import Batch
+from acquisition.stations.station import Station
+from monitor.alerts.supply import RECENT_NS
+from monitor.config.settings import Site
+from monitor.store.intake import Connection, IntakeDocument, Missing
+
+_MOST_UNKNOWN = 100  # stations that are listed
+_MOST_SILENCES = 20  # as many as fit in an hour
+
+
+@dataclass(frozen=True, eq=False)
+class Delivery:
+    """Packets that can be used, and the jump of the clocks that comes before them."""
+
+    jump: Jump | None
+    packets: list[Packet]
+
+
+class IntakeState(TypedDict):
+    timeline: TimelineState
+    pace: list[tuple[str, int, float]]
+    doubted: list[tuple[str, int, float, np.ndarray]]
+    silences_ns: list[int]
+
+
+class Intake:
+    def __init__(self, site: Site, stations: Sequence[Station]) -> None:
+        self._site = site
+        self.candidates = ChannelMap(stations, site.windows.channels)
+        self.timeline = Timeline(site.windows.horizon_s)
+        self.pace = Pace(site.windows.lateness_s, site.windows.horizon_s)
+        self.dropped: Counter[str] = Counter()  # packets, by cause
+        self.connections: dict[str, Connection] = {}
+        # Where the data stood at each no_data that was not the link's fault.
+        self.silences_ns: deque[int] = deque(maxlen=_MOST_SILENCES)
+        self.now_s = time.time()  # when the packets now being worked on arrived
+        self._stamps = StampSmoother()
+        self._link_held = False  # since the last packet
+        self._reported: Counter[str] = Counter()  # of `dropped`
+        self._misstamped: Counter[str] = Counter()  # by station: dropped, and not yet reported
+
+    def take(self, batch: Batch) -> list[Delivery]:
+        self.now_s = now_s = time.time() - (time.monotonic() - batch.arrived_s)
+        self.dropped.update(batch.dropped)
+        for name, fault in batch.links.items():
+            known, self._link_held = self.connections.get(name), False
+            since = known["since"] if known and known["connected"] == (fault is None) else iso_time(time.time_ns())
+            self.connections[name] = {"name": name, "connected": fault is None, "cause": fault, "since": since}
+        wanted = (self._stamps.smooth(p) for p in batch.packets if self.candidates.wants(p.channel, p.rate_hz))
+        return [self._deliver(None, [p for p in wanted if self.timeline.admit(p, now_s)]), self.review()]
+
+    def review(self, has_ended: bool = False) -> Delivery:
+        delivery = self._deliver(*self.timeline.review(self.now_s, has_ended))
+        if has_ended and not delivery.packets:
+            self.timeline.give_up()
+        self._count(self.timeline.dropped.items())
+        self.timeline.dropped.clear()
+        return delivery
+
+    def disown(self, jump: Jump) -> None:
+        """Count the packets of a false start as dropped."""
+        self._count((("wrong_time", station), count) for station, count in jump.packets.items())
+
+    def new_drops(self, is_silent: Callable[[int], bool]) -> Counter[str]:
+        """Since the last call. Wrong stamps count once their station is back, unless it was reported silent."""
+        drops, self._reported = self.dropped - self._reported, self.dropped.copy()
+        drops["wrong_time"] = 0
+        for station in self._misstamped.keys() & self.timeline.believed.keys() - self.timeline.offsets_s.keys():
+            drops["wrong_time"] += self._misstamped.pop(station) * (not is_silent(self.index_of(station) or 0))
+        return drops
+
+    def index_of(self, station: str) -> int | None:
+        """In the table, of a station as the data names it."""
+        return self.candidates.station_index(f"{station}..")
+
+    def document(self, channels: Iterable[str], since_ns: int, has_ended: bool = False) -> IntakeDocument:
+        """Holes are looked for in the `channels` that are in use, from a time on."""
+        jitter_s = {station_of(channel): value for channel, value in self._stamps.jitter_s.items()}
+        return {
+            "connections": list(self.connections.values()),
+            "dropped": dict(+self.dropped),
+            "missing": self._missing(channels, since_ns, 0 if has_ended else LEAP_NS + self._lateness_ns),
+            "unknown_stations": sorted(self.candidates.unknown)[:_MOST_UNKNOWN],
+            "wrong_time_s": self.timeline.offsets_s,
+            "lag_s": self.pace.lags_s(),
+            "awaited": list(self.pace.awaited_ns(self.timeline.front_ns)),
+            "jitter_ms": {station: 1e3 * value for station, value in jitter_s.items()},
+            "changed_files": [],
+            "notes": [],
+        }
+
+    def state(self) -> IntakeState:
+        return {
+            "timeline": self.timeline.state(),
+            "pace": self.pace.state(),
+            "doubted": [(p.channel, p.start_ns, p.rate_hz, p.samples) for p in self.timeline.held],
+            "silences_ns": list(self.silences_ns),
+        }
+
+    def restore(self, state: IntakeState) -> Batch:
+        """Gives the packets that were in doubt, to be taken again."""
+        self.timeline.restore(state["timeline"])
+        self.pace.restore([entry for entry in state["pace"] if self.index_of(entry[0]) is not None], self.now_s)
+        self.silences_ns.extend(state["silences_ns"])
+        return Batch([Packet(*fields) for fields in state["doubted"]])
+
+    def count_from(self, dropped: Mapping[str, int]) -> None:
+        """These were dropped, and reported, before a restart."""
+        self.dropped.update(dropped)
+        self._reported.update(dropped)
+
+    @property
+    def _lateness_ns(self) -> int:
+        return round(self._site.windows.lateness_s * NS)
+
+    def _deliver(self, jump: Jump | None, packets: list[Packet]) -> Delivery:
+        if jump is not None:
+            self.pace = Pace(self._site.windows.lateness_s, self._site.windows.horizon_s)
+        if packets and self.pace.heard_s is None:
+            self.pace.pause_s = self._first_pause_s(packets[0])
+        for packet in packets:
+            self.pace.observe(packet, self.now_s, self._link_held)
+            self._link_held = True
+        return Delivery(jump, packets)
+
+    def _first_pause_s(self, packet: Packet) -> float:
+        """Until one has been seen. A node that uploads in bursts begins with data as old as its pause."""
+        windows, age_s = self._site.windows, self.now_s - packet.end_ns / NS
+        is_burst = 0 < age_s < windows.horizon_s and "silence_s" not in self._site.alerts.model_fields_set
+        return max(age_s * is_burst, windows.lateness_s * ("lateness_s" in windows.model_fields_set))
+
+    def _count(self, drops: Iterable[tuple[tuple[str, str], int]]) -> None:
+        for (cause, station), count in drops:
+            self.dropped[cause] += count
+            if cause == "wrong_time":
+                self._misstamped[station] += count
+
+    def _missing(self, channels: Iterable[str], since_ns: int, wait_ns: int) -> Missing:
+        """A hole counts once its channel has gone on for `wait_ns`."""
+        front_ns, silence_ns = self.timeline.front_ns, self._site.alerts.silence_s * NS
+        totals_ns, worst = [], (0, "")
+        for channel in channels:
+            if (spans := self.timeline.spans.get(channel)) is None or spans.edges_ns[-1] < front_ns - RECENT_NS:
+                continue
+            lengths_ns = [
+                end_ns - start_ns
+                for start_ns, end_ns in spans.holes(front_ns - RECENT_NS)
+                if since_ns < start_ns
+                and end_ns <= spans.edges_ns[-1] - wait_ns
+                and not any(start_ns - LEAP_NS <= told_ns < end_ns for told_ns in self.silences_ns)
+            ]
+            totals_ns.append(sum(lengths_ns))
+            worst = max(worst, (sum(length_ns for length_ns in lengths_ns if length_ns < silence_ns), channel))
+        return {
+            "all_s": sorted(totals_ns)[len(totals_ns) // 10] / NS if totals_ns else 0.0,
+            "worst_s": worst[0] / NS,
+            "worst_station": station_of(worst[1]) if worst[0] else None,
+            "span_s": min(front_ns - max(self.timeline.first_ns, since_ns), RECENT_NS) / NS,
+        }

@@ -1,0 +1,303 @@
+"""Takes batches of packets, and keeps the store in step with them."""
+
+import logging
+import time
+from collections.abc import Collection, Iterable, Sequence
+
+from acquisition.align.timeline import LEAP_NS, Jump
+from acquisition.align.window import Window
+from acquisition.channels import VERTICAL, component_of
+from acquisition.packet import NS, Packet
+from acquisition.sources.inbox import Batch
+from acquisition.sources.source import Source
+from acquisition.stations.station import Station
+from monitor.alerts.lifecycle import read_alerts
+from monitor.alerts.supply import is_about_supply
+from monitor.config.plan import make_plan
+from monitor.config.settings import Site
+from monitor.outputs.destinations import Outputs
+from monitor.runtime import checkpoint
+from monitor.runtime.deployment import close_deployment, open_deployment
+from monitor.runtime.discovery import Discovery
+from monitor.runtime.engine import Engine
+from monitor.runtime.handover import channel_map, succeed
+from monitor.runtime.heartbeat import Heartbeat
+from monitor.runtime.intake import Delivery, Intake
+from monitor.runtime.interval import Interval
+from monitor.runtime.journal import Journal
+from monitor.runtime.late_data import NOT_REVISED, LateData
+from monitor.runtime.reloading import SiteFiles
+from monitor.runtime.replay import match_channels
+from monitor.runtime.vs_profiler import VsProfiler
+from monitor.runtime.watchdog import Watchdog
+from monitor.store.deployments import read_deployments
+from monitor.store.documents import ORIGINS, RESET_REQUEST
+from monitor.store.retention import thin
+
+log = logging.getLogger(__name__)
+
+# These intervals are judgements.
+_SNAPSHOT_S = 2.0
+# Stacks and checkpoints are tens of megabytes: writing them at every step would wear out an SD card.
+_STACKS_S = 60.0
+_CHECKPOINT_S = 600.0
+_CHECKPOINT_DATA_NS = 6 * 3600 * NS  # of data, so that little of a backlog is repeated after a crash
+_LAST_PACKETS_S = 10.0  # for which a deployment that is to close waits for its last data
+_ALL_TIME_NS = 2**63
+
+
+class LiveMonitor:
+    def __init__(
+        self,
+        site: Site,
+        stations: Sequence[Station],
+        sources: Sequence[Source],
+        outputs: Outputs,
+        files: SiteFiles | None = None,
+    ) -> None:
+        self._site, self._stations, self._sources, self._outputs = site, stations, sources, outputs
+        self.intake = Intake(site, stations)
+        self.has_new_deployment = False
+        self._watchdog = Watchdog(site, self.intake, outputs, files)
+        self._heartbeat = Heartbeat(outputs, site.windows.lateness_s, self._watchdog)
+        self._profiler = VsProfiler(site.inversion)
+        self._discovery = Discovery(site.windows.lateness_s)
+        self._journal = Journal(site.output / "recent")
+        self._late: LateData | None = None
+        self._saved_ns, self._closing_ns, self._began_s = 0, _ALL_TIME_NS, time.time()
+        self._snapshot_needed = False
+        self._snapshots, self._stacks = Interval(_SNAPSHOT_S, at_once=True), Interval(_STACKS_S, at_once=True)
+        self._checkpoints, self._requests = Interval(_CHECKPOINT_S, at_once=False), Interval(1.0, at_once=True)
+
+        self._origins = outputs.store.get(ORIGINS) or {}
+        state = checkpoint.load(outputs.store, checkpoint.LIVE)
+        self.positions = self._origins | (state["positions"] if state else {})
+        if state is None:
+            self._journal.clear()
+        else:
+            self._resume(state)
+
+    @property
+    def engine(self) -> Engine | None:
+        return None if self._late is None else self._late.engine
+
+    @property
+    def is_busy(self) -> bool:
+        """It has work that does not wait for a batch."""
+        return self._late is not None and self._late.is_revising
+
+    def take(self, batch: Batch) -> None:
+        if batch.origins.keys() - self._origins.keys():
+            self._origins = batch.origins | self._origins
+            self._outputs.store.put(ORIGINS, self._origins)
+        self.positions.update(batch.positions)
+        deliveries = self.intake.take(batch)
+        for delivery in deliveries:
+            self._deliver(delivery)
+        self._release()
+        if any(delivery.packets for delivery in deliveries):
+            self._watchdog.note_packets(self.engine)
+
+    def maintain(self, is_idle: bool) -> bool:
+        """The periodic tasks between batches. True if there is a new snapshot."""
+        if is_idle:
+            self.intake.now_s = time.time()
+            self._release()
+        if self._watchdog.look(self.engine):
+            self._heartbeat.store_verdict(self.engine)
+        self._heartbeat.beat(self.engine)
+        if self._requests.due():
+            self._reset_if_asked()
+            self._deploy_if_asked()
+        if self._late is None:
+            return False
+        engine, front_ns = self._late.engine, self.intake.timeline.front_ns
+        if self._late.work():
+            self._results_came(engine)
+        self._saved_ns = self._saved_ns or front_ns
+        if self._checkpoints.due() or engine.checkpoint_needed or front_ns - self._saved_ns > _CHECKPOINT_DATA_NS:
+            self._save(self._late)
+        if shown := self._snapshot_needed and self._snapshots.due():
+            engine.save_snapshot(with_stacks=self._stacks.due())
+            self._profiler.offer(engine)
+            self._snapshot_needed = False
+        self._snapshot_needed |= self._profiler.collect(engine)
+        return shown
+
+    def close(self, data_has_ended: bool, is_reloading: bool = False) -> None:
+        """If the data has not ended, unfinished windows wait in the checkpoint for the rest of their data."""
+        while data_has_ended and (delivery := self.intake.review(has_ended=True)).packets:
+            self._deliver(delivery)
+        self._end_discovery()
+        if (late := self._late) is not None:
+            if data_has_ended:
+                self._settle(late, _ALL_TIME_NS)
+            elif is_reloading:
+                late.work(to_the_end=True)
+        self._watchdog.look(self.engine, at_once=True, has_ended=data_has_ended)
+        self._heartbeat.beat(self.engine, at_once=True, running=is_reloading)
+        if late is not None:
+            late.engine.save_snapshot(with_stacks=True)
+            self._save(late)
+            if data_has_ended:
+                self._profiler.finish(late.engine)
+        self._profiler.close()
+        self._journal.close()
+
+    def _resume(self, state: checkpoint.LiveCheckpoint) -> None:
+        engine, doubted = checkpoint.resume(self._site, self._stations, self._outputs, state), Batch()
+        self.intake.count_from(state["dropped"])
+        if "intake" in state:
+            doubted = self.intake.restore(state["intake"])
+        elif (start_ns := engine.pipeline.start_ns) is not None:
+            self.intake.timeline.assume(state["rates_hz"], start_ns, engine.aligner.closed_ns or start_ns, time.time())
+        if engine.checkpoint_needed:
+            self._use(engine)
+            self._snapshot_needed = True
+        else:
+            self._journal.forget_after(engine.aligner.closed_ns or -1)
+            engine.aligner.dropped = self.intake.dropped
+            self._late = LateData(engine, self._journal, state.get("pending_ns"))
+        self.take(doubted)
+
+    def _use(self, engine: Engine) -> LateData:
+        """Late data cannot reach back beyond this."""
+        self._journal.clear()
+        engine.aligner.dropped, engine.checkpoint_needed = self.intake.dropped, True
+        self._late = LateData(engine, self._journal)
+        return self._late
+
+    def _deliver(self, delivery: Delivery) -> None:
+        if delivery.jump is not None:
+            self._follow(delivery.jump)
+        for packet in delivery.packets:
+            self._heartbeat.heard(packet, self.intake.now_s)
+        if self._late is None:
+            self._discovery.add(delivery.packets)
+            return
+        slots = self._late.engine.channels.slots
+        for packet in {p.channel: p for p in delivery.packets if p.channel not in slots}.values():
+            self._replace_if_due(self._late, packet)
+        self._late.add(delivery.packets)
+
+    def _release(self) -> None:
+        intake, windows = self.intake, self._site.windows
+        if (time_ns := intake.pace.time_ns(intake.now_s)) is None:
+            return
+        if self._late is None and self._discovery.is_over(time_ns):
+            self._end_discovery()
+        if (late := self._late) is None:
+            return
+        aligner, awaited = late.engine.aligner, intake.pace.awaited_ns(min(time_ns, intake.timeline.front_ns))
+        late.engine.pipeline.awaited_ns = {
+            at: ns for name, ns in awaited.items() if (at := intake.index_of(name)) is not None
+        }
+        resting = {at for name in intake.pace.resting(intake.now_s) if (at := intake.index_of(name)) is not None}
+        self._process(late, aligner.release(min(time_ns, self._closing_ns), windows.lateness_s, resting))
+        self._process(late, aligner.relieve(time_ns + round(windows.horizon_s / 2 * NS)))
+        if aligner.closed_ns is not None:
+            intake.timeline.oldest_ns = aligner.closed_ns - aligner.grid.margin_ns - round(windows.horizon_s * NS)
+
+    def _process(self, late: LateData, windows: Iterable[Window]) -> None:
+        if late.process(windows):
+            self._results_came(late.engine)
+
+    def _results_came(self, engine: Engine) -> None:
+        self._heartbeat.results_came(engine, engine.pipeline.end_ns or self.intake.timeline.front_ns)
+        self._snapshot_needed = True
+
+    def _settle(self, late: LateData, until_ns: int) -> None:
+        """Use all that has come, up to a time."""
+        self._process(late, late.engine.aligner.settle(until_ns))
+        late.work(to_the_end=True)
+        late.engine.finish_step()
+
+    def _save(self, late: LateData) -> None:
+        self._journal.flush()
+        checkpoint.save(late.engine, self.positions, self.intake.state(), late.pending_ns)
+        self._saved_ns = self.intake.timeline.front_ns
+        late.prune(self._site.windows.horizon_s)
+        for source in self._sources:
+            source.release(self.positions)
+        if (end_ns := late.engine.pipeline.end_ns) is not None:
+            readers = [feeder.name for feeder in self._outputs.feeders if feeder.reads_all]
+            thin(self._outputs.store, self._site.store, min(end_ns, time.time_ns()), readers)
+
+    def _end_discovery(self) -> None:
+        found, self._discovery = self._discovery, Discovery(self._site.windows.lateness_s)
+        if self._late is not None or not found.has_vertical:
+            return
+        channels = match_channels(self._site, self._stations, found.rates_hz)
+        engine = Engine(self._site, make_plan(self._site, channels), channels, self._outputs, is_live=True)
+        # Only a lost checkpoint leaves alerts without their state.
+        engine.pipeline.alerts.adopt(alert for alert in read_alerts(self._outputs.store) if not is_about_supply(alert))
+        self._use(engine).add(found.packets)
+
+    def _follow(self, jump: Jump) -> None:
+        late = self._late
+        if late is None or (jump.is_false_start and not late.engine.pipeline.dvv.is_learned):
+            self.intake.disown(jump)
+            if late is not None:
+                message = "It was raised on a time that the array has given up."
+                late.engine.add(list(late.engine.pipeline.alerts.dismiss(message, late.engine.pipeline.end_ns or 0)))
+                self._outputs.store.remove(checkpoint.LIVE)
+            self._late, self._discovery = None, Discovery(self._site.windows.lateness_s)
+            return
+        self._settle(late, _ALL_TIME_NS)
+        engine, step_ns = late.engine, late.engine.plan.step_ns
+        shift_ns = (jump.first_ns - (engine.pipeline.end_ns or jump.first_ns)) // step_ns * step_ns
+        if shift_ns < 0:
+            self._outputs.store.move_back(jump.first_ns, -shift_ns, NOT_REVISED)
+        self._use(succeed(engine, engine.channels, shift_ns=shift_ns))
+        self._watchdog.note_jump(jump)
+
+    def _replace_if_due(self, late: LateData, packet: Packet) -> None:
+        """A channel that begins after another of its station and component has ended is that node's successor."""
+        channels, spans = late.engine.channels, self.intake.timeline.spans
+        if (rival := channels.rival(packet.channel, packet.rate_hz)) is None or rival not in spans:
+            return
+        ended_ns, own_ns = spans[rival].edges_ns[-1], spans[packet.channel].edges_ns
+        if own_ns[0] < ended_ns - NS or own_ns[-1] < ended_ns + LEAP_NS:
+            return
+        log.info("%s takes the place of %s", packet.channel, rival)
+        rates_hz = {name: rate_hz for name, rate_hz in channels.rates_hz.items() if name != rival}
+        is_vertical = component_of(packet.channel, packet.rate_hz) == VERTICAL
+        replaced: Collection[int] = [channels.slots[rival][1]] * is_vertical
+        del spans[rival]
+        late.work(to_the_end=True)
+        heirs = channel_map(self._site, self._stations, rates_hz | {packet.channel: packet.rate_hz})
+        self._use(succeed(late.engine, heirs, replaced))
+
+    def _reset_if_asked(self) -> None:
+        store, late = self._outputs.store, self._late
+        if late is None or (request := store.get(RESET_REQUEST)) is None or request["done"]:
+            return
+        late.work(to_the_end=True)
+        engine = self._use(late.engine).engine
+        with store.transaction():
+            engine.add(list(engine.pipeline.dvv.reset(engine.pipeline.end_ns or 0)))
+            checkpoint.save(engine, self.positions, self.intake.state(), None)
+            store.put(RESET_REQUEST, request | {"done": True})
+        log.info("The baseline is being learned anew")
+        self._snapshot_needed = True
+
+    def _deploy_if_asked(self) -> None:
+        store, intake = self._outputs.store, self.intake
+        if (request := read_deployments(store)["request"]) is None:
+            return
+        timeline, pace = intake.timeline, intake.pace
+        self._closing_ns = request["asked_ns"] if timeline.is_current else timeline.front_ns
+        is_coming = time.time() - (pace.heard_s or self._began_s) < pace.pause_s + _LAST_PACKETS_S
+        if timeline.is_current and is_coming and (pace.time_ns(intake.now_s) or 0) < self._closing_ns:
+            return
+        self._end_discovery()
+        end_ns, self._closing_ns = self._closing_ns, _ALL_TIME_NS
+        if self._late is not None:
+            self._settle(self._late, end_ns + self._late.engine.plan.grid.margin_ns)
+        closed = close_deployment(store, self.engine)
+        self._profiler.close()
+        self._profiler = VsProfiler(self._site.inversion)
+        with store.transaction():
+            if (engine := open_deployment(store, self.engine, closed, end_ns)) is not None:
+                checkpoint.save(self._use(engine).engine, self.positions, intake.state(), None)
+        self.has_new_deployment = self._snapshot_needed = True

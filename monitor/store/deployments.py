@@ -1,0 +1,115 @@
+"""Deployments: the array's stays in one place. Each closed one is a store of its own, in a folder of its name."""
+
+import re
+import shutil
+import time
+from pathlib import Path
+from typing import TypedDict
+
+from acquisition.errors import InputError
+from acquisition.packet import iso_time
+from monitor.store.documents import HEARTBEAT, OWNER, Body, Key, OwnerDocument
+from monitor.store.intake import INTAKE
+from monitor.store.store import Store
+
+_FOLDER = "deployments"
+_NAME = re.compile(r"\w([\w .-]{0,62}\w)?")
+
+
+class ClosedDeployment(TypedDict):
+    name: str
+    start: str | None
+    end: str | None
+    folder: str  # within the output folder
+
+
+class DeploymentRequest(TypedDict):
+    name: str  # of the next
+    asked_ns: int
+
+
+class Deployments(TypedDict):
+    present: str
+    since_ns: int  # earlier points are of earlier deployments
+    earlier: list[ClosedDeployment]
+    request: DeploymentRequest | None  # that the monitor has yet to take up
+
+
+DEPLOYMENTS = Key[Deployments]("deployments")
+
+
+def read_deployments(store: Store) -> Deployments:
+    return store.get(DEPLOYMENTS) or {"present": "1", "since_ns": 0, "earlier": [], "request": None}
+
+
+def ask_for_next(store: Store, name: str | None) -> str:
+    """Without a name, it is numbered. Gives the name."""
+    with store.transaction():
+        deployments = _of_live_run(store)
+        if (waiting := deployments["request"]) is not None:
+            raise InputError(f"the deployment {waiting['name']} has been asked for already, and has yet to begin")
+        taken = _names(deployments)
+        name = name or next(str(n) for n in range(len(taken) + 1, 2 * len(taken) + 2) if str(n) not in taken)
+        _check_name(name, deployments)
+        store.put(DEPLOYMENTS, deployments | {"request": {"name": name, "asked_ns": time.time_ns()}})
+    return name
+
+
+def rename_present(store: Store, name: str) -> None:
+    with store.transaction():
+        if (deployments := _of_live_run(store))["present"] != name:
+            _check_name(name, deployments)
+            store.put(DEPLOYMENTS, deployments | {"present": name})
+
+
+def folder_of(store: Store, name: str) -> Path:
+    for closed in read_deployments(store)["earlier"]:
+        if closed["name"] == name:
+            return store.path.parent / closed["folder"]
+    raise InputError(f"there is no closed deployment {name!r}")
+
+
+def copy_present(store: Store, start_ns: int | None, end_ns: int | None, leave_out: Key[Body]) -> ClosedDeployment:
+    """Write the present deployment's results to its own folder. Doing so again replaces them."""
+    deployments = read_deployments(store)
+    name = deployments["present"]
+    folder = store.path.parent / _FOLDER / name
+    draft = folder.with_name(".draft")
+    shutil.rmtree(draft, ignore_errors=True)
+    draft.mkdir(parents=True)
+    store.copy_to(draft)
+    with Store(draft) as copy:
+        copy.delete_before(deployments["since_ns"], but=())
+        copy.remove(leave_out, HEARTBEAT, INTAKE)
+        copy.put(DEPLOYMENTS, deployments | {"earlier": [], "request": None})
+        copy.put(OWNER, OwnerDocument(kind="run", is_closed=True))
+        copy.shrink()
+    shutil.rmtree(folder, ignore_errors=True)
+    draft.rename(folder)
+    start, end = (None if time_ns is None else iso_time(time_ns) for time_ns in (start_ns, end_ns))
+    return {"name": name, "start": start, "end": end, "folder": f"{_FOLDER}/{name}"}
+
+
+def is_live_run(store: Store) -> bool:
+    owner = store.get(OWNER)
+    return owner is not None and owner["kind"] == "run" and not owner.get("is_closed")
+
+
+def _of_live_run(store: Store) -> Deployments:
+    if not is_live_run(store):
+        raise InputError(f"{store.path.parent}: only the folder of a live run has deployments")
+    return read_deployments(store)
+
+
+def _names(deployments: Deployments) -> set[str]:
+    """Some file systems take no notice of case."""
+    waiting = [deployments["request"]["name"]] if deployments["request"] else []
+    names = (deployments["present"], *waiting, *(closed["name"] for closed in deployments["earlier"]))
+    return {name.casefold() for name in names}
+
+
+def _check_name(name: str, deployments: Deployments) -> None:
+    if not _NAME.fullmatch(name):
+        raise InputError(f"{name!r} cannot name a folder: use up to 64 letters and digits, with spaces, . or - between")
+    if name.casefold() in _names(deployments):
+        raise InputError(f"there is a deployment {name} already")

@@ -1,0 +1,75 @@
+"""Carries a meter's references and tracked levels over to an edited array, or to clocks that have been set."""
+
+import numpy as np
+
+from processors.dvv.meter import DvvMeter, MeterState
+from processors.dvv.pairs import SumsState
+from processors.dvv.series import Series
+from processors.dvv.source_variation import MISSING
+from processors.succession import Succession
+
+
+def hand_over(earlier: DvvMeter, meter: DvvMeter, succession: Succession, shift_s: float) -> np.ndarray:
+    """`meter` is new, and has the same wavelets. Gives [earlier series] the series that each has become.
+
+    New pairs have no reference, and join when they have been recorded.
+    """
+    state, pairs = earlier.state(), succession.pairs(meter.pairs, earlier.pairs)
+    sources, heirs = _match_series(earlier, meter, succession)
+    if state["tracking"] is None:
+        return heirs
+
+    def carried(parts: list[SumsState]) -> list[SumsState]:
+        return [(pairs.sums(sums), pairs.counts(counts)) for sums, counts in parts]
+
+    recordings = [
+        (carried(parts), description, stretch, None if phases is None else succession.by_station(phases, MISSING, 1))
+        for parts, description, stretch, phases in state["library"]["recordings"]
+    ]
+    scatter, (baseline_error, level, detector) = state["reader"]["scatter"], state["tracking"]
+    numbers, times_s, *by_series = level["onsets"]
+    watched = np.r_[0, sources[meter.series.sites] - earlier.series.sites.start + 1]
+    fresh: MeterState = meter.state() | {
+        "library": {"recordings": recordings, "use": state["library"]["use"]},
+        "reader": state["reader"]
+        | {
+            "scatter": {
+                "squares": scatter["squares"][sources],
+                "counts": scatter["counts"][sources],
+                "last": scatter["last"][:, sources],
+            },
+            "residuals": [],
+        },
+        "recorded_steps": state["recorded_steps"],
+        "means": state["means"] + np.array([shift_s, 0, 0, 0, 0]),
+        "tracking": (
+            baseline_error[sources],
+            level
+            | {
+                "mean": level["mean"][sources],
+                "covariance": level["covariance"][sources],
+                "onsets": [numbers, times_s, *(values[sources] for values in by_series)],
+            },
+            {"scatter": detector["scatter"][:, :, watched], "epoch": detector["epoch"], "suspicion": None},
+        ),
+    }
+    meter.restore(fresh)
+    if meter.detector is not None:
+        meter.detector.level.set_clock(shift_s)
+    if not succession.is_unchanged:
+        meter.allow_for_other_pairs(slice(None), 1 - np.count_nonzero(pairs.earlier >= 0) / len(earlier.pairs))
+    return heirs
+
+
+def _match_series(earlier: DvvMeter, meter: DvvMeter, succession: Succession) -> tuple[np.ndarray, np.ndarray]:
+    """[series] the earlier series that each continues, and the reverse. Places go by where they are."""
+    before, now = earlier.series, meter.series
+    kept = np.flatnonzero(succession.earlier >= 0)
+    moved_m = meter.pairs.geometry.positions_m[kept] - earlier.pairs.geometry.positions_m[succession.earlier[kept]]
+    places_m = before.places.positions_m + np.median(moved_m, axis=0)  # the table may have another origin
+    apart_m = np.linalg.norm(now.places.positions_m[:, None] - places_m, axis=-1)
+
+    def into(series: Series, places: np.ndarray) -> np.ndarray:
+        return np.asarray(np.r_[: series.sites.start, series.sites.start + places, series.rows])
+
+    return into(before, apart_m.argmin(axis=1)), into(now, apart_m.argmin(axis=0))

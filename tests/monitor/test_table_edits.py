@@ -1,0 +1,144 @@
+"""The table is edited under a baseline and an open alert, or the array is moved on."""
+
+import json
+import signal
+import urllib.request
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from acquisition.packet import NS, iso_time
+from acquisition.simulator.events import Softening
+from acquisition.stations.station import Station
+from monitor.runtime.handover import match_stations
+from tests import servers, wireless
+from tests.command import answer, groundhum, refusal, stored, summary, wait_for
+from tests.wireless import START_NS, SURVEY, end_s, field, listening, node, prompt, recorded, send, status_of
+
+STATIONS = list(SURVEY.stations)
+
+
+def renamed(packet, station=None, code=None):
+    network, old_station, location, old_code = packet.channel.split(".")
+    return replace(packet, channel=f"{network}.{station or old_station}.{location}.{code or old_code}")
+
+
+def readings(folder, from_s, until_s=1e6):
+    return [p.fields["percent"] for p in stored(folder, "dvv") if from_s <= (p.time_ns - START_NS) / NS <= until_s]
+
+
+@pytest.mark.parametrize(
+    ("table", "earlier"),
+    [
+        (STATIONS[::-1], [8, 7, 6, 5, 4, 3, 2, 1, 0]),
+        ([replace(s, x_m=s.x_m - 8) for s in STATIONS[1:]], [1, 2, 3, 4, 5, 6, 7, 8]),  # degrees, from another origin
+        ([*STATIONS[:8], replace(STATIONS[8], x_m=99), Station("GH.NEW", 50, 0)], [0, 1, 2, 3, 4, 5, 6, 7, -1, -1]),
+        ([replace(STATIONS[0], name="GH.OTHER"), *STATIONS[1:]], [-1, 1, 2, 3, 4, 5, 6, 7, 8]),
+        ([replace(s, name=f"N{at}") for at, s in enumerate(STATIONS)], [0, 1, 2, 3, 4, 5, 6, 7, 8]),
+        ([replace(s, x_m=1.01 * s.x_m, y_m=1.01 * s.y_m) for s in STATIONS], [0, 1, 2, 3, 4, 5, 6, 7, 8]),
+    ],
+)
+def test_an_edit_touches_only_its_own_stations(table, earlier):
+    assert match_stations(STATIONS, table).earlier.tolist() == earlier
+
+
+def test_sighup_removes_a_station_and_keeps_the_baseline_and_the_alert(mosquitto, tmp_path):
+    out, log, schedule = tmp_path / "out", tmp_path / "run.log", prompt(wireless.softened(onset_s=480))
+    with listening(tmp_path, mosquitto) as monitor:
+        send([entry for entry in schedule if entry[0] <= 900], mosquitto)
+        (alert,) = wait_for(lambda: status_of(out)["alerts"])
+        (tmp_path / "stations.csv").write_text("name,x,y\nGH.S001,0,0\nGH.S001,5,5\n")
+        wait_for(lambda: status_of(out)["changed_files"] == ["stations.csv"])
+        monitor.send_signal(signal.SIGHUP)
+        wait_for(lambda: any("reload was refused" in fix for fix in status_of(out)["verdict"]["fixes"]))
+
+        wireless.write_table(tmp_path / "stations.csv", STATIONS[:0:-1])
+        monitor.send_signal(signal.SIGHUP)
+        wait_for(lambda: log.read_text().count("connected") == 2)
+        send([(time_s, p) for time_s, p in schedule if time_s > 900 and node(p)], mosquitto)
+        wait_for(lambda: status_of(out)["end"] >= iso_time(START_NS + 1440 * NS))
+        status = status_of(out)
+    assert (status["alerts"], status["changed_files"], len(status["stations"])) == ([alert], [], 8)
+    assert status["baseline"]["learned"] == iso_time(START_NS + 360 * NS)
+    assert np.mean(readings(out, 1080)) == pytest.approx(-2, abs=0.3)
+
+
+def test_another_order_of_the_table_changes_no_reading(tmp_path):
+    packets = [packet for packet in wireless.softened(onset_s=480) if end_s(packet) <= 1080]
+    with field(tmp_path) as running:
+        running.play(prompt(packets), until_s=724)
+        running.stop()
+        running.start([STATIONS[at] for at in (4, 8, 0, 6, 2, 7, 1, 5, 3)])
+        running.play(prompt(packets))
+        running.finish()
+    unedited = wireless.replayed(packets)
+    assert readings(tmp_path, 900) == pytest.approx([p.fields["percent"] for p in unedited["dvv"][-4:]], abs=0.01)
+    places = [
+        {p.tags["station"]: p.fields["percent"] for p in points[-9:]}
+        for points in (stored(tmp_path, "dvv_place"), unedited["dvv_place"])
+    ]
+    assert places[0] == pytest.approx(places[1], abs=0.02)
+
+
+def test_new_and_replaced_nodes_join_at_the_arrays_level_and_can_then_watch_alone(tmp_path):
+    """Four nodes join while the ground is 3% slow. Then all but one of the first five go, and the ground returns."""
+    changes = (Softening(onset_s=480, percent=-3), Softening(onset_s=2100, percent=3))
+    packets = recorded(replace(SURVEY, duration_s=2520, softenings=changes, three_component=0))
+    packets = [renamed(p, code="EHZ") if node(p) == 8 and end_s(p) > 900 else p for p in packets]
+    schedule = [(t, p) for t, p in prompt(packets) if node(p) not in (5, 6, 7) or t > 900]
+    schedule = wireless.without(schedule, 1800, 9999, nodes=range(4))
+    with field(tmp_path, stations=[*STATIONS[:5], STATIONS[8]]) as running:
+        running.play(schedule, until_s=900)
+        running.stop()
+        running.start(STATIONS)
+        running.play(schedule, until_s=1800)
+        running.stop()
+        running.start(STATIONS[3:])
+        running.play(schedule, until_s=2096)
+        (alert,) = [alert for alert in running.status["alerts"] if alert["kind"] == "velocity_change"]
+        assert not alert["resolved"]
+        running.play(schedule)
+        (alert,) = [alert for alert in running.finish()["alerts"] if alert["kind"] == "velocity_change"]
+    assert np.mean(readings(tmp_path, 1980, 2100)) == pytest.approx(np.mean(readings(tmp_path, 1200, 1800)), abs=0.4)
+    assert np.mean(readings(tmp_path, 2340)) == pytest.approx(0, abs=0.5)
+    assert alert["resolved"] and not alert["dismissed"]
+
+
+def test_each_deployment_has_its_own_curve_and_stays_viewable(mosquitto, tmp_path):
+    out, port = tmp_path / "out", servers.free_port()
+    stiffer = recorded(replace(SURVEY, duration_s=720, softenings=(Softening(onset_s=0, percent=25),)))
+    first, second = [p for p in recorded() if end_s(p) <= 360], [p for p in stiffer if end_s(p) > 420]
+
+    def api(route, method="GET"):
+        return json.load(
+            urllib.request.urlopen(urllib.request.Request(f"http://127.0.0.1:{port}/api/{route}", method=method))
+        )
+
+    with listening(tmp_path, mosquitto, more=f"[page]\nport = {port}") as monitor:
+        send(prompt(first), mosquitto)
+        wait_for(lambda: status_of(out)["end"] == iso_time(START_NS + 300 * NS) or stored(out, "gather")[4:])
+        assert "cannot name a folder" in refusal("deployments", out, "--next", "../up")
+        assert answer("deployments", out, "--rename", "Kerb", "--next", "Car park")["present"] == "Kerb"
+        wait_for(lambda: status_of(out)["deployments"]["present"] == "Car park")
+        send(prompt(second), mosquitto)
+        wait_for(lambda: stored(out, "gather")[-1].time_ns == START_NS + 660 * NS)
+        assert api("deployments/next", "POST") == {"next": "3"}
+        wait_for(lambda: status_of(out)["deployments"]["present"] == "3")
+        assert api("status")["verdict"]["grade"] == "waiting"
+        assert api("status?deployment=Kerb")["end"] == iso_time(START_NS + 360 * NS)
+        assert api("history?measurement=gather")["series"] == []
+        monitor.send_signal(signal.SIGTERM)
+        assert monitor.wait(60) == 0
+    curves = [
+        {pick["frequency_hz"]: pick["velocity_m_s"] for pick in summary(out / "deployments" / name)["dispersion"]}
+        for name in ("Kerb", "Car park")
+    ]
+    # All velocities a quarter higher move the curve up, and along to frequencies a quarter higher.
+    ratios = [
+        v / np.interp(f / 1.25, *zip(*curves[0].items())) for f, v in curves[1].items() if f / 1.25 > min(curves[0])
+    ]
+    assert np.median(ratios) == pytest.approx(1.25, abs=0.03)
+    assert stored(out / "deployments/Car park", "gather") == stored(out, "gather")[6:]
+    groundhum("export", out / "deployments/Kerb", "--out", tmp_path / "csv")
+    assert (tmp_path / "csv/dispersion.csv").read_text().count("\n") > len(curves[0])
