@@ -18,16 +18,19 @@ def _serving(server):
 
 
 def web_server(status_for=lambda body: 204):
-    """`received` holds the bodies that were accepted."""
+    """`received` holds the bodies that were accepted. `status_for` may give a status and the answer's text."""
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
             body = self.rfile.read(int(self.headers["Content-Length"]))
-            if (status := status_for(body)) < 300:
+            answer = status_for(body)
+            status, text = answer if isinstance(answer, tuple) else (answer, "")
+            if status < 300:
                 self.server.received.append(body)
             self.send_response(status)
-            self.send_header("Content-Length", "0")
+            self.send_header("Content-Length", str(len(text.encode())))
             self.end_headers()
+            self.wfile.write(text.encode())
 
         def log_message(self, *_):
             pass

@@ -71,12 +71,12 @@ def mosquitto(folder, settings="allow_anonymous true"):
     return Server([program("mosquitto", "mosquitto"), "-c", config], port, folder / "mosquitto.log")
 
 
-def influxd(folder):
+def influxd(folder, http_settings=""):
     port, config = free_port(), folder / "influxd.conf"
     config.write_text(
         f'reporting-disabled = true\nreporting-enabled = false\nbind-address = "127.0.0.1:{free_port()}"\n'
         f'[meta]\ndir = "{folder}/meta"\n[data]\ndir = "{folder}/data"\nwal-dir = "{folder}/wal"\n'
-        f'[monitor]\nstore-enabled = false\n[http]\nbind-address = "127.0.0.1:{port}"\n'
+        f'[monitor]\nstore-enabled = false\n[http]\nbind-address = "127.0.0.1:{port}"\n{http_settings}\n'
     )
     return Server([program("influxd", "influxdb"), "run", "-config", config], port, folder / "influxd.log")
 

@@ -32,8 +32,7 @@ def export(
 
     scope: Scope = "rolling" if rolling else "run"
     if influxdb is not None:
-        count = _send_to_influx(results, influxdb)
-        terminal.show({"points": count}, f"Sent {count} points", as_json)
+        _send_to_influx(results, influxdb, as_json)
         return
     with options.open_store(results) as store:
         folder = out or store.path.parent / "export"
@@ -59,11 +58,11 @@ def export(
     terminal.show({"files": list(map(str, files))}, f"Wrote {len(files)} file(s) to {folder}", as_json)
 
 
-def _send_to_influx(results: Path, site_file: Path) -> int:
+def _send_to_influx(results: Path, site_file: Path, as_json: bool) -> None:
     from contextlib import closing
 
     from acquisition.errors import InputError
-    from monitor.outputs.sinks.feeder import feed
+    from monitor.outputs.sinks.feeder import Tally, feed
     from monitor.outputs.sinks.influx import INFLUXDB
     from monitor.outputs.sinks.sink import SinkError
     from monitor.runtime.site_file import load_site
@@ -71,11 +70,17 @@ def _send_to_influx(results: Path, site_file: Path) -> int:
     site = load_site(site_file)
     if not (sections := INFLUXDB.configured(site)):
         raise InputError(f"{site_file}: has no [influxdb] section")
+    tally = Tally()
     with options.open_store(results) as store, closing(INFLUXDB.open(sections[0], site.name)) as sink:
         try:
-            return sum(iter(lambda: feed(store, sink), 0))
+            while feed(store, sink, tally):
+                pass
         except SinkError as error:
-            raise InputError(f"{sink.name}: {error}") from error
+            done = f"sent {tally.sent} points and skipped {tally.skipped}; the rest wait in the store"
+            raise InputError(f"{sink.name}: {error} ({done})") from error
+    skips = f"; skipped {tally.skipped} that InfluxDB refused, the last with: {tally.skip_reason}"
+    result = {"points": tally.sent, "skipped": tally.skipped, "skip_reason": tally.skip_reason}
+    terminal.show(result, f"Sent {tally.sent} points{skips if tally.skipped else ''}", as_json)
 
 
 COMMANDS = (export,)

@@ -98,7 +98,7 @@ def test_influx_catches_up_with_a_day_after_trouble(tmp_path, monkeypatch, caplo
     def status_for(body):
         asked.append(body)
         if len(asked) > 3:
-            return 413 if len(body) > 50_000 else 400 if b"x=7.5 " in body else 204
+            return 413 if len(body) > 50_000 else (400, "unable to parse") if b"x=7.5 " in body else 204
         if trouble == "down":
             raise ConnectionResetError
         time.sleep(0.5 * (trouble == "slow"))

@@ -3,6 +3,8 @@
 import logging
 import sqlite3
 import threading
+import time
+from dataclasses import dataclass
 from pathlib import Path
 
 from monitor.outputs.sinks.sink import Sink, SinkError
@@ -16,12 +18,29 @@ _FIRST_WAIT_S = 1.0
 _LONGEST_WAIT_S = 60.0
 
 
-def feed(store: Store, sink: Sink) -> int:
+@dataclass
+class Tally:
+    """What became of the points that a sink was given."""
+
+    sent: int = 0
+    skipped: int = 0
+    skip_reason: str | None = None  # the latest
+
+
+def feed(store: Store, sink: Sink, tally: Tally | None = None) -> int:
     """Send one batch of what the sink has not had yet, and return its size."""
     unread = store.unread(sink.name, 1, "alert") if sink.alerts_only else store.unread(sink.name, _BATCH_POINTS)
-    if unread:
-        sink.write([point for _, point in unread])
-        store.mark_read(sink.name, unread[-1][0])
+    if not unread:
+        return 0
+    skipped = sink.write([point for _, point in unread])
+    store.mark_read(sink.name, unread[-1][0])
+    tally = tally or Tally()
+    tally.sent += sum(bool(point.fields) for _, point in unread) - (skipped.count if skipped else 0)
+    if skipped:
+        before = tally.skipped
+        tally.skip_reason, tally.skipped = skipped.reason, before + skipped.count
+        if tally.skipped.bit_length() > before.bit_length():  # each time the count has doubled
+            log.warning("%s: skipped %d point(s) so far; the last: %s", sink.name, tally.skipped, skipped.reason)
     return len(unread)
 
 
@@ -31,7 +50,10 @@ class Feeder:
     def __init__(self, folder: Path, sink: Sink) -> None:
         self.name = sink.name
         self.reads_all = not sink.alerts_only
-        self.failure: str | None = None
+        self.tally = Tally()  # since this start
+        self.failure: str | None = None  # why nothing can be sent now
+        self.last_failure: str | None = None  # it stays after a recovery
+        self.last_failure_s: float | None = None  # by the wall clock
         self._folder, self._sink = folder, sink
         self._news, self._closing = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._run, name=sink.name, daemon=True)
@@ -55,20 +77,27 @@ class Feeder:
                 last_try = self._closing.is_set()
                 self._news.clear()
                 try:
-                    while feed(store, self._sink):
+                    while feed(store, self._sink, self.tally):
                         self._recovered()
+                    self._recovered()
                     wait_s = _FIRST_WAIT_S
                     if not last_try:
                         self._news.wait(_FIRST_WAIT_S)
-                except (SinkError, sqlite3.Error) as error:
-                    if self.failure is None:
-                        log.warning("%s: %s; results wait in the store until it answers", self._sink.name, error)
-                    self.failure = str(error)
+                except Exception as error:  # were the thread to end, results would stop without a word
+                    self._failed(error)
                     self._closing.wait(wait_s)
                     wait_s = min(2 * wait_s, _LONGEST_WAIT_S)
                 if last_try:
                     break
         self._sink.close()
+
+    def _failed(self, error: Exception) -> None:
+        # A library's own message may quote a header or an address, and so a secret.
+        cause = str(error) if isinstance(error, SinkError | sqlite3.Error) else f"cannot send ({type(error).__name__})"
+        if self.failure is None:
+            log.warning("%s: %s; results wait in the store until it answers", self._sink.name, cause)
+        self.last_failure_s = time.time()
+        self.failure = self.last_failure = cause
 
     def _recovered(self) -> None:
         if self.failure is not None:

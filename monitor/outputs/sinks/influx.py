@@ -1,19 +1,20 @@
 """InfluxDB 1.x through /write, and 2.x and 3.x through /api/v2/write."""
 
-import logging
 from collections.abc import Sequence
 from typing import Annotated, Literal
 from urllib.parse import urlencode
 
+from acquisition.packet import NS
 from monitor.config.connections import Login, url_with_scheme
 from monitor.config.section import SitePath, read_secret
-from monitor.outputs.sinks.sink import SinkError, SinkKind
+from monitor.outputs.sinks.influx_answers import refusal_of
+from monitor.outputs.sinks.sink import SinkError, SinkKind, Skipped
 from monitor.store.points import Point
 
-log = logging.getLogger(__name__)
-
 _TIMEOUT_S = 20  # generous, for a slow link; a judgement
-_BAD_DATA = (400, 413, 422)
+_SHORTEST_SHARD_NS = 3600 * NS  # versions 1 and 2 allow none shorter
+
+_Line = tuple[int, str]  # a point's time, and its line protocol
 
 
 class InfluxSettings(Login):
@@ -47,7 +48,6 @@ class InfluxSink:
 
         self.name = f"InfluxDB {settings.url.rstrip('/')}/{settings.database}"
         self._settings, self._site = settings, site
-        self._refusals = 0
         ca_file = str(settings.ca_file) if settings.ca_file else None
         login = f"{settings.username}:{settings.password() or ''}" if settings.username else None
         self._http = urllib3.PoolManager(
@@ -57,31 +57,35 @@ class InfluxSink:
             settings.url, settings.token() or "", org=settings.org, timeout=1000 * _TIMEOUT_S, ssl_ca_cert=ca_file
         )
 
-    def write(self, points: Sequence[Point]) -> None:
+    def write(self, points: Sequence[Point]) -> Skipped | None:
         import urllib3
 
+        lines = [(point.time_ns, line_of(point, self._site)) for point in points if point.fields]
         try:
-            self._send([line_of(point, self._site) for point in points if point.fields])
+            skips = self._send(lines) if lines else []
+        except urllib3.exceptions.SSLError as error:
+            raise SinkError("TLS failed; check the scheme of influxdb.url, and influxdb.ca_file") from error
         except (urllib3.exceptions.HTTPError, OSError) as error:
             raise SinkError(f"no answer ({type(error).__name__})") from error
+        return Skipped(sum(skip.count for skip in skips), skips[-1].reason) if skips else None
 
     def close(self) -> None:
         self._client.close()
         self._http.clear()
 
-    def _send(self, lines: list[str]) -> None:
-        """A refused batch is halved until the bad point stands alone. Writing a point twice is harmless."""
-        status, answer = (self._post_v1 if self._settings.version == 1 else self._post_v2)("\n".join(lines))
-        if status in _BAD_DATA and len(lines) > 1:
-            self._send(lines[: len(lines) // 2])
-            self._send(lines[len(lines) // 2 :])
-        elif status in _BAD_DATA:
-            self._refusals += 1
-            if self._refusals & (self._refusals - 1) == 0:  # the 1st, 2nd, 4th, ...
-                log.warning("%s has refused %d point(s), last: %s", self.name, self._refusals, answer[:200].strip())
-        elif status >= 300:
-            hint = "; is influxdb.version right?" if status == 404 else ""
-            raise SinkError(f"HTTP {status} {answer[:200].strip()}{hint}")
+    def _send(self, lines: list[_Line]) -> list[Skipped]:
+        """A batch is split only until the answers tell how many points are bad. Writing one twice is harmless."""
+        post = self._post_v1 if self._settings.version == 1 else self._post_v2
+        refusal = refusal_of(*post("\n".join(text for _, text in lines)), len(lines))
+        if refusal is None:
+            return []
+        if len(lines) in (1, refusal.dropped):
+            return [Skipped(len(lines), refusal.reason)]
+        if refusal.dropped is None:
+            parts = [lines[: len(lines) // 2], lines[len(lines) // 2 :]]
+        elif not refusal.one_shard or len(parts := _by_shard(lines)) == 1:
+            return [Skipped(refusal.dropped, refusal.reason)]
+        return [skip for part in parts for skip in self._send(part)]
 
     def _post_v1(self, body: str) -> tuple[int, str]:
         url, database = self._settings.url.rstrip("/"), self._settings.database
@@ -94,16 +98,26 @@ class InfluxSink:
         return response.status, response.data.decode(errors="replace")
 
     def _post_v2(self, body: str) -> tuple[int, str]:
-        from influxdb_client.client.write_api import SYNCHRONOUS
+        from influxdb_client import WriteService
         from influxdb_client.rest import ApiException
 
+        # The client's write_api would hide the answer to a write that seems to succeed.
+        post = WriteService(self._client.api_client).post_write
+        options = {"precision": "ns", "content_type": "text/plain; charset=utf-8", "_preload_content": False}
         try:
-            self._client.write_api(SYNCHRONOUS).write(self._settings.database, record=body)
+            response = post(self._settings.org, self._settings.database, body.encode(), **options)
         except ApiException as error:
             if not error.status:
                 raise SinkError(str(error.reason)) from error
-            return error.status, str(error.message or error.reason)
-        return 204, ""
+            return error.status, (error.body or b"").decode(errors="replace")
+        return response.status, response.data.decode(errors="replace")
+
+
+def _by_shard(lines: list[_Line]) -> list[list[_Line]]:
+    shards: dict[int, list[_Line]] = {}
+    for line in lines:
+        shards.setdefault(line[0] // _SHORTEST_SHARD_NS, []).append(line)
+    return list(shards.values())
 
 
 INFLUXDB = SinkKind("influxdb", InfluxSettings, InfluxSink)

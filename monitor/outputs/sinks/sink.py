@@ -14,11 +14,19 @@ class SinkError(Exception):
     """The sink cannot take anything now. The same points will be offered again."""
 
 
+@dataclass(frozen=True)
+class Skipped:
+    """Points that the sink will never take, through their own fault. They are not offered again."""
+
+    count: int
+    reason: str  # of the last
+
+
 class Sink(Protocol):
     name: str  # also names its cursor, so a sink with a new name is sent everything
     alerts_only: bool  # then it gets one at a time, and none from before it was added
 
-    def write(self, points: Sequence[Point]) -> None: ...
+    def write(self, points: Sequence[Point]) -> Skipped | None: ...
 
     def close(self) -> None: ...
 
