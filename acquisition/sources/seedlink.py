@@ -1,9 +1,11 @@
 """SeedLink 3 and 4, resuming each station at its own sequence number."""
 
+import asyncio
+import logging
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from fnmatch import fnmatchcase
 from statistics import median_low
 
 from seedlink_client import AsyncSeedLink, Protocol, SeedLinkError, SeedLinkPacket
@@ -12,10 +14,14 @@ from acquisition import miniseed
 from acquisition.errors import BadPacketError
 from acquisition.packet import NS, Packet
 from acquisition.sources.inbox import Inbox
+from acquisition.sources.seedlink_names import StationNames, has_wildcard, list_stations, offers_wildcards
 from acquisition.sources.source import keep_connected
+
+log = logging.getLogger(__name__)
 
 _HANDSHAKE_S = 60.0
 _KEEPALIVE_S = 30.0
+_LIST_EVERY_S = 60.0  # while a station may still appear on a server that matches no wildcards
 _OVERLAP_S = 60
 _MAX_STREAMS = 50_000
 _LAST_V3_NUMBER = 0xFFFFFF
@@ -25,7 +31,7 @@ _LAST_V3_NUMBER = 0xFFFFFF
 class SeedLinkSource:
     host: str
     port: int
-    stations: tuple[str, ...]  # NET_STA, with wildcards where the server takes them
+    stations: tuple[str, ...]  # NET_STA, with or without wildcards
     selectors: tuple[str, ...] = ()
     protocol: int | None = None  # None: the newest that the server speaks
     tls: bool = False
@@ -39,50 +45,13 @@ class SeedLinkSource:
     async def run(self, inbox: Inbox, positions: Mapping[str, int]) -> None:
         prefix = f"{self.name}/"
         numbers = {key.removeprefix(prefix): number for key, number in positions.items() if key.startswith(prefix)}
-
-        ends_ns: dict[str, int] = {}  # of each channel's latest packet
-        by_time = False  # the server's numbers seem to have been reset, so ask by time instead
-
-        async def session(works: Callable[[], None]) -> None:
-            nonlocal by_time
-            asked_by_time, by_time = by_time, False
-            unchecked = set() if asked_by_time else set(ends_ns)
-            async with self._client() as client:
-                self._subscribe(
-                    client,
-                    {} if asked_by_time else numbers,
-                    median_low(ends_ns.values()) if asked_by_time and ends_ns else None,
-                )
-                await client.negotiate()
-                by_time = bool(numbers) and not asked_by_time  # until a packet shows that the numbers still hold
-                async for frame in client.collect(reconnect=False):
-                    packets = self._decode(frame, inbox)
-                    for packet in packets:
-                        if packet.channel in unchecked and packet.start_ns > ends_ns[packet.channel] + NS:
-                            by_time = True
-                            raise SeedLinkError("data is missing after the last sequence number")
-                        unchecked.discard(packet.channel)
-                        if len(ends_ns) < _MAX_STREAMS or packet.channel in ends_ns:
-                            ends_ns[packet.channel] = packet.end_ns
-                    works()
-                    by_time = False
-                    if len(numbers) < _MAX_STREAMS or frame.station_id in numbers:
-                        numbers[frame.station_id] = frame.seqnum
-                        await inbox.put(packets, {prefix + frame.station_id: frame.seqnum})
-
-        await keep_connected(self.name, session, (SeedLinkError, OSError, ValueError), inbox)
+        subscription = _Subscription(self, inbox, numbers)
+        await keep_connected(self.name, subscription.session, (SeedLinkError, OSError, ValueError), inbox)
 
     def release(self, positions: Mapping[str, int]) -> None:
         """The server keeps its own buffer."""
 
-    def _decode(self, frame: SeedLinkPacket, inbox: Inbox) -> list[Packet]:
-        try:
-            return miniseed.decode(frame.payload) if frame.payload_format in "23" else []
-        except BadPacketError as error:
-            inbox.drop("malformed", f"{self.name}: {error}")
-            return []
-
-    def _client(self) -> AsyncSeedLink:
+    def client(self) -> AsyncSeedLink:
         return AsyncSeedLink(
             self.host,
             self.port,
@@ -95,12 +64,108 @@ class SeedLinkSource:
             auth=self.login,
         )
 
-    def _subscribe(self, client: AsyncSeedLink, numbers: Mapping[str, int], since_ns: int | None) -> None:
-        """A wildcard cannot carry a sequence number, so stations heard through one are also asked for by name."""
-        if since_ns is not None:
-            client.set_timewindow(datetime.fromtimestamp(since_ns // NS - _OVERLAP_S, UTC))
-        heard = [name for name in numbers if any(fnmatchcase(name, pattern) for pattern in self.stations)]
-        for station in dict.fromkeys([*heard, *self.stations]):
-            number = numbers.get(station)
+
+class _Subscription:
+    """What a source remembers from one connection to the next."""
+
+    def __init__(self, source: SeedLinkSource, inbox: Inbox, numbers: dict[str, int]) -> None:
+        self._source, self._inbox, self._numbers = source, inbox, numbers
+        self._names = StationNames(source.stations)
+        self._ends_ns: dict[str, int] = {}  # of each channel's latest packet
+        self._by_time = False  # the server's numbers seem to have been reset, so ask by time instead
+        self._refused = False  # the server offers wildcards, but did not take ours
+
+    async def session(self, works: Callable[[], None]) -> None:
+        """Stations cannot be added to a running stream, so it is begun again when one appears."""
+        while await self._stream(works):
+            pass
+
+    async def _stream(self, works: Callable[[], None]) -> bool:
+        """True if it was ended for a new station's sake."""
+        asked_by_time, self._by_time = self._by_time, False
+        unchecked = set() if asked_by_time else set(self._ends_ns)
+        async with self._source.client() as client:
+            listed = await self._negotiate(client, asked_by_time)
+            self._by_time = bool(self._numbers) and not asked_by_time  # until a packet shows that the numbers hold
+            watch = asyncio.create_task(self._await_newcomer()) if listed and self._names.may_grow() else None
+            try:
+                async for frame in client.collect(reconnect=False):
+                    await self._take(frame, unchecked, works)
+                    if watch and watch.done():  # between packets; a silent stream is begun again after idle_s
+                        return True
+            finally:
+                if watch:
+                    watch.cancel()
+        return False
+
+    async def _negotiate(self, client: AsyncSeedLink, by_time: bool) -> bool:
+        """True if the stations were taken from the server's list."""
+        patterns = self._source.stations
+        by_name = bool(patterns) and (self._refused or not offers_wildcards(client))
+        stations = await self._look_up(client) if by_name else None
+        listed = stations is not None
+        if by_time and self._ends_ns:
+            client.set_timewindow(datetime.fromtimestamp(median_low(self._ends_ns.values()) // NS - _OVERLAP_S, UTC))
+        # A wildcard cannot carry a sequence number, so stations heard through one are also asked for by name.
+        heard = [name for name in self._numbers if patterns and self._names.wants(name)]
+        for station in stations or dict.fromkeys([*heard, *patterns]):
+            number = None if by_time else self._numbers.get(station)
             wraps = number == _LAST_V3_NUMBER and client.protocol is Protocol.V3
-            client.add_stream(station, list(self.selectors), seqnum=-1 if wraps else number)
+            client.add_stream(station, list(self._source.selectors), seqnum=-1 if wraps else number)
+        try:
+            await client.negotiate()
+        except SeedLinkError as error:
+            if client.is_connected and not listed and any(map(has_wildcard, patterns)):
+                self._refused = True
+                if by_name:
+                    advice = "the server does not list its stations, so name them in full, as NET.STA"
+                    raise SeedLinkError(f"{error}: {advice}") from error
+            raise
+        return listed
+
+    async def _look_up(self, client: AsyncSeedLink) -> list[str] | None:
+        """The names to ask for, or None if the server gives no list."""
+        if (listing := await list_stations(client)) is None:
+            await client.close()
+            await client.connect()
+            return None
+        for name, oldest in self._names.update(listing).items():
+            log.info("%s: %s has appeared", self._source.name, name)
+            if oldest >= 0 and len(self._numbers) < _MAX_STREAMS:  # so that what it has sent meanwhile is not lost
+                self._numbers.setdefault(name, oldest - 1)
+        # A list may leave out what the server serves. In version 3 a refused name does no harm to the others.
+        unlisted = [name for name in self._names.missing() if client.protocol is Protocol.V3 and not has_wildcard(name)]
+        if not (stations := self._names.names + unlisted):
+            raise SeedLinkError(f"the server lists none of the stations, but others such as {next(iter(listing))}")
+        return stations
+
+    async def _await_newcomer(self) -> None:
+        """On a second connection, since the client gives no INFO while it streams."""
+        while True:
+            await asyncio.sleep(_LIST_EVERY_S)
+            with suppress(SeedLinkError, OSError, ValueError):  # the stream itself reports an outage
+                async with self._source.client() as client:
+                    if self._names.newcomers(await list_stations(client) or {}):
+                        return
+
+    async def _take(self, frame: SeedLinkPacket, unchecked: set[str], works: Callable[[], None]) -> None:
+        packets = self._decode(frame)
+        for packet in packets:
+            if packet.channel in unchecked and packet.start_ns > self._ends_ns[packet.channel] + NS:
+                self._by_time = True
+                raise SeedLinkError("data is missing after the last sequence number")
+            unchecked.discard(packet.channel)
+            if len(self._ends_ns) < _MAX_STREAMS or packet.channel in self._ends_ns:
+                self._ends_ns[packet.channel] = packet.end_ns
+        works()
+        self._by_time = False
+        if len(self._numbers) < _MAX_STREAMS or frame.station_id in self._numbers:
+            self._numbers[frame.station_id] = frame.seqnum
+            await self._inbox.put(packets, {f"{self._source.name}/{frame.station_id}": frame.seqnum})
+
+    def _decode(self, frame: SeedLinkPacket) -> list[Packet]:
+        try:
+            return miniseed.decode(frame.payload) if frame.payload_format in "23" else []
+        except BadPacketError as error:
+            self._inbox.drop("malformed", f"{self._source.name}: {error}")
+            return []
