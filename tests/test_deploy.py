@@ -66,6 +66,23 @@ def test_the_broker_keeps_a_monitors_messages_across_its_own_restart(broker):
     assert asyncio.run(miss_and_catch_up()) == [str(number) for number in range(count)]
 
 
+@pytest.mark.parametrize("protocol", ["3.1.1", "5"])
+def test_the_broker_sends_a_monitor_hundreds_of_messages_per_round_trip(broker, protocol):
+    monitor = Broker("127.0.0.1", broker.port, protocol, "monitor", PASSWORDS["MQTT_MONITOR_PASSWORD"])
+    node = replace(monitor, username="node", password=PASSWORDS["MQTT_NODE_PASSWORD"])
+
+    async def receive_without_acknowledging(count):
+        listener = monitor.client("site")
+        listener._client.manual_ack_set(True)
+        async with listener, node.client() as client, asyncio.timeout(5):
+            await listener.subscribe("groundhum/#", 1)
+            for number in range(count):
+                await client.publish("groundhum/example/GH/S001/EPZ", number, qos=1)
+            return [int((await anext(listener.messages)).payload) for _ in range(count)]
+
+    assert asyncio.run(receive_without_acknowledging(300)) == list(range(300))
+
+
 def test_the_brokers_health_check_needs_a_login_that_works(broker):
     servers.program("mosquitto_sub", "mosquitto-clients")
     check = SERVICES["mosquitto"]["healthcheck"]["test"][1].replace("$$", "$").replace("1883", str(broker.port))

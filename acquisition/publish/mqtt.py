@@ -11,18 +11,20 @@ from acquisition.broker import Broker
 from acquisition.errors import InputError
 from acquisition.packet import Packet
 
-_IN_FLIGHT = 16  # under the 20 that Mosquitto allows by default
+# Messages per round trip. An MQTT 5 broker may hang up on more than its Receive Maximum, which is 20 in Mosquitto.
+_IN_FLIGHT = {"3.1.1": 100, "5": 16}
 
 
 async def publish(packets: AsyncIterator[Packet], broker: Broker, prefix: str, as_json: bool) -> None:
     sending: list[asyncio.Future[None]] = []
+    in_flight = _IN_FLIGHT[broker.protocol]
     try:
-        async with broker.client() as client:
-            client.pending_calls_threshold = _IN_FLIGHT
+        async with broker.client(max_inflight_messages=in_flight) as client:
+            client.pending_calls_threshold = in_flight
             async for packet in packets:
                 network, station, _, code = re.sub(r"[/+#]", "_", packet.channel).split(".")
                 for payload in [json_packet.encode(packet)] if as_json else miniseed.encode(packet):
-                    if len(sending) == _IN_FLIGHT:
+                    if len(sending) == in_flight:
                         await sending.pop(0)
                     topic = f"{prefix}/{network}/{station}/{code}"
                     sending.append(asyncio.ensure_future(client.publish(topic, payload, qos=1)))
