@@ -14,7 +14,8 @@ RUN useradd --uid 10001 --user-group --no-create-home groundhum \
 COPY --from=build /opt/groundhum /opt/groundhum
 ENV PATH=/opt/groundhum/bin:$PATH \
     PYTHONUNBUFFERED=1 \
-    MPLCONFIGDIR=/tmp/matplotlib
+    MPLCONFIGDIR=/tmp/matplotlib \
+    NUMBA_CACHE_DIR=/tmp/numba
 USER 10001:10001
 WORKDIR /var/lib/groundhum
 VOLUME /var/lib/groundhum

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from monitor.cli import alerts, dispersion, export, grafana, hv, monitoring, planning, simulation, subsurface, viewing
+from monitor.cli.cache_folder import cache_folder
 
 app = typer.Typer(
     help="A real-time monitor for the ground under cities.",
@@ -45,7 +46,8 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name in any script, on any terminal
     try:
-        app(prog_name="groundhum")
+        with cache_folder():
+            app(prog_name="groundhum")
     except Exception as error:
         import sqlite3
 

@@ -1,10 +1,13 @@
 """Rayleigh phase velocities of layered models, by disba's implementation of Dunkin's (1965) matrix method."""
 
-import disba  # type: ignore[import-untyped]
 import numpy as np
 
 from processors.inversion.models import VS
+from processors.inversion.numba_cache import cache_if_possible
 from processors.inversion.target import Target
+
+with cache_if_possible():
+    import disba  # type: ignore[import-untyped]
 
 _ROOT_STEP = 0.012  # of the slowest velocity; empirical: a coarser root search skips modes that nearly touch
 _MAX_ROOT_STEPS = 500  # across the curve's range of velocity; it bounds the time

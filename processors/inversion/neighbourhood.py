@@ -8,6 +8,7 @@ evaluates one model at a time.
 import numpy as np
 from numba import njit
 
+from processors.inversion.numba_cache import cache_if_possible
 from processors.inversion.objective import Objective
 
 # Sambridge's tuning parameters, n_r = 16 and n_s = 48, are by judgement; see `python -m benchmarks inversion`.
@@ -31,7 +32,7 @@ def neighbourhood_search(objective: Objective, count: int, rng: np.random.Genera
         points = walk_cells(by_axis, done, np.argsort(costs[:done])[:_CELLS], draws).reshape(batch, -1).astype(float)
 
 
-@njit(cache=True, fastmath=True, nogil=True, error_model="numpy")
+@njit(fastmath=True, nogil=True, error_model="numpy")
 def walk_cells(by_axis: np.ndarray, count: int, cells: np.ndarray, draws: np.ndarray) -> np.ndarray:
     """New points [cell, step, axis] in the cells of the first `count` points [axis, point].
 
@@ -61,3 +62,7 @@ def walk_cells(by_axis: np.ndarray, count: int, cells: np.ndarray, draws: np.nda
                     squared[j] += (new - old) * (new + old - by_axis[axis, j] - by_axis[axis, j])
                 here[axis] = walked[at, step, axis] = new
     return walked
+
+
+with cache_if_possible():
+    walk_cells.enable_caching()
