@@ -165,7 +165,7 @@
                   "type": "influxdb",
                   "uid": "groundhum"
                 },
-                "query": "SELECT count(\"id\") FROM \"alert\" WHERE \"kind\" =~ /^(velocity|waveform)_change$/ AND \"state\" =~ /^(firing|worse)$/ AND $timeFilter GROUP BY \"site\"",
+                "query": "SELECT count(\"id\") FROM \"alert\" WHERE \"kind\" =~ /^(velocity_change|waveform_change)$/ AND \"state\" =~ /^(firing|worse)$/ AND $timeFilter GROUP BY \"site\"",
                 "rawQuery": true,
                 "refId": "A",
                 "resultFormat": "time_series"
@@ -222,6 +222,150 @@
           "noDataState": "OK",
           "title": "Ground velocity changed",
           "uid": "groundhum-change"
+        },
+        {
+          "annotations": {
+            "summary": "The monitor of {{ .Labels.site }} reports lost packets."
+          },
+          "condition": "C",
+          "data": [
+            {
+              "datasourceUid": "groundhum",
+              "model": {
+                "alias": "",
+                "datasource": {
+                  "type": "influxdb",
+                  "uid": "groundhum"
+                },
+                "query": "SELECT count(\"id\") FROM \"alert\" WHERE \"kind\" =~ /^(data_loss)$/ AND \"state\" =~ /^(firing|worse)$/ AND $timeFilter GROUP BY \"site\"",
+                "rawQuery": true,
+                "refId": "A",
+                "resultFormat": "time_series"
+              },
+              "refId": "A",
+              "relativeTimeRange": {
+                "from": 3600,
+                "to": 0
+              }
+            },
+            {
+              "datasourceUid": "__expr__",
+              "model": {
+                "expression": "A",
+                "reducer": "last",
+                "refId": "B",
+                "type": "reduce"
+              },
+              "refId": "B",
+              "relativeTimeRange": {
+                "from": 3600,
+                "to": 0
+              }
+            },
+            {
+              "datasourceUid": "__expr__",
+              "model": {
+                "conditions": [
+                  {
+                    "evaluator": {
+                      "params": [
+                        0
+                      ],
+                      "type": "gt"
+                    }
+                  }
+                ],
+                "expression": "B",
+                "refId": "C",
+                "type": "threshold"
+              },
+              "refId": "C",
+              "relativeTimeRange": {
+                "from": 3600,
+                "to": 0
+              }
+            }
+          ],
+          "execErrState": "KeepLast",
+          "for": "0s",
+          "labels": {
+            "service": "groundhum"
+          },
+          "noDataState": "OK",
+          "title": "Data was lost",
+          "uid": "groundhum-loss"
+        },
+        {
+          "annotations": {
+            "summary": "The monitor of {{ .Labels.site }} finds stations out of place."
+          },
+          "condition": "C",
+          "data": [
+            {
+              "datasourceUid": "groundhum",
+              "model": {
+                "alias": "",
+                "datasource": {
+                  "type": "influxdb",
+                  "uid": "groundhum"
+                },
+                "query": "SELECT count(\"id\") FROM \"alert\" WHERE \"kind\" =~ /^(position)$/ AND \"state\" =~ /^(firing|worse)$/ AND $timeFilter GROUP BY \"site\"",
+                "rawQuery": true,
+                "refId": "A",
+                "resultFormat": "time_series"
+              },
+              "refId": "A",
+              "relativeTimeRange": {
+                "from": 3600,
+                "to": 0
+              }
+            },
+            {
+              "datasourceUid": "__expr__",
+              "model": {
+                "expression": "A",
+                "reducer": "last",
+                "refId": "B",
+                "type": "reduce"
+              },
+              "refId": "B",
+              "relativeTimeRange": {
+                "from": 3600,
+                "to": 0
+              }
+            },
+            {
+              "datasourceUid": "__expr__",
+              "model": {
+                "conditions": [
+                  {
+                    "evaluator": {
+                      "params": [
+                        0
+                      ],
+                      "type": "gt"
+                    }
+                  }
+                ],
+                "expression": "B",
+                "refId": "C",
+                "type": "threshold"
+              },
+              "refId": "C",
+              "relativeTimeRange": {
+                "from": 3600,
+                "to": 0
+              }
+            }
+          ],
+          "execErrState": "KeepLast",
+          "for": "0s",
+          "labels": {
+            "service": "groundhum"
+          },
+          "noDataState": "OK",
+          "title": "Station positions are wrong",
+          "uid": "groundhum-position"
         },
         {
           "annotations": {

@@ -97,7 +97,8 @@ def test_every_column_of_every_query_has_data(influxd, filled, name):
 
 def test_every_rule_has_data_and_only_the_softening_fires(influxd, filled):
     beat_s = stored(filled, "heartbeat")[-1].time_ns / NS
-    firing = {title: firing_sites(influxd, rule) for title, rule in RULES.items()}
+    no_cause = ("Data was lost", "Station positions are wrong")  # test_grafana_alerts.py gives them one
+    firing = {title: firing_sites(influxd, rule) for title, rule in RULES.items() if title not in no_cause}
     firing["Monitor gone silent"] = firing_sites(influxd, RULES["Monitor gone silent"], beat_s)
     assert firing.pop("Ground velocity changed") == [SITE]
     firing.pop("Alerts stay open")  # whether a heartbeat has come since the alert depends on this machine's speed

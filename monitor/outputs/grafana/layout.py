@@ -18,10 +18,10 @@ class _Events(Dataquery):
     """An annotation's query, in the shape that the InfluxDB data source's own editor saves."""
 
     text: str
-    tags: str = ""
+    tags: str
 
     def to_json(self) -> dict[str, object]:
-        columns = {"textColumn": "text", "tagsColumn": self.tags}
+        columns = {"titleColumn": "title", "textColumn": "text", "tagsColumn": self.tags}
         return {"refId": "Anno", "fromAnnotations": True, "rawQuery": True, "query": self.text, **columns}
 
 
@@ -83,5 +83,7 @@ def _variable(name: str, query: str, several: bool) -> model.VariableModel:
 
 def _annotations() -> list[model.AnnotationQuery]:
     scope = f"WHERE {SITE} AND $timeFilter"
-    alerts = _Events(f'SELECT "message" AS "text", "site", "kind", "state" FROM "alert" {scope}', "site,kind,state")
+    # Grafana drops a row that has an empty column, so severity, which old alerts lack, is left out.
+    columns = '"kind" AS "title", "message" AS "text", "site", "station", "state"'
+    alerts = _Events(f'SELECT {columns} FROM "alert" {scope}', "site,station,state")
     return [model.AnnotationQuery("Alerts", DATA_SOURCE, icon_color="red", target=alerts)]

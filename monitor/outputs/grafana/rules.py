@@ -8,6 +8,7 @@ from typing import Literal
 
 from grafana_foundation_sdk.models import alerting, expr
 
+from monitor.config.alerts import AlertKind
 from monitor.outputs.grafana.queries import DATA_SOURCE_UID, Query
 from monitor.outputs.grafana.scales import STALE_S
 
@@ -21,21 +22,26 @@ _SITE = "{{ .Labels.site }}"  # not $labels, which provisioning from a file may 
 def rules() -> list[alerting.Rule]:
     # Without fill(0), a silent site would drop out of the answer, and Grafana takes a missing series for resolved.
     beats = 'SELECT count("open_alerts") FROM "heartbeat" WHERE $timeFilter GROUP BY time(5m), "site" fill(0)'
-    changes = (
-        'SELECT count("id") FROM "alert" WHERE "kind" =~ /^(velocity|waveform)_change$/ '
-        'AND "state" =~ /^(firing|worse)$/ AND $timeFilter GROUP BY "site"'
-    )
+    changes, losses, swaps = _fired("velocity_change", "waveform_change"), _fired("data_loss"), _fired("position")
     silent = _rule("silent", "Monitor gone silent", "has sent no heartbeat", beats, _REMEMBERED_S, ("lt", 1), "5m")
     # One rule is enough to tell of an empty or unreachable database.
     silent.no_data_state, silent.exec_err_state = "NoData", "Error"
     age, alerts, grade = _last("heartbeat", "data_age_s"), _last("heartbeat", "open_alerts"), _last("verdict", "grade")
     return [
         silent,
+        # This stands for the monitor's no_data alert too: one outage should not be told twice.
         _rule("stale", "Data has stopped", "runs, but gets no fresh data", age, 600, ("gt", STALE_S), "2m"),
         _rule("change", "Ground velocity changed", "reports a change in the ground", changes, 3600, ("gt", 0), "0s"),
+        _rule("loss", "Data was lost", "reports lost packets", losses, 3600, ("gt", 0), "0s"),
+        _rule("position", "Station positions are wrong", "finds stations out of place", swaps, 3600, ("gt", 0), "0s"),
         _rule("open", "Alerts stay open", "has unresolved alerts", alerts, 600, ("gt", 0), "15m"),
         _rule("poor", "Survey is poor", "grades its survey as poor", grade, 1800, ("gt", 1), "30m"),
     ]
+
+
+def _fired(*kinds: AlertKind) -> str:
+    which = f'"kind" =~ /^({"|".join(kinds)})$/ AND "state" =~ /^(firing|worse)$/'
+    return f'SELECT count("id") FROM "alert" WHERE {which} AND $timeFilter GROUP BY "site"'
 
 
 def _last(measurement: str, field: str) -> str:

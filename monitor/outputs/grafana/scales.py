@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import get_args
 
 from grafana_foundation_sdk.models import dashboard as model
 
-from monitor.config.alerts import AlertSettings
+from monitor.config.alerts import AlertKind, AlertSettings
 from monitor.results.station_limits import COUPLING_DB, HUM_DB, LEVEL_DB, MAX_CLIPPED, MIN_WHOLE, WEAK_DBM
 
 STALE_S = 600  # ten default steps without a result; a judgement
@@ -52,6 +53,7 @@ BEARING = Scale("degree", 0, limits=(0, 360))
 GRADE = Scale(words={"0": ("good", "green"), "1": ("fair", "orange"), "2": ("poor", "red")})
 PASSED = Scale(words={"true": ("yes", "green"), "false": ("no", "orange")})
 ALERT_STATE = Scale(words={"firing": ("firing", "red"), "worse": ("worse", "red"), "resolved": ("resolved", "green")})
+ALERT_KIND = Scale(words={kind: (kind.replace("_", " "), "text") for kind in get_args(AlertKind)})
 TROUBLES = Scale(decimals=0, base="green", steps=((1, "red"),), limits=(0, None))
 DATA_AGE = Scale("s", base="green", steps=((AlertSettings().silence_s, "orange"), (STALE_S, "red")))
 COVERAGE = Scale("percentunit", 0, "red", ((0.5, "orange"), (MIN_WHOLE, "green")), limits=(0, 1))

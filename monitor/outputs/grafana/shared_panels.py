@@ -20,7 +20,7 @@ def array_change() -> Panel:
 def alert_log(by: tuple[str, ...] = ()) -> Panel:
     columns = {
         "State": ("state", scales.ALERT_STATE),
-        "Kind": ("kind", scales.PLAIN),
+        "Kind": ("kind", scales.ALERT_KIND),
         "Severity": ("severity", scales.PLAIN),
         "Where": ("station", scales.PLAIN),
         "Message": ("message", scales.PLAIN),

@@ -6,6 +6,7 @@ from monitor.outputs.grafana import scales
 from monitor.outputs.grafana.layout import dashboard
 from monitor.outputs.grafana.panels import graph, table, timeline
 from monitor.outputs.grafana.queries import SITE, STATIONS, history
+from monitor.outputs.grafana.shared_panels import alert_log
 
 _DROPS = ("late", "duplicate", "overflow", "malformed", "queue_full")
 
@@ -39,7 +40,9 @@ def field_qc() -> Dashboard:
         _each_station("Battery", "Of nodes that send battery_v.", "link", 'min("battery_v")', scales.VOLTS),
         _each_station("Radio signal", "Of nodes that send signal_dbm.", "link", 'mean("signal_dbm")', scales.SIGNAL),
     ]
-    return dashboard("field-qc", "Field QC", [_stations(), sensors, faults, links, _gather(), _intake()], "stations")
+    return dashboard(
+        "field-qc", "Field QC", [_stations(), sensors, faults, links, _gather(), _intake(), [alert_log()]], "stations"
+    )
 
 
 def _each_station(title: str, about: str, measurement: str, aggregate: str, scale: scales.Scale) -> Panel:
