@@ -12,6 +12,7 @@ from paho.mqtt.properties import Properties
 from acquisition.errors import InputError
 
 _SESSION_EXPIRY_S = 7 * 86400
+_IN_FLIGHT = 1000  # messages per round trip; without it, Mosquitto sends 20
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class Broker:
         if self.protocol == "5":
             properties = Properties(PacketTypes.CONNECT)
             properties.SessionExpiryInterval = _SESSION_EXPIRY_S if session else 0
+            properties.ReceiveMaximum = _IN_FLIGHT
             options |= {"protocol": aiomqtt.ProtocolVersion.V5, "clean_start": not session, "properties": properties}
         else:
             options |= {"protocol": aiomqtt.ProtocolVersion.V311, "clean_session": not session}

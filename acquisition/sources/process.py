@@ -18,6 +18,7 @@ import numpy as np
 import zmq
 import zmq.asyncio
 
+from acquisition import event_loop
 from acquisition.errors import InputError
 from acquisition.packet import Packet
 from acquisition.sds import SdsWriter
@@ -96,6 +97,14 @@ class Acquisition:
         stop_signal.close()
 
 
+def is_closed(pipe: Connection) -> bool:
+    """Whether the other end, which sends nothing, has been closed."""
+    try:
+        return pipe.poll()
+    except BrokenPipeError:  # as Windows reports it
+        return True
+
+
 def _pack(batch: Batch) -> list[bytes]:
     header = {
         "packets": [(p.channel, p.start_ns, p.rate_hz, len(p.samples), p.telemetry) for p in batch.packets],
@@ -128,7 +137,7 @@ def _main(job: _Job, stop: Connection, level: int) -> None:
     logging.basicConfig(level=logging.ERROR, format="%(message)s")
     logging.getLogger("acquisition").setLevel(level)
     context = zmq.asyncio.Context()
-    asyncio.run(_forward(job, context.socket(zmq.PUSH), stop))
+    event_loop.run(_forward(job, context.socket(zmq.PUSH), stop))
     context.term()
 
 
@@ -154,11 +163,11 @@ async def _forward(job: _Job, socket: zmq.asyncio.Socket, stop: Connection) -> N
             if archive is not None and (lost := archive.write(batch.packets)):
                 batch.dropped["not_archived"] += lost
             await send(_pack(batch))
-            if stop.poll():
+            if is_closed(stop):
                 running.cancel()
         if parent is not None and not parent.is_alive():
             os._exit(0)  # at once: a new monitor may be about to take over the broker's session
-        if stop.poll():  # the other end has been closed
+        if is_closed(stop):
             running.cancel()
         await asyncio.sleep(_GATHER_S)
     last: dict[str, object] = {"end": True}
@@ -169,6 +178,6 @@ async def _forward(job: _Job, socket: zmq.asyncio.Socket, stop: Connection) -> N
     except InputError as error:
         last = {"error": str(error)}
     await send([json.dumps(last).encode(), b""])
-    while parent is not None and parent.is_alive() and not stop.poll():  # stay until all has been read
+    while parent is not None and parent.is_alive() and not is_closed(stop):  # stay until all has been read
         await asyncio.sleep(_GATHER_S)
     socket.close(linger=30_000 if parent is not None and parent.is_alive() else 0)

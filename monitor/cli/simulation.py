@@ -105,8 +105,7 @@ def publish(
     ca_file: options.CaFile = None,
 ) -> None:
     """Play files out as live nodes would, over SeedLink or MQTT."""
-    import asyncio
-
+    from acquisition import event_loop
     from acquisition.errors import InputError
     from acquisition.files.archive import Archive
     from acquisition.publish.playback import Mischief
@@ -127,10 +126,10 @@ def publish(
         )
 
     if address.is_mqtt:
-        asyncio.run(send_mqtt(packets, address, topic, speed, mischief, payload == "json"))
+        event_loop.run(send_mqtt(packets, address, topic, speed, mischief, payload == "json"))
     else:
         linger_s = math.inf if linger is None else linger
-        asyncio.run(serve_seedlink(packets, list(archive.channels), address, speed, mischief, linger_s, listening))
+        event_loop.run(serve_seedlink(packets, list(archive.channels), address, speed, mischief, linger_s, listening))
 
 
 COMMANDS = (simulate, publish)

@@ -6,6 +6,7 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
+from acquisition import event_loop
 from acquisition.errors import InputError
 from acquisition.sources.inbox import Inbox
 from acquisition.sources.source import Source
@@ -33,7 +34,7 @@ def listen_for_channels(source: Source, stations: int, timeout_s: float, name: s
         task.cancel()
         return rates_hz
 
-    if not (rates_hz := asyncio.run(listen())):
+    if not (rates_hz := event_loop.run(listen())):
         raise InputError(f"{name}: no data came in {timeout_s:g} s; check the address, or raise --wait")
     return rates_hz
 
@@ -57,7 +58,7 @@ output = "out"  # relative paths start at this file's folder
 {blocks}
 
 [windows]
-lateness_s = 30  # packets that come later than this are counted and dropped
+lateness_s = 30  # results wait this long for a packet; later ones are folded in
 # length_s = {plan.window_s:g}
 # rate_hz = {plan.grid.rate_hz:g}
 

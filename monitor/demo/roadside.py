@@ -11,12 +11,14 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from acquisition import event_loop
 from acquisition.errors import InputError
 from acquisition.packet import NS
 from acquisition.publish.playback import Mischief
 from acquisition.simulator.scenarios import with_scenario
 from acquisition.simulator.survey import Survey
 from acquisition.simulator.synthesis import simulate
+from acquisition.sources.process import is_closed
 from monitor.config.alerts import ChangeSettings
 from monitor.config.connections import SourceSettings
 from monitor.config.settings import Site, StackSettings
@@ -76,7 +78,7 @@ def _serve(survey: Survey, speed: float, parent: Connection) -> None:
         serving = asyncio.create_task(
             serve_seedlink(packets, channels, address, speed, Mischief(), _LINGER_S, parent.send)
         )
-        while not serving.done() and not parent.poll():
+        while not serving.done() and not is_closed(parent):
             await asyncio.sleep(0.5)
 
-    asyncio.run(serve_while_wanted())
+    event_loop.run(serve_while_wanted())

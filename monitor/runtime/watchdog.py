@@ -9,6 +9,7 @@ from monitor.alerts.lifecycle import read_alerts
 from monitor.alerts.supply import CLOCK, NO_DATA, SupplyAlerts, silence_cause
 from monitor.config.settings import Site
 from monitor.outputs.destinations import Outputs
+from monitor.outputs.sinks.feeder import Feeder
 from monitor.results.status import BEAT_S
 from monitor.runtime.engine import Engine
 from monitor.runtime.intake import Intake
@@ -55,7 +56,7 @@ class Watchdog:
         is_from_files = all(source.path is not None for source in self._site.source) and bool(self._site.source)
         channels = engine.channels.slots if engine and not is_from_files else {}
         document = self._intake.document(channels, (engine and engine.pipeline.start_ns) or 0, has_ended)
-        document["notes"] = [f"{one.name}: {one.failure}." for one in self._outputs.feeders if one.failure]
+        document["notes"] = [note for feeder in self._outputs.feeders for note in _notes_on(feeder)]
         if self._files is not None:
             document["changed_files"] = self._files.changed()
             document["notes"] += [self._files.complaint] if self._files.complaint else []
@@ -95,3 +96,10 @@ class Watchdog:
         drops["wrong_time"] *= not supply.alerts.is_open(CLOCK)
         yield from supply.note_losses(drops, document["missing"], time_ns)
         yield from supply.note_time(intake.timeline.is_in_the_future, time_ns)
+
+
+def _notes_on(feeder: Feeder) -> Iterator[str]:
+    if feeder.failure:
+        yield f"{feeder.name}: {feeder.failure}; results wait in the store."
+    if feeder.tally.skipped:
+        yield f"{feeder.name} has refused {feeder.tally.skipped} points: {feeder.tally.skip_reason}."

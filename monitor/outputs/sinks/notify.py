@@ -3,7 +3,6 @@
 Addresses often hold secrets, so only their scheme and a digest ever appear in a message or the store.
 """
 
-import asyncio
 import hashlib
 import json
 import logging
@@ -12,6 +11,7 @@ from typing import Annotated, Self, TypedDict
 
 from pydantic import Field, model_validator
 
+from acquisition import event_loop
 from acquisition.errors import InputError
 from acquisition.packet import iso_time
 from monitor.alerts.lifecycle import WHOLE_ARRAY, severity_of
@@ -129,7 +129,7 @@ def _mqtt(address: str, settings: NotifySettings) -> Send:
         except aiomqtt.MqttError as error:
             raise SinkError(str(error)) from None
 
-    return lambda body: asyncio.run(publish(body))
+    return lambda body: event_loop.run(publish(body))
 
 
 def _apprise(address: str, settings: NotifySettings) -> Send:

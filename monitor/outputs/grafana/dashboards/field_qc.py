@@ -8,7 +8,7 @@ from monitor.outputs.grafana.panels import graph, table, timeline
 from monitor.outputs.grafana.queries import SITE, STATIONS, history
 from monitor.outputs.grafana.shared_panels import alert_log
 
-_DROPS = ("late", "duplicate", "overflow", "malformed", "queue_full")
+_DROPS = ("late", "duplicate", "overflow", "malformed", "queue_full", "wrong_time")
 
 
 def field_qc() -> Dashboard:
