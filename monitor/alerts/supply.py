@@ -117,7 +117,7 @@ class SupplyAlerts:
 def _holes_in_words(missing: Missing, ease: float) -> list[str]:
     if missing["all_s"] >= ease * _LEAST_ALL_S:
         hint = "a broker's queue or a server's buffer may be too short, or a shared link is failing"
-        return [f"{duration_words(missing['all_s'])} never came from any station ({hint})"]
+        return [f"{duration_words(missing['all_s'])} never came from most stations ({hint})"]
     if missing["worst_s"] >= ease * max(_LEAST_WORST_S, _WORST_SHARE * missing["span_s"]):
         return [f"{duration_words(missing['worst_s'])} never came from {missing['worst_station']} (check its radio)"]
     return []

@@ -7,7 +7,6 @@ from typing import TypedDict, cast
 
 from acquisition.packet import NS
 from monitor.alerts.lifecycle import Alert
-from monitor.config.plan import find_station
 from monitor.results.station_limits import COUPLING_DB, HUM_DB, LEVEL_DB, MAX_CLIPPED, MIN_WHOLE, WEAK_DBM
 from monitor.store.documents import ArrayDocument
 from monitor.store.intake import IntakeDocument
@@ -76,7 +75,7 @@ def read_station_statuses(
         }
         problems += [problem for problem, present in found.items() if present and problem not in problems]
         causes = [problem for problem in problems if problem in ("silent", "dead")]  # the rest follows from those
-        causes = ["clock"] if find_station(name, list(wrong_s)) is not None else causes
+        causes = ["clock"] if name in wrong_s else causes
         stations.append({"name": name, "x_m": x_m, "y_m": y_m, **own, "problems": causes or problems})
     return stations
 

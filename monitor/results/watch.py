@@ -32,16 +32,17 @@ class Watch:
             "data is being lost": loss is not None and loss["severity"] != "notice",
             "a server is not connected": not all(one["connected"] for one in connections),
             "the array's clocks have jumped": self.told(CLOCK) is not None,
-            "stations send that are not in the table": bool(self.intake and self.intake["unknown_stations"]),
         }
         return [flaw for flaw, present in flaws.items() if present]
 
 
 def with_watch(verdict: Verdict, watch: Watch) -> Verdict:
     verdict = verdict | {"fixes": [*_fixes(watch), *verdict["fixes"]]}
-    if (headline := _stoppage(watch)) is None:
-        return verdict
-    return verdict | {"grade": "poor", "headline": headline, "time_advice": "", "more_s": None}
+    if (headline := _stoppage(watch)) is not None:
+        return verdict | {"grade": "poor", "headline": headline, "time_advice": "", "more_s": None}
+    if watch.state == "waiting" and verdict["grade"] == "good":
+        return verdict | {"grade": "waiting", "headline": "Waiting for the first results since the monitor started."}
+    return verdict
 
 
 def _stoppage(watch: Watch) -> str | None:

@@ -30,7 +30,7 @@ def open_deployment(
     store: Store, earlier: Engine | None, closed: ClosedDeployment | None, from_ns: int
 ) -> Engine | None:
     """The one that was asked for, with the packets that the `earlier` engine still holds."""
-    deployments = read_deployments(store)
+    deployments, from_ns = read_deployments(store), max(from_ns, (earlier and earlier.pipeline.end_ns) or 0)
     if (request := deployments["request"]) is not None:
         deployments |= {"present": request["name"], "request": None}
     if closed is not None:
@@ -40,7 +40,7 @@ def open_deployment(
         return None
     store.remove(*RESULTS.values(), *STACKS.values(), WAVEFORMS, PROFILE, PRODUCT_RESULTS)
     engine = Engine(earlier.site, earlier.plan, earlier.channels, earlier.outputs, is_live=True)
-    engine.aligner.begin_at(from_ns)
+    engine.aligner.begin_at(from_ns - engine.plan.grid.length_ns + 1)
     for packet in earlier.aligner.held:
         engine.aligner.add(packet)
     return engine

@@ -15,7 +15,6 @@ from monitor.pipeline.gathers import gather_measures, stack_document, traces_doc
 from monitor.pipeline.pipeline import Pipeline
 from monitor.results.status import read_status, verdict_point
 from monitor.store.curve_rows import dispersion_document
-from monitor.store.deployments import read_deployments
 from monitor.store.documents import (
     ARRAY,
     PRODUCT_RESULTS,
@@ -38,7 +37,6 @@ class Engine:
         self.aligner = Aligner(channels, plan.grid, note_gaps=is_live)
         self.pipeline = Pipeline(site, plan, channels)
         self.aliases = Aliases()
-        self.since_ns = read_deployments(outputs.store)["since_ns"]
         self.checkpoint_needed = False  # an alert or a baseline has come since the last checkpoint
         log.info("%s", plan.describe())
 

@@ -88,18 +88,24 @@ class Intake:
         """In the table, of a station as the data names it."""
         return self.candidates.station_index(f"{station}..")
 
-    def document(self, channels: Iterable[str], since_ns: int, has_ended: bool = False) -> IntakeDocument:
-        """Holes are looked for in the `channels` that are in use, from a time on."""
-        jitter_s = {station_of(channel): value for channel, value in self._stamps.jitter_s.items()}
+    def document(self, channels: ChannelMap | None, since_ns: int, has_ended: bool = False) -> IntakeDocument:
+        """Holes are looked for in the `channels` that are in use, from a time on, unless all comes from files."""
+        names, sources = (channels or self.candidates).names, self._site.source
+        is_from_files = bool(sources) and all(source.path is not None for source in sources)
+
+        def by_name(values: Mapping[str, float]) -> dict[str, float]:
+            return {names[at]: value for name, value in values.items() if (at := self.index_of(name)) is not None}
+
+        in_use = channels.slots if channels and not is_from_files else {}
         return {
             "connections": list(self.connections.values()),
             "dropped": dict(+self.dropped),
-            "missing": self._missing(channels, since_ns, 0 if has_ended else LEAP_NS + self._lateness_ns),
+            "missing": self._missing(in_use, since_ns, 0 if has_ended else LEAP_NS + self._lateness_ns),
             "unknown_stations": sorted(self.candidates.unknown)[:_MOST_UNKNOWN],
-            "wrong_time_s": self.timeline.offsets_s,
-            "lag_s": self.pace.lags_s(),
-            "awaited": list(self.pace.awaited_ns(self.timeline.front_ns)),
-            "jitter_ms": {station: 1e3 * value for station, value in jitter_s.items()},
+            "wrong_time_s": by_name(self.timeline.offsets_s),
+            "lag_s": by_name(self.pace.lags_s()),
+            "awaited": list(by_name(self.pace.awaited_ns(self.timeline.front_ns))),
+            "jitter_ms": by_name({station_of(name): 1e3 * value for name, value in self._stamps.jitter_s.items()}),
             "changed_files": [],
             "notes": [],
         }
@@ -167,7 +173,7 @@ class Intake:
             totals_ns.append(sum(lengths_ns))
             worst = max(worst, (sum(length_ns for length_ns in lengths_ns if length_ns < silence_ns), channel))
         return {
-            "all_s": sorted(totals_ns)[len(totals_ns) // 10] / NS if totals_ns else 0.0,
+            "all_s": sorted(totals_ns)[len(totals_ns) // 4] / NS if totals_ns else 0.0,
             "worst_s": worst[0] / NS,
             "worst_station": station_of(worst[1]) if worst[0] else None,
             "span_s": min(front_ns - max(self.timeline.first_ns, since_ns), RECENT_NS) / NS,

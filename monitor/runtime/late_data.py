@@ -27,7 +27,6 @@ log = logging.getLogger(__name__)
 _QUIET_S, _LONGEST_WAIT_S = 2.0, 30.0  # for the rest of an upload, before a revision begins
 _REST = 3.0  # times as long as the last revision took, so that revisions take at most a quarter of the time
 _SLICE_S = 0.1  # of work between two batches
-_BEGINNING = 0  # the time of the restart point before any window
 NOT_REVISED = ("alert", "heartbeat", "ingest", "link", "verdict", "vs", "site_class")
 
 
@@ -39,6 +38,7 @@ class LateData:
         self._revision: Iterator[None] | None = None
         self._revised_ns: int | None = None  # its earliest window
         self._work_s = 0.0
+        self._closed_ns = engine.aligner.closed_ns or 0
         self._uncertain = 0  # late packets that the results do not hold yet
 
     @property
@@ -64,8 +64,7 @@ class LateData:
             if self._journal.restarts_ns and packet.end_ns > self._journal.restarts_ns[0] - grid.margin_ns:
                 late.append(packet)
             elif packet.end_ns <= closed_ns - grid.margin_ns:
-                is_between = closed_ns - grid.length_ns <= packet.end_ns and packet.start_ns < self.engine.since_ns
-                aligner.dropped["between_deployments" if is_between else "late"] += 1
+                aligner.dropped["late"] += 1
         if late:
             self._journal.put_packets(late)
             first_ns = max(grid.floor_ns(min(p.start_ns for p in late) - grid.margin_ns), self._journal.restarts_ns[0])
@@ -79,8 +78,9 @@ class LateData:
         engine, journal, produced = self.engine, self._journal, False
         for window in windows:
             latest_ns = journal.restarts_ns[-1] if journal.restarts_ns else None
-            if self._keep(window, engine.pipeline, latest_ns) is not None and window.gaps is not None:
+            if self._keep(window, self._closed_ns, engine.pipeline, latest_ns) is not None and window.gaps is not None:
                 journal.put_packets(window.gaps.loose_ends)
+            self._closed_ns = window.end_ns
             produced |= engine.process([] if window.is_empty else [window])
         return produced
 
@@ -114,15 +114,12 @@ class LateData:
     def _is_due(self, now_s: float) -> bool:
         return now_s > self._rested_s and (now_s - self._latest_s > _QUIET_S or now_s - self._since_s > _LONGEST_WAIT_S)
 
-    def _keep(self, window: Window, pipeline: Pipeline, restart_ns: int | None) -> int | None:
-        """Before the pipeline takes the window. Gives the restart point from which it can be reached, if any."""
+    def _keep(self, window: Window, closed_ns: int, pipeline: Pipeline, restart_ns: int | None) -> int | None:
+        """Before the pipeline, which stands at `closed_ns`, takes the window. Gives its restart point, if any."""
         if not self.engine.site.windows.horizon_s:
             return None
         if lacks := self._lacks_data(window):
-            is_first = pipeline.end_ns is None and restart_ns is None and not self.engine.since_ns
-            restart_ns = self._journal.note_restart(
-                _BEGINNING if is_first else window.start_ns, pipeline.state, restart_ns
-            )
+            restart_ns = self._journal.note_restart(closed_ns, pipeline.state, restart_ns)
         if restart_ns is not None:
             self._journal.put_window(window, lacks)
         return restart_ns
@@ -141,7 +138,7 @@ class LateData:
         pipeline.dvv.borrow_references(engine.pipeline.dvv)
         pipeline.restore(state)
         restarts_ns, alerts = [first_ns], list[Point]()
-        written_ns = pipeline.end_ns
+        written_ns, closed_ns = pipeline.end_ns, first_ns
 
         def is_spared(point: Point) -> bool:
             """At the restart point's own time, only a step that was cut short there can be out of date."""
@@ -150,7 +147,7 @@ class LateData:
             return is_earlier or point.measurement in NOT_REVISED
 
         for window in self._mended_windows(first_ns):
-            restart_ns = self._keep(window, pipeline, restarts_ns[-1])
+            restart_ns, closed_ns = self._keep(window, closed_ns, pipeline, restarts_ns[-1]), window.end_ns
             restarts_ns += [] if restart_ns is None or restart_ns == restarts_ns[-1] else [restart_ns]
             pipeline.awaited_ns = engine.pipeline.awaited_ns
             if points := [] if window.is_empty else list(pipeline.add(window)):

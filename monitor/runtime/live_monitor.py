@@ -30,7 +30,7 @@ from monitor.runtime.reloading import SiteFiles
 from monitor.runtime.replay import match_channels
 from monitor.runtime.vs_profiler import VsProfiler
 from monitor.runtime.watchdog import Watchdog
-from monitor.store.deployments import read_deployments
+from monitor.store.deployments import move_start, read_deployments
 from monitor.store.documents import ORIGINS, RESET_REQUEST
 from monitor.store.retention import thin
 
@@ -163,6 +163,8 @@ class LiveMonitor:
     def _use(self, engine: Engine) -> LateData:
         """Late data cannot reach back beyond this."""
         self._journal.clear()
+        self._profiler.close()
+        self._profiler = VsProfiler(self._site.inversion)
         engine.aligner.dropped, engine.checkpoint_needed = self.intake.dropped, True
         self._late = LateData(engine, self._journal)
         return self._late
@@ -248,6 +250,7 @@ class LiveMonitor:
         shift_ns = (jump.first_ns - (engine.pipeline.end_ns or jump.first_ns)) // step_ns * step_ns
         if shift_ns < 0:
             self._outputs.store.move_back(jump.first_ns, -shift_ns, NOT_REVISED)
+            move_start(self._outputs.store, shift_ns)
         self._use(succeed(engine, engine.channels, shift_ns=shift_ns))
         self._watchdog.note_jump(jump)
 
@@ -295,8 +298,6 @@ class LiveMonitor:
         if self._late is not None:
             self._settle(self._late, end_ns + self._late.engine.plan.grid.margin_ns)
         closed = close_deployment(store, self.engine)
-        self._profiler.close()
-        self._profiler = VsProfiler(self._site.inversion)
         with store.transaction():
             if (engine := open_deployment(store, self.engine, closed, end_ns)) is not None:
                 checkpoint.save(self._use(engine).engine, self.positions, intake.state(), None)

@@ -53,9 +53,8 @@ class Watchdog:
         """True if an alert has changed."""
         if not (self._looks.due() or at_once):
             return False
-        is_from_files = all(source.path is not None for source in self._site.source) and bool(self._site.source)
-        channels = engine.channels.slots if engine and not is_from_files else {}
-        document = self._intake.document(channels, (engine and engine.pipeline.start_ns) or 0, has_ended)
+        channels, since_ns = (engine.channels, engine.pipeline.start_ns or 0) if engine else (None, 0)
+        document = self._intake.document(channels, since_ns, has_ended)
         document["notes"] = [note for feeder in self._outputs.feeders for note in _notes_on(feeder)]
         if self._files is not None:
             document["changed_files"] = self._files.changed()

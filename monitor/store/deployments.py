@@ -62,6 +62,12 @@ def rename_present(store: Store, name: str) -> None:
             store.put(DEPLOYMENTS, deployments | {"present": name})
 
 
+def move_start(store: Store, shift_ns: int) -> None:
+    """Of the present one, when its clocks have been set back."""
+    if (deployments := read_deployments(store))["since_ns"]:
+        store.put(DEPLOYMENTS, deployments | {"since_ns": deployments["since_ns"] + shift_ns})
+
+
 def folder_of(store: Store, name: str) -> Path:
     for closed in read_deployments(store)["earlier"]:
         if closed["name"] == name:

@@ -145,17 +145,19 @@ class Store:
         query = f"{_POINTS} WHERE measurement = ? AND time_ns BETWEEN ? AND ? ORDER BY time_ns, tags"
         return (_point(row) for row in self._db.execute(query, (measurement, start_ns, end_ns)))
 
-    def sampled(self, measurement: str, span_ns: int, each: int, in_all: int, since_ns: int = 0) -> list[list[Point]]:
-        """Each series' points in the span up to the newest, and from `since_ns`: at most `each`, and about `in_all`.
+    def sampled(
+        self, measurement: str, span_ns: int, each: int, in_all: int, between_ns: tuple[int, int] = (0, _ALL_TIME)
+    ) -> list[list[Point]]:
+        """Each series' points in the span up to the newest `between_ns`, at most `each` and about `in_all`.
 
         A longer series gives the last point of each of that many even stretches. They are found through
         the index, so a year takes no longer than an hour.
         """
-        query = """SELECT id, tags, (SELECT min(time_ns) FROM points WHERE series = series.id),
-                   (SELECT max(time_ns) FROM points WHERE series = series.id)
-                   FROM series WHERE measurement = ? ORDER BY tags"""
-        series = [row for row in self._db.execute(query, (measurement,)) if row[2] is not None]
-        start_ns = max(max((row[3] for row in series), default=0) - span_ns, since_ns)
+        query = """SELECT id, tags, (SELECT min(time_ns) FROM points WHERE series = series.id AND time_ns >= ?2),
+                   (SELECT max(time_ns) FROM points WHERE series = series.id AND time_ns BETWEEN ?2 AND ?3)
+                   FROM series WHERE measurement = ?1 ORDER BY tags"""
+        series = [row for row in self._db.execute(query, (measurement, *between_ns)) if row[3] is not None]
+        start_ns = max((row[3] for row in series), default=0) - span_ns
         count = max(min(each, in_all // max(len(series), 1)), 2)
         query = """SELECT DISTINCT time_ns, fields FROM points WHERE id IN (
                        SELECT (SELECT id FROM points WHERE series = ?1 AND time_ns BETWEEN ?2 AND edge.value

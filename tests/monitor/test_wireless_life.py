@@ -99,7 +99,7 @@ def test_what_a_broker_loses_an_unknown_station_and_its_end_are_told(tmp_path):
             send([*between(760, 960), (800, stranger)], broker)
             (loss,) = wait_for(lambda: status_of(out)["alerts"])
             assert loss["kind"] == "data_loss"
-            assert float(re.search(r"(\d+) s never came from any station", loss["message"])[1]) == pytest.approx(
+            assert float(re.search(r"(\d+) s never came from most stations", loss["message"])[1]) == pytest.approx(
                 96, abs=8
             )
             status = status_of(out)

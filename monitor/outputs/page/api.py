@@ -1,5 +1,6 @@
 """The JSON API's answers. docs/page.md describes them."""
 
+import time
 from collections.abc import Callable, Mapping
 from typing import TypedDict
 
@@ -226,7 +227,9 @@ def history(store: Store, query: Query) -> HistoryAnswer:
     if not hours > 0 or "measurement" not in query:
         raise InputError("give measurement, and optionally a positive number of hours")
     span_ns, since_ns = round(min(hours, 1e6) * 3600 * NS), read_deployments(store)["since_ns"]
-    series = store.sampled(query["measurement"], span_ns, _HISTORY_POINTS, _HISTORY_TOTAL, since_ns)
+    run = store.get(RESULTS["run"])
+    until_ns = max(time.time_ns(), (run and run["end_ns"]) or 0)  # later points are from wrong clocks
+    series = store.sampled(query["measurement"], span_ns, _HISTORY_POINTS, _HISTORY_TOTAL, (since_ns, until_ns))
     return {
         "series": [
             {"tags": points[0].tags, "points": [{"time": iso_time(p.time_ns), **p.fields} for p in points]}
