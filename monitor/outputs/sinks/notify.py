@@ -3,7 +3,6 @@
 Addresses often hold secrets, so only their scheme and a digest ever appear in a message or the store.
 """
 
-import asyncio
 import hashlib
 import json
 import logging
@@ -12,6 +11,7 @@ from typing import Annotated, Self, TypedDict
 
 from pydantic import Field, model_validator
 
+from acquisition import event_loop
 from acquisition.errors import InputError
 from acquisition.packet import iso_time
 from monitor.alerts.lifecycle import WHOLE_ARRAY, severity_of
@@ -66,7 +66,9 @@ class Notifier:
         address = settings.address()
         scheme = address.partition("://")[0].lower() if "://" in address else "?"
         self.name = f"notify {scheme} {hashlib.sha256(f'{address} {settings.topic}'.encode()).hexdigest()[:6]}"
-        self._site, self._kinds = site, settings.kinds
+        self._site, self._kinds = site, set(settings.kinds)
+        if "silent_station" in self._kinds:  # whoever asks for one silent station wants to know if all are
+            self._kinds.add("no_data")
         self._severities = SEVERITIES[SEVERITIES.index(settings.min_severity) :]
         way = {"http": _webhook, "https": _webhook, "mqtt": _mqtt, "mqtts": _mqtt}.get(scheme, _apprise)
         self._send = way(address, settings)
@@ -76,9 +78,8 @@ class Notifier:
             kind, station, state = (point.tags[key] for key in ("kind", "station", "state"))
             severity = severity_of(point)
             if kind == "test" or (severity in self._severities and (not self._kinds or kind in self._kinds)):
-                title = f"groundhum {self._site}: {kind.replace('_', ' ')}" + (
-                    "" if state == "firing" else f" ({state})"
-                )
+                news = "closed by the operator" if "dismissed" in point.fields else state
+                title = f"groundhum {self._site}: {kind.replace('_', ' ')}" + f" ({news})" * (state != "firing")
                 self._send(
                     Notification(
                         site=self._site,
@@ -128,7 +129,7 @@ def _mqtt(address: str, settings: NotifySettings) -> Send:
         except aiomqtt.MqttError as error:
             raise SinkError(str(error)) from None
 
-    return lambda body: asyncio.run(publish(body))
+    return lambda body: event_loop.run(publish(body))
 
 
 def _apprise(address: str, settings: NotifySettings) -> Send:
