@@ -39,6 +39,7 @@ def hand_over(earlier: DvvMeter, meter: DvvMeter, succession: Succession, shift_
                 "last": scatter["last"][:, sources],
             },
             "residuals": [],
+            "bias": None,
         },
         "recorded_steps": state["recorded_steps"],
         "means": state["means"] + np.array([shift_s, 0, 0, 0, 0]),

@@ -120,7 +120,7 @@ class DvvMeter:
             self._readings[step] = read.usable, read.observation
             if read.standing.begins_spell:
                 level.begin_spell()
-        if read is not None and read.usable:
+        if read is not None and read.usable and not read.standing.is_stray:
             self.library.note_use(read.observation.shares[0], self._cadence.step_s)
             self._add_to_means(read.observation, level)
             level.update(read.observation, self._cadence.step_s, read.standing.earlier)

@@ -23,7 +23,7 @@ class Noise:
     stretch: float
 
     def is_like(self, other: "Noise") -> bool:
-        one, two = (NoiseField(np.zeros(2), *each.description, each.stretch) for each in (self, other))
+        one, two = (NoiseField(np.zeros(2), n.description[0], n.description[1], n.stretch) for n in (self, other))
         is_near = max(one.distance_from(two), two.distance_from(one)) <= 1
         return is_near and np.minimum(self.shares, other.shares).sum() >= _LEAST_OVERLAP
 
@@ -86,7 +86,7 @@ class Spells:
         self._earlier = self._earlier & ~own
 
     def state(self) -> SpellsState:
-        noises = [one and (one.description, one.shares, one.stretch) for one in (self._usual, self._spell)]
+        noises = [None if n is None else (n.description, n.shares, n.stretch) for n in (self._usual, self._spell)]
         return {"noises": noises, "earlier": self._earlier, "strays": self._strays}
 
     def restore(self, state: SpellsState) -> None:

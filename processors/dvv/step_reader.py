@@ -111,7 +111,7 @@ class StepReader:
         standing = self._spells.place(Noise(description, shares, fit.stretch), baseline)
         is_offset = standing.earlier is not None and shares @ standing.earlier > 0.5
         is_imitation = (misfit > _MOST_MISFIT and distance > _CHANGED_NOISE) or is_offset
-        usable = not standing.is_stray and not (is_far and (has_jumped or is_imitation))
+        usable = not (is_far and (has_jumped or is_imitation or standing.is_stray))
 
         spread = self.scatter.scale(found.shares) * found.formal_error
         if usable:
