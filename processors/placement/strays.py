@@ -1,0 +1,96 @@
+"""Finds a station that stands within the array, but far from where the table puts it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from processors.placement.band_phases import BandPhases
+from processors.placement.spac_model import SpacFit, distances_between, prediction_score, spac_coherency
+from processors.placement.swaps import CLEAR_GAIN, FITTING_SHARE, Arrangement
+from processors.survey_assessment import SLOW_M_S
+
+NEIGHBOURS = 8  # from which a station is predicted: the ring around it, on a grid
+_MOST_SEARCHED = 3  # stations; it bounds the work
+_SEARCH_STEPS = 11  # across the square of places that are tried
+_GROSS_SPACINGS = 1.5  # a source close by shifts a station by up to one
+_USUAL_SHARE = 0.4  # of the median station's score
+_LAGS_PER_PERIOD, _MOST_LAGS = 8, 2000
+
+
+@dataclass(frozen=True)
+class Stray:
+    station: int
+    beside: int  # the station nearest to where the data puts it
+    off_m: float  # from there to its place in the table
+    score: float  # how well the others predict it there
+
+
+def find_strays(
+    phases: BandPhases, positions_m: np.ndarray, spacing_m: float, heard: np.ndarray, arrangement: Arrangement
+) -> tuple[Stray, ...]:
+    """Among the stations that were set aside, or that the others barely predict.
+
+    The new place must be well away from the table's, and fit better than any clock error or reversal there.
+    """
+    fit, least = arrangement.fit, max(_USUAL_SHARE * float(np.median(arrangement.scores)), CLEAR_GAIN)
+    is_anchor = arrangement.scores > least
+    anchors, anchors_m = arrangement.stations[is_anchor], positions_m[arrangement.places[is_anchor]]
+    loose = heard.copy()
+    loose[[*anchors, *(station for cycle in arrangement.cycles for station in cycle)]] = False
+    if len(anchors) < 3 or not loose.any():
+        return ()
+    likeness = phases.coherency[fit.bands][:, loose][:, :, anchors].sum(axis=0)
+    phases, strays = BandPhases(phases.frequencies_hz[fit.bands], phases.values[fit.bands]), []
+    for row in np.argsort(-likeness.max(axis=1), kind="stable")[:_MOST_SEARCHED].tolist():
+        station, partner_m = int(np.flatnonzero(loose)[row]), anchors_m[likeness[row].argmax()]
+        near = _nearest(anchors_m, partner_m)
+        reach_m = np.linalg.norm(anchors_m[near[2]] - partner_m)
+        steps_m = np.linspace(-reach_m, reach_m, _SEARCH_STEPS)
+        trials_m = partner_m + np.stack(np.meshgrid(steps_m, steps_m), axis=-1).reshape(-1, 2)
+        weights, variance = _kriging(fit, anchors_m[near], trials_m)
+        coherency = phases.among(np.append(station, anchors[near])).coherency
+        error = 1 + np.sum(weights * (coherency[:, 1:, 1:] @ weights - 2 * coherency[:, 1:, :1]), axis=1)
+        scores = prediction_score(error, variance)
+        best = scores.argmax()
+        off_m = float(np.linalg.norm(trials_m[best] - positions_m[station]))
+        if off_m < _GROSS_SPACINGS * spacing_m or scores[best] < max(
+            least, FITTING_SHARE * prediction_score(variance, variance)[best]
+        ):
+            continue
+        near = _nearest(anchors_m, positions_m[station])
+        as_listed = _best_with_any_clock(
+            phases.among(np.append(station, anchors[near])), fit, anchors_m[near], positions_m[station], off_m
+        )
+        if scores[best] > max(as_listed, 0) + least:
+            strays.append(
+                Stray(station, int(anchors[_nearest(anchors_m, trials_m[best])[0]]), off_m, float(scores[best]))
+            )
+    return tuple(sorted(strays, key=lambda stray: stray.station))
+
+
+def _nearest(positions_m: np.ndarray, to_m: np.ndarray) -> np.ndarray:
+    return np.argsort(np.linalg.norm(positions_m - to_m, axis=1), kind="stable")[:NEIGHBOURS]
+
+
+def _kriging(fit: SpacFit, known_m: np.ndarray, wanted_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Weights [band, known, wanted] that predict the motion at the wanted places, and its variance [band, wanted]."""
+    model = fit.wavenumber_rad_m[:, None, None], fit.noise_share[:, None, None]
+    among = spac_coherency(distances_between(known_m, known_m), *model) + model[1] * np.eye(len(known_m))
+    towards = spac_coherency(distances_between(known_m, wanted_m), *model)
+    weights = np.linalg.inv(among) @ towards
+    return weights, 1 - np.sum(weights * towards, axis=1)
+
+
+def _best_with_any_clock(
+    phases: BandPhases, fit: SpacFit, neighbours_m: np.ndarray, place_m: np.ndarray, off_m: float
+) -> float:
+    """The first station's score at `place_m`, with either polarity, and any delay that could pass for `off_m`."""
+    weights, variance = _kriging(fit, neighbours_m, place_m[None])
+    predicted, frequencies_hz = np.sum(weights * phases.values[:, 1:], axis=1), phases.frequencies_hz
+    cross = (phases.values[:, 0] * predicted.conj()).reshape(len(predicted), -1, frequencies_hz.shape[1]).mean(axis=1)
+    step_s = 1 / (_LAGS_PER_PERIOD * frequencies_hz.max())
+    count = min(int(off_m / SLOW_M_S / step_s), _MOST_LAGS // 2)
+    turns = (2 * np.pi * frequencies_hz[:, :, None] * step_s * np.arange(-count, count + 1)).astype(np.float32)
+    match = np.mean(cross.real[:, :, None] * np.cos(turns) + cross.imag[:, :, None] * np.sin(turns), axis=1)
+    power = np.mean(np.abs(predicted) ** 2, axis=1, keepdims=True)
+    return float(prediction_score(1 + power - 2 * np.hstack([match, -match]), variance).max())

@@ -1,0 +1,97 @@
+"""Finds stations that stand in each other's places."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from processors.placement.spac_model import SpacFit, SpacModels
+
+# Scores; see spac_model.py. A swap of neighbours gains from 1 on a sparse real array to 10 on a line.
+CLEAR_GAIN = 0.6
+_LEAST_GAIN = 0.1  # below this, two places cannot be told apart
+FITTING_SHARE = 0.3  # of the score that the model expects at a place
+_STARTS, _MOST_SWAPS = 6, 16  # these bound the work
+_MOST_SET_ASIDE = 4
+FEWEST_STATIONS = 4  # with fewer, the odd one out cannot be told
+
+Cycle = tuple[int, ...]  # each station stands at the next one's place in the table, and the last at the first's
+
+
+@dataclass(frozen=True, eq=False)
+class Arrangement:
+    cycles: tuple[Cycle, ...]
+    places: np.ndarray  # [place] the stations' numbers in the table, without those that fit nowhere
+    stations: np.ndarray  # [place] the station that stands there
+    fit: SpacFit  # of the stations so arranged
+    scores: np.ndarray  # [place] how well the others predict the station there
+    confirmed: np.ndarray  # [place] the table's own station fits it, and no swap would be better
+
+
+def arrange(coherency: np.ndarray, models: SpacModels, heard: np.ndarray) -> Arrangement:
+    """The likeliest order of the `heard` stations (a mask) on the table's places.
+
+    A station with a wrong clock, polarity or coordinate fits none of them, and would push others from theirs. It is set
+    aside, and the search begins again.
+    """
+    kept = heard.copy()
+    while True:
+        places, own_models = np.flatnonzero(kept), models.among(kept)
+        own = _in_order(coherency, places)
+        order, fit = _search(own, own_models)
+        scores, expected = fit.station_scores()
+        cycles, is_doubtful = [], scores < -CLEAR_GAIN
+        listed_scores = scores.copy()  # [station] at its place in the table, with all other cycles put right
+        for cycle in _cycles(order):
+            members, undone = list(cycle), order.copy()
+            undone[members] = members
+            without = own_models.fit(_in_order(own, undone))
+            listed_scores[members] = without.station_scores()[0][members]
+            if fit.score - without.score < CLEAR_GAIN:
+                continue
+            least = np.maximum(FITTING_SHARE * expected[members], listed_scores[order[members]])
+            if np.all(scores[members] > least):
+                cycles.append(tuple(places[members].tolist()))
+            else:
+                is_doubtful[members] = True
+        if not is_doubtful.any() or len(places) <= max(FEWEST_STATIONS - 1, heard.sum() - _MOST_SET_ASIDE):
+            confirmed = (order == np.arange(len(order))) & (scores > np.maximum(FITTING_SHARE * expected, _LEAST_GAIN))
+            return Arrangement(tuple(cycles), places, places[order], fit, scores, confirmed)
+        at_best = np.maximum(scores, listed_scores[order])
+        kept[places[order[np.where(is_doubtful, at_best, np.inf).argmin()]]] = False
+
+
+def _search(coherency: np.ndarray, models: SpacModels) -> tuple[np.ndarray, SpacFit]:
+    """The station at each place. The best first swap can lead astray, or to a mirror image, so several are followed."""
+    listed, fit = np.arange(coherency.shape[1]), models.fit(coherency)
+    gains = np.triu(fit.swap_gains())
+    ends, seen = [(listed, fit)], set[bytes]()
+    for start in np.argsort(-gains, axis=None)[: min(_STARTS, np.count_nonzero(gains > _LEAST_GAIN))]:
+        order, swap = listed.copy(), list(divmod(start, len(listed)))
+        for _ in range(_MOST_SWAPS):
+            order[swap] = order[swap[::-1]]
+            if order.tobytes() in seen:
+                break
+            seen.add(order.tobytes())
+            fit = models.fit(_in_order(coherency, order))
+            further = fit.swap_gains()
+            swap = list(divmod(further.argmax(), len(listed)))
+            if further.max() < _LEAST_GAIN:
+                ends.append((order, fit))
+                break
+    return max(ends, key=lambda end: end[1].score - _LEAST_GAIN / 2 * np.count_nonzero(end[0] != listed))
+
+
+def _cycles(order: np.ndarray) -> list[Cycle]:
+    """Each begins with its lowest station."""
+    place_of, cycles = np.argsort(order).tolist(), list[Cycle]()
+    for first in np.flatnonzero(order != np.arange(len(order))).tolist():
+        if not any(first in cycle for cycle in cycles):
+            members = [first]
+            while place_of[members[-1]] != first:
+                members.append(place_of[members[-1]])
+            cycles.append(tuple(members))
+    return cycles
+
+
+def _in_order(coherency: np.ndarray, stations: np.ndarray) -> np.ndarray:
+    return coherency.take(stations, axis=1).take(stations, axis=2)
