@@ -28,9 +28,9 @@ class PositionAlert:
         self._names, self._alerts = names, alerts
         self._recent: list[list[Finding]] = []  # of each of the last checks
         self._accused: dict[Finding, str] = {}  # with the advice
-        self._confirmations = np.zeros(len(names), dtype=int)  # [station] since a check last found it misplaced
+        self._confirmations = np.zeros(len(names), dtype=int)  # [station] in a row
         self._calm_checks = 0  # that confirmed stations, since one found anything
-        self.doubted = np.zeros(len(names), dtype=bool)  # accused, or lately found misplaced and not confirmed since
+        self.doubted = np.zeros(len(names), dtype=bool)  # accused, or lately found misplaced and not confirmed now
 
     @property
     def misplaced(self) -> list[str]:
@@ -43,7 +43,7 @@ class PositionAlert:
     def update(self, positions: Positions, time_ns: int) -> Iterator[Point]:
         found = self._in_words(positions)
         self._recent = [*self._recent, list(found)][-_CHECKS:]
-        self._confirmations = np.where(self._mask(list(found)), 0, self._confirmations + positions.confirmed)
+        self._confirmations = (self._confirmations + 1) * positions.confirmed
         self._calm_checks = 0 if found else self._calm_checks + int(positions.confirmed.any())
         agreed = {
             finding: advice

@@ -6,14 +6,15 @@ import numpy as np
 
 from processors.placement.band_phases import BAND_OCTAVES, BandPhases, band_edges, band_phases
 from processors.placement.spac_model import SpacFit, SpacModels
-from processors.placement.strays import NEIGHBOURS, Stray, find_strays
+from processors.placement.strays import NEIGHBOURS, Stray, find_strays, score_with_any_clock
 from processors.placement.subarray import MOST_STATIONS, doubtful_subarray
 from processors.placement.swaps import CLEAR_GAIN, FEWEST_STATIONS, Arrangement, Cycle, arrange
 
 # A band gives a velocity if it has this score for each station and octave, and its waves are no longer than this.
 _LEAST_SCORE = 0.1
 _LONGEST_APERTURES = 2.0
-_RIVALS = 3  # of the stations that fit worst are tried as the one stray
+_RIVALS = 3  # of the stations that fit worst are tried as the one that is wrong
+_CLOCK_SPACINGS = 5  # a longer delay passes for no swap
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +47,11 @@ class PositionCheck:
     def check(self, spectra: np.ndarray, watched: np.ndarray | None = None) -> Positions:
         """`spectra` is [window, station, frequency] of the verticals, and zero where a station is left out.
 
-        An array of over 64 stations is checked where it fits worst, and around the `watched` stations (a mask).
+        The `watched` stations (a mask) are looked at closely even if they seem to fit. An array of over 64 stations is
+        checked around them, and where it fits worst.
         """
         phases, heard = band_phases(spectra, self._frequencies_hz, self._edges)
+        watched = np.zeros_like(heard) if watched is None else watched
         nothing = Positions((), (), np.zeros_like(heard), np.full(len(self._edges) - 1, np.nan))
         middle, models = self._middle, self._models
         if len(middle) < len(heard) and heard[middle].sum() <= NEIGHBOURS < heard.sum():
@@ -56,7 +59,7 @@ class PositionCheck:
             models = SpacModels.of(self._positions_m[middle])
         if models is None or heard[middle].sum() < FEWEST_STATIONS:
             return nothing
-        found, fit = _check_part(phases, heard, middle, models)
+        found, fit = _check_part(phases, heard, watched, middle, models)
         if heard.sum() == heard[middle].sum():
             return found
         found = replace(nothing, velocity_m_s=found.velocity_m_s)
@@ -64,12 +67,11 @@ class PositionCheck:
             return found
 
         stations = np.flatnonzero(heard)
-        watched = np.zeros_like(heard) if watched is None else watched
         chosen, fitting = doubtful_subarray(phases.among(stations), self._positions_m[stations], fit, watched[stations])
         confirmed, part = np.zeros_like(heard), stations[chosen]
         confirmed[stations] = fitting
         if len(part):
-            closely = _check_part(phases, heard, part, SpacModels.of(self._positions_m[part]))[0]
+            closely = _check_part(phases, heard, watched, part, SpacModels.of(self._positions_m[part]))[0]
             found, confirmed[part] = (
                 replace(found, cycles=closely.cycles, strays=closely.strays),
                 closely.confirmed[part],
@@ -78,14 +80,13 @@ class PositionCheck:
 
 
 def _check_part(
-    phases: BandPhases, heard: np.ndarray, part: np.ndarray, models: SpacModels
+    phases: BandPhases, heard: np.ndarray, watched: np.ndarray, part: np.ndarray, models: SpacModels
 ) -> tuple[Positions, SpacFit]:
     """`models` are those of the stations in `part`. The result numbers the stations as the whole array does."""
     phases, number = phases.among(part), part.tolist()
-    arrangement, strays = _explain(phases, heard[part], models)
+    arrangement, strays = _explain(phases, heard[part], watched[part], models)
     confirmed = np.zeros_like(heard)
     confirmed[part[arrangement.places]] = arrangement.confirmed
-    confirmed[[number[stray.station] for stray in strays]] = False
     positions = Positions(
         tuple(tuple(number[at] for at in cycle) for cycle in arrangement.cycles),
         tuple(replace(stray, station=number[stray.station], beside=number[stray.beside]) for stray in strays),
@@ -95,23 +96,33 @@ def _check_part(
     return positions, arrangement.fit
 
 
-def _explain(phases: BandPhases, heard: np.ndarray, models: SpacModels) -> tuple[Arrangement, tuple[Stray, ...]]:
-    """A wrong coordinate also gains by swaps, so they must do better than one stray among sound stations."""
+def _explain(
+    phases: BandPhases, heard: np.ndarray, watched: np.ndarray, models: SpacModels
+) -> tuple[Arrangement, tuple[Stray, ...]]:
+    """Swaps also ease a wrong coordinate, and in one-sided noise a wrong clock. They must do better than either."""
 
     def with_strays(kept: np.ndarray) -> tuple[Arrangement, tuple[Stray, ...]]:
         arrangement = arrange(phases.coherency, models, kept)
-        return arrangement, find_strays(phases, models.positions_m, models.spacing_m, heard, arrangement)
+        strays, unsettled = find_strays(phases, models, heard, watched, arrangement)
+        return replace(arrangement, confirmed=arrangement.confirmed & ~np.isin(arrangement.places, unsettled)), strays
 
     def as_listed(kept: np.ndarray) -> SpacFit:
         return models.among(kept).fit(phases.coherency[:, kept][:, :, kept])
 
-    explanations = [with_strays(heard)]
-    if explanations[0][0].cycles:
-        worst = np.flatnonzero(heard)[np.argsort(as_listed(heard).station_scores()[0])[:_RIVALS]]
-        for kept in heard & (np.arange(len(heard)) != worst[:, None]):
-            if as_listed(kept).swap_gains().max() < CLEAR_GAIN and len((rival := with_strays(kept))[1]) == 1:
-                explanations.append(rival)
-    return max(explanations, key=lambda found: found[0].fit.score + sum(stray.score for stray in found[1]))
+    best = with_strays(heard)
+    if not best[0].cycles:
+        return best
+    score = best[0].fit.score + sum(stray.score for stray in best[1])
+    for station in np.flatnonzero(heard)[np.argsort(as_listed(heard).station_scores()[0])[:_RIVALS]].tolist():
+        rest = as_listed(kept := heard & (np.arange(len(heard)) != station))
+        if rest.swap_gains().max() > CLEAR_GAIN or rest.station_scores()[0].min() < -CLEAR_GAIN:
+            continue
+        arrangement, strays = with_strays(kept)
+        own = score_with_any_clock(phases, models.positions_m, arrangement, station, _CLOCK_SPACINGS * models.spacing_m)
+        own = max([own, *(stray.score for stray in strays if stray.station == station)])
+        if arrangement.fit.score + own > score:
+            best, score = (arrangement, strays), arrangement.fit.score + own
+    return best
 
 
 def _velocities_m_s(fit: SpacFit, frequencies_hz: np.ndarray, positions_m: np.ndarray) -> np.ndarray:

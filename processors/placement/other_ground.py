@@ -1,7 +1,9 @@
 """Tells when an array has been moved, from the phase velocities under it.
 
 Noise from the side makes waves seem faster on a line, but mostly at the higher frequencies, where little scattered
-energy is left to run along it. Other ground shifts nearly all bands the same way, and only that counts.
+energy is left to run along it. Other ground shifts nearly all bands the same way, and only that counts. Such noise
+never makes waves seem slower, so slower ground is judged against the slowest that the array has lately seen: otherwise
+a building site that falls quiet would be a move.
 """
 
 from typing import TypedDict
@@ -10,14 +12,17 @@ import numpy as np
 
 # In the logarithm of velocity. The simulated street's nights and building sites reach 0.11; 158 to 195 m/s is 0.21.
 _OTHER_GROUND = 0.13
-_AGREEING_PERCENT = 75  # of the bands
+_PERCENTILES = 25, 10  # three bands in four must have shifted by that much, and nine in ten by half of it
 _FEWEST_BANDS, _FEWEST_CHECKS = 2, 3
-_EARLIER_CHECKS = 60  # about an hour: seasons change the ground too, and are no move
+_SETTLED_CHECKS, _EARLIER_CHECKS = 10, 60  # a steady median needs the first; the usual velocities are of the second
+_SEASONS_PER_DAY = 0.01  # the slowest velocities are forgotten this fast: a thaw or a dry summer is no move
+_DAY_NS = 86_400 * 10**9
 
 
 class GroundHistoryState(TypedDict):
     starts_ns: list[int]
     log_velocities: list[np.ndarray]
+    slowest: np.ndarray | None
     earlier: np.ndarray | None
     moved_since_ns: int | None
 
@@ -29,6 +34,7 @@ class GroundHistory:
         self._recent_checks = max(recent_checks, _FEWEST_CHECKS)
         self._starts_ns: list[int] = []
         self._log_velocities: list[np.ndarray] = []  # [band] of each check
+        self._slowest: np.ndarray | None = None  # [band]
         self._earlier: np.ndarray | None = None  # [band] the first ground, kept while the array is on another
         self.moved_since_ns: int | None = None
 
@@ -42,33 +48,38 @@ class GroundHistory:
         history = np.array(self._log_velocities)
         if self._earlier is None and len(history) < count + _FEWEST_CHECKS:
             return
-        earlier = _median(history[:-count]) if self._earlier is None else self._earlier
-        shifts = _median(history[-count:]) - earlier
-        shifts = shifts[np.isfinite(shifts)]
-        if len(shifts) < _FEWEST_BANDS:
-            return
-        shift = float(np.median(shifts))
+        recent = _median(history[-count:])
         if self._earlier is not None:
-            if abs(shift) < _OTHER_GROUND / 2:
+            if len(shifts := _known(recent - self._earlier)) and abs(np.median(shifts)) < _OTHER_GROUND / 2:
                 self._earlier, self.moved_since_ns = None, None
                 del self._starts_ns[:-count], self._log_velocities[:-count]
-        elif np.percentile(np.sign(shift) * shifts, 100 - _AGREEING_PERCENT) > _OTHER_GROUND:
-            # The split after which the checks are, in sum, nearest to the new ground.
-            towards_new = np.nan_to_num(np.sign(_median(((history - earlier) / shift - 0.5).T, share=0)))
-            onset = len(history) - 1 - int(np.cumsum(towards_new[::-1]).argmax())
-            self._earlier, self.moved_since_ns = earlier, self._starts_ns[onset]
+            return
+        usual = slowest = _median(history[:-count])
+        if len(history) >= count + _SETTLED_CHECKS:
+            allowance = _SEASONS_PER_DAY * (start_ns - self._starts_ns[-2]) / _DAY_NS
+            slowest = self._slowest = usual if self._slowest is None else np.fmin(self._slowest + allowance, usual)
+        for sign, earlier in ((1, usual), (-1, slowest)):
+            shifts = _known(sign * (recent - earlier))
+            if len(shifts) and np.all(np.percentile(shifts, _PERCENTILES) > (_OTHER_GROUND, _OTHER_GROUND / 2)):
+                # The split after which most checks have come two thirds of the way to the new ground.
+                is_new = np.sign(
+                    _median((sign * (history[-2 * count :] - earlier) - np.median(shifts) * 2 / 3).T, share=0)
+                )
+                onset = len(history) - 1 - int(np.nancumsum(is_new[::-1]).argmax())
+                self._earlier, self.moved_since_ns = earlier, self._starts_ns[onset]
 
     def state(self) -> GroundHistoryState:
         return {
             "starts_ns": self._starts_ns,
             "log_velocities": self._log_velocities,
+            "slowest": self._slowest,
             "earlier": self._earlier,
             "moved_since_ns": self.moved_since_ns,
         }
 
     def restore(self, state: GroundHistoryState) -> None:
         self._starts_ns, self._log_velocities = state["starts_ns"], state["log_velocities"]
-        self._earlier, self.moved_since_ns = state["earlier"], state["moved_since_ns"]
+        self._slowest, self._earlier, self.moved_since_ns = state["slowest"], state["earlier"], state["moved_since_ns"]
 
 
 def _median(rows: np.ndarray, share: float = 0.5) -> np.ndarray:
@@ -76,3 +87,9 @@ def _median(rows: np.ndarray, share: float = 0.5) -> np.ndarray:
     known, ordered = np.isfinite(rows).sum(axis=0), np.sort(rows, axis=0)
     middle = np.take_along_axis(ordered, np.array([(known - 1) // 2, known // 2]), axis=0).mean(axis=0)
     return np.where(known > share * len(rows), middle, np.nan)
+
+
+def _known(shifts: np.ndarray) -> np.ndarray:
+    """Those of the bands that have one; none, if they are too few to judge by."""
+    known = shifts[np.isfinite(shifts)]
+    return np.asarray(known if len(known) >= _FEWEST_BANDS else known[:0])

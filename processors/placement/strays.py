@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from processors.placement.band_phases import BandPhases
-from processors.placement.spac_model import SpacFit, distances_between, prediction_score, spac_coherency
+from processors.placement.spac_model import SpacFit, SpacModels, distances_between, prediction_score, spac_coherency
 from processors.placement.swaps import CLEAR_GAIN, FITTING_SHARE, Arrangement
 from processors.survey_assessment import SLOW_M_S
 
@@ -26,21 +26,22 @@ class Stray:
 
 
 def find_strays(
-    phases: BandPhases, positions_m: np.ndarray, spacing_m: float, heard: np.ndarray, arrangement: Arrangement
-) -> tuple[Stray, ...]:
-    """Among the stations that were set aside, or that the others barely predict.
+    phases: BandPhases, models: SpacModels, heard: np.ndarray, watched: np.ndarray, arrangement: Arrangement
+) -> tuple[tuple[Stray, ...], list[int]]:
+    """Among the stations that were set aside, that the others barely predict, or that are `watched` (a mask).
 
     The new place must be well away from the table's, and fit better than any clock error or reversal there.
+    Also gives all the stations that another place fits better, if not surely enough.
     """
     fit, least = arrangement.fit, max(_USUAL_SHARE * float(np.median(arrangement.scores)), CLEAR_GAIN)
-    is_anchor = arrangement.scores > least
+    positions_m, is_anchor = models.positions_m, (arrangement.scores > least) & ~watched[arrangement.stations]
     anchors, anchors_m = arrangement.stations[is_anchor], positions_m[arrangement.places[is_anchor]]
     loose = heard.copy()
     loose[[*anchors, *(station for cycle in arrangement.cycles for station in cycle)]] = False
     if len(anchors) < 3 or not loose.any():
-        return ()
+        return (), []
     likeness = phases.coherency[fit.bands][:, loose][:, :, anchors].sum(axis=0)
-    phases, strays = BandPhases(phases.frequencies_hz[fit.bands], phases.values[fit.bands]), []
+    strays, unsettled = [], []
     for row in np.argsort(-likeness.max(axis=1), kind="stable")[:_MOST_SEARCHED].tolist():
         station, partner_m = int(np.flatnonzero(loose)[row]), anchors_m[likeness[row].argmax()]
         near = _nearest(anchors_m, partner_m)
@@ -48,24 +49,22 @@ def find_strays(
         steps_m = np.linspace(-reach_m, reach_m, _SEARCH_STEPS)
         trials_m = partner_m + np.stack(np.meshgrid(steps_m, steps_m), axis=-1).reshape(-1, 2)
         weights, variance = _kriging(fit, anchors_m[near], trials_m)
-        coherency = phases.among(np.append(station, anchors[near])).coherency
+        coherency = phases.among(np.append(station, anchors[near])).coherency[fit.bands]
         error = 1 + np.sum(weights * (coherency[:, 1:, 1:] @ weights - 2 * coherency[:, 1:, :1]), axis=1)
         scores = prediction_score(error, variance)
         best = scores.argmax()
         off_m = float(np.linalg.norm(trials_m[best] - positions_m[station]))
-        if off_m < _GROSS_SPACINGS * spacing_m or scores[best] < max(
-            least, FITTING_SHARE * prediction_score(variance, variance)[best]
-        ):
+        listed = arrangement.scores[arrangement.stations == station].sum()  # zero if it was set aside
+        if off_m < _GROSS_SPACINGS * models.spacing_m or scores[best] < listed:
             continue
-        near = _nearest(anchors_m, positions_m[station])
-        as_listed = _best_with_any_clock(
-            phases.among(np.append(station, anchors[near])), fit, anchors_m[near], positions_m[station], off_m
-        )
-        if scores[best] > max(as_listed, 0) + least:
+        unsettled.append(station)
+        if scores[best] < max(least, FITTING_SHARE * prediction_score(variance, variance)[best]):
+            continue
+        if scores[best] > max(score_with_any_clock(phases, positions_m, arrangement, station, off_m), 0) + least:
             strays.append(
                 Stray(station, int(anchors[_nearest(anchors_m, trials_m[best])[0]]), off_m, float(scores[best]))
             )
-    return tuple(sorted(strays, key=lambda stray: stray.station))
+    return tuple(sorted(strays, key=lambda stray: stray.station)), unsettled
 
 
 def _nearest(positions_m: np.ndarray, to_m: np.ndarray) -> np.ndarray:
@@ -81,11 +80,17 @@ def _kriging(fit: SpacFit, known_m: np.ndarray, wanted_m: np.ndarray) -> tuple[n
     return weights, 1 - np.sum(weights * towards, axis=1)
 
 
-def _best_with_any_clock(
-    phases: BandPhases, fit: SpacFit, neighbours_m: np.ndarray, place_m: np.ndarray, off_m: float
+def score_with_any_clock(
+    phases: BandPhases, positions_m: np.ndarray, arrangement: Arrangement, station: int, off_m: float
 ) -> float:
-    """The first station's score at `place_m`, with either polarity, and any delay that could pass for `off_m`."""
-    weights, variance = _kriging(fit, neighbours_m, place_m[None])
+    """A station's best at its place in the table, with either polarity and any delay that could pass for `off_m`."""
+    fit, is_other = arrangement.fit, (arrangement.stations != station) & (arrangement.scores > 0)
+    if not is_other.any():
+        return 0.0
+    others, others_m = arrangement.stations[is_other], positions_m[arrangement.places[is_other]]
+    near = _nearest(others_m, positions_m[station])
+    phases = BandPhases(phases.frequencies_hz[fit.bands], phases.values[:, np.append(station, others[near])][fit.bands])
+    weights, variance = _kriging(fit, others_m[near], positions_m[station, None])
     predicted, frequencies_hz = np.sum(weights * phases.values[:, 1:], axis=1), phases.frequencies_hz
     cross = (phases.values[:, 0] * predicted.conj()).reshape(len(predicted), -1, frequencies_hz.shape[1]).mean(axis=1)
     step_s = 1 / (_LAGS_PER_PERIOD * frequencies_hz.max())

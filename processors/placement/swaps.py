@@ -9,7 +9,7 @@ from processors.placement.spac_model import SpacFit, SpacModels
 # Scores; see spac_model.py. A swap of neighbours gains from 1 on a sparse real array to 10 on a line.
 CLEAR_GAIN = 0.6
 _LEAST_GAIN = 0.1  # below this, two places cannot be told apart
-FITTING_SHARE = 0.3  # of the score that the model expects at a place
+FITTING_SHARE, _PLAIN_SHARE = 0.3, 0.6  # of the score that the model expects at a place
 _STARTS, _MOST_SWAPS = 6, 16  # these bound the work
 _MOST_SET_ASIDE = 4
 FEWEST_STATIONS = 4  # with fewer, the odd one out cannot be told
@@ -33,20 +33,25 @@ def arrange(coherency: np.ndarray, models: SpacModels, heard: np.ndarray) -> Arr
     A station with a wrong clock, polarity or coordinate fits none of them, and would push others from theirs. It is set
     aside, and the search begins again.
     """
-    kept = heard.copy()
+    kept, moved_at_first = heard.copy(), np.zeros_like(heard)
     while True:
         places, own_models = np.flatnonzero(kept), models.among(kept)
         own = _in_order(coherency, places)
         order, fit = _search(own, own_models)
         scores, expected = fit.station_scores()
         cycles, is_doubtful = [], scores < -CLEAR_GAIN
+        moved = order != np.arange(len(order))
+        if len(places) == heard.sum():
+            moved_at_first[places] = moved
         listed_scores = scores.copy()  # [station] at its place in the table, with all other cycles put right
         for cycle in _cycles(order):
             members, undone = list(cycle), order.copy()
             undone[members] = members
             without = own_models.fit(_in_order(own, undone))
             listed_scores[members] = without.station_scores()[0][members]
-            if fit.score - without.score < CLEAR_GAIN:
+            # If one of a swap is set aside, its partner lacks a place, and sound stations shift to make room.
+            is_sure = moved_at_first[places[members]].all() or _is_plain_swap(moved, fit)
+            if fit.score - without.score < CLEAR_GAIN or not is_sure:
                 continue
             least = np.maximum(FITTING_SHARE * expected[members], listed_scores[order[members]])
             if np.all(scores[members] > least):
@@ -54,18 +59,25 @@ def arrange(coherency: np.ndarray, models: SpacModels, heard: np.ndarray) -> Arr
             else:
                 is_doubtful[members] = True
         if not is_doubtful.any() or len(places) <= max(FEWEST_STATIONS - 1, heard.sum() - _MOST_SET_ASIDE):
-            confirmed = (order == np.arange(len(order))) & (scores > np.maximum(FITTING_SHARE * expected, _LEAST_GAIN))
+            confirmed = ~moved & (scores > np.maximum(FITTING_SHARE * expected, _LEAST_GAIN))
             return Arrangement(tuple(cycles), places, places[order], fit, scores, confirmed)
         at_best = np.maximum(scores, listed_scores[order])
         kept[places[order[np.where(is_doubtful, at_best, np.inf).argmin()]]] = False
 
 
+def _is_plain_swap(moved: np.ndarray, fit: SpacFit) -> bool:
+    """Whether only two stations have `moved` (a mask), and all now fit so well that no other order need be sought."""
+    scores, expected = fit.station_scores()
+    return bool(moved.sum() == 2 and np.all(scores > np.maximum(_PLAIN_SHARE * expected, CLEAR_GAIN)))
+
+
 def _search(coherency: np.ndarray, models: SpacModels) -> tuple[np.ndarray, SpacFit]:
     """The station at each place. The best first swap can lead astray, or to a mirror image, so several are followed."""
     listed, fit = np.arange(coherency.shape[1]), models.fit(coherency)
-    gains = np.triu(fit.swap_gains())
-    ends, seen = [(listed, fit)], set[bytes]()
-    for start in np.argsort(-gains, axis=None)[: min(_STARTS, np.count_nonzero(gains > _LEAST_GAIN))]:
+    gains = np.where(listed[:, None] < listed, fit.swap_gains(), -np.inf)
+    starts = min(_STARTS, np.isfinite(gains).sum()) if gains.max() > _LEAST_GAIN else 0
+    ends, seen = [(listed, fit)], {listed.tobytes()}
+    for start in np.argsort(-gains, axis=None)[:starts]:
         order, swap = listed.copy(), list(divmod(start, len(listed)))
         for _ in range(_MOST_SWAPS):
             order[swap] = order[swap[::-1]]
@@ -78,7 +90,10 @@ def _search(coherency: np.ndarray, models: SpacModels) -> tuple[np.ndarray, Spac
             if further.max() < _LEAST_GAIN:
                 ends.append((order, fit))
                 break
-    return max(ends, key=lambda end: end[1].score - _LEAST_GAIN / 2 * np.count_nonzero(end[0] != listed))
+        if len(ends) == 2 and _is_plain_swap(ends[1][0] != listed, ends[1][1]):
+            break
+    # The mirror image of a nearly symmetric array fits about as well, but moves more stations.
+    return max(ends[1:] or ends, key=lambda end: end[1].score - CLEAR_GAIN / 2 * np.count_nonzero(end[0] != listed))
 
 
 def _cycles(order: np.ndarray) -> list[Cycle]:
