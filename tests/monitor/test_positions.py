@@ -7,12 +7,16 @@ from dataclasses import replace
 import pytest
 
 from acquisition.broker import Broker
+from acquisition.files.archive import Archive
 from acquisition.packet import NS
 from acquisition.publish import mqtt
 from acquisition.simulator.events import Softening
 from acquisition.simulator.survey import Survey, line
 from acquisition.simulator.synthesis import simulate
-from tests.command import answer, started, summary, wait_for, write_site
+from acquisition.stations import read_stations
+from monitor.runtime.replay import replay
+from monitor.runtime.site_file import load_site
+from tests.command import started, summary, wait_for, write_site
 from tests.simulated import pipeline_for, windows_of
 
 SURVEY = Survey(stations=line(10, 3.0), rate_hz=125, band_hz=(6, 42), three_component=0, duration_s=420, seed=5)
@@ -62,19 +66,21 @@ def test_after_a_fresh_start_the_data_judges_the_open_alert(windows, edited, sta
     assert alerts(fresh, swapped(windows[9:21])) == [("position", state, 180)]
 
 
-@pytest.mark.parametrize("from_s", [150, 300], ids=["at once", "after a pause"])
-def test_a_line_on_stiffer_ground_says_since_when(windows, from_s):
-    pipeline = pipeline_for(SURVEY, SETTINGS)[0]
-    stiffer = replace(SURVEY, seed=6, softenings=(Softening(0, 18),), duration_s=from_s + 90)
-    rolled = list(windows_of(stiffer, *pipeline_for(stiffer, SETTINGS)))[-9:]
-    assert "position" not in [kind for kind, *_ in alerts(pipeline, windows[:15] + rolled)]
-    assert pipeline.placement.document()["moved_since_ns"] == SURVEY.start_ns + from_s * NS
+def test_a_line_on_stiffer_ground_says_since_when_with_or_without_a_pause(windows):
+    stiffer = replace(SURVEY, seed=6, softenings=(Softening(0, 18),), duration_s=90)
+    rolled = list(windows_of(stiffer, *pipeline_for(stiffer, SETTINGS)))
+    for from_s in (150, 900):
+        pipeline = pipeline_for(SURVEY, SETTINGS)[0]
+        later = [replace(window, start_ns=window.start_ns + from_s * NS) for window in rolled]
+        assert "position" not in [kind for kind, *_ in alerts(pipeline, windows[:15] + later)]
+        assert pipeline.placement.document()["moved_since_ns"] == SURVEY.start_ns + from_s * NS
 
 
 def test_two_names_swapped_in_a_real_table_are_found(data, tmp_path):
     table = (data / "short_line/stations.csv").read_text()
     (tmp_path / "stations.csv").write_text(table.replace("4,6,0", "5,6,0").replace("5,8,0", "4,8,0"))
-    result = answer("replay", data / "short_line", "--stations", tmp_path / "stations.csv", "--out", tmp_path / "out")
+    site = load_site(None, {"output": str(tmp_path / "out")})
+    result = replay(Archive([data / "short_line"]), read_stations(tmp_path / "stations.csv"), site)
     assert [(alert["kind"], alert["station"]) for alert in result["alerts"]] == [("position", None)]
     assert "5 and 4 stand in each other's places" in result["alerts"][0]["message"]
 
