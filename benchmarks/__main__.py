@@ -9,7 +9,18 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 SPEED = ("peers", "replay", "live", "thousand", "month")
-ACCURACY = ("accuracy", "gathers", "gate", "shots", "alerts", "inversion", "spread", "refraction", "reflection")
+ACCURACY = (
+    "accuracy",
+    "gathers",
+    "gate",
+    "shots",
+    "alerts",
+    "inversion",
+    "spread",
+    "refraction",
+    "reflection",
+    "positions",
+)
 
 
 def run(name: str) -> None:

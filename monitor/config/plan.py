@@ -94,7 +94,8 @@ def make_plan(site: Site, channels: ChannelMap, sizing: Sizing | None = None, na
     if sizing is None:
         longest_m = float(geometry.distances_m[pairs.source, pairs.receiver].max())
         native_hz = round(min(channels.rates_hz.values(), default=native_hz or 0))
-        sizing = Sizing(native_hz, longest_m, _band_of(geometry, longest_m))
+        body = _without_outlier(geometry)
+        sizing = Sizing(native_hz, longest_m, _band_of(body, min(longest_m, body.aperture_m)))
     longest_m, native_hz = sizing.longest_m, sizing.native_hz
     low_hz, high_hz = site.stack.band_hz or sizing.band_hz
     needed_hz = 2 * max(high_hz, (site.hv.band_hz or (0, 0))[1]) / PASSBAND
@@ -148,6 +149,15 @@ def hv_band(settings: HvSettings, native_hz: float, rate_hz: float) -> tuple[flo
         raise InputError(f"H/V up to {settings.band_hz[1]:g} Hz is above the Nyquist frequency of {rate_hz:g} Hz data")
     top_hz = min(_HV_TOP_HZ, max(native_hz / 5, 20), PASSBAND * rate_hz / 2)
     return settings.band_hz or (min(_HV_CYCLES / settings.window_s, top_hz / 4), top_hz)
+
+
+def _without_outlier(geometry: Geometry) -> Geometry:
+    """One station off a line, or far from the rest, adds no resolution. Its coordinate may well be mistyped."""
+    if len(geometry) < 5:
+        return geometry
+    nearest_m = np.partition(geometry.distances_m, 1, axis=1)[:, 1]
+    rest = Geometry.cached(np.delete(geometry.positions_m, nearest_m.argmax(), axis=0))
+    return rest if nearest_m.max() > rest.aperture_m or (rest.is_line and not geometry.is_line) else geometry
 
 
 def _band_of(geometry: Geometry, longest_pair_m: float) -> tuple[float, float]:

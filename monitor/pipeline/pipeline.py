@@ -24,6 +24,7 @@ from monitor.pipeline.dvv import DvvStage
 from monitor.pipeline.gathers import gather_point
 from monitor.pipeline.hammer import Hammer
 from monitor.pipeline.hv import HvMonitor
+from monitor.pipeline.placement import Placement
 from monitor.pipeline.product import StepResults
 from monitor.pipeline.registry import PRODUCTS
 from monitor.pipeline.sensors import Sensors
@@ -56,6 +57,7 @@ class Pipeline:
         self.hammer = Hammer(site.dispersion, plan)
         self.faults = FaultRules(site.alerts, channels.names, self.alerts)
         self.hv = HvMonitor(site.hv, plan, channels.names, sensors)
+        self.placement = Placement(self.setup, self.alerts)
         self.waveforms = RecentWaveforms(len(channels.names))
         self.products = [product(self.setup) for product in PRODUCTS]
         self.start_ns: int | None = None
@@ -101,8 +103,10 @@ class Pipeline:
         timing: Findings = {}
         survey = None
         if (block := self.stacker.finish_step(end_ns)) is not None:
-            # spectra -> rolling cross-spectral stack, without stations whose clock or polarity is wrong
+            # spectra -> rolling cross-spectral stack, without stations whose place, clock or polarity is wrong
             yield block.gate_counts
+            yield from self.placement.finish_step(block, step * self.plan.step_ns, end_ns)
+            block = self.placement.without_misplaced(block)
             timing = self.dvv.check_stations(block.spectra)
             self.stacker.stack(step, block.spectra, leave_out=self.dvv.faulty)
             survey = self.assess("rolling")

@@ -17,6 +17,7 @@ from monitor.store.stage import Stage, stack_basis
 from processors.placement import GroundHistory, PositionCheck
 from processors.placement.other_ground import GroundHistoryState
 from processors.placement.swaps import FEWEST_STATIONS
+from processors.succession import Succession
 
 _SHORTEST_CHECK_S = 30.0  # shorter steps are joined, so that three checks hear more than one vehicle
 
@@ -75,6 +76,11 @@ class Placement(Stage[PlacementState]):
         """An open alert waits for the data to judge the new table, if the data can."""
         if len(self._alert.doubted) < FEWEST_STATIONS:
             yield from self._alerts.resolve(position.KIND, None, "Too few stations are left to check.", time_ns)
+
+    def take_over(self, earlier: "Placement", succession: Succession, shift_ns: int) -> None:
+        """After an edit of the table, an open alert waits for the data to judge the new one."""
+        if succession.is_unchanged:
+            self._alert.restore(earlier._alert.state())
 
     def state(self) -> PlacementState:
         return {

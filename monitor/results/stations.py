@@ -54,12 +54,14 @@ def read_station_statuses(
         if intake
         else ({}, [], {}, {})
     )
+    misplaced = array["placement"]["misplaced"] if "placement" in array else []
     stations: list[StationStatus] = []
     for name, (x_m, y_m), own in zip(array["names"], array["positions_m"].tolist(), readings):
         problems = [_ALERT_PROBLEMS[alert["kind"]] for alert in open_alerts if alert["station"] == name]
         for field, values in (("lag_s", lags_s), ("jitter_ms", jitter_ms)):
             own.update(cast(StationReadings, {field: values[name]} if name in values else {}))
         found = {
+            "position": name in misplaced,
             "clipping": own.get("clipped", 0) > MAX_CLIPPED,
             "hum": own.get("hum_db", 0) > HUM_DB,
             "coupling": own.get("coupling_db", 0) > COUPLING_DB,

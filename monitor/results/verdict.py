@@ -6,8 +6,10 @@ from typing import TypedDict
 
 import numpy as np
 
+from acquisition.packet import iso_time
 from monitor.results.stations import StationStatus
 from monitor.store.documents import ArrayDocument, GatherMeasures, PickRow, ResultsDocument, picks_of
+from monitor.store.placement import PlacementDocument
 from processors.geometry import Geometry
 from processors.interferometry.recording_time import time_to_converge_s
 from processors.survey_design import rate_line
@@ -61,6 +63,8 @@ def judge(
     if array is None or run is None or (gather := run["gather"]) is None:
         headline = "No gather yet: that takes two stations recording together."
         return Verdict(grade="waiting", headline=headline, fixes=fixes, time_advice="Keep recording.", more_s=None)
+    placement = array.get("placement", PlacementDocument(misplaced=[], advice=None, moved_since_ns=None))
+    fixes = [*_placement_fixes(placement), *fixes]
     picks = [pick for pick in picks_of(run) if pick["mode"] == 0]
     direction = _direction_fixes(array, gather, picks)
     more_s = time_to_converge_s(gather["convergence"], gather["stacked_s"])
@@ -80,6 +84,8 @@ def judge(
             "the curve is short": len(picks) < _GOOD_PICKS,
             "the gather is still blurred": gather["rms_ratio"] > _BLURRED_RMS_RATIO,
             "the velocities may be only apparent": bool(direction),
+            "stations are not where the table says": bool(placement["misplaced"]),
+            "the curve may mix two places": placement["moved_since_ns"] is not None,
             "many stations are faulty": faulty_share > 0.1,
             "software time stamps may bias the velocities": any("jitter" in one["problems"] for one in stations),
         }
@@ -101,6 +107,16 @@ def judge(
             else "Enough is recorded."
         )
     return Verdict(grade=grade, headline=headline, fixes=direction + fixes, time_advice=advice, more_s=more_s)
+
+
+def _placement_fixes(placement: PlacementDocument) -> list[str]:
+    fixes = [placement["advice"]] if placement["advice"] else []
+    if (since_ns := placement["moved_since_ns"]) is not None:
+        fixes.append(
+            f"The velocities have been those of other ground since {iso_time(since_ns)}. If the array has been moved, "
+            "begin a new deployment: on the page, or with 'groundhum deployments DIR --next NAME'."
+        )
+    return fixes
 
 
 def _station_fixes(stations: Sequence[StationStatus]) -> list[str]:

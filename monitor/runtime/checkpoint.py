@@ -3,6 +3,7 @@
 import hashlib
 import logging
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NotRequired, TypedDict
 
 import numpy as np
@@ -108,6 +109,9 @@ def resume(site: Site, stations: Sequence[Station], outputs: Outputs, state: Liv
         plan = make_plan(site, channels := channel_map(site, earlier, rates_hz), sizing, native_hz)
     except InputError:  # the settings may fit the new table only
         plan = make_plan(site, channels := channel_map(site, earlier := stations, rates_hz), None, native_hz)
+    if layout is None and (array := outputs.store.get(ARRAY)) and _is_saved_table(earlier, state):
+        low_hz, high_hz = array["plan"]["band_hz"]  # whatever band a layout like this is given today
+        plan = make_plan(site, channels, replace(plan.sizing, band_hz=(low_hz, high_hz)))
     engine = Engine(site, plan, channels, outputs, is_live=True)
     _restore(engine, state)
     channels = channel_map(site, stations, rates_hz)
@@ -136,8 +140,11 @@ def _saved_table(store: Store, state: LiveCheckpoint, stations: Sequence[Station
     elif array := store.get(ARRAY):
         for names in (array["names"], [name.split(".")[-1] for name in array["names"]]):
             tables.append([Station(name, *place) for name, place in zip(names, array["positions_m"].tolist())])
-    digest = state["bases"].get(StationHealth.name)
-    return next((table for table in tables if _digest(table_basis(table)) == digest), stations)
+    return next((table for table in tables if _is_saved_table(table, state)), stations)
+
+
+def _is_saved_table(table: Sequence[Station], state: LiveCheckpoint) -> bool:
+    return _digest(table_basis(table)) == state["bases"].get(StationHealth.name)
 
 
 def _restore(engine: Engine, state: LiveCheckpoint) -> None:

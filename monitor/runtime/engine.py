@@ -101,6 +101,7 @@ class Engine:
             "positions_m": plan.geometry.positions_m,
             "baseline": self.pipeline.dvv.status(),
             "dropped": dict(+self.aligner.dropped),
+            "placement": self.pipeline.placement.document(),
             "plan": {
                 "rate_hz": plan.grid.rate_hz,
                 "window_s": plan.window_s,

@@ -61,6 +61,7 @@ def succeed(
         log.warning("The array's band has changed, so these start afresh: %s", ", ".join(s.title for s in afresh))
     elif joining := [name for name, at in zip(names, succession.earlier) if at < 0]:
         log.info("New, moved or replaced: %s. Their pairs begin anew, and the others carry on", ", ".join(joining))
+    engine.add(list(pipeline.placement.start_afresh(pipeline.end_ns or 0)))
     for kind, station in pipeline.alerts.subjects():
         if station is not None and find_station(station, names) is None:
             message = f"{station} has left the station table."

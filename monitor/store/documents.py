@@ -10,6 +10,8 @@ from typing import Generic, Literal, NotRequired, TypedDict, TypeVar
 
 import numpy as np
 
+from monitor.store.placement import PlacementDocument
+
 Body = TypeVar("Body", bound=Mapping[str, object])
 Scope = Literal["rolling", "run"]  # the rolling stack, or that of the whole run
 RunKind = Literal["run", "replay", "demo"]
@@ -162,6 +164,7 @@ class ArrayDocument(TypedDict):
     positions_m: np.ndarray  # [station, (east, north)]
     baseline: BaselineStatus
     dropped: dict[str, int]  # packets, by cause
+    placement: NotRequired[PlacementDocument]
     plan: PlanDocument
 
 

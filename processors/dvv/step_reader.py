@@ -1,6 +1,6 @@
 """Reads one step's dv/v against the references, with its noise, its possible bias, and whether to trust it.
 
-The constants were chosen on seeds 0 to 99 of the simulated street, and on Wellington's noise.
+The constants were chosen on seeds below 2000 of the simulated street, and on Wellington's noise.
 """
 
 from dataclasses import dataclass, field, replace

@@ -10,7 +10,7 @@ const COLUMNS = [["Whole %", "whole", 100], ["Latency s", "latency_s"], ["Lag s"
   ["Level dB", "level_db"],
   ["Coupling dB", "coupling_db"], ["Hum dB", "hum_db"], ["Clipped %", "clipped", 100], ["Clock ms", "offset_ms"],
   ["Battery V", "battery_v"], ["Signal dBm", "signal_dbm"]];
-const GRAVE = ["silent", "dead", "polarity", "clock", "clipping"];
+const GRAVE = ["silent", "dead", "polarity", "clock", "clipping", "position"];
 const GATE_COLOURS = { transient: "#ffd9a0", quiet: "#cfe3f7", missing: "#d5d5d5" };
 
 export function showWarning(words) {
