@@ -8,6 +8,7 @@ demo: $(VENV)/.installed
 	$(BIN)/groundhum demo $(ARGS)
 
 test: $(VENV)/.installed-dev
+	$(BIN)/python -m compileall -q acquisition processors monitor  # the tests start hundreds of commands
 	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: $(VENV)/.installed-dev

@@ -23,6 +23,20 @@ def quickened_then_slowed(trace, at):
     slowed(trace, at + 42_000, 4)
 
 
+def changed_unevenly(trace, at):
+    """Phase velocities change by up to 10% either way, in a ripple over frequency that no one stretch can follow.
+
+    The amplitude spectrum stays as it is.
+    """
+    rest, f = trace.data[at:], np.fft.rfftfreq(2**15, 0.01)
+    source_hz = f * np.exp(0.1 * np.sin(2 * np.pi * np.log(np.maximum(f, 1))))
+    for first in range(0, len(rest) - 2000, 2000):  # piece by piece, so that the frequencies stay together in time
+        piece = rest[first : first + 2000]
+        spectrum = np.fft.rfft((piece - piece.mean()) * signal.windows.tukey(2000, 0.1), 2**15)
+        warped = np.exp(1j * np.angle(np.interp(source_hz, f, spectrum))) * np.abs(spectrum)
+        piece[:] = np.fft.irfft(warped)[:2000] + piece.mean()
+
+
 def clock_stepped(trace, at):
     trace.data[at:] = trace.data[at - 5 : -5].copy()
 

@@ -1,7 +1,6 @@
 """Where on the array a change lies: the pairs' changes as averages along their paths."""
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from processors.dvv.level_filter import Estimate
@@ -55,6 +54,8 @@ class Places:
 
     def locate_anomaly(self, mean: float, contrasts: Estimate, sign: float) -> tuple[np.ndarray, np.ndarray] | None:
         """The places that hold a change of this sign, and their centre, or None if it may be everywhere."""
+        from scipy.sparse.csgraph import connected_components  # a tenth of a second, and seldom needed
+
         size, excess = sign * (mean + contrasts.value), sign * contrasts.value
         if not np.any((excess > _STANDS_OUT * contrasts.error) & (excess > _LOCAL * sign * mean)):
             return None

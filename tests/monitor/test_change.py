@@ -63,8 +63,15 @@ def test_a_fall_after_a_rise_is_a_new_alert(data, tmp_path):
 
 
 def test_correlations_that_stop_matching_in_the_same_noise_are_a_waveform_change(data, tmp_path):
-    result = replay(data, tampering.shuffled(data, tmp_path / "data"), tmp_path)
+    result = replay(data, tampering.tampered(data, tmp_path / "data", tampering.changed_unevenly), tmp_path)
     assert [alert["kind"] for alert in result["alerts"]] == ["waveform_change"]
+
+
+def test_stations_that_take_up_each_others_recordings_are_out_of_place(data, tmp_path):
+    result = replay(data, tampering.shuffled(data, tmp_path / "data"), tmp_path)
+    assert [alert["kind"] for alert in result["alerts"]] == ["position"]
+    assert result["verdict"]["grade"] != "good"
+    assert "UT.STN15 those of UT.STN20" in result["verdict"]["fixes"][0]
 
 
 @pytest.mark.parametrize(
