@@ -4,6 +4,7 @@ import asyncio
 import random
 import time
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import cache
@@ -118,7 +119,8 @@ def send(schedule, broker):
         for _, packet in in_order(schedule):
             yield packet
 
-    asyncio.run(mqtt.publish(stream(), Broker("127.0.0.1", broker.port), "groundhum", True))
+    with ThreadPoolExecutor() as thread:  # a browser test's own thread has a loop running already
+        thread.submit(asyncio.run, mqtt.publish(stream(), Broker("127.0.0.1", broker.port), "groundhum", True)).result()
 
 
 @contextmanager

@@ -14,7 +14,7 @@ from acquisition.packet import NS
 from monitor.store.documents import HEARTBEAT
 from monitor.store.points import point
 from monitor.store.store import Store
-from tests import servers
+from tests import servers, wireless
 from tests.command import answer, groundhum, refusal, started, wait_for
 
 SIZES = {"phone": {"width": 390, "height": 844}, "desktop": {"width": 1440, "height": 900}}
@@ -181,3 +181,23 @@ def test_the_report_is_one_file_with_every_figure(browser, c50, tmp_path):
         widths = page.locator("img").evaluate_all("images => images.map(image => image.naturalWidth)")
     assert len(widths) >= 5
     assert min(widths) > 500
+
+
+def test_the_button_closes_a_deployment_which_stays_on_show(browser, mosquitto, tmp_path):
+    port, packets = servers.free_port(), [p for p in wireless.recorded() if wireless.end_s(p) <= 200]
+    with wireless.listening(tmp_path, mosquitto, more=f"[page]\nport = {port}"):
+        wireless.send(wireless.prompt(packets), mosquitto)
+        with opened(browser, f"http://127.0.0.1:{port}/", "phone") as page:
+            expect(page.locator("#clock")).to_contain_text("09:03", timeout=60_000)
+            expect(page.locator("#supply")).to_contain_text(f"{mosquitto.port} is connected")
+            page.on("dialog", lambda dialog: dialog.accept())
+            page.fill("#next-name", "Car park")
+            page.get_by_role("button", name="Close this one").click()
+            expect(page.locator("#deployment")).to_contain_text("Car park (present)", timeout=60_000)
+            expect(page.locator("#headline")).to_contain_text("No gather yet")
+            expect(page.locator("#map-note")).to_be_empty()
+            page.select_option("#deployment", "1")
+            expect(page.locator("#clock")).to_contain_text("finished")
+            expect(page.locator("#next-deployment")).to_be_hidden()
+            expect(page.locator("#gather")).to_have_attribute("data-drawn", re.compile(r"\d"))
+            assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")

@@ -24,7 +24,7 @@ export function showChange({ series }, { baseline }) {
   const last = points.at(-1);
   byId("dvv-note").textContent = !last ? "" : `${fixed(last.percent, 2)} ± ${fixed(last.error_percent, 2)}% at ` +
     `${utc(last.time)}. ${reach(series[0].points.at(-1))}Negative is slower. ` +
-    "Hollow points are held: changed noise explains them.";
+    "Hollow points are held: a new source may have caused them, or they are not yet confirmed.";
   if (!last) {
     const learning = baseline && !baseline.learned;
     const minutes = learning && `${fixed(baseline.recorded_s / 60)} of ${fixed(baseline.needed_s / 60)} min`;

@@ -41,7 +41,11 @@ function draw() {
 
 async function fetchNews() {
   try {
+    const shown = status?.deployments.present;
     status = await ask("status");
+    if (status.deployments.present !== shown) { // a view without results leaves its words as they were
+      for (const words of document.querySelectorAll('[id$="-note"], #stations, #sesame')) words.replaceChildren();
+    }
     showVerdict(status);
     showDeployments((byId("deployment").value ? await ask("status", { deployment: "" }) : status).deployments);
     showAlerts(status.alerts, (id) => ask(`alerts/${id}/ack`, {}, "POST").finally(refresh));
