@@ -40,7 +40,6 @@ class ChannelMap:
         self.slots: dict[str, Slot] = {}
         self.rates_hz: dict[str, float] = {}
         self.names = [station.name for station in stations]  # gain their network once data names it
-        self.unknown: set[str] = set()  # stations that send, but are not in the table
         self._patterns = patterns
         self._index = {station.name.casefold(): at for at, station in enumerate(stations)}
         self._holders: dict[Slot, str] = {}
@@ -66,8 +65,6 @@ class ChannelMap:
         ):
             return False
         if self.station_index(channel) is None:
-            if len(self._ignored) < _MAX_IGNORED:
-                self.unknown.add(station_of(channel).lstrip("."))
             self._ignore(channel, f"{station_of(channel)} is not in the station table")
             return False
         if len(self._wanted) >= _MAX_PER_STATION * len(self.stations):

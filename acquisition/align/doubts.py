@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from acquisition.packet import NS, Packet
 
 _SAME_RUN_NS = 120 * NS  # a further leap begins another run
+_REAL_TIME = 1.5  # data that comes faster than this is a backlog being sent again, not a clock set back
 
 
 @dataclass(eq=False)
@@ -15,6 +16,8 @@ class Run:
     is_ahead: bool  # of the array's time; otherwise they repeat or precede what can be used
     since_s: float  # by the wall clock
     turn: int  # how many packets the array had delivered by then
+    front_ns: int  # the array's newest sample then
+    last_s: float = 0.0
     packets: deque[Packet] = field(default_factory=deque)
     first_ns: int = 0
     newest_ns: int = 0
@@ -22,17 +25,21 @@ class Run:
     channel: str = ""
     good_ns: int = 0  # of data that fits the array's time, which that channel has delivered since the last of these
 
+    @property
+    def is_in_real_time(self) -> bool:
+        return self.length_ns < _REAL_TIME * (self.last_s - self.since_s) * NS
+
     def takes(self, packet: Packet, is_ahead: bool) -> bool:
         return is_ahead == self.is_ahead and (
             self.first_ns - _SAME_RUN_NS < packet.start_ns < self.newest_ns + _SAME_RUN_NS
         )
 
-    def add(self, packet: Packet) -> None:
+    def add(self, packet: Packet, now_s: float) -> None:
         if not self.packets:
             self.channel, self.first_ns, self.newest_ns = packet.channel, packet.start_ns, packet.end_ns
         self.first_ns, self.newest_ns = min(self.first_ns, packet.start_ns), max(self.newest_ns, packet.end_ns)
         self.length_ns += (packet.end_ns - packet.start_ns) * (packet.channel == self.channel)
-        self.good_ns = 0
+        self.good_ns, self.last_s = 0, now_s
         self.packets.append(packet)
 
     def trim(self, keep_ns: int) -> list[Packet]:

@@ -1,8 +1,9 @@
 """Learns each station's rhythm of delivery, and says up to which time the array's data can be taken to have come."""
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import median_low
+from typing import TypedDict
 
 from acquisition.packet import NS, Packet, station_of
 
@@ -13,6 +14,26 @@ _SPARE = 1.5  # times its usual lag, before a station is overdue
 _ALIKE = 2.0  # times the median lag
 _FORGETTING = 8  # a lag or a pause is forgotten in this many times its length
 _FOLLOWS_NS = NS
+_STREAMING_S, _STREAMING_PAUSE_S = 60.0, 20.0  # at about real time, without a longer pause: the delay was an outage
+
+
+class PaceState(TypedDict):
+    stations: list[tuple[str, int, float]]
+    pause_s: float
+
+
+@dataclass(eq=False)
+class _Stream:
+    since_s: float | None = None
+    since_ns: int = 0
+
+    def has_lasted(self, newest_ns: int, now_s: float, is_broken: bool) -> bool:
+        """True at the end of each minute of prompt delivery."""
+        if self.since_s is not None and not is_broken and now_s - self.since_s < _STREAMING_S:
+            return False
+        speed = 0.0 if self.since_s is None or is_broken else (newest_ns - self.since_ns) / NS / (now_s - self.since_s)
+        self.since_s, self.since_ns = now_s, newest_ns
+        return 0.5 < speed < 2
 
 
 @dataclass(eq=False)
@@ -20,16 +41,17 @@ class _Station:
     newest_ns: int
     heard_s: float
     lag_ns: float = 0.0  # how far behind the newest station it falls before it delivers
+    stream: _Stream = field(default_factory=_Stream)
 
 
 class Pace:
-    """Takes packets whose stamps are believed. `now_s` is the wall clock."""
+    """Takes packets whose stamps are believed. `now_s` is any steady clock."""
 
     def __init__(self, lateness_s: float, horizon_s: float) -> None:
         self._lateness_ns, self._horizon_s = lateness_s * NS, horizon_s
         self._stations: dict[str, _Station] = {}
         self._fronts: deque[tuple[float, int]] = deque()  # the newest sample, lately
-        self._front_ns = 0
+        self._front_ns, self._stream = 0, _Stream()
         self.heard_s: float | None = None
         self.pause_s = 0.0  # for which the whole array usually sends nothing
 
@@ -44,8 +66,13 @@ class Pace:
             self.pause_s = max(self.pause_s, min(pause_s, self._horizon_s))
             lag_ns = min(self._front_ns - station.newest_ns, self._horizon_s * NS)
             station.lag_ns = max(lag_ns, station.lag_ns - (end_ns - station.newest_ns) / _FORGETTING)
+        is_broken = now_s - station.heard_s > _STREAMING_PAUSE_S or self._front_ns - end_ns > self._lateness_ns
         station.newest_ns, station.heard_s = max(station.newest_ns, end_ns), now_s
         self._front_ns = max(self._front_ns, end_ns)
+        if station.stream.has_lasted(station.newest_ns, now_s, is_broken):
+            station.lag_ns = 0.0
+        if self._stream.has_lasted(self._front_ns, now_s, pause_s > _STREAMING_PAUSE_S):
+            self.pause_s = min(self.pause_s, pause_s)
 
     def time_ns(self, now_s: float) -> int | None:
         """What the stations that are worth waiting for have reached. None that is overdue is.
@@ -78,11 +105,13 @@ class Pace:
         """Of the stations that take longer than the lateness allowance."""
         return {name: station.lag_ns / NS for name, station in self._slow().items()}
 
-    def state(self) -> list[tuple[str, int, float]]:
-        return [(name, station.newest_ns, station.lag_ns) for name, station in self._stations.items()]
+    def state(self) -> PaceState:
+        stations = [(name, station.newest_ns, station.lag_ns) for name, station in self._stations.items()]
+        return {"stations": stations, "pause_s": self.pause_s}
 
-    def restore(self, state: list[tuple[str, int, float]], now_s: float) -> None:
-        self._stations = {name: _Station(newest_ns, now_s, lag_ns) for name, newest_ns, lag_ns in state}
+    def restore(self, state: PaceState, now_s: float) -> None:
+        self._stations = {name: _Station(newest_ns, now_s, lag_ns) for name, newest_ns, lag_ns in state["stations"]}
+        self.pause_s = state["pause_s"]
         self._front_ns = max((station.newest_ns for station in self._stations.values()), default=0)
 
     def _slow(self) -> dict[str, _Station]:

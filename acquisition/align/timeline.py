@@ -22,7 +22,6 @@ LEAP_NS = 60 * NS  # a smaller leap is a gap
 PROBATION_NS = 300 * NS  # of data at a new time, before the array follows
 _SHORT_PROBATION_NS = 10 * NS  # if the new time is the wall clock's, or that of more stations than the old ever had
 _CURRENT_NS = 120 * NS  # from the wall clock
-_REAL_TIME = 1.5  # data that comes faster than this is a backlog being sent again, not a clock set back
 _UNSET_NS = 365 * 86400 * NS  # a clock this far behind had not been set
 _MOST_RUNS = 50  # of a station
 _MOST_SAMPLES = 2**26  # held in all
@@ -40,6 +39,7 @@ class Jump:
 
 class TimelineState(TypedDict):
     front: tuple[int, float] | None
+    keeps_wall_time: bool
     spans: list[tuple[str, np.ndarray]]
 
 
@@ -51,6 +51,7 @@ class Timeline:
         self.oldest_ns: int | None = None  # earlier data can no longer be used
         self.dropped: Counter[tuple[str, str]] = Counter()  # by cause and station: duplicate, late, wrong_time
         self._front_s = 0.0  # when the front last moved, by the wall clock
+        self.keeps_wall_time = False  # the stamps have been current, though a backlog may be coming now
         self._turn = 0
         self.believed: Counter[str] = Counter()  # packets, by station
         self._turns: dict[str, int] = {}  # when each station was last believed
@@ -90,6 +91,8 @@ class Timeline:
             if packet.start_ns > self._limit_ns(station, now_s):
                 return self._doubt(station, packet, True, now_s)
             oldest_ns = self.first_ns - self._horizon_ns if self.oldest_ns is None else self.oldest_ns
+            if self.first_ns > now_s * NS + _CURRENT_NS:  # nothing can be the backlog of a time that has yet to come
+                oldest_ns = max(oldest_ns, min(self.first_ns - LEAP_NS, round(now_s * NS) + _CURRENT_NS))
             if packet.end_ns <= oldest_ns and spans and spans.continues(packet):
                 spans.add(packet)
                 self.dropped["late", station] += 1
@@ -108,7 +111,7 @@ class Timeline:
         released = []
         for station, runs in list(self._doubts.items()):
             for run in list(runs):
-                if run.is_ahead and not run.good_ns and run.first_ns <= self._limit_ns(station, now_s):
+                if run.is_ahead and not run.good_ns and run.newest_ns <= self.time_ns(now_s) + LEAP_NS:
                     released += self._release(station, [run], now_s)
         jump, followed = (None, []) if released else self._follow(now_s, has_ended)
         self._trim()
@@ -122,7 +125,7 @@ class Timeline:
     def assume(self, channels: Iterable[str], first_ns: int, end_ns: int, now_s: float) -> None:
         """Carry on from data of which only the span is known."""
         spans = [(channel, np.array([first_ns, end_ns])) for channel in channels]
-        self.restore({"front": (end_ns, min(end_ns / NS, now_s)), "spans": spans})
+        self.restore({"front": (end_ns, min(end_ns / NS, now_s)), "keeps_wall_time": False, "spans": spans})
 
     def state(self) -> TimelineState:
         """Without the packets that are `held`."""
@@ -130,23 +133,26 @@ class Timeline:
             spans.forget_before(self.front_ns - 2 * self._horizon_ns)
         return {
             "front": (self.front_ns, self._front_s) if self.spans else None,
+            "keeps_wall_time": self.keeps_wall_time,
             "spans": [(channel, np.array(spans.edges_ns)) for channel, spans in self.spans.items()],
         }
 
     def restore(self, state: TimelineState) -> None:
         self.spans = {channel: Spans(edges_ns.tolist()) for channel, edges_ns in state["spans"]}
         self.front_ns, self._front_s = state["front"] or (0, 0.0)
+        self.keeps_wall_time = state["keeps_wall_time"]
         self.first_ns = min((spans.edges_ns[0] for spans in self.spans.values()), default=0)
         self._turns = {station_of(channel): 0 for channel in self.spans}
 
     def _limit_ns(self, station: str, now_s: float) -> int:
         """A station's doubted packets show that time has passed, even if it is played faster than the wall clock's."""
-        doubted_ns = sum(min(run.length_ns, 2 * PROBATION_NS) for run in self._doubts.get(station, ()))
-        return self.front_ns + LEAP_NS + max(round((now_s - self._front_s) * NS), doubted_ns)
+        runs = self._doubts.get(station, ())
+        passed_ns = min(run.front_ns for run in runs) + sum(run.length_ns for run in runs) if runs else 0
+        return max(self.time_ns(now_s), min(passed_ns, self.front_ns + 2 * PROBATION_NS)) + LEAP_NS
 
     def _believe(self, station: str, packet: Packet, now_s: float) -> None:
         if not self.spans:
-            self.first_ns, self.front_ns = packet.start_ns, 0
+            self.first_ns, self.front_ns, self.keeps_wall_time = packet.start_ns, 0, False
         if (spans := self.spans.get(packet.channel)) is None:
             spans = self.spans[packet.channel] = Spans()
         spans.add(packet)
@@ -154,15 +160,16 @@ class Timeline:
         self.believed[station] += 1
         if (end_ns := spans.edges_ns[-1]) > self.front_ns:
             self.front_ns, self._front_s = end_ns, now_s
+            self.keeps_wall_time = (self.keeps_wall_time or self.is_current) and not self.is_in_the_future
 
     def _doubt(self, station: str, packet: Packet, is_ahead: bool, now_s: float) -> bool:
         runs = self._doubts.setdefault(station, [])
         if (run := next((run for run in runs if run.takes(packet, is_ahead)), None)) is None:
-            run = Run(is_ahead, now_s, self._turn)
+            run = Run(is_ahead, now_s, self._turn, self.front_ns)
         else:
             runs.remove(run)
         runs.append(run)
-        run.add(packet)
+        run.add(packet, now_s)
         self._reject(station, runs[:-_MOST_RUNS])
         return False
 
@@ -200,7 +207,7 @@ class Timeline:
         elif outvotes and not self.is_current:
             follows = length_ns >= _SHORT_PROBATION_NS
         elif not lead.is_ahead and lead.newest_ns > self.first_ns:
-            follows = PROBATION_NS <= length_ns < _REAL_TIME * (now_s - lead.since_s) * NS
+            follows = length_ns >= PROBATION_NS and lead.is_in_real_time
         else:
             follows = length_ns >= (2 * LEAP_NS if has_ended else PROBATION_NS)
             follows |= has_ended and lead.is_ahead and not is_impossible and by_ns < self._horizon_ns
@@ -230,8 +237,8 @@ class Timeline:
         return packets
 
     def _reject(self, station: str, runs: Sequence[Run]) -> None:
-        if runs:
-            self._count(station, self._take(station, runs))
+        for run in runs:
+            self._count(station, run, self._take(station, [run]))
 
     def _take(self, station: str, runs: Sequence[Run]) -> list[Packet]:
         self._doubts[station] = [run for run in self._doubts[station] if run not in runs]
@@ -239,9 +246,11 @@ class Timeline:
             del self._doubts[station]
         return [packet for run in runs for packet in run.packets]
 
-    def _count(self, station: str, packets: Iterable[Packet]) -> None:
+    def _count(self, station: str, run: Run, packets: Iterable[Packet]) -> None:
+        """Samples that go on coming at real time, for a time that has been recorded, are new ones with wrong stamps."""
+        is_new = run.length_ns > _SHORT_PROBATION_NS and run.is_in_real_time
         for packet in packets:
-            is_repeat = packet.channel in self.spans and self.spans[packet.channel].covers(packet)
+            is_repeat = not is_new and packet.channel in self.spans and self.spans[packet.channel].covers(packet)
             self.dropped["duplicate" if is_repeat else "wrong_time", station] += 1
 
     def _trim(self) -> None:
@@ -251,7 +260,7 @@ class Timeline:
         most_ns = round(_MOST_SAMPLES / max(3 * rates_hz, 1) * NS)
         for station, run in runs:
             is_near = run.is_ahead and run.first_ns - self.front_ns < self._horizon_ns
-            self._count(station, run.trim(min(self._horizon_ns if is_near else 2 * PROBATION_NS, most_ns)))
+            self._count(station, run, run.trim(min(self._horizon_ns if is_near else 2 * PROBATION_NS, most_ns)))
 
 
 def _leads_up_to(run: Run, last: Run) -> bool:

@@ -72,13 +72,15 @@ class SupplyAlerts:
         self._drops: Counter[str] = Counter()  # since data_loss last resolved
         self._dropped_ns: int | None = None
         self._jumped_ns: int | None = None
+        self._silent_ns = 0
         self._is_resumed = self.alerts.is_open(DATA_LOSS)
 
     def note_silence(self, cause: str | None, since_ns: int, time_ns: int) -> Iterator[Point]:
         """`cause` is None when data comes."""
         if cause is None:
-            yield from self.alerts.resolve(NO_DATA, None, "Data is coming again.", time_ns)
+            yield from self.alerts.resolve(NO_DATA, None, "Data is coming again.", max(time_ns, self._silent_ns))
         else:
+            self._silent_ns = time_ns  # which a backlog's own times are earlier than
             yield from self.alerts.fire(NO_DATA, None, f"No data since {iso_time(since_ns)}: {cause}.", time_ns)
 
     def note_losses(self, drops: Mapping[str, int], missing: Missing, time_ns: int) -> Iterator[Point]:

@@ -94,12 +94,13 @@ class VelocityAlerts:
     def sign_of(self, identifier: str) -> float:
         return next((one.sign for one in self._followed if one.id == identifier), 0.0)
 
-    def take_over(self, earlier: "VelocityAlerts", heirs: np.ndarray, shift_s: float) -> None:
-        """`heirs` [earlier series] is the series that each has become."""
+    def take_over(self, earlier: "VelocityAlerts", heirs: np.ndarray, rises: np.ndarray, shift_s: float) -> None:
+        """By earlier series: the series that each has become, and how much higher that stands. No size changes."""
         self._followed = [
             replace(
                 one,
                 series=int(heirs[one.series]),
+                origin=one.origin + float(rises[one.series]),
                 since_s=one.since_s + shift_s,
                 grown_s=one.grown_s + shift_s,
                 back_s=None,

@@ -172,7 +172,9 @@ class DvvStage(Stage[DvvState]):
             return
         self._checks.take_over(earlier._checks, succession)
         heirs = hand_over(earlier._meter, self._meter, succession, shift_ns / NS)
-        self._velocity.take_over(earlier._velocity, heirs, shift_ns / NS)
+        if (before := earlier._meter.detector) and (now := self._meter.detector):
+            rises = now.level.departure().value[heirs] - before.level.departure().value
+            self._velocity.take_over(earlier._velocity, heirs, rises, shift_ns / NS)
         self._waveform.take_over(earlier._waveform, shift_ns)
         self._blind.take_over(earlier._blind, shift_ns)
         self._picks, self._learned_ns = earlier._picks, earlier._learned_ns + shift_ns

@@ -19,6 +19,7 @@ from monitor.pipeline.station_health import StationHealth
 from monitor.runtime.engine import Engine
 from monitor.runtime.handover import channel_map, succeed
 from monitor.runtime.intake import IntakeState
+from monitor.runtime.late_data import Pending
 from monitor.store.documents import ARRAY, Body, Key
 from monitor.store.stage import table_basis
 from monitor.store.store import DamagedError, Store
@@ -50,7 +51,7 @@ class LiveCheckpoint(TypedDict):
     pipeline: PipelineState
     layout: NotRequired[Layout]
     intake: NotRequired[IntakeState]
-    pending_ns: NotRequired[int | None]  # from here on, the pipeline lacks late data that is in the journal
+    pending: NotRequired[Pending | None]  # in the journal
     aliases: NotRequired[dict[str, str]]
 
 
@@ -59,7 +60,7 @@ LIVE = Key[LiveCheckpoint]("checkpoint")
 REPLAY = Key[ReplayCheckpoint]("checkpoint")
 
 
-def save(engine: Engine, positions: Mapping[str, int], intake: IntakeState, pending_ns: int | None) -> None:
+def save(engine: Engine, positions: Mapping[str, int], intake: IntakeState, pending: Pending | None) -> None:
     """The positions go with the packets still waiting, so that a restart misses and repeats nothing."""
     sizing = engine.pipeline.dvv.sizing
     state: LiveCheckpoint = {
@@ -78,7 +79,7 @@ def save(engine: Engine, positions: Mapping[str, int], intake: IntakeState, pend
             "watched": sizing.watched,
         },
         "intake": intake,
-        "pending_ns": pending_ns,
+        "pending": pending,
         "aliases": engine.aliases.told_as,
     }
     engine.outputs.store.put(LIVE, state)

@@ -2,6 +2,7 @@
 
 import logging
 
+from monitor.alerts.lifecycle import OpenAlerts, read_alerts
 from monitor.results.summary import write_summary
 from monitor.runtime import checkpoint
 from monitor.runtime.engine import Engine
@@ -12,15 +13,19 @@ from monitor.store.store import Store
 log = logging.getLogger(__name__)
 
 
+CLOSED = "The deployment was closed. That closes this alert, whatever its cause is doing."
+
+
 def close_deployment(store: Store, engine: Engine | None) -> ClosedDeployment | None:
-    """None if it has had no data."""
+    """Writes its own store, and changes nothing else. None if it has had no data."""
     if engine is None or (end_ns := engine.pipeline.end_ns) is None:
         return None
     engine.save_snapshot(with_stacks=True)
-    message = "The deployment was closed. That closes this alert, whatever the ground is doing."
-    engine.add(list(engine.pipeline.alerts.dismiss(message, end_ns)))
     closed = copy_present(store, engine.pipeline.start_ns, end_ns, leave_out=checkpoint.LIVE)
     with Store(folder := store.path.parent / closed["folder"]) as copy:
+        alerts = OpenAlerts()
+        alerts.adopt(read_alerts(copy))
+        copy.add(alerts.dismiss(CLOSED, end_ns))
         write_summary(copy, folder)
     log.info("The deployment %s is closed; its results are in %s", closed["name"], folder)
     return closed
@@ -38,6 +43,7 @@ def open_deployment(
     store.put(DEPLOYMENTS, deployments)
     if earlier is None or closed is None:
         return None
+    earlier.add(list(earlier.pipeline.alerts.dismiss(CLOSED, earlier.pipeline.end_ns or 0)))
     store.remove(*RESULTS.values(), *STACKS.values(), WAVEFORMS, PROFILE, PRODUCT_RESULTS)
     engine = Engine(earlier.site, earlier.plan, earlier.channels, earlier.outputs, is_live=True)
     engine.aligner.begin_at(from_ns - engine.plan.grid.length_ns + 1)

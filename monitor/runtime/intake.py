@@ -9,9 +9,9 @@ from typing import TypedDict
 import numpy as np
 
 from acquisition.align.jitter import StampSmoother
-from acquisition.align.pace import Pace
+from acquisition.align.pace import Pace, PaceState
 from acquisition.align.timeline import LEAP_NS, Jump, Timeline, TimelineState
-from acquisition.channels import ChannelMap
+from acquisition.channels import ChannelMap, component_of
 from acquisition.packet import NS, Packet, iso_time, station_of
 from acquisition.sources.inbox import Batch
 from acquisition.stations.station import Station
@@ -21,6 +21,7 @@ from monitor.store.intake import Connection, IntakeDocument, Missing
 
 _MOST_UNKNOWN = 100  # stations that are listed
 _MOST_SILENCES = 20  # as many as fit in an hour
+WasTold = Callable[[str, int, int], bool]  # whether a channel was reported silent between two times
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +34,7 @@ class Delivery:
 
 class IntakeState(TypedDict):
     timeline: TimelineState
-    pace: list[tuple[str, int, float]]
+    pace: PaceState
     doubted: list[tuple[str, int, float, np.ndarray]]
     silences_ns: list[int]
 
@@ -48,20 +49,27 @@ class Intake:
         self.connections: dict[str, Connection] = {}
         # Where the data stood at each no_data that was not the link's fault.
         self.silences_ns: deque[int] = deque(maxlen=_MOST_SILENCES)
-        self.now_s = time.time()  # when the packets now being worked on arrived
+        self.steady_s = time.monotonic()  # when the packets now being worked on arrived
+        self._unknown_s: dict[str, float] = {}  # when each station that is not in the table was last heard
         self._stamps = StampSmoother()
         self._link_held = False  # since the last packet
         self._reported: Counter[str] = Counter()  # of `dropped`
         self._misstamped: Counter[str] = Counter()  # by station: dropped, and not yet reported
 
+    @property
+    def now_s(self) -> float:
+        """`steady_s` by the wall clock."""
+        return time.time() - (time.monotonic() - self.steady_s)
+
     def take(self, batch: Batch) -> list[Delivery]:
-        self.now_s = now_s = time.time() - (time.monotonic() - batch.arrived_s)
+        self.steady_s = batch.arrived_s
+        now_s = self.now_s
         self.dropped.update(batch.dropped)
         for name, fault in batch.links.items():
             known, self._link_held = self.connections.get(name), False
             since = known["since"] if known and known["connected"] == (fault is None) else iso_time(time.time_ns())
             self.connections[name] = {"name": name, "connected": fault is None, "cause": fault, "since": since}
-        wanted = (self._stamps.smooth(p) for p in batch.packets if self.candidates.wants(p.channel, p.rate_hz))
+        wanted = (self._stamps.smooth(p) for p in batch.packets if self._wants(p))
         return [self._deliver(None, [p for p in wanted if self.timeline.admit(p, now_s)]), self.review()]
 
     def review(self, has_ended: bool = False) -> Delivery:
@@ -88,7 +96,9 @@ class Intake:
         """In the table, of a station as the data names it."""
         return self.candidates.station_index(f"{station}..")
 
-    def document(self, channels: ChannelMap | None, since_ns: int, has_ended: bool = False) -> IntakeDocument:
+    def document(
+        self, channels: ChannelMap | None, since_ns: int, was_told: WasTold, has_ended: bool
+    ) -> IntakeDocument:
         """Holes are looked for in the `channels` that are in use, from a time on, unless all comes from files."""
         names, sources = (channels or self.candidates).names, self._site.source
         is_from_files = bool(sources) and all(source.path is not None for source in sources)
@@ -96,12 +106,13 @@ class Intake:
         def by_name(values: Mapping[str, float]) -> dict[str, float]:
             return {names[at]: value for name, value in values.items() if (at := self.index_of(name)) is not None}
 
+        self._unknown_s = {name: s for name, s in self._unknown_s.items() if self.steady_s - s < RECENT_NS / NS}
         in_use = channels.slots if channels and not is_from_files else {}
         return {
             "connections": list(self.connections.values()),
             "dropped": dict(+self.dropped),
-            "missing": self._missing(in_use, since_ns, 0 if has_ended else LEAP_NS + self._lateness_ns),
-            "unknown_stations": sorted(self.candidates.unknown)[:_MOST_UNKNOWN],
+            "missing": self._missing(in_use, since_ns, was_told, 0 if has_ended else LEAP_NS + self._lateness_ns),
+            "unknown_stations": sorted(self._unknown_s),
             "wrong_time_s": by_name(self.timeline.offsets_s),
             "lag_s": by_name(self.pace.lags_s()),
             "awaited": list(by_name(self.pace.awaited_ns(self.timeline.front_ns))),
@@ -121,7 +132,8 @@ class Intake:
     def restore(self, state: IntakeState) -> Batch:
         """Gives the packets that were in doubt, to be taken again."""
         self.timeline.restore(state["timeline"])
-        self.pace.restore([entry for entry in state["pace"] if self.index_of(entry[0]) is not None], self.now_s)
+        in_table = [entry for entry in state["pace"]["stations"] if self.index_of(entry[0]) is not None]
+        self.pace.restore(state["pace"] | {"stations": in_table}, self.steady_s)
         self.silences_ns.extend(state["silences_ns"])
         return Batch([Packet(*fields) for fields in state["doubted"]])
 
@@ -134,13 +146,23 @@ class Intake:
     def _lateness_ns(self) -> int:
         return round(self._site.windows.lateness_s * NS)
 
+    def _wants(self, packet: Packet) -> bool:
+        if self.candidates.wants(packet.channel, packet.rate_hz):
+            return True
+        name = station_of(packet.channel).lstrip(".")
+        has_room = name in self._unknown_s or len(self._unknown_s) < _MOST_UNKNOWN
+        is_motion = component_of(packet.channel, packet.rate_hz) is not None
+        if has_room and is_motion and self.candidates.station_index(packet.channel) is None:
+            self._unknown_s[name] = self.steady_s
+        return False
+
     def _deliver(self, jump: Jump | None, packets: list[Packet]) -> Delivery:
         if jump is not None:
             self.pace = Pace(self._site.windows.lateness_s, self._site.windows.horizon_s)
         if packets and self.pace.heard_s is None:
-            self.pace.pause_s = self._first_pause_s(packets[0])
+            self.pace.pause_s = max(self.pace.pause_s, self._first_pause_s(packets[0]))
         for packet in packets:
-            self.pace.observe(packet, self.now_s, self._link_held)
+            self.pace.observe(packet, self.steady_s, self._link_held)
             self._link_held = True
         return Delivery(jump, packets)
 
@@ -156,7 +178,7 @@ class Intake:
             if cause == "wrong_time":
                 self._misstamped[station] += count
 
-    def _missing(self, channels: Iterable[str], since_ns: int, wait_ns: int) -> Missing:
+    def _missing(self, channels: Iterable[str], since_ns: int, was_told: WasTold, wait_ns: int) -> Missing:
         """A hole counts once its channel has gone on for `wait_ns`."""
         front_ns, silence_ns = self.timeline.front_ns, self._site.alerts.silence_s * NS
         totals_ns, worst = [], (0, "")
@@ -169,9 +191,10 @@ class Intake:
                 if since_ns < start_ns
                 and end_ns <= spans.edges_ns[-1] - wait_ns
                 and not any(start_ns - LEAP_NS <= told_ns < end_ns for told_ns in self.silences_ns)
+                and not (end_ns - start_ns >= silence_ns and was_told(channel, start_ns, end_ns))
             ]
             totals_ns.append(sum(lengths_ns))
-            worst = max(worst, (sum(length_ns for length_ns in lengths_ns if length_ns < silence_ns), channel))
+            worst = max(worst, (totals_ns[-1], channel))
         return {
             "all_s": sorted(totals_ns)[len(totals_ns) // 4] / NS if totals_ns else 0.0,
             "worst_s": worst[0] / NS,

@@ -28,23 +28,24 @@ _QUIET_S, _LONGEST_WAIT_S = 2.0, 30.0  # for the rest of an upload, before a rev
 _REST = 3.0  # times as long as the last revision took, so that revisions take at most a quarter of the time
 _SLICE_S = 0.1  # of work between two batches
 NOT_REVISED = ("alert", "heartbeat", "ingest", "link", "verdict", "vs", "site_class")
+Pending = tuple[int, int]  # from this time on, the results lack so many packets that have come
 
 
 class LateData:
-    def __init__(self, engine: Engine, journal: Journal, pending_ns: int | None = None) -> None:
+    def __init__(self, engine: Engine, journal: Journal, pending: Pending | None = None) -> None:
         self.engine, self._journal, self._grid = engine, journal, engine.plan.grid
-        self._pending_ns = pending_ns  # the earliest window that waits for a revision
+        self._pending_ns = pending[0] if pending else None  # the earliest window that waits for a revision
         self._since_s = self._latest_s = self._rested_s = 0.0
         self._revision: Iterator[None] | None = None
         self._revised_ns: int | None = None  # its earliest window
         self._work_s = 0.0
         self._closed_ns = engine.aligner.closed_ns or 0
-        self._uncertain = 0  # late packets that the results do not hold yet
+        self._uncertain = pending[1] if pending else 0  # late packets that the results do not hold yet
 
     @property
-    def pending_ns(self) -> int | None:
-        """From this time on, the results lack data that has come."""
-        return min((ns for ns in (self._pending_ns, self._revised_ns) if ns is not None), default=None)
+    def pending(self) -> Pending | None:
+        times_ns = [ns for ns in (self._pending_ns, self._revised_ns) if ns is not None]
+        return (min(times_ns), self._uncertain) if times_ns else None
 
     @property
     def is_revising(self) -> bool:
@@ -109,7 +110,8 @@ class LateData:
 
     def prune(self, horizon_s: float) -> None:
         """Only just after a checkpoint, which an older one's journal would not fit."""
-        self._journal.prune((self.engine.aligner.closed_ns or 0) - round(horizon_s * NS), self.pending_ns)
+        needed_ns = pending[0] if (pending := self.pending) else None
+        self._journal.prune((self.engine.aligner.closed_ns or 0) - round(horizon_s * NS), needed_ns)
 
     def _is_due(self, now_s: float) -> bool:
         return now_s > self._rested_s and (now_s - self._latest_s > _QUIET_S or now_s - self._since_s > _LONGEST_WAIT_S)

@@ -1,6 +1,7 @@
 """Takes batches of packets, and keeps the store in step with them."""
 
 import logging
+import sqlite3
 import time
 from collections.abc import Collection, Iterable, Sequence
 
@@ -17,7 +18,7 @@ from monitor.config.plan import make_plan
 from monitor.config.settings import Site
 from monitor.outputs.destinations import Outputs
 from monitor.runtime import checkpoint
-from monitor.runtime.deployment import close_deployment, open_deployment
+from monitor.runtime.deployment import CLOSED, close_deployment, open_deployment
 from monitor.runtime.discovery import Discovery
 from monitor.runtime.engine import Engine
 from monitor.runtime.handover import channel_map, succeed
@@ -30,7 +31,7 @@ from monitor.runtime.reloading import SiteFiles
 from monitor.runtime.replay import match_channels
 from monitor.runtime.vs_profiler import VsProfiler
 from monitor.runtime.watchdog import Watchdog
-from monitor.store.deployments import move_start, read_deployments
+from monitor.store.deployments import move_start, read_deployments, withdraw_request
 from monitor.store.documents import ORIGINS, RESET_REQUEST
 from monitor.store.retention import thin
 
@@ -64,7 +65,7 @@ class LiveMonitor:
         self._discovery = Discovery(site.windows.lateness_s)
         self._journal = Journal(site.output / "recent")
         self._late: LateData | None = None
-        self._saved_ns, self._closing_ns, self._began_s = 0, _ALL_TIME_NS, time.time()
+        self._saved_ns, self._closing_ns, self._began_s = 0, _ALL_TIME_NS, time.monotonic()
         self._snapshot_needed = False
         self._snapshots, self._stacks = Interval(_SNAPSHOT_S, at_once=True), Interval(_STACKS_S, at_once=True)
         self._checkpoints, self._requests = Interval(_CHECKPOINT_S, at_once=False), Interval(1.0, at_once=True)
@@ -101,7 +102,7 @@ class LiveMonitor:
     def maintain(self, is_idle: bool) -> bool:
         """The periodic tasks between batches. True if there is a new snapshot."""
         if is_idle:
-            self.intake.now_s = time.time()
+            self.intake.steady_s = time.monotonic()
             self._release()
         if self._watchdog.look(self.engine):
             self._heartbeat.store_verdict(self.engine)
@@ -132,7 +133,7 @@ class LiveMonitor:
         if (late := self._late) is not None:
             if data_has_ended:
                 self._settle(late, _ALL_TIME_NS)
-            elif is_reloading:
+            else:  # the next start may be on another table, which the journal does not fit
                 late.work(to_the_end=True)
         self._watchdog.look(self.engine, at_once=True, has_ended=data_has_ended)
         self._heartbeat.beat(self.engine, at_once=True, running=is_reloading)
@@ -151,13 +152,16 @@ class LiveMonitor:
             doubted = self.intake.restore(state["intake"])
         elif (start_ns := engine.pipeline.start_ns) is not None:
             self.intake.timeline.assume(state["rates_hz"], start_ns, engine.aligner.closed_ns or start_ns, time.time())
+            for packet in engine.aligner.held:
+                self.intake.timeline.spans[packet.channel].add(packet)
         if engine.checkpoint_needed:
             self._use(engine)
+            self.intake.dropped["late"] += pending[1] if (pending := state.get("pending")) else 0
             self._snapshot_needed = True
         else:
             self._journal.forget_after(engine.aligner.closed_ns or -1)
             engine.aligner.dropped = self.intake.dropped
-            self._late = LateData(engine, self._journal, state.get("pending_ns"))
+            self._late = LateData(engine, self._journal, state.get("pending"))
         self.take(doubted)
 
     def _use(self, engine: Engine) -> LateData:
@@ -172,8 +176,9 @@ class LiveMonitor:
     def _deliver(self, delivery: Delivery) -> None:
         if delivery.jump is not None:
             self._follow(delivery.jump)
+        now_s = self.intake.now_s
         for packet in delivery.packets:
-            self._heartbeat.heard(packet, self.intake.now_s)
+            self._heartbeat.heard(packet, now_s)
         if self._late is None:
             self._discovery.add(delivery.packets)
             return
@@ -184,7 +189,7 @@ class LiveMonitor:
 
     def _release(self) -> None:
         intake, windows = self.intake, self._site.windows
-        if (time_ns := intake.pace.time_ns(intake.now_s)) is None:
+        if (time_ns := intake.pace.time_ns(intake.steady_s)) is None:
             return
         if self._late is None and self._discovery.is_over(time_ns):
             self._end_discovery()
@@ -194,7 +199,7 @@ class LiveMonitor:
         late.engine.pipeline.awaited_ns = {
             at: ns for name, ns in awaited.items() if (at := intake.index_of(name)) is not None
         }
-        resting = {at for name in intake.pace.resting(intake.now_s) if (at := intake.index_of(name)) is not None}
+        resting = {at for name in intake.pace.resting(intake.steady_s) if (at := intake.index_of(name)) is not None}
         self._process(late, aligner.release(min(time_ns, self._closing_ns), windows.lateness_s, resting))
         self._process(late, aligner.relieve(time_ns + round(windows.horizon_s / 2 * NS)))
         if aligner.closed_ns is not None:
@@ -216,7 +221,7 @@ class LiveMonitor:
 
     def _save(self, late: LateData) -> None:
         self._journal.flush()
-        checkpoint.save(late.engine, self.positions, self.intake.state(), late.pending_ns)
+        checkpoint.save(late.engine, self.positions, self.intake.state(), late.pending)
         self._saved_ns = self.intake.timeline.front_ns
         late.prune(self._site.windows.horizon_s)
         for source in self._sources:
@@ -250,23 +255,24 @@ class LiveMonitor:
         shift_ns = (jump.first_ns - (engine.pipeline.end_ns or jump.first_ns)) // step_ns * step_ns
         if shift_ns < 0:
             self._outputs.store.move_back(jump.first_ns, -shift_ns, NOT_REVISED)
-            move_start(self._outputs.store, shift_ns)
+            move_start(self._outputs.store, jump.first_ns, shift_ns)
         self._use(succeed(engine, engine.channels, shift_ns=shift_ns))
         self._watchdog.note_jump(jump)
 
     def _replace_if_due(self, late: LateData, packet: Packet) -> None:
-        """A channel that begins after another of its station and component has ended is that node's successor."""
+        """A channel that began after another of its station and component, and has outlasted it, is its successor."""
         channels, spans = late.engine.channels, self.intake.timeline.spans
-        if (rival := channels.rival(packet.channel, packet.rate_hz)) is None or rival not in spans:
+        if (rival := channels.rival(packet.channel, packet.rate_hz)) is None:
             return
-        ended_ns, own_ns = spans[rival].edges_ns[-1], spans[packet.channel].edges_ns
-        if own_ns[0] < ended_ns - NS or own_ns[-1] < ended_ns + LEAP_NS:
+        own_ns = spans[packet.channel].edges_ns
+        rival_ns = spans[rival].edges_ns if rival in spans else [0, own_ns[0]]
+        if own_ns[0] < rival_ns[0] + LEAP_NS or own_ns[-1] < rival_ns[-1] + LEAP_NS:
             return
         log.info("%s takes the place of %s", packet.channel, rival)
         rates_hz = {name: rate_hz for name, rate_hz in channels.rates_hz.items() if name != rival}
         is_vertical = component_of(packet.channel, packet.rate_hz) == VERTICAL
         replaced: Collection[int] = [channels.slots[rival][1]] * is_vertical
-        del spans[rival]
+        spans.pop(rival, None)
         late.work(to_the_end=True)
         heirs = channel_map(self._site, self._stations, rates_hz | {packet.channel: packet.rate_hz})
         self._use(succeed(late.engine, heirs, replaced))
@@ -289,16 +295,23 @@ class LiveMonitor:
         if (request := read_deployments(store)["request"]) is None:
             return
         timeline, pace = intake.timeline, intake.pace
-        self._closing_ns = request["asked_ns"] if timeline.is_current else timeline.front_ns
-        is_coming = time.time() - (pace.heard_s or self._began_s) < pace.pause_s + _LAST_PACKETS_S
-        if timeline.is_current and is_coming and (pace.time_ns(intake.now_s) or 0) < self._closing_ns:
+        self._closing_ns = request["asked_ns"] if timeline.keeps_wall_time else timeline.front_ns
+        is_coming = time.monotonic() - (pace.heard_s or self._began_s) < pace.pause_s + _LAST_PACKETS_S
+        if timeline.keeps_wall_time and is_coming and (pace.time_ns(intake.steady_s) or 0) < self._closing_ns:
             return
         self._end_discovery()
         end_ns, self._closing_ns = self._closing_ns, _ALL_TIME_NS
         if self._late is not None:
             self._settle(self._late, end_ns + self._late.engine.plan.grid.margin_ns)
-        closed = close_deployment(store, self.engine)
+        try:
+            closed, self._watchdog.complaint = close_deployment(store, self.engine), None
+        except (sqlite3.Error, OSError) as error:
+            self._watchdog.complaint = f"The deployment could not be closed, and goes on: {error}. Is the disk full?"
+            log.warning("%s", self._watchdog.complaint)
+            withdraw_request(store)
+            return
         with store.transaction():
+            self._watchdog.begin_anew(CLOSED)
             if (engine := open_deployment(store, self.engine, closed, end_ns)) is not None:
                 checkpoint.save(self._use(engine).engine, self.positions, intake.state(), None)
         self.has_new_deployment = self._snapshot_needed = True

@@ -3,9 +3,10 @@
 import time
 from collections.abc import Callable, Iterator
 
-from acquisition.align.timeline import Jump
-from acquisition.packet import NS
-from monitor.alerts.lifecycle import read_alerts
+from acquisition.align.timeline import LEAP_NS, Jump
+from acquisition.packet import NS, station_of
+from monitor.alerts.lifecycle import WHOLE_ARRAY, read_alerts
+from monitor.alerts.silent_stations import SILENT
 from monitor.alerts.supply import CLOCK, NO_DATA, SupplyAlerts, silence_cause
 from monitor.config.settings import Site
 from monitor.outputs.destinations import Outputs
@@ -30,6 +31,7 @@ class Watchdog:
         self._has_had_window = False
         self._end_ns: int | None = None
         self._written: object = None
+        self.complaint: str | None = None  # about a request that could not be met
 
     @property
     def open_alerts(self) -> int:
@@ -49,13 +51,18 @@ class Watchdog:
     def note_jump(self, jump: Jump) -> None:
         self._outputs.add(list(self._supply.note_jump(jump.by_ns / NS, self._time_ns)))
 
+    def begin_anew(self, message: str) -> None:
+        self._outputs.add(list(self._supply.alerts.dismiss(message, self._time_ns)))
+        self._supply, self._packet_s, self._window_s = SupplyAlerts([]), time.monotonic(), time.monotonic()
+
     def look(self, engine: Engine | None, at_once: bool = False, has_ended: bool = False) -> bool:
         """True if an alert has changed."""
         if not (self._looks.due() or at_once):
             return False
         channels, since_ns = (engine.channels, engine.pipeline.start_ns or 0) if engine else (None, 0)
-        document = self._intake.document(channels, since_ns, has_ended)
-        document["notes"] = [note for feeder in self._outputs.feeders for note in _notes_on(feeder)]
+        document = self._intake.document(channels, since_ns, self._was_told, has_ended)
+        document["notes"] = [self.complaint] if self.complaint else []
+        document["notes"] += [note for feeder in self._outputs.feeders for note in _notes_on(feeder)]
         if self._files is not None:
             document["changed_files"] = self._files.changed()
             document["notes"] += [self._files.complaint] if self._files.complaint else []
@@ -72,6 +79,17 @@ class Watchdog:
     def _time_ns(self) -> int:
         timeline = self._intake.timeline
         return timeline.time_ns(time.time()) if timeline.spans else time.time_ns()
+
+    def _was_told(self, channel: str, start_ns: int, end_ns: int) -> bool:
+        """An alert that names no station is that of a group."""
+        index_of = self._intake.index_of
+        return any(
+            (event.tags["kind"], event.tags["state"]) == (SILENT, "firing")
+            and (
+                event.tags["station"] == WHOLE_ARRAY or index_of(event.tags["station"]) == index_of(station_of(channel))
+            )
+            for event in self._outputs.store.points("alert", start_ns, end_ns + LEAP_NS)
+        )
 
     def _alerts(self, engine: Engine | None, document: IntakeDocument) -> Iterator[Point]:
         intake, supply, time_ns, now_s = self._intake, self._supply, self._time_ns, time.monotonic()

@@ -12,7 +12,7 @@ from monitor.store.documents import HEARTBEAT, OWNER, Body, Key, OwnerDocument
 from monitor.store.intake import INTAKE
 from monitor.store.store import Store
 
-_FOLDER = "deployments"
+_FOLDER, _DRAFT = "deployments", ".draft"
 _NAME = re.compile(r"\w([\w .-]{0,62}\w)?")
 
 
@@ -62,10 +62,15 @@ def rename_present(store: Store, name: str) -> None:
             store.put(DEPLOYMENTS, deployments | {"present": name})
 
 
-def move_start(store: Store, shift_ns: int) -> None:
-    """Of the present one, when its clocks have been set back."""
-    if (deployments := read_deployments(store))["since_ns"]:
+def move_start(store: Store, after_ns: int, shift_ns: int) -> None:
+    """Of the present one, if it lies after the time to which the clocks have been set back."""
+    if (deployments := read_deployments(store))["since_ns"] > after_ns:
         store.put(DEPLOYMENTS, deployments | {"since_ns": deployments["since_ns"] + shift_ns})
+
+
+def withdraw_request(store: Store) -> None:
+    shutil.rmtree(store.path.parent / _FOLDER / _DRAFT, ignore_errors=True)
+    store.put(DEPLOYMENTS, read_deployments(store) | {"request": None})
 
 
 def folder_of(store: Store, name: str) -> Path:
@@ -80,7 +85,7 @@ def copy_present(store: Store, start_ns: int | None, end_ns: int | None, leave_o
     deployments = read_deployments(store)
     name = deployments["present"]
     folder = store.path.parent / _FOLDER / name
-    draft = folder.with_name(".draft")
+    draft = folder.with_name(_DRAFT)
     shutil.rmtree(draft, ignore_errors=True)
     draft.mkdir(parents=True)
     store.copy_to(draft)

@@ -16,7 +16,7 @@ class Missing(TypedDict):
     """Holes in the last hour's data that no late packet has filled, and no other alert has told of."""
 
     all_s: float  # in three quarters of the channels
-    worst_s: float  # in the worst channel, leaving out silences
+    worst_s: float  # in the worst channel
     worst_station: str | None
     span_s: float  # that was looked at
 

@@ -171,11 +171,15 @@ class DvvMeter:
             self._finish_baseline(time_s)
 
     def allow_for_other_pairs(self, references: slice | np.ndarray, share: float) -> None:
-        """A `share` of these references' pairs has come or gone. Over an uneven change, that moves the readings."""
+        """A `share` of these references' pairs has come or gone. That moves the readings by a part of their own noise.
+
+        Over an uneven change it moves them further.
+        """
         if self.detector is not None:
             level = self.detector.level
             unevenness = np.abs(level.told[self.series.sites]).max(initial=0)
-            level.loosen(references, unevenness * np.where(self.series.is_site, 1, share))
+            own = level.baseline_error * np.sqrt(share / max(1 - share, 0.1))
+            level.loosen(references, np.hypot(own, unevenness * np.where(self.series.is_site, 1, share)))
 
     def state(self) -> MeterState:
         detector = self.detector

@@ -26,8 +26,11 @@ def test_a_pause_between_bursts_is_no_silence_but_their_end_is(tmp_path):
     schedule = wireless.in_bursts(prompt(recorded()), 420)
     with field(tmp_path, start_s=400) as running:
         running.play([(max(time_s, 420), packet) for time_s, packet in schedule])
+        running.stop()
+        running.start()
+        running.play([], until_s=running.time_s + 400)
         assert running.alerts == []
-        running.play([], until_s=running.time_s + 700)
+        running.play([], until_s=running.time_s + 300)
         assert running.alerts == [("no_data", None)]
         assert running.status["verdict"]["grade"] == "poor"
         assert running.finish()["dropped_packets"] == {}
@@ -94,6 +97,48 @@ def test_an_old_recording_with_long_gaps_is_used_whole(tmp_path):
         running.play([(wireless.end_s(first), packet) for first, packet in zip(recorded(), packets)])
         assert running.finish()["dropped_packets"] == {}
     assert_equals_replay(tmp_path, packets)
+
+
+def test_an_outage_with_a_backlog_is_not_taken_for_a_rhythm(tmp_path):
+    schedule = wireless.with_outage(prompt(recorded()), 100, 600, stragglers=range(1, 9))
+    schedule = wireless.without(wireless.without(schedule, 760, 9999, nodes=[2]), 1000, 9999)
+    with field(tmp_path) as running:
+        running.play(schedule)
+        assert stored(tmp_path, "gather")[-1].time_ns == START_NS + 960 * NS
+        running.play([], until_s=1200)
+        still_open = [alert["kind"] for alert in running.status["alerts"] if not alert["resolved"]]
+        assert (sorted(still_open), running.status["verdict"]["grade"]) == (["no_data", "silent_station"], "poor")
+
+
+@pytest.mark.parametrize(("by_s", "from_s"), [(400, 100), (3600, 0)])
+def test_one_clock_that_stays_ahead_within_the_horizon_is_never_believed(tmp_path, by_s, from_s):
+    schedule = [(t, p) for t, p in prompt(recorded()) if t <= 800 and (from_s or t > 100 or wireless.node(p) == 3)]
+    with field(tmp_path) as running:
+        running.play(wireless.misstamped(schedule, from_s, 9999, by_s, nodes=[3])[0])
+        status = running.status
+    assert stored(tmp_path, "gather")[-1].time_ns == START_NS + 780 * NS
+    assert running_alerts(status) == [("silent_station", "GH.S004")]
+    assert any(fix.startswith("GH.S004: stamped") and "ahead" in fix for fix in status["verdict"]["fixes"])
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        (lambda schedule: wireless.misstamped(schedule, 200, 9999, -120)[0], "stamped far from"),
+        (lambda schedule: wireless.misstamped(schedule, 200, 360, 200)[0], "stamped far from"),
+        (lambda schedule: wireless.without(schedule, 200, 400, nodes=[5]), "never came from GH.S006"),
+    ],
+    ids=["set back a little", "a little ahead", "too short for silent_station"],
+)
+def test_small_losses_are_told_too(tmp_path, fault, words):
+    with field(tmp_path) as running:
+        running.play(fault(prompt(recorded())), until_s=520)
+        (alert,) = running.status["alerts"]
+    assert alert["kind"] == "data_loss" and words in alert["message"]
+
+
+def running_alerts(status):
+    return [(alert["kind"], alert["station"]) for alert in status["alerts"] if not alert["resolved"]]
 
 
 def mixed_faults(seed):

@@ -2,6 +2,7 @@
 
 import json
 import signal
+import unittest.mock
 import urllib.request
 from dataclasses import replace
 
@@ -9,9 +10,11 @@ import numpy as np
 import pytest
 
 from acquisition.packet import NS, iso_time
-from acquisition.simulator.events import Softening
+from acquisition.simulator.events import Disc, Softening
+from acquisition.simulator.survey import line
 from acquisition.stations.station import Station
 from monitor.runtime.handover import match_stations
+from monitor.store.deployments import ask_for_next
 from tests import servers, wireless
 from tests.command import answer, groundhum, refusal, stored, summary, wait_for
 from tests.wireless import START_NS, SURVEY, end_s, field, listening, node, prompt, recorded, send, status_of
@@ -82,7 +85,8 @@ def test_new_and_replaced_nodes_join_at_the_arrays_level_and_can_then_watch_alon
     """Four nodes join while the ground is 3% slow. Then all but one of the first five go, and the ground returns."""
     changes = (Softening(onset_s=480, percent=-3), Softening(onset_s=2100, percent=3))
     packets = recorded(replace(SURVEY, duration_s=2520, softenings=changes, three_component=0))
-    packets = [renamed(p, code="EHZ") if node(p) == 8 and end_s(p) > 900 else p for p in packets]
+    successor = [renamed(p, code="EHZ") for p in packets if node(p) == 8 and end_s(p) > 880]
+    packets = [p for p in packets if node(p) != 8 or end_s(p) <= 900] + successor
     schedule = [(t, p) for t, p in prompt(packets) if node(p) not in (5, 6, 7) or t > 900]
     schedule = wireless.without(schedule, 1800, 9999, nodes=range(4))
     with field(tmp_path, stations=[*STATIONS[:5], STATIONS[8]]) as running:
@@ -97,9 +101,38 @@ def test_new_and_replaced_nodes_join_at_the_arrays_level_and_can_then_watch_alon
         assert not alert["resolved"]
         running.play(schedule)
         (alert,) = [alert for alert in running.finish()["alerts"] if alert["kind"] == "velocity_change"]
-    assert np.mean(readings(tmp_path, 1980, 2100)) == pytest.approx(np.mean(readings(tmp_path, 1200, 1800)), abs=0.4)
-    assert np.mean(readings(tmp_path, 2340)) == pytest.approx(0, abs=0.5)
+    found = {(p.time_ns - START_NS) // NS: p.fields for p in stored(tmp_path, "dvv")}
+    for time_s, truth in ((1800, -3), (2040, -3), (2520, 0)):  # pairs that joined at zero would read 0, and then +3
+        assert abs(found[time_s]["percent"] - truth) < 2 * found[time_s]["error_percent"] < 1.2
     assert alert["resolved"] and not alert["dismissed"]
+
+
+def test_an_alert_about_a_place_stays_open_when_its_stations_are_removed(tmp_path):
+    stations = line(12, 3.0)
+    patch = Softening(onset_s=480, percent=-12, disc=Disc(stations[6].x_m, stations[6].y_m, 3.0))
+    packets = recorded(replace(SURVEY, stations=stations, softenings=(patch,), duration_s=1260, three_component=0))
+    with (
+        field(tmp_path, stations=stations) as running,
+        unittest.mock.patch("monitor.alerts.velocity_change._BACK_S", 60),
+    ):
+        running.play(prompt(packets), until_s=900)
+        (alert,) = running.status["alerts"]
+        assert "to GH.S007" in alert["message"]
+        running.stop()
+        running.start([station for station in stations if station.name not in ("GH.S006", "GH.S007")])
+        running.play(prompt(packets))
+        assert [(one["id"], one["resolved"]) for one in running.status["alerts"]] == [(alert["id"], None)]
+
+
+def test_a_burst_arrays_deployment_ends_when_it_was_asked_to(tmp_path):
+    schedule = wireless.in_bursts(prompt(recorded()), 240)
+    with field(tmp_path, start_s=230) as running:
+        running.play(schedule, until_s=600)
+        ask_for_next(running.outputs.store, "next")
+        running.play(schedule, until_s=740)
+        (closed,) = running.status["deployments"]["earlier"]
+        assert closed["end"] == running.finish()["start"] == iso_time(START_NS + 600 * NS)
+        assert running.alerts == []
 
 
 def test_each_deployment_has_its_own_curve_and_stays_viewable(mosquitto, tmp_path):
