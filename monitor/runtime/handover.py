@@ -6,7 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from acquisition.channels import ChannelMap
+from acquisition.align.spans import Spans
+from acquisition.align.timeline import LEAP_NS
+from acquisition.channels import VERTICAL, ChannelMap
+from acquisition.packet import Packet
 from acquisition.stations.station import Station
 from monitor.config.plan import Sizing, find_station, make_plan
 from monitor.config.settings import Site
@@ -67,6 +70,24 @@ def succeed(
             message = f"{station} has left the station table."
             engine.add(list(pipeline.alerts.resolve(kind, station, message, pipeline.end_ns or 0)))
     return engine
+
+
+def outlasted(channels: ChannelMap, spans: Mapping[str, Spans], packet: Packet) -> str | None:
+    """The channel of the same station and component that the packet's began after, and has now outlasted."""
+    if (rival := channels.rival(packet.channel, packet.rate_hz)) is None:
+        return None
+    own_ns = spans[packet.channel].edges_ns
+    rival_ns = spans[rival].edges_ns if rival in spans else [0, own_ns[0]]
+    return rival if own_ns[0] >= rival_ns[0] + LEAP_NS and own_ns[-1] >= rival_ns[-1] + LEAP_NS else None
+
+
+def with_successor(earlier: Engine, rival: str, packet: Packet) -> Engine:
+    """The packet's channel takes the `rival`'s place. Only a new vertical makes the station's pairs begin anew."""
+    channels = earlier.channels
+    rates_hz = {name: rate_hz for name, rate_hz in channels.rates_hz.items() if name != rival}
+    heirs = channel_map(earlier.site, channels.stations, rates_hz | {packet.channel: packet.rate_hz})
+    component, station = channels.slots[rival]
+    return succeed(earlier, heirs, [station] if component == VERTICAL else [])
 
 
 def _held_sizing(earlier: Engine, succession: Succession) -> Sizing | None:

@@ -3,11 +3,10 @@
 import logging
 import sqlite3
 import time
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
-from acquisition.align.timeline import LEAP_NS, Jump
+from acquisition.align.timeline import Jump
 from acquisition.align.window import Window
-from acquisition.channels import VERTICAL, component_of
 from acquisition.packet import NS, Packet
 from acquisition.sources.inbox import Batch
 from acquisition.sources.source import Source
@@ -21,7 +20,7 @@ from monitor.runtime import checkpoint
 from monitor.runtime.deployment import CLOSED, close_deployment, open_deployment
 from monitor.runtime.discovery import Discovery
 from monitor.runtime.engine import Engine
-from monitor.runtime.handover import channel_map, succeed
+from monitor.runtime.handover import outlasted, succeed, with_successor
 from monitor.runtime.heartbeat import Heartbeat
 from monitor.runtime.intake import Delivery, Intake
 from monitor.runtime.interval import Interval
@@ -184,7 +183,8 @@ class LiveMonitor:
             return
         slots = self._late.engine.channels.slots
         for packet in {p.channel: p for p in delivery.packets if p.channel not in slots}.values():
-            self._replace_if_due(self._late, packet)
+            if (rival := outlasted(self._late.engine.channels, self.intake.timeline.spans, packet)) is not None:
+                self._replace(self._late, rival, packet)
         self._late.add(delivery.packets)
 
     def _release(self) -> None:
@@ -259,23 +259,11 @@ class LiveMonitor:
         self._use(succeed(engine, engine.channels, shift_ns=shift_ns))
         self._watchdog.note_jump(jump)
 
-    def _replace_if_due(self, late: LateData, packet: Packet) -> None:
-        """A channel that began after another of its station and component, and has outlasted it, is its successor."""
-        channels, spans = late.engine.channels, self.intake.timeline.spans
-        if (rival := channels.rival(packet.channel, packet.rate_hz)) is None:
-            return
-        own_ns = spans[packet.channel].edges_ns
-        rival_ns = spans[rival].edges_ns if rival in spans else [0, own_ns[0]]
-        if own_ns[0] < rival_ns[0] + LEAP_NS or own_ns[-1] < rival_ns[-1] + LEAP_NS:
-            return
+    def _replace(self, late: LateData, rival: str, packet: Packet) -> None:
         log.info("%s takes the place of %s", packet.channel, rival)
-        rates_hz = {name: rate_hz for name, rate_hz in channels.rates_hz.items() if name != rival}
-        is_vertical = component_of(packet.channel, packet.rate_hz) == VERTICAL
-        replaced: Collection[int] = [channels.slots[rival][1]] * is_vertical
-        spans.pop(rival, None)
+        self.intake.timeline.spans.pop(rival, None)
         late.work(to_the_end=True)
-        heirs = channel_map(self._site, self._stations, rates_hz | {packet.channel: packet.rate_hz})
-        self._use(succeed(late.engine, heirs, replaced))
+        self._use(with_successor(late.engine, rival, packet))
 
     def _reset_if_asked(self) -> None:
         store, late = self._outputs.store, self._late

@@ -102,7 +102,7 @@ def test_new_and_replaced_nodes_join_at_the_arrays_level_and_can_then_watch_alon
         running.play(schedule)
         (alert,) = [alert for alert in running.finish()["alerts"] if alert["kind"] == "velocity_change"]
     found = {(p.time_ns - START_NS) // NS: p.fields for p in stored(tmp_path, "dvv")}
-    for time_s, truth in ((1800, -3), (2040, -3), (2520, 0)):  # pairs that joined at zero would read 0, and then +3
+    for time_s, truth in ((1740, -3), (2040, -3), (2520, 0)):  # pairs that joined at zero would read 0, and then +3
         assert abs(found[time_s]["percent"] - truth) < 2 * found[time_s]["error_percent"] < 1.2
     assert alert["resolved"] and not alert["dismissed"]
 
@@ -122,6 +122,16 @@ def test_an_alert_about_a_place_stays_open_when_its_stations_are_removed(tmp_pat
         running.start([station for station in stations if station.name not in ("GH.S006", "GH.S007")])
         running.play(prompt(packets))
         assert [(one["id"], one["resolved"]) for one in running.status["alerts"]] == [(alert["id"], None)]
+
+
+def test_a_line_rolled_to_stiffer_ground_is_not_good_and_a_deployment_is_suggested(tmp_path):
+    stations, stiffer = line(16, 2.0), Softening(onset_s=420, percent=23)
+    packets = recorded(replace(SURVEY, stations=stations, softenings=(stiffer,), duration_s=724, three_component=0))
+    with field(tmp_path, {"change.baseline_s": 1800}, stations=stations) as running:
+        running.play(prompt(packets))
+        verdict = running.finish()["verdict"]
+    assert "may mix two places" in verdict["headline"] and verdict["grade"] != "good"
+    assert any("since 2026-01-05T09:07" in fix and "--next NAME" in fix for fix in verdict["fixes"])
 
 
 def test_a_burst_arrays_deployment_ends_when_it_was_asked_to(tmp_path):
