@@ -148,7 +148,8 @@ class Timeline:
         """A station's doubted packets show that time has passed, even if it is played faster than the wall clock's."""
         runs = self._doubts.get(station, ())
         passed_ns = min(run.front_ns for run in runs) + sum(run.length_ns for run in runs) if runs else 0
-        return max(self.time_ns(now_s), min(passed_ns, self.front_ns + 2 * PROBATION_NS)) + LEAP_NS
+        wall_ns = round(now_s * NS) * self.keeps_wall_time  # a backlog with a hole in it can end at any time up to now
+        return max(self.time_ns(now_s), min(passed_ns, self.front_ns + 2 * PROBATION_NS), wall_ns) + LEAP_NS
 
     def _believe(self, station: str, packet: Packet, now_s: float) -> None:
         if not self.spans:
@@ -209,8 +210,8 @@ class Timeline:
         elif not lead.is_ahead and lead.newest_ns > self.first_ns:
             follows = length_ns >= PROBATION_NS and lead.is_in_real_time
         else:
-            follows = length_ns >= (2 * LEAP_NS if has_ended else PROBATION_NS)
-            follows |= has_ended and lead.is_ahead and not is_impossible and by_ns < self._horizon_ns
+            is_gap = lead.is_ahead and not is_impossible and by_ns < self._horizon_ns  # most likely
+            follows = length_ns >= (2 * LEAP_NS if has_ended or is_gap else PROBATION_NS) or (has_ended and is_gap)
         if not follows:
             return None, []
 

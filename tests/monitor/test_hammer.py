@@ -5,7 +5,7 @@ import pytest
 from acquisition.align.resample import Grid
 from acquisition.align.window import Window
 from monitor.config.dispersion import DispersionSettings
-from monitor.config.plan import Plan
+from monitor.config.plan import Plan, Sizing
 from monitor.pipeline.hammer import Hammer
 from monitor.store.documents import Key
 from monitor.store.store import Store
@@ -23,9 +23,8 @@ STRIKES_S = (4.1, 9.8, 14.5, 19.99)  # two of them straddle windows
 
 def new_stage(**dispersion):
     geometry = Geometry(POSITIONS)
-    plan = Plan(
-        Grid(RATE_HZ, 1250), geometry, 1, 5, (2, 100), nearby_pairs(geometry.distances_m, np.inf), 0, 1, (1, 20)
-    )
+    pairs, sizing = nearby_pairs(geometry.distances_m, np.inf), Sizing(RATE_HZ, geometry.aperture_m, (2, 100))
+    plan = Plan(Grid(RATE_HZ, 1250), geometry, 1, 5, (2, 100), pairs, 0, 1, (1, 20), sizing)
     return Hammer(DispersionSettings(**dispersion), plan)
 
 

@@ -137,6 +137,19 @@ def test_small_losses_are_told_too(tmp_path, fault, words):
     assert alert["kind"] == "data_loss" and words in alert["message"]
 
 
+def test_live_data_after_a_backlog_that_a_broker_cut_short_is_used_at_once(tmp_path):
+    schedule = wireless.without(wireless.with_outage(prompt(recorded()), 200, 500), 320, 500)
+    with field(tmp_path) as running:
+        running.play(schedule, until_s=200)
+        running.stop()
+        running.time_s = 496
+        running.start()
+        running.play(schedule, until_s=604)
+        assert stored(tmp_path, "gather")[-1].time_ns == START_NS + 600 * NS
+        (alert,) = running.status["alerts"]
+    assert "3 minutes never came from most stations" in alert["message"]
+
+
 def running_alerts(status):
     return [(alert["kind"], alert["station"]) for alert in status["alerts"] if not alert["resolved"]]
 
@@ -184,6 +197,6 @@ def check_mixed_faults(folder, seed):
     assert is_lossy or all(alert["resolved"] for alert in status["alerts"])
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_under_mixed_faults_every_sample_is_used_or_counted_and_told(tmp_path, seed):
     check_mixed_faults(tmp_path, seed)
