@@ -11,8 +11,13 @@ from processors.placement import Positions
 
 KIND = "position"
 _VOTES, _CHECKS = 3, 5  # a finding counts once three of five checks agree, as a knock or a quiet minute spoils one
+_MOST_TOLD_APART = 4  # or half of the array: the stations that stay are all that fixes which way round it lies
+_MOSTLY_MISPLACED = (
+    "Most stations stand in each other's places. Their order cannot be told from its mirror image or a turn of the "
+    "array: check every coordinate against the field notes."
+)
 
-Finding = tuple[int, ...]  # a cycle of stations in each other's places, or one stray
+Finding = tuple[int, ...]  # a cycle of stations in each other's places, one stray, or the whole array
 
 
 class PositionAlertState(TypedDict):
@@ -54,7 +59,7 @@ class PositionAlert:
         self._accused = agreed | {
             finding: advice
             for finding, advice in self._accused.items()
-            if not superseded[list(finding)].any() and self._confirmations[list(finding)].min() < _VOTES
+            if not superseded[list(finding)].any() and not self._is_put_right(finding)
         }
         lately = self._mask([finding for check in self._recent for finding in check])
         self.doubted = self._mask(list(self._accused)) | (lately & (self._confirmations == 0))
@@ -82,6 +87,11 @@ class PositionAlert:
         self._confirmations, self.doubted = state["confirmations"], state["doubted"]
         self._calm_checks = state["calm_checks"]
 
+    def _is_put_right(self, finding: Finding) -> bool:
+        if len(finding) == len(self._names):  # some of all the stations may be silent, or beyond judging
+            return self._calm_checks >= _CHECKS
+        return bool(self._confirmations[list(finding)].min() >= _VOTES)
+
     def _mask(self, findings: list[Finding]) -> np.ndarray:
         mask = np.zeros(len(self._names), dtype=bool)
         mask[[at for finding in findings for at in finding]] = True
@@ -89,6 +99,8 @@ class PositionAlert:
 
     def _in_words(self, positions: Positions) -> dict[Finding, str]:
         advice: dict[Finding, str] = {}
+        if sum(map(len, positions.cycles)) > max(len(self._names) / 2, _MOST_TOLD_APART):
+            return {tuple(range(len(self._names))): _MOSTLY_MISPLACED}
         for cycle in positions.cycles:
             names = [self._names[at] for at in cycle]
             if len(cycle) == 2:

@@ -123,7 +123,7 @@ class DvvMeter:
         if read is not None and read.usable and not read.standing.is_stray:
             self.library.note_use(read.observation.shares[0], self._cadence.step_s)
             self._add_to_means(read.observation, level)
-            level.update(read.observation, self._cadence.step_s, read.standing.earlier)
+            level.update(read.for_filter, self._cadence.step_s, read.standing.earlier)
             change = detector.update(self._cadence.step_s, self._reader.scatter.freedom)
             reading = replace(reading, change=change, is_moving=read.is_far)
         reading = self._with_estimate(reading, detector)

@@ -41,6 +41,11 @@ class StepReading:
     usable: bool
     is_far: bool = False  # from the tracked level
     standing: Standing = field(default_factory=Standing)
+    steady_bias: np.ndarray | None = None
+
+    @property
+    def for_filter(self) -> Observation:
+        return self.observation if self.steady_bias is None else replace(self.observation, bias=self.steady_bias)
 
 
 class StepReaderState(TypedDict):
@@ -120,12 +125,13 @@ class StepReader:
         bias = np.sqrt(_BIAS_PER_MISFIT * misfit + (per_distance * max(distance - _SAME_NOISE, 0)) ** 2)
         value = found.value - 100 * ~self._series.is_site * (found.shares @ library.stretches)
         return StepReading(
-            Observation(value, spread, self._steadied(bias * spread), found.shares),
+            Observation(value, spread, bias * spread, found.shares),
             fit.similarity,
             misfit,
             usable,
             is_far,
             standing,
+            self._steadied(bias * spread),
         )
 
     def start_reference(self, number: int, tracked: float) -> None:

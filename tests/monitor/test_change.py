@@ -71,7 +71,8 @@ def test_stations_that_take_up_each_others_recordings_are_out_of_place(data, tmp
     result = replay(data, tampering.shuffled(data, tmp_path / "data"), tmp_path)
     assert [alert["kind"] for alert in result["alerts"]] == ["position"]
     assert result["verdict"]["grade"] != "good"
-    assert "UT.STN15 those of UT.STN20" in result["verdict"]["fixes"][0]
+    assert result["verdict"]["fixes"][0].startswith("Most stations stand in each other's places.")
+    assert result["alerts"][0]["update"] is None  # no guess at an order, which a turn of the circle fits as well
 
 
 @pytest.mark.parametrize(
