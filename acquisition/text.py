@@ -11,6 +11,7 @@ import re
 import unicodedata
 import warnings
 import zipfile
+from collections.abc import Callable
 from pathlib import Path
 
 from acquisition.errors import InputError
@@ -88,14 +89,14 @@ def parse_number(cell: str) -> float | None:
     return float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else None
 
 
-def split_rows(text: str) -> list[tuple[int, list[str]]]:
-    """(line number, cells) of each line that holds anything, split as most lines' numbers suggest."""
+def split_rows(
+    text: str, is_value: Callable[[str], bool] = lambda cell: parse_number(cell) is not None
+) -> list[tuple[int, list[str]]]:
+    """(line number, cells) of each line that holds anything, split as most lines' values suggest."""
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
 
     def rows_with_numbers(separator: str) -> int:
-        return sum(
-            sum(parse_number(cell) is not None for cell in _split(line, separator)) >= 2 for _, line in lines[:200]
-        )
+        return sum(sum(map(is_value, _split(line, separator))) >= 2 for _, line in lines[:200])
 
     counts = {separator: rows_with_numbers(separator) for separator in "\t;| ,"}
     # Spaces also split titles and notes, so they must not win by a line or two.

@@ -15,6 +15,8 @@ ACCURACY = (
     "gate",
     "shots",
     "alerts",
+    "small_sites",
+    "seasons",
     "inversion",
     "spread",
     "refraction",

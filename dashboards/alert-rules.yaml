@@ -165,7 +165,7 @@
                   "type": "influxdb",
                   "uid": "groundhum"
                 },
-                "query": "SELECT count(\"id\") FROM \"alert\" WHERE \"kind\" =~ /^(velocity_change|waveform_change)$/ AND \"state\" =~ /^(firing|worse)$/ AND $timeFilter GROUP BY \"site\"",
+                "query": "SELECT count(\"id\") FROM \"alert\" WHERE \"kind\" =~ /^(velocity_change|waveform_change|f0_change)$/ AND \"state\" =~ /^(firing|worse)$/ AND $timeFilter GROUP BY \"site\"",
                 "rawQuery": true,
                 "refId": "A",
                 "resultFormat": "time_series"

@@ -2,7 +2,7 @@
 
 import hashlib
 import time
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NotRequired, TypedDict
 
@@ -153,8 +153,11 @@ def _opened(alert: Alert) -> OpenAlert:
 
 
 def read_alerts(store: Store) -> list[Alert]:
+    return alerts_of(list(store.points("alert")))
+
+
+def alerts_of(events: Sequence[Point]) -> list[Alert]:
     """One entry per firing, oldest first."""
-    events = list(store.points("alert"))
     alerts: dict[Value, Alert] = {
         p.fields["id"]: {
             "id": str(p.fields["id"]),

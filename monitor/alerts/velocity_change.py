@@ -5,16 +5,20 @@ Levels and sizes are 100 ln(1 + dv/v), which is dv/v in percent while it is smal
 
 from collections.abc import Callable, Iterator
 from dataclasses import astuple, dataclass, replace
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
 from acquisition.packet import NS
+from monitor.alerts.change_message import against_the_usual
 from monitor.alerts.lifecycle import OpenAlerts
 from monitor.config.alerts import SEVERITIES, AlertSettings, Severity
 from monitor.store.points import Point
 from processors.dvv.detection import Change
+from processors.dvv.handover import Heritage
 from processors.dvv.level_filter import DAY_S, HOUR_S, Estimate, LevelFilter, as_percent
+from processors.seasons.watch import Seasons, SeasonsState
+from processors.seasons.weather import NO_WEATHER, Weather
 
 KIND = "velocity_change"
 _BACK_S = HOUR_S  # for which a gradual return must hold; a judgement
@@ -23,6 +27,8 @@ _PAUSE_S = 3 * DAY_S  # a drift of 0.1% a day passes the slow threshold again wi
 _LEAST_GROWTH, _SURE_GROWTH = 0.5, 2.0
 _PLACE_SIGMAS = 5.0  # the detector's usual critical value
 _SIGMAS = 2.0  # within which two levels are the same
+_SETTLED_S = 120 * DAY_S  # a season without growth
+_FASTER = 3.0  # than a change that took over a day: a step at this pace is an event of its own
 
 
 @dataclass
@@ -45,14 +51,22 @@ FollowedState = tuple[str, int, float, float, float, float, float, float, float,
 
 class VelocityAlertsState(TypedDict):
     followed: list[FollowedState]
+    seasons: NotRequired[SeasonsState]
 
 
 class VelocityAlerts:
     def __init__(
-        self, settings: AlertSettings, stack_s: float, alerts: OpenAlerts, places: slice = slice(0, 0)
+        self,
+        settings: AlertSettings,
+        stack_s: float,
+        alerts: OpenAlerts,
+        places: slice = slice(0, 0),
+        weather: Callable[[], Weather] = lambda: NO_WEATHER,
     ) -> None:
         self._places = np.r_[places].astype(int)
-        self._settings, self._stack_s, self._alerts = settings, stack_s, alerts
+        self._settings, self._stack_s, self._alerts, self._weather = settings, stack_s, alerts, weather
+        self._seasons = Seasons(settings.criteria, stack_s, places, weather)
+        self._most_usual = -100 * float(np.log1p(-min(settings.critical_percent, 99) / 100))  # of falls
         self._followed: list[_Followed] = []
 
     def update(
@@ -60,28 +74,38 @@ class VelocityAlerts:
     ) -> Iterator[Point]:
         """After each usable reading, with the change that it has shown, if any."""
         now, now_s = level.departure(), time_ns / NS
-        undone = [one for one in self._followed if change is not None and self._undoes(change, one, now)]
+        is_due = not level.is_first_day and self._seasons.add(now_s, now)
+        undone = [one for one in self._followed if change is not None and self._undoes(change, one, now, now_s)]
         for one in list(self._followed):
             back = one.sign * (now.value[one.series] - one.origin) < self._tolerance(one, now)
             one.back_s = (one.back_s or now_s) if back else None
             # What came after a change that is now undone is undone with it.
             overtaken = any(other.series == one.series and other.since_s <= one.since_s for other in undone)
             if overtaken or (one.back_s is not None and (change is not None or now_s - one.back_s >= _BACK_S)):
-                self._followed.remove(one)
-                what = f"The {'rise' if one.sign > 0 else 'fall'} of {abs(as_percent(one.told)):.2f}%"
-                yield from self._alerts.close(
-                    one.id, f"{what} has passed: the velocity is back at or beyond its earlier level.", time_ns
+                self._seasons.note_alert(one.since_s, now_s)
+                yield from self._close(one, "has passed: the velocity is back at or beyond its earlier level", time_ns)
+            elif is_due and not back and self._has_faded(one, now, now_s):
+                self._seasons.note_alert(0.0, now_s)  # the ground is at a new level, and that has been told
+                yield from self._close(one, "can no longer be told from the site's seasons", time_ns)
+        if change is not None:
+            yield from self._tell_of_detected(change, level, bool(undone), describe, time_ns)
+        if is_due:
+            told_s = np.full(len(now.value), -np.inf)
+            for one in self._followed:
+                followers = np.r_[one.series, self._places]
+                told_s[followers] = np.maximum(told_s[followers], one.grown_s)
+            for slow in self._seasons.find(now, told_s, self._most_usual):
+                is_return = any(
+                    self._goes_back(slow, one, now_s) and one.series == slow.series for one in self._followed
                 )
-        if change is None:
-            return
-        # A change is booked in all series at once, so a place that has fallen must be told of now or never.
-        worst = self._worst_place(change)
-        if not undone and self._is_wanted(change, level):
-            yield from self._tell(change, now, describe, time_ns)
-            if change.size.value[change.series] < 0:
-                return
-        if worst is not None and self._is_wanted(local := replace(change, series=worst), level):
-            yield from self._tell(local, now, describe, time_ns + 1)
+                if not is_return and self._is_wanted(slow, level):
+                    yield from self._tell(slow, now, describe, time_ns + 2)
+                    break
+
+    def least_told_percent(self, now_s: float) -> float:
+        """The fall within a stack that the site's history has shown to be usual."""
+        usual = self._seasons.allowance(0, -1, now_s - self._stack_s, now_s, explain=False).usual
+        return -as_percent(-min(usual, self._most_usual))
 
     def adopt(self, identifier: str, series: int, size: float, now: Estimate, since_s: float) -> None:
         """Follow an open alert of which only the size is known."""
@@ -94,13 +118,14 @@ class VelocityAlerts:
     def sign_of(self, identifier: str) -> float:
         return next((one.sign for one in self._followed if one.id == identifier), 0.0)
 
-    def take_over(self, earlier: "VelocityAlerts", heirs: np.ndarray, rises: np.ndarray, shift_s: float) -> None:
-        """By earlier series: the series that each has become, and how much higher that stands. No size changes."""
+    def take_over(self, earlier: "VelocityAlerts", heritage: Heritage, shift_s: float) -> None:
+        """No size changes."""
+        self._seasons.take_over(earlier._seasons, heritage.sources, shift_s)
         self._followed = [
             replace(
                 one,
-                series=int(heirs[one.series]),
-                origin=one.origin + float(rises[one.series]),
+                series=int(heritage.heirs[one.series]),
+                origin=one.origin + float(heritage.rises[one.series]),
                 since_s=one.since_s + shift_s,
                 grown_s=one.grown_s + shift_s,
                 back_s=None,
@@ -109,10 +134,44 @@ class VelocityAlerts:
         ]
 
     def state(self) -> VelocityAlertsState:
-        return {"followed": [astuple(one) for one in self._followed]}
+        return {"followed": [astuple(one) for one in self._followed], "seasons": self._seasons.state()}
 
     def restore(self, state: VelocityAlertsState) -> None:
         self._followed = [_Followed(*fields) for fields in state["followed"]]
+        if "seasons" in state:
+            self._seasons.restore(state["seasons"])
+
+    def _tell_of_detected(
+        self, change: Change, level: LevelFilter, is_return: bool, describe: Callable[[Change], str], time_ns: int
+    ) -> Iterator[Point]:
+        # A change is booked in all series at once, so a place that has fallen must be told of now or never.
+        now, now_s, worst = level.departure(), time_ns / NS, self._worst_place(change)
+        if not is_return and self._is_wanted(change, level) and self._is_unusual(change, level, now_s):
+            yield from self._tell(change, now, describe, time_ns)
+            if change.size.value[change.series] < 0:
+                return
+        local = None if worst is None else replace(change, series=worst)
+        if local is not None and self._is_wanted(local, level) and self._is_unusual(local, level, now_s):
+            yield from self._tell(local, now, describe, time_ns + 1)
+
+    def _close(self, one: _Followed, why: str, time_ns: int) -> Iterator[Point]:
+        self._followed.remove(one)
+        what = f"The {'rise' if one.sign > 0 else 'fall'} of {abs(as_percent(one.told)):.2f}%"
+        return self._alerts.close(one.id, f"{what} {why}.", time_ns)
+
+    def _is_unusual(self, change: Change, level: LevelFilter, now_s: float) -> bool:
+        size = float(change.size.value[change.series])
+        began_s = self._seasons.began_s(change, float(level.departure().value[change.series]), now_s, level.began_s)
+        allowed = self._seasons.allowance(change.series, size, began_s, now_s)
+        return bool(-size > self._most_usual or np.sign(size) * (size - allowed.explained) > allowed.usual)
+
+    def _has_faded(self, one: _Followed, now: Estimate, now_s: float) -> bool:
+        """Whether what is left of it is within what the site usually does in so long: well within, if it is recent."""
+        allowed = self._seasons.allowance(one.series, one.sign, one.since_s, now_s)
+        left, rest_s = float(now.value[one.series] - one.origin), now_s - one.grown_s
+        share = self._settings.hysteresis + min(rest_s / _SETTLED_S, 1)
+        is_small = one.sign * (left - allowed.explained) < share * allowed.usual
+        return is_small and rest_s > _PAUSE_S and -left < self._settings.hysteresis * self._most_usual
 
     def _worst_place(self, change: Change) -> int | None:
         """The one that has fallen most, if that stands out from the array and passes the local threshold."""
@@ -132,15 +191,27 @@ class VelocityAlerts:
         unsure = min(_SIGMAS * float(np.hypot(one.error, now.error[one.series])), abs(one.told) / 4)
         return max(self._settings.hysteresis * min(self._threshold(one.series), abs(one.told)), unsure)
 
-    def _undoes(self, change: Change, one: _Followed, now: Estimate) -> bool:
+    def _undoes(self, change: Change, one: _Followed, now: Estimate, now_s: float) -> bool:
         """Whether the change has taken the level back to where it was before `one`, and no further."""
         left = one.sign * (now.value[one.series] - one.origin)
         beyond = max(self._threshold(one.series), _SIGMAS * float(np.hypot(one.error, now.error[one.series])))
-        goes_back = change.size.value[change.series] * one.sign < 0
+        goes_back = self._goes_back(change, one, now_s)
         array_is_back = (
             not one.series or abs(now.value[0] - one.array_origin) < self._threshold(0) + _SIGMAS * now.error[0]
         )
         return bool(goes_back and array_is_back and -beyond < left < self._tolerance(one, now))
+
+    def _goes_back(self, change: Change, one: _Followed, now_s: float) -> bool:
+        """A sudden fall is no mere end to a rise that is days old."""
+        is_event = one.sign > 0 and change.sudden and now_s - one.since_s > DAY_S
+        return bool(change.size.value[change.series] * one.sign < 0 and not is_event)
+
+    def _outpaces(self, change: Change, one: _Followed, now_s: float) -> bool:
+        took_s, since_s = one.grown_s - one.since_s, max(change.since_s, one.grown_s)
+        is_later = change.sudden and change.since_s >= one.grown_s - self._stack_s / 2 and took_s > DAY_S
+        return bool(
+            is_later and abs(change.size.value[change.series]) * took_s > _FASTER * abs(one.told) * (now_s - since_s)
+        )
 
     def _is_wanted(self, change: Change, level: LevelFilter) -> bool:
         """A rise that ends at or below the baseline is a recovery. The daily cycle is left out once it is known."""
@@ -157,7 +228,7 @@ class VelocityAlerts:
 
         A steady slide is found as a run of steps at an even pace, which is about the time that each takes to show.
         """
-        if change.size.value[change.series] * one.sign < 0:
+        if change.size.value[change.series] * one.sign < 0 or self._outpaces(change, one, now_s):
             return False
         sizes = one.sign * change.size.value
         if change.series and sizes[one.series] + bool(one.series) * sizes[0] < (sizes[change.series] + sizes[0]) / 2:
@@ -174,7 +245,7 @@ class VelocityAlerts:
             size = float(change.size.value[series] + (change.size.value[0] if series else 0))
             origin, array_origin = (now.value - change.size.value)[[series, 0]].tolist()
             identifier, event = self._alerts.fire_another(
-                KIND, None, describe(change), time_ns, self._severity(size, change)
+                KIND, None, self._message(change, describe, now_s), time_ns, self._severity(size, change)
             )
             error, sign = float(change.size.error[series]), float(np.sign(size))
             self._followed.append(
@@ -196,7 +267,12 @@ class VelocityAlerts:
             errors = np.hypot(change.size.error, one.error) * max(abs(sizes[series] / change.size.value[series]), 1)
             errors[one.series] = np.hypot(change.size.error[one.series], one.error)
             whole = Change(one.series, Estimate(sizes, errors), one.since_s, change.sudden)
-            yield from self._alerts.worsen(one.id, describe(whole), time_ns, severity)
+            yield from self._alerts.worsen(one.id, self._message(whole, describe, now_s), time_ns, severity)
+
+    def _message(self, change: Change, describe: Callable[[Change], str], now_s: float) -> str:
+        size = float(change.size.value[change.series])
+        allowed = self._seasons.allowance(change.series, size, change.since_s, now_s)
+        return describe(change) + against_the_usual(allowed, size, self._weather(), change.since_s, now_s)
 
     def _severity(self, size: float, change: Change) -> Severity:
         """By the size, or the worst place's if that is greater. Ground that fails gets slower: no rise is critical."""

@@ -7,7 +7,19 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli import alerts, dispersion, export, grafana, hv, monitoring, planning, simulation, subsurface, viewing
+from monitor.cli import (
+    alerts,
+    backtest,
+    dispersion,
+    export,
+    grafana,
+    hv,
+    monitoring,
+    planning,
+    simulation,
+    subsurface,
+    viewing,
+)
 from monitor.cli.cache_folder import cache_folder
 
 app = typer.Typer(
@@ -17,7 +29,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for module in (monitoring, viewing, export, alerts, planning, hv, dispersion, subsurface, simulation, grafana):
+_GROUPS = (monitoring, viewing, export, alerts, backtest, planning, hv, dispersion, subsurface, simulation, grafana)
+for module in _GROUPS:
     for command in module.COMMANDS:
         app.command()(command)
 

@@ -12,25 +12,65 @@ from monitor.results import wording
 def baseline(
     results: options.Results,
     reset: Annotated[bool, typer.Option("--reset", help="Learn a new one from the data that comes next.")] = False,
+    renew: Annotated[bool, typer.Option("--renew", help="The same, but dv/v and its alerts carry on.")] = False,
+    period: Annotated[
+        tuple[str, str] | None, typer.Option(metavar="START END", help="Show dv/v against its mean in this period.")
+    ] = None,
+    no_period: Annotated[bool, typer.Option("--no-period", help="Show it against the baseline again.")] = False,
     as_json: options.Json = False,
 ) -> None:
-    """Show the reference for velocity changes, or have it learned anew."""
+    """Show the reference for velocity changes, choose a past period as that, or have it learned anew."""
     import time
 
     from acquisition.errors import InputError
     from monitor.store.documents import ARRAY, OWNER, RESET_REQUEST, BaselineStatus, ResetRequest
+    from monitor.store.reference import REFERENCE, choose_reference, clear_reference
 
+    if reset + renew + (period is not None) + no_period > 1:
+        raise InputError("give only one of --reset, --renew, --period and --no-period")
     with options.open_store(results) as store:
-        if reset:
-            if (owner := store.get(OWNER)) and owner["kind"] == "replay":
+        is_replay = (owner := store.get(OWNER)) is not None and owner["kind"] == "replay"
+        if reset or renew:
+            if is_replay:
                 raise InputError(f"{results}: holds a replay, whose baseline is its first --baseline seconds")
-            store.put(RESET_REQUEST, ResetRequest(asked_ns=time.time_ns(), done=False))
-        array, request = store.get(ARRAY), store.get(RESET_REQUEST)
+            store.put(RESET_REQUEST, ResetRequest(asked_ns=time.time_ns(), done=False, renew=renew))
+        elif period is not None or no_period:
+            with store.transaction():
+                if period is None:
+                    clear_reference(store, time.time_ns())
+                else:
+                    choose_reference(store, *_span_ns(*period), time.time_ns())
+            if is_replay:
+                from monitor.results.summary import write_summary
+
+                write_summary(store, store.path.parent)
+        array, request, chosen = store.get(ARRAY), store.get(RESET_REQUEST), store.get(REFERENCE)
     status = array["baseline"] if array else BaselineStatus(learned=None, recorded_s=0, needed_s=None)
     reset_pending = request is not None and not request["done"]
-    pending = "\nA reset is waiting: the monitor takes it up at once, or when it next starts."
-    text = f"Baseline: {wording.baseline_line(status)}" + pending * reset_pending
-    terminal.show({**status, "reset_pending": reset_pending}, text, as_json)
+    lines = [f"Baseline: {wording.baseline_line(status)}"]
+    shown = chosen and {"start": chosen["start"], "end": chosen["end"], "percent": chosen["percent"]}
+    if chosen is not None:
+        lines.append(
+            f"dv/v is shown against {chosen['start']} to {chosen['end']}, which is {chosen['percent']:+.2f}% on it."
+        )
+    if request is not None and reset_pending:
+        what = "renewal" if request.get("renew") else "reset"
+        lines.append(f"A {what} is waiting: the monitor takes it up at once, or when it next starts.")
+    terminal.show({**status, "reset_pending": reset_pending, "period": shown}, "\n".join(lines), as_json)
+
+
+def _span_ns(start: str, end: str) -> tuple[int, int]:
+    """An end without a time of day is the end of that day."""
+    from acquisition.errors import InputError
+    from acquisition.packet import NS, parse_time
+
+    try:
+        start_ns, end_ns = parse_time(start), parse_time(end) + (86400 * NS - 1) * (len(end) <= len("2026-03-31"))
+    except ValueError as error:
+        raise InputError(f"--period: {error}; write times like 2026-03-31 or 2026-03-31T14:00Z") from error
+    if not 0 <= start_ns < end_ns < 2**63:
+        raise InputError("--period: give the start first, then the end, between 1970 and 2262")
+    return start_ns, end_ns
 
 
 def alerts(

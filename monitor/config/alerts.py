@@ -16,6 +16,7 @@ SEVERITIES: tuple[Severity, ...] = get_args(Severity)
 AlertKind = Literal[
     "velocity_change",
     "waveform_change",
+    "f0_change",
     "blind",
     "clock",
     "polarity",
@@ -30,6 +31,7 @@ AlertKind = Literal[
 class ChangeSettings(Section):
     baseline_s: Positive = 1800.0
     max_lag_s: Positive | None = None
+    witness: bool = True
 
 
 class AlertSettings(Section):
@@ -37,6 +39,8 @@ class AlertSettings(Section):
     slow_threshold_percent: Positive = 0.2
     local_threshold_percent: Positive = 1.5
     daily_cycle_percent: NotNegative = 1.0
+    seasonal_percent: NotNegative = 1.0
+    f0_threshold_percent: Positive = 5.0
     direction: Literal["both", "slower"] = "both"
     false_alarms_per_year: Positive = 1.0
     significance: NotNegative | None = None

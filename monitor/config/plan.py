@@ -16,6 +16,8 @@ from processors.interferometry.pairs import Pairs, nearby_pairs
 from processors.interferometry.spectra import band_frequencies
 from processors.survey_assessment import SLOW_M_S
 
+FEW_STATIONS = 3  # up to so many, a site is watched through all its components
+
 # Rates and window lengths are rounded up to these, so that similar arrays get the same plan.
 _RATES_HZ = (100, 250, 500, 1000, 2000, 5000)
 _WINDOWS_S = (1, 2, 5, 10, 20, 30, 60, 120, 300)
@@ -32,6 +34,8 @@ _SOIL_M_S, _FAST_M_S = 250.0, 1000.0  # phase velocities of ordinary soil and of
 _CITY_NOISE_TOP_HZ = 100.0
 _ALL_PAIRS_UP_TO = 5000  # pairs, which is 100 stations
 _HV_TOP_HZ = 50.0
+_ONE_STATION_HZ = (1.0, 40.0)
+_FAR_WINDOW_S = 60  # few stations far apart: waves that get so far are fast
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +111,8 @@ def make_plan(site: Site, channels: ChannelMap, sizing: Sizing | None = None, na
     window_s = site.windows.length_s or _round_up(
         _WINDOWS_S, max(_CROSSINGS * longest_m / SLOW_M_S, _MIN_WINDOW_SAMPLES / rate_hz)
     )
+    if not site.windows.length_s and len(geometry) <= FEW_STATIONS and round(site.stack.length_s / window_s) < 2:
+        window_s = min(window_s, _FAR_WINDOW_S)
     grid = Grid(rate_hz, max(round(window_s * rate_hz), 16))
     window_s = grid.size / rate_hz
     if not site.stack.band_hz:
@@ -163,7 +169,12 @@ def _without_outlier(geometry: Geometry) -> Geometry:
 def _band_of(geometry: Geometry, longest_pair_m: float) -> tuple[float, float]:
     """From the slowest ground at the longest wavelength to the fastest at the shortest."""
     if not longest_pair_m:
-        return 1.0, 40.0
+        return _ONE_STATION_HZ
+    if len(geometry) == 2:  # a pair resolves no wavelength: its band reaches to waves about as long as it is
+        low_hz, high_hz = _ONE_STATION_HZ
+        return min(low_hz, _FAST_M_S / 2 / longest_pair_m), float(
+            np.clip(_SOIL_M_S / longest_pair_m, high_hz, _CITY_NOISE_TOP_HZ)
+        )
     longest_m, shortest_m = 2 * np.pi / np.array(trusted_wavenumbers(geometry))
     longest_m *= longest_pair_m / geometry.aperture_m
     small_array_hz = 4 * _SOIL_M_S / max(longest_m, longest_pair_m / 3)

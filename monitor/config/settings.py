@@ -14,6 +14,7 @@ from monitor.config.dispersion import DispersionSettings
 from monitor.config.inversion import InversionSettings
 from monitor.config.page import PageSettings
 from monitor.config.section import Positive, Range, Section, Settings, SitePath
+from monitor.config.weather import WeatherSettings
 from processors.gate import GateMode, GateRule
 from processors.hv.ratio import Combination
 from processors.interferometry.cross_spectra import StackMethod
@@ -84,6 +85,7 @@ class Site(Section):
     road_bearing_deg: float | None = None
     page: PageSettings = PageSettings()
     source: tuple[SourceSettings, ...] = ()
+    weather: tuple[WeatherSettings, ...] = ()
     windows: WindowSettings = WindowSettings()
     stack: StackSettings = StackSettings()
     dispersion: DispersionSettings = DispersionSettings()

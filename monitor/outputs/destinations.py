@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 
 from monitor.config.settings import Site
 from monitor.outputs.sinks.feeder import Feeder
@@ -12,6 +13,7 @@ from monitor.store.documents import RunKind
 from monitor.store.ownership import own_store
 from monitor.store.points import Point
 from monitor.store.store import Store
+from monitor.store.weather import WEATHER, StoredWeather
 
 log = logging.getLogger(__name__)
 
@@ -23,12 +25,18 @@ class Outputs:
     store: Store
     feeders: Sequence[Feeder]
 
+    @cached_property
+    def weather(self) -> StoredWeather:
+        return StoredWeather(self.store)
+
     def add(self, points: Sequence[Point]) -> None:
         if points:
             self.store.add(points)
             self._wake()
         for point in points:
-            if point.measurement == "alert":
+            if point.measurement == WEATHER:
+                self.weather.forget()
+            elif point.measurement == "alert":
                 log.info("ALERT %s (%s): %s", point.tags["kind"], point.tags["state"], point.fields["message"])
 
     def rewrite(self, points: Sequence[Point], first_ns: int, last_ns: int, is_spared: Callable[[Point], bool]) -> None:

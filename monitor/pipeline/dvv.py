@@ -1,50 +1,56 @@
-"""Checks the stations, reads dv/v at each step, and raises the alerts about the ground."""
+"""Checks the stations, reads dv/v at each step, and raises the alerts about the ground.
+
+An array is read from its verticals, with single stations as a second witness. A site of up to three stations is read
+from all their components. Which of the two leads is settled with the baseline, and holds while stations come and go.
+"""
 
 import logging
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NotRequired, TypedDict, cast
 
 import numpy as np
 
+from acquisition.align.window import Window
 from acquisition.packet import NS, iso_time
-from monitor.alerts import blind, velocity_change, waveform_change
+from monitor.alerts import f0_change, ground
 from monitor.alerts.change_message import describe
 from monitor.alerts.faults import Findings, findings_of
 from monitor.alerts.lifecycle import OpenAlerts
-from monitor.config.plan import Plan, Sizing
-from monitor.config.settings import Site
+from monitor.config.plan import FEW_STATIONS, Sizing
 from monitor.config.setup import Setup
 from monitor.pipeline import dvv_points
+from monitor.pipeline.components import Components, ComponentsState
 from monitor.pipeline.dvv_upgrade import SingleReferenceState, upgrade
+from monitor.pipeline.f0_change import Baselines, follow_f0
 from monitor.pipeline.hv import StationHv
+from monitor.pipeline.sensors import Sensors
 from monitor.pipeline.stacking import Block
-from monitor.store.documents import BaselineStatus
+from monitor.store.documents import BaselineStatus, SmallSite
 from monitor.store.points import Point, point, rounded
 from monitor.store.stage import Stage, stack_basis
 from processors.dispersion import Pick
-from processors.dvv.detection import Change, ChangeDetector
+from processors.dvv.detection import Change
 from processors.dvv.handover import hand_over
+from processors.dvv.level_filter import LevelFilter
 from processors.dvv.meter import Cadence, DvvMeter, MeterState, Reading
 from processors.dvv.pairs import PairSums, WatchedPairs
 from processors.dvv.station_checks import StationChecks, StationChecksState
 from processors.dvv.wavelets import Wavelets, longest_lag_s
 from processors.interferometry import CrossSpectra
+from processors.seasons.weather import Weather
 from processors.succession import Succession
 
 log = logging.getLogger(__name__)
 
 _FEWEST_STEPS = 3  # of a baseline: two to read against, and one to read
-_FEWEST_HV_WINDOWS = 10  # as SESAME (2004) asks
-_ANCHORED = 0.5  # similarity to the baseline
 _NO_PAIRS = "no two sound stations have recorded together"
+_NO_CHANNELS = "no channel has recorded anything usable"
+_NOT_CONVERGED = "the correlations do not repeat yet, so there is no baseline"
 
 
-class _Tracking(TypedDict):
+class _Tracking(ground.GroundAlertsState):
     meter: MeterState
-    velocity: velocity_change.VelocityAlertsState
-    waveform: waveform_change.WaveformAlertState
-    blind: blind.BlindAlertState
 
 
 class DvvState(TypedDict):
@@ -53,13 +59,18 @@ class DvvState(TypedDict):
     learned_ns: int
     timing: StationChecksState
     tracking: NotRequired[_Tracking]  # without it, the keys of a SingleReferenceState
+    components: NotRequired[ComponentsState]
+    components_lead: NotRequired[bool]
+    f0_alert: NotRequired[f0_change.F0AlertState]
 
 
 class DvvStage(Stage[DvvState]):
     name, title = "change", "the dv/v baseline"
 
-    def __init__(self, site: Site, plan: Plan, names: Sequence[str], alerts: OpenAlerts) -> None:
-        self._settings, self._plan, self._names, self._alerts = site.alerts, plan, names, alerts
+    def __init__(self, setup: Setup, sensors: Sensors, alerts: OpenAlerts, weather: Callable[[], Weather]) -> None:
+        site, plan = setup.site, setup.plan
+        self._setup, self._sensors, self._alerts, self._weather = setup, sensors, alerts, weather
+        self._plan, self._names = plan, setup.channels.names
         self._pairs = WatchedPairs(plan.geometry, plan.pairs, plan.sizing.watched)
         self._watched_m = plan.sizing.watched_m or float(self._pairs.distances_m.max(initial=0))
         max_lag_s = longest_lag_s(np.array([self._watched_m]), plan.window_s, site.change.max_lag_s)
@@ -67,20 +78,33 @@ class DvvStage(Stage[DvvState]):
         step_s = plan.step_windows * plan.window_s
         baseline_steps = max(round(site.change.baseline_s / step_s), _FEWEST_STEPS)
         self._cadence = Cadence(step_s, plan.step_windows, plan.stack_steps, baseline_steps)
-        self._forget()
+        self._begin(len(self._names) <= FEW_STATIONS)
 
-    def _forget(self) -> None:
-        self._checks = StationChecks(self._pairs, self._plan.frequencies_hz, self._settings.clock_s)
-        self._meter = DvvMeter(self._pairs, self._wavelets, self._cadence, self._settings.criteria)
-        self._velocity = velocity_change.VelocityAlerts(
-            self._settings, self._cadence.stack_s, self._alerts, self._meter.series.sites
-        )
-        self._waveform = waveform_change.WaveformAlert(self._cadence, self._alerts)
-        self._blind = blind.BlindAlert(self._settings, self._plan.step_ns, self._alerts)
+    def _begin(self, components_lead: bool) -> None:
+        site = self._setup.site
+        self._checks = StationChecks(self._pairs, self._plan.frequencies_hz, site.alerts.clock_s)
+        self._verticals = DvvMeter(self._pairs, self._wavelets, self._cadence, site.alerts.criteria)
+        self._components = Components(self._setup, self._sensors, self._cadence, components_lead)
+        self._ground = self._make_alerts()
+        self._f0_alert = f0_change.F0Alert(site.alerts, site.hv.length_s, self._alerts)
         self._learned_ns = 0
         self._picks: dict[float, tuple[float, int]] = {}  # sum of the velocities at a frequency, and their number
-        self._f0: dict[str, list[float]] = {}
+        self._f0: Baselines = {}
         self._checked: tuple[PairSums, np.ndarray] | None = None  # the open step's corrected sums and clock offsets
+
+    def _make_alerts(self) -> ground.GroundAlerts:
+        """For the leading meter as it now is."""
+        components, meter = self._components, self._meter
+        cadence = components.meter.cadence if components.leads and components.meter else self._cadence
+        places = slice(0, 0) if meter is None else meter.series.sites
+        return ground.GroundAlerts(self._setup.site.alerts, cadence, places, self._alerts, self._weather)
+
+    @property
+    def _meter(self) -> DvvMeter | None:
+        """The one that leads. That of components does not exist until they have converged."""
+        if not self._components.leads:
+            return self._verticals
+        return self._components.meter.meter if self._components.meter else None
 
     @property
     def faulty(self) -> np.ndarray:
@@ -89,79 +113,101 @@ class DvvStage(Stage[DvvState]):
 
     @property
     def is_learned(self) -> bool:
-        return self._meter.detector is not None
+        return self._meter is not None and self._meter.detector is not None
 
     @property
     def sizing(self) -> Sizing:
         """The plan's, with the pairs that are watched."""
-        watched = np.array([self._pairs.source, self._pairs.receiver])
-        return replace(self._plan.sizing, watched_m=self._watched_m, watched=watched)
+        pairs = self._plan.pairs if self._components.leads else self._pairs
+        return replace(self._plan.sizing, watched_m=self._watched_m, watched=np.array([pairs.source, pairs.receiver]))
 
     def direction_of(self, identifier: str) -> float:
         """The sign of the velocity change of which an alert tells; zero for another alert."""
-        return self._velocity.sign_of(identifier)
+        return self._ground.velocity.sign_of(identifier)
 
     def borrow_references(self, other: "DvvStage") -> None:
         """Before `restore`, which is quicker for each reference that `other` has too."""
-        self._meter.library.lent = list(other._meter.library.entries)
+        self._verticals.library.lent = list(other._verticals.library.entries)
 
     def reset(self, time_ns: int) -> Iterator[Point]:
         """A new baseline for any other reason leaves the alerts about the ground open."""
-        self._forget()
+        self._begin(len(self._names) <= FEW_STATIONS)
         message = "The baseline was reset. That closes this alert, whatever the ground is doing."
-        return self._alerts.dismiss(message, time_ns, (velocity_change.KIND, waveform_change.KIND, blind.KIND))
+        return self._alerts.dismiss(message, time_ns, (*ground.KINDS, f0_change.KIND))
+
+    def renew(self) -> None:
+        """Record the baseline anew from the present noise. The series, its history and its alerts carry on."""
+        if self._meter is not None and self.is_learned:
+            self._meter.is_renewing = True
+
+    def add(self, window: Window, kept: np.ndarray) -> None:
+        self._components.add(window, kept)
 
     def check_stations(self, block: CrossSpectra) -> Findings:
         """Before `finish_step`, whenever the step has a block."""
-        sums, library = self._pairs.of(block), self._meter.library
+        sums, meter = self._pairs.of(block), self._verticals
         if not sums.counts.any():
             return {}
-        faults = self._checks.check(sums, library.spectra_at(0, self._meter.stretch) if library.entries else None)
+        faults = self._checks.check(sums, meter.library.spectra_at(0, meter.stretch) if meter.library.entries else None)
         self._checked = self._checks.correct(sums), faults.offset_s
         return findings_of(faults)
 
     def finish_step(self, step: int, time_ns: int, block: Block | None, picks: Sequence[Pick]) -> Iterator[Point]:
-        checked, self._checked, detector = self._checked, None, self._meter.detector
-        if block is None or checked is None or not checked[0].counts.any():
-            if detector is not None:
-                yield dvv_points.withheld_point(_NO_PAIRS, time_ns)
-            if len(self._pairs):
-                yield from self._blind.update(_NO_PAIRS, False, time_ns)
+        checked, self._checked, was_learned, components = self._checked, None, self.is_learned, self._components
+        reading = components.finish_step(step, time_ns)
+        if components.leads and components.meter is not None:
+            if components.meter.cadence != self._ground.cadence or was_learned != self.is_learned:
+                self._ground, earlier = self._make_alerts(), self._ground
+                self._ground.take_over(earlier, None, 0)
+            if was_learned and not components.meter.is_due(step):
+                return
+            cause = _NO_CHANNELS if was_learned else _NOT_CONVERGED if components.meter.is_slow else None
+        else:
+            yield from components.witness_points(reading, time_ns)
+            reading, cause = None, _NO_PAIRS
+            if block is not None and checked is not None and checked[0].counts.any():
+                windows = self._checks.correct_windows(block.windows)
+                reading, cause = self._verticals.add(step, time_ns / NS, checked[0], block.level_db, windows), None
+                for at in np.flatnonzero(np.isfinite(checked[1]) & was_learned).tolist():
+                    yield point("clock", time_ns, {"station": self._names[at]}, offset_ms=1e3 * checked[1][at])
+
+        meter = self._meter
+        if reading is not None and meter is not None and meter.detector is not None:
+            yield from self._report(reading, meter, meter.detector.level, time_ns)
             return
-        sums, offsets_s = checked
-        reading = self._meter.add(step, time_ns / NS, sums, block.level_db, self._checks.correct_windows(block.windows))
-        if reading is None or detector is None:
+        if was_learned and cause is not None:
+            yield dvv_points.withheld_point(cause, time_ns)
+        elif cause != _NO_PAIRS:
             yield from self._learn(picks, time_ns)
-            yield from self._blind.update(None, True, time_ns)
-            return
-        for at in np.flatnonzero(np.isfinite(offsets_s)).tolist():
-            yield point("clock", time_ns, {"station": self._names[at]}, offset_ms=1e3 * offsets_s[at])
-        yield from self._alert(reading, detector, time_ns)
-        if step - self._learned_ns // self._plan.step_ns + 1 >= self._plan.stack_steps:  # the first whole stack
-            yield from dvv_points.reading_points(reading, self._meter, self._curve(), self._names, time_ns)
+        if components.leads or len(self._pairs):
+            yield from self._ground.blind.update(cause, cause is None, time_ns)
 
     def hv_points(self, stations: Mapping[str, StationHv], time_ns: int) -> Iterator[Point]:
-        """A station's baseline f0 is its first reliable one after the array's baseline is learned."""
-        for name, station in stations.items():
-            result = station.result
-            if (
-                self._meter.detector is None
-                or not result.f0_hz
-                or not result.sesame.reliable
-                or result.windows < _FEWEST_HV_WINDOWS
-            ):
-                continue
-            error_hz = (result.f0_std_hz or 0) / result.windows**0.5
-            f0_hz, then_hz = self._f0.setdefault(name, [result.f0_hz, error_hz])
-            change, error = 100 * (result.f0_hz / f0_hz - 1), 100 * float(np.hypot(error_hz, then_hz)) / f0_hz
-            yield point("f0_change", time_ns, {"station": name}, percent=change, error_percent=error, baseline_hz=f0_hz)
+        if self.is_learned or self._components.leads:
+            yield from follow_f0(stations, self._f0, self._f0_alert, time_ns)
 
     def status(self) -> BaselineStatus:
-        steps, is_learned = self._meter.recorded_steps, self._meter.detector is not None
+        steps, step_s = self._verticals.recorded_steps, self._cadence.step_s
+        recorded_s, needed_s = steps * step_s, self._cadence.baseline_steps * step_s
+        if self._components.leads and (meter := self._components.meter) is not None:
+            recorded_s, needed_s = meter.recorded_s, meter.needed_s
         return {
-            "learned": iso_time(self._learned_ns) if is_learned else None,
-            "recorded_s": steps * self._cadence.step_s,
-            "needed_s": (steps if is_learned else self._cadence.baseline_steps) * self._cadence.step_s,
+            "learned": iso_time(self._learned_ns) if self.is_learned else None,
+            "recorded_s": recorded_s,
+            "needed_s": recorded_s if self.is_learned else needed_s,
+        }
+
+    def small_site(self) -> SmallSite | None:
+        """None for an array."""
+        if not self._components.leads or (meter := self._components.meter) is None:
+            return None
+        slots = self._setup.channels.slots.values()
+        return {
+            "step_s": meter.cadence.step_s,
+            "stack_s": meter.cadence.stack_s,
+            "channels": sum(station in self._components.stations for _, station in slots),
+            "is_slow": meter.is_slow,
+            "critical_percent": self._setup.site.alerts.critical_percent,
         }
 
     def basis(self, setup: Setup) -> object:
@@ -170,16 +216,17 @@ class DvvStage(Stage[DvvState]):
     def take_over(self, earlier: "DvvStage", succession: Succession, shift_ns: int) -> None:
         if self._plan.sizing.watched is None:  # there is no baseline, or none of its pairs is left
             return
+        self._begin(earlier._components.leads)
         self._checks.take_over(earlier._checks, succession)
-        heirs = hand_over(earlier._meter, self._meter, succession, shift_ns / NS)
-        if (before := earlier._meter.detector) and (now := self._meter.detector):
-            rises = now.level.departure().value[heirs] - before.level.departure().value
-            self._velocity.take_over(earlier._velocity, heirs, rises, shift_ns / NS)
-        self._waveform.take_over(earlier._waveform, shift_ns)
-        self._blind.take_over(earlier._blind, shift_ns)
+        heritage = self._components.take_over(earlier._components, succession, shift_ns)
+        if not self._components.leads:
+            heritage = hand_over(earlier._verticals, self._verticals, succession, shift_ns / NS)
+        self._ground = self._make_alerts()
+        self._ground.take_over(earlier._ground, heritage, shift_ns)
         self._picks, self._learned_ns = earlier._picks, earlier._learned_ns + shift_ns
         renamed = {earlier._names[at]: name for name, at in zip(self._names, succession.earlier.tolist()) if at >= 0}
         self._f0 = {renamed[name]: f0 for name, f0 in earlier._f0.items() if name in renamed}
+        self._f0_alert.take_over(earlier._f0_alert, renamed, shift_ns)
 
     def state(self) -> DvvState:
         return {
@@ -187,59 +234,67 @@ class DvvStage(Stage[DvvState]):
             "f0": list(self._f0.items()),
             "learned_ns": self._learned_ns,
             "timing": self._checks.state(),
-            "tracking": {
-                "meter": self._meter.state(),
-                "velocity": self._velocity.state(),
-                "waveform": self._waveform.state(),
-                "blind": self._blind.state(),
-            },
+            "tracking": {"meter": self._verticals.state(), **self._ground.state()},
+            "components": self._components.state(),
+            "components_lead": self._components.leads,
+            "f0_alert": self._f0_alert.state(),
         }
 
     def restore(self, state: DvvState) -> None:
+        """A baseline of verticals that a small site has stored carries on, until it is reset."""
+        lent = self._verticals.library.lent
+        self._begin(state.get("components_lead", self._components.leads and not state["learned_ns"]))
+        self._verticals.library.lent = lent
         self._picks, self._f0 = {f: (total, n) for f, total, n in state["picks"]}, dict(state["f0"])
         self._learned_ns = state["learned_ns"]
         self._checks.restore(state["timing"])
-        if (tracking := state.get("tracking")) is None:
-            upgrade(cast(SingleReferenceState, state), self._meter, self._velocity, self._alerts)
+        if "components" in state and "f0_alert" in state:
+            self._components.restore(state["components"])
+            self._f0_alert.restore(state["f0_alert"])
+            self._ground = self._make_alerts()
+        elif self._components.leads:
             return
-        self._meter.restore(tracking["meter"])
-        self._velocity.restore(tracking["velocity"])
-        self._waveform.restore(tracking["waveform"])
-        self._blind.restore(tracking["blind"])
+        if (tracking := state.get("tracking")) is None:
+            upgrade(cast(SingleReferenceState, state), self._verticals, self._ground.velocity, self._alerts)
+            return
+        self._verticals.restore(tracking["meter"])
+        self._ground.restore(tracking)
 
     def _learn(self, picks: Sequence[Pick], time_ns: int) -> Iterator[Point]:
         for pick in picks:
             # Rounded, because checkpoints key these sums by the rounded frequency.
             total, count = self._picks.get(frequency_hz := rounded(pick.frequency_hz), (0.0, 0))
             self._picks[frequency_hz] = total + rounded(pick.velocity_m_s), count + 1
-        if self._meter.detector is not None:
-            self._learned_ns, length_s = time_ns, self._meter.recorded_steps * self._cadence.step_s
-            log.info("The baseline is learned, from %g s up to %s", length_s, iso_time(time_ns))
-            yield point("baseline", time_ns, length_s=length_s)
+        if self.is_learned:
+            yield self._baseline_point("learned", time_ns)
+
+    def _baseline_point(self, how: str, time_ns: int) -> Point:
+        self._learned_ns, length_s = time_ns, self.status()["recorded_s"]
+        log.info("The baseline is %s, from %g s up to %s", how, length_s, iso_time(time_ns))
+        return point("baseline", time_ns, length_s=length_s, renewed=how == "renewed" or None)
 
     def _curve(self) -> np.ndarray:
         """[(frequency, velocity), pick] of the frequencies that were picked in a third of the baseline's steps."""
-        steps = self._meter.recorded_steps
+        steps = self._verticals.recorded_steps or max((count for _, count in self._picks.values()), default=0)
         usual = [(f, total / count) for f, (total, count) in sorted(self._picks.items()) if 3 * count >= steps]
         return np.array(usual).reshape(-1, 2).T
 
-    def _alert(self, reading: Reading, detector: ChangeDetector, time_ns: int) -> Iterator[Point]:
-        series, sensitivity = self._meter.series, dvv_points.sensitivity_percent(reading)
+    def _report(self, reading: Reading, meter: DvvMeter, level: LevelFilter, time_ns: int) -> Iterator[Point]:
+        series, components, cadence = meter.series, self._components, self._ground.cadence
+        names = [self._names[at] for at in components.stations] if components.leads else self._names
 
         def in_words(change: Change) -> str:
             noise_changed = reading.noise_distance > dvv_points.NOISE_CHANGED
-            return describe(change, series, self._names, series.depths_m(self._curve()), noise_changed)
+            words = describe(change, series, names, series.depths_m(self._curve()), noise_changed)
+            return words + ("" if change.series else components.testimony(change.since_s))
 
+        yield from self._ground.update(reading, level, in_words, time_ns)
         if reading.sensitivity is not None:
-            yield from self._velocity.update(detector.level, reading.change, in_words, time_ns)
-        yield from self._waveform.update(reading, time_ns)
-        cause = None
-        if reading.sensitivity is None:
-            cause = (
-                dvv_points.NO_MATCH
-                if reading.estimate is None
-                else "the readings are held, as a new source may have caused them"
-            )
-        elif sensitivity > self._settings.critical_percent:
-            cause = f"the readings scatter so much that only a change of {sensitivity:.0f}% would show"
-        yield from self._blind.update(cause, reading.similarity > _ANCHORED, time_ns)
+            usual = self._ground.velocity.least_told_percent(time_ns / NS)
+            reading = replace(reading, sensitivity=max(reading.sensitivity, usual))
+        step_ns = round(cadence.step_s * NS)
+        steps = (time_ns - 1) // step_ns - self._learned_ns // step_ns + 1
+        if max(steps, level.read_s / cadence.step_s) >= cadence.stack_steps:  # from the first whole stack
+            yield from dvv_points.reading_points(reading, meter, self._curve(), names, time_ns)
+        if reading.is_renewed:
+            yield self._baseline_point("renewed", time_ns)

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from acquisition.packet import NS
+from monitor.alerts.ground import NO_MATCH
 from monitor.store.points import Point, point
 from processors.dvv.level_filter import DAY_S, HOUR_S, as_percent
 from processors.dvv.meter import DvvMeter, Reading
 
-NO_MATCH = "the stack does not resemble the baseline"
 HELD = "the noise has changed enough to explain it"
 _UNSURE = "it is far from the last level, and not yet confirmed"
 NOISE_CHANGED = 0.85  # the distance from the baseline's noise; Wellington's stays under it
@@ -33,7 +33,7 @@ def reading_points(
     yield point(
         "noise",
         time_ns,
-        azimuth_deg=noise.azimuth_deg,
+        azimuth_deg=noise.azimuth_deg if noise.directivity else None,
         directivity=noise.directivity,
         turn=noise.turn_from(usual),
         recolouring_db=noise.recolouring_db(usual),

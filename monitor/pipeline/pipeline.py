@@ -9,7 +9,7 @@ aligned windows -> spectra -> gate
 The Vs profile is inverted from the stored curve in another process (runtime/vs_profiler.py).
 """
 
-from collections.abc import Collection, Hashable, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 from typing import Any, TypedDict, cast
 
 from acquisition.align.window import Window
@@ -34,6 +34,8 @@ from monitor.pipeline.waveforms import RecentWaveforms
 from monitor.store.documents import Scope
 from monitor.store.points import Point
 from monitor.store.stage import Stage
+from processors.gate import Verdict
+from processors.seasons.weather import NO_WEATHER, Weather
 from processors.succession import Succession
 from processors.survey_assessment import Assessment, assess_survey
 
@@ -47,13 +49,15 @@ class PipelineState(TypedDict):
 
 
 class Pipeline:
-    def __init__(self, site: Site, plan: Plan, channels: ChannelMap) -> None:
+    def __init__(
+        self, site: Site, plan: Plan, channels: ChannelMap, weather: Callable[[], Weather] = lambda: NO_WEATHER
+    ) -> None:
         self.setup, self.plan = Setup(site, plan, channels), plan
         sensors = Sensors(channels)
         self.alerts = OpenAlerts()
         self.health = StationHealth(channels.names, plan)
         self.stacker = Stacker(site.stack, plan, sensors)
-        self.dvv = DvvStage(site, plan, channels.names, self.alerts)
+        self.dvv = DvvStage(self.setup, sensors, self.alerts, weather)
         self.hammer = Hammer(site.dispersion, plan)
         self.faults = FaultRules(site.alerts, channels.names, self.alerts)
         self.hv = HvMonitor(site.hv, plan, channels.names, sensors)
@@ -85,6 +89,7 @@ class Pipeline:
             yield from self.hv.points(stations, verdicts, window.end_ns)
             yield from self.dvv.hv_points(stations, window.end_ns)
         # the other readers of samples
+        self.dvv.add(window, kept == Verdict.KEPT)
         self.health.add(window)
         self.hammer.add(window, follows_on)
         self.waveforms.add(window, kept, self.hv.latest_verdicts)

@@ -5,6 +5,7 @@ from typing import Literal, TypedDict
 
 from acquisition.packet import NS, iso_time
 from monitor.alerts.lifecycle import Alert, read_alerts
+from monitor.results.small_site import judge_small_site
 from monitor.results.stations import StationStatus, read_station_statuses
 from monitor.results.verdict import GRADES, Verdict, judge
 from monitor.results.watch import Watch, with_watch
@@ -21,6 +22,7 @@ from monitor.store.documents import (
 )
 from monitor.store.intake import INTAKE, Connection, Missing
 from monitor.store.points import Point, point
+from monitor.store.reference import REFERENCE
 from monitor.store.store import Store
 
 BEAT_S = 5.0  # how often a live monitor shows that it runs
@@ -50,7 +52,9 @@ class Status(Liveness):
     end: str | None
     verdict: Verdict
     gather: GatherMeasures | None
+    is_small_site: bool  # it is watched for change, and gives no curve
     baseline: BaselineStatus | None
+    reference_period: tuple[str, str] | None  # against which dv/v is shown, if not the baseline
     plan: PlanDocument | None
     dropped_packets: dict[str, int]
     missing: Missing | None
@@ -84,19 +88,29 @@ def read_status(store: Store) -> Status:
         open_alerts = [alert for alert in alerts if not alert["resolved"]]
         intake, state, deployments = store.get(INTAKE), liveness(store), read_deployments(store)
         stations = read_station_statuses(store, array, end_ns, open_alerts, intake) if array and end_ns else []
-        watch = Watch(state["state"], state["age_s"], open_alerts, intake, _is_blind(store, array, end_ns))
+        readings = _latest_readings(store, array, end_ns)
+        is_blind = bool(readings) and all("held" in p.fields or "withheld" in p.fields for p in readings)
+        watch = Watch(state["state"], state["age_s"], open_alerts, intake, is_blind)
+        reference = store.get(REFERENCE)
         can_close = is_live_run(store)
     is_running = watch.is_running
+    if array and (small := array.get("small_site")):
+        verdict = judge_small_site(small, array["baseline"], readings, stations, watch.flaws())
+    else:
+        verdict = judge(array, run, stations, watch.flaws())
     resolved = [alert for alert in alerts if alert["resolved"]][-_MAX_RESOLVED:]
     return {
         **state,
         "site": array["site"] if array else None,
-        "revision": f"{array['written_ns'] if array else None}-{profile.get('time_ns') if profile else None}",
+        "revision": f"{array['written_ns'] if array else None}-{profile.get('time_ns') if profile else None}"
+        + (f"-{reference['percent']}" if reference else ""),
         "start": time_or_none(start_ns),
         "end": time_or_none(end_ns),
-        "verdict": with_watch(judge(array, run, stations, watch.flaws()), watch),
+        "verdict": with_watch(verdict, watch),
         "gather": run["gather"] if run else None,
+        "is_small_site": bool(array and array.get("small_site")),
         "baseline": array["baseline"] if array else None,
+        "reference_period": (reference["start"], reference["end"]) if reference else None,
         "plan": array["plan"] if array else None,
         "dropped_packets": intake["dropped"] if intake else array["dropped"] if array else {},
         "missing": intake["missing"] if intake else None,
@@ -114,12 +128,12 @@ def read_status(store: Store) -> Status:
     }
 
 
-def _is_blind(store: Store, array: ArrayDocument | None, end_ns: int | None) -> bool:
-    """Whether dv/v has been read in the last two stacks, and no reading could have shown any change."""
+def _latest_readings(store: Store, array: ArrayDocument | None, end_ns: int | None) -> list[Point]:
+    """Of dv/v, in the last two stacks."""
     if array is None or end_ns is None:
-        return False
-    readings = list(store.points("dvv", end_ns - round(2 * array["plan"]["stack_s"] * NS), end_ns))
-    return bool(readings) and all("held" in p.fields or "withheld" in p.fields for p in readings)
+        return []
+    stack_s = (array.get("small_site") or array["plan"])["stack_s"]
+    return list(store.points("dvv", end_ns - round(2 * stack_s * NS), end_ns))
 
 
 def time_or_none(time_ns: int | None) -> str | None:

@@ -28,6 +28,7 @@ from monitor.store.documents import (
     picks_of,
 )
 from monitor.store.points import Point
+from monitor.store.reference import referenced
 from monitor.store.store import Store
 
 _DVV_HISTORY_NS = 31 * 86400 * NS  # the store holds the rest
@@ -64,6 +65,7 @@ class Summary(TypedDict):
     hv: dict[str, HvPeak]
     profile: ProfileFigures | None
     baseline: BaselineStatus | None
+    reference_period: tuple[str, str] | None
     dvv: list[DvvRow]
     alerts: list[Alert]
     dropped_packets: dict[str, int]
@@ -76,6 +78,7 @@ def summarize_run(store: Store) -> Summary:
     dispersion, end_ns = (run["dispersion"], run["end_ns"]) if run else (None, None)
     status = read_status(store)
     since_ns = max((end_ns or 0) - _DVV_HISTORY_NS, read_deployments(store)["since_ns"])
+    readings = referenced(store, store.points("dvv", since_ns, end_ns or 0))
     summary: Summary = {
         "site": array["site"] if array else None,
         "deployment": status["deployments"]["present"],
@@ -91,7 +94,8 @@ def summarize_run(store: Store) -> Summary:
         "hv": {name: station["peak"] for name, station in run["hv"]} if run else {},
         "profile": _without_arrays(profile) if profile else None,
         "baseline": array["baseline"] if array else None,
-        "dvv": [_dvv_row(p) for p in store.points("dvv", since_ns, end_ns or 0) if "percent" in p.fields],
+        "reference_period": status["reference_period"],
+        "dvv": [_dvv_row(p) for p in readings if "percent" in p.fields],
         "alerts": read_alerts(store),
         "dropped_packets": status["dropped_packets"],
         "unknown_stations": status["unknown_stations"],

@@ -41,7 +41,7 @@ _REMEDIES = {
     "battery": "battery is low",
     "signal": "radio signal is weak",
 }
-_SERIOUS = {"silent", "dead", "polarity", "clock", "clipping"}
+SERIOUS = {"silent", "dead", "polarity", "clock", "clipping"}
 
 
 class Verdict(TypedDict):
@@ -59,7 +59,7 @@ def judge(
     watch_flaws: Sequence[str],
 ) -> Verdict:
     """`watch_flaws` are those of the monitoring, in words."""
-    fixes = _station_fixes(stations)
+    fixes = station_fixes(stations)
     if array is None or run is None or (gather := run["gather"]) is None:
         headline = "No gather yet: that takes two stations recording together."
         return Verdict(grade="waiting", headline=headline, fixes=fixes, time_advice="Keep recording.", more_s=None)
@@ -68,7 +68,7 @@ def judge(
     picks = [pick for pick in picks_of(run) if pick["mode"] == 0]
     direction = _direction_fixes(array, gather, picks)
     more_s = time_to_converge_s(gather["convergence"], gather["stacked_s"])
-    faulty_share = sum(bool(_SERIOUS & set(station["problems"])) for station in stations) / max(len(stations), 1)
+    faulty_share = sum(bool(SERIOUS & set(station["problems"])) for station in stations) / max(len(stations), 1)
     early = gather["stacked_s"] < _EARLY_S
 
     if len(picks) < _SOME_PICKS and early:
@@ -119,7 +119,7 @@ def _placement_fixes(placement: PlacementDocument) -> list[str]:
     return fixes
 
 
-def _station_fixes(stations: Sequence[StationStatus]) -> list[str]:
+def station_fixes(stations: Sequence[StationStatus]) -> list[str]:
     fixes = []
     for problem, remedy in _REMEDIES.items():
         if names := [station["name"] for station in stations if problem in station["problems"]]:

@@ -35,7 +35,7 @@ class Engine:
     def __init__(self, site: Site, plan: Plan, channels: ChannelMap, outputs: Outputs, is_live: bool = False) -> None:
         self.site, self.plan, self.channels, self.outputs = site, plan, channels, outputs
         self.aligner = Aligner(channels, plan.grid, note_gaps=is_live)
-        self.pipeline = Pipeline(site, plan, channels)
+        self.pipeline = Pipeline(site, plan, channels, outputs.weather)
         self.aliases = Aliases()
         self.checkpoint_needed = False  # an alert or a baseline has come since the last checkpoint
         log.info("%s", plan.describe())
@@ -102,6 +102,7 @@ class Engine:
             "baseline": self.pipeline.dvv.status(),
             "dropped": dict(+self.aligner.dropped),
             "placement": self.pipeline.placement.document(),
+            "small_site": self.pipeline.dvv.small_site(),
             "plan": {
                 "rate_hz": plan.grid.rate_hz,
                 "window_s": plan.window_s,

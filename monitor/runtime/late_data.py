@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 _QUIET_S, _LONGEST_WAIT_S = 2.0, 30.0  # for the rest of an upload, before a revision begins
 _REST = 3.0  # times as long as the last revision took, so that revisions take at most a quarter of the time
 _SLICE_S = 0.1  # of work between two batches
-NOT_REVISED = ("alert", "heartbeat", "ingest", "link", "verdict", "vs", "site_class")
+NOT_REVISED = ("alert", "heartbeat", "ingest", "link", "verdict", "vs", "site_class", "weather", "reference")
 Pending = tuple[int, int]  # from this time on, the results lack so many packets that have come
 
 
@@ -136,7 +136,10 @@ class LateData:
         engine, journal = self.engine, self._journal
         if (first_ns := journal.restart_before(from_ns)) is None:
             raise DamagedError("the journal of recent windows has lost its restart point")
-        pipeline, state = Pipeline(engine.site, engine.plan, engine.channels), journal.state_at(first_ns)
+        pipeline, state = (
+            Pipeline(engine.site, engine.plan, engine.channels, engine.outputs.weather),
+            journal.state_at(first_ns),
+        )
         pipeline.dvv.borrow_references(engine.pipeline.dvv)
         pipeline.restore(state)
         restarts_ns, alerts = [first_ns], list[Point]()

@@ -30,8 +30,10 @@ from monitor.runtime.reloading import SiteFiles
 from monitor.runtime.replay import match_channels
 from monitor.runtime.vs_profiler import VsProfiler
 from monitor.runtime.watchdog import Watchdog
+from monitor.runtime.weather_feed import WeatherFeed
 from monitor.store.deployments import move_start, read_deployments, withdraw_request
 from monitor.store.documents import ORIGINS, RESET_REQUEST
+from monitor.store.reference import REFERENCE
 from monitor.store.retention import thin
 
 log = logging.getLogger(__name__)
@@ -58,7 +60,8 @@ class LiveMonitor:
         self._site, self._stations, self._sources, self._outputs = site, stations, sources, outputs
         self.intake = Intake(site, stations)
         self.has_new_deployment = False
-        self._watchdog = Watchdog(site, self.intake, outputs, files)
+        self._weather = WeatherFeed(site, outputs, listens=True)
+        self._watchdog = Watchdog(site, self.intake, outputs, files, lambda: self._weather.complaints)
         self._heartbeat = Heartbeat(outputs, site.windows.lateness_s, self._watchdog)
         self._profiler = VsProfiler(site.inversion)
         self._discovery = Discovery(site.windows.lateness_s)
@@ -107,6 +110,7 @@ class LiveMonitor:
             self._heartbeat.store_verdict(self.engine)
         self._heartbeat.beat(self.engine)
         if self._requests.due():
+            self._weather.poll()
             self._reset_if_asked()
             self._deploy_if_asked()
         if self._late is None:
@@ -129,6 +133,7 @@ class LiveMonitor:
         while data_has_ended and (delivery := self.intake.review(has_ended=True)).packets:
             self._deliver(delivery)
         self._end_discovery()
+        self._weather.close()
         if (late := self._late) is not None:
             if data_has_ended:
                 self._settle(late, _ALL_TIME_NS)
@@ -272,7 +277,11 @@ class LiveMonitor:
         late.work(to_the_end=True)
         engine = self._use(late.engine).engine
         with store.transaction():
-            engine.add(list(engine.pipeline.dvv.reset(engine.pipeline.end_ns or 0)))
+            if request.get("renew"):
+                engine.pipeline.dvv.renew()
+            else:
+                engine.add(list(engine.pipeline.dvv.reset(engine.pipeline.end_ns or 0)))
+                store.remove(REFERENCE)
             checkpoint.save(engine, self.positions, self.intake.state(), None)
             store.put(RESET_REQUEST, request | {"done": True})
         log.info("The baseline is being learned anew")

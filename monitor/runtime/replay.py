@@ -23,6 +23,7 @@ from monitor.runtime.cluster import distributed_windows
 from monitor.runtime.engine import Engine
 from monitor.runtime.interval import Interval
 from monitor.runtime.vs_profiler import VsProfiler
+from monitor.runtime.weather_feed import WeatherFeed
 from monitor.store.documents import OWNER, OwnerDocument
 
 log = logging.getLogger(__name__)
@@ -72,6 +73,7 @@ def replay(
     task = f"{archive.digest()} {site.model_dump_json()} {site.stations and site.stations.read_bytes()!r}"
     task = hashlib.sha256(task.encode()).hexdigest()
     with open_outputs(site, "replay", task) as outputs:
+        WeatherFeed(site, outputs)
         engine, saves = Engine(site, plan, channels, outputs), Interval(_SAVE_S, at_once=False)
         if (state := checkpoint.load(outputs.store, checkpoint.REPLAY)) is not None:
             engine.pipeline.restore(state["pipeline"])

@@ -23,7 +23,10 @@ _LOOK_S = 1.0
 
 
 class Watchdog:
-    def __init__(self, site: Site, intake: Intake, outputs: Outputs, files: SiteFiles | None) -> None:
+    def __init__(
+        self, site: Site, intake: Intake, outputs: Outputs, files: SiteFiles | None, notes: Callable[[], list[str]]
+    ) -> None:
+        self._other_notes = notes
         self._site, self._intake, self._outputs, self._files = site, intake, outputs, files
         self._supply = SupplyAlerts(read_alerts(outputs.store))
         self._looks, self._writes = Interval(_LOOK_S, at_once=True), Interval(BEAT_S, at_once=True)
@@ -61,7 +64,7 @@ class Watchdog:
             return False
         channels, since_ns = (engine.channels, engine.pipeline.start_ns or 0) if engine else (None, 0)
         document = self._intake.document(channels, since_ns, self._was_told, has_ended)
-        document["notes"] = [self.complaint] if self.complaint else []
+        document["notes"] = [*filter(None, [self.complaint]), *self._other_notes()]
         document["notes"] += [note for feeder in self._outputs.feeders for note in _notes_on(feeder)]
         if self._files is not None:
             document["changed_files"] = self._files.changed()

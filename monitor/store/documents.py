@@ -143,6 +143,16 @@ class BaselineStatus(TypedDict):
     needed_s: float | None
 
 
+class SmallSite(TypedDict):
+    """How dv/v is read where all components of a few stations serve."""
+
+    step_s: float
+    stack_s: float
+    channels: int
+    is_slow: bool  # the correlations have been tried as a baseline, and had not converged
+    critical_percent: float
+
+
 class PlanDocument(TypedDict):
     rate_hz: float
     window_s: float
@@ -165,6 +175,7 @@ class ArrayDocument(TypedDict):
     baseline: BaselineStatus
     dropped: dict[str, int]  # packets, by cause
     placement: NotRequired[PlacementDocument]
+    small_site: NotRequired[SmallSite | None]
     plan: PlanDocument
 
 
@@ -245,6 +256,7 @@ class ResetRequest(TypedDict):
 
     asked_ns: int
     done: bool
+    renew: NotRequired[bool]  # it is to be tied to the present one
 
 
 class ThinnedDocument(TypedDict):

@@ -9,7 +9,7 @@ from monitor.store.store import Store
 
 _HOUR_NS = 3600 * NS
 _MAX_HOURS_AT_ONCE = 48  # keeps one transaction short; a judgement
-_KEPT_WHOLE = ("alert", "baseline")
+_KEPT_WHOLE = ("alert", "baseline", "reference", "weather")
 
 
 def thin(store: Store, settings: StoreSettings, now_ns: int, readers: Sequence[str]) -> None:
@@ -20,7 +20,7 @@ def thin(store: Store, settings: StoreSettings, now_ns: int, readers: Sequence[s
     with store.transaction():
         store.delete_before(now_ns - round(settings.keep_days * 24 * _HOUR_NS), _KEPT_WHOLE)
         done_ns = (store.get(THINNED) or {"until_ns": -(2**62)})["until_ns"]
-        if (first_ns := store.first_time_ns(done_ns)) is not None and first_ns < until_ns:
+        if (first_ns := store.first_time_ns(done_ns, _KEPT_WHOLE)) is not None and first_ns < until_ns:
             first_ns -= first_ns % _HOUR_NS
             until_ns = min(until_ns, first_ns + _MAX_HOURS_AT_ONCE * _HOUR_NS)
             for start_ns in range(first_ns, until_ns, _HOUR_NS):

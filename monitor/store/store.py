@@ -245,9 +245,10 @@ class Store:
             for table, column in (("documents", "name"), ("arrays", "document")):
                 self._db.execute(f"UPDATE {table} SET {column} = ? WHERE {column} = ?", (aside.name, key.name))
 
-    def first_time_ns(self, from_ns: int) -> int | None:
-        query = "SELECT min((SELECT min(time_ns) FROM points WHERE series = series.id AND time_ns >= ?)) FROM series"
-        return self._db.execute(query, (from_ns,)).fetchone()[0]
+    def first_time_ns(self, from_ns: int, but: Sequence[str] = ()) -> int | None:
+        query = f"""SELECT min((SELECT min(time_ns) FROM points WHERE series = series.id AND time_ns >= ?2))
+                    FROM series WHERE id IN ({_SERIES_BUT})"""
+        return self._db.execute(query, (json.dumps(but), from_ns)).fetchone()[0]
 
     def delete_before(self, time_ns: int, but: Sequence[str]) -> None:
         self._db.execute(

@@ -19,7 +19,7 @@ _MOST_OWN_ERROR = 2.0  # percent; the filter's prior where nothing could be read
 class Step:
     sums: PairSums
     description: np.ndarray  # of its noise
-    spectra: np.ndarray  # [window, station, frequency]; zero without data
+    spectra: np.ndarray | None  # [window, station, frequency]; zero without data
 
 
 class CandidateState(TypedDict):
@@ -64,7 +64,7 @@ class Candidate:
             self.parts.append(step.sums)
         else:
             self.parts[-1] += step.sums
-        if stride is not None:
+        if stride is not None and step.spectra is not None:
             self.phases.append(to_phases(step.spectra[-len(self) * len(step.spectra) % stride :: stride]))
         self.descriptions.append(step.description)
 

@@ -34,6 +34,7 @@ class Criteria:
     false_alarms_per_year: float = 1.0
     significance: float | None = None
     persistence_s: float | None = None
+    seasonal_percent: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)

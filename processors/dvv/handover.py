@@ -1,5 +1,7 @@
 """Carries a meter's references and tracked levels over to an edited array, or to clocks that have been set."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from processors.dvv.meter import DvvMeter, MeterState
@@ -9,15 +11,23 @@ from processors.dvv.source_variation import MISSING
 from processors.succession import Succession
 
 
-def hand_over(earlier: DvvMeter, meter: DvvMeter, succession: Succession, shift_s: float) -> np.ndarray:
-    """`meter` is new, and has the same wavelets. Gives [earlier series] the series that each has become.
+@dataclass(frozen=True, eq=False)
+class Heritage:
+    heirs: np.ndarray  # [earlier series] the series that each has become
+    rises: np.ndarray  # [earlier series] how much higher that stands
+    sources: np.ndarray  # [series] the earlier one that each continues, at its level
+
+
+def hand_over(earlier: DvvMeter, meter: DvvMeter, succession: Succession, shift_s: float) -> Heritage | None:
+    """`meter` is new, and has the same wavelets. None if there was no baseline.
 
     New pairs have no reference, and join when they have been recorded.
     """
-    state, pairs = earlier.state(), succession.pairs(meter.pairs, earlier.pairs)
+    state = earlier.state()
+    pairs = meter.pairs.channel_succession(succession).pairs(meter.pairs.channels, earlier.pairs.channels)
     sources, heirs = _match_series(earlier, meter, succession)
-    if state["tracking"] is None:
-        return heirs
+    if state["tracking"] is None or earlier.detector is None:
+        return None
 
     def carried(parts: list[SumsState]) -> list[SumsState]:
         return [(pairs.sums(sums), pairs.counts(counts)) for sums, counts in parts]
@@ -42,6 +52,8 @@ def hand_over(earlier: DvvMeter, meter: DvvMeter, succession: Succession, shift_
             "bias": None,
         },
         "recorded_steps": state["recorded_steps"],
+        "growing_to": earlier.growing_to,
+        "is_renewing": earlier.is_renewing,
         "means": state["means"] + np.array([shift_s, 0, 0, 0, 0]),
         "tracking": (
             baseline_error[sources],
@@ -55,11 +67,12 @@ def hand_over(earlier: DvvMeter, meter: DvvMeter, succession: Succession, shift_
         ),
     }
     meter.restore(fresh)
-    if meter.detector is not None:
-        meter.detector.level.set_clock(shift_s)
+    assert meter.detector is not None
+    meter.detector.level.set_clock(shift_s)
     if not succession.is_unchanged:
         meter.allow_for_other_pairs(slice(None), 1 - np.count_nonzero(pairs.earlier >= 0) / len(earlier.pairs))
-    return heirs
+    before, now = earlier.detector.level.departure().value, meter.detector.level.departure().value
+    return Heritage(heirs, now[heirs] - before, sources)
 
 
 def _match_series(earlier: DvvMeter, meter: DvvMeter, succession: Succession) -> tuple[np.ndarray, np.ndarray]:

@@ -17,7 +17,8 @@ MOST_REFERENCES = 12  # two days of the simulated street use about ten
 # The ground is wander + steps + daily cycle. The two means are of the wander. The biases have unit variance.
 _WANDER, _STEPS, _FIRST_DAY, _LAST_DAY, _CANDIDATE = range(5)
 _CYCLE, _BIAS, _REFERENCES = slice(5, 9), slice(9, 11), slice(11, 11 + MOST_REFERENCES)
-_BASELINE, _SPELL, _SIZE = _REFERENCES.start, _REFERENCES.stop, _REFERENCES.stop + 1
+_BASELINE = _REFERENCES.start
+_SPELL, _ZERO, _SIZE = range(_REFERENCES.stop, _REFERENCES.stop + 3)  # the zero is the first baseline
 
 _WANDER_PER_HOUR = 0.03  # a random walk that follows 0.1% a day, the slowest drift that is to be caught
 _CYCLE_SIGMAS = np.array([4, 4, 16, 16])  # in the allowed daily range: 24 h and 12 h cosines and sines
@@ -104,6 +105,7 @@ class LevelFilter:
         self.time_s, self.ticks = time_s, 0
         self.read_s = 0.0  # the time that readings have covered
         self._variances[:, _BIAS], self._variances[:, _BASELINE] = 1, baseline_error**2
+        self._copy(_ZERO, np.eye(_SIZE)[_BASELINE])
         self.begin_first_day()
 
     def begin_first_day(self) -> None:
@@ -198,9 +200,21 @@ class LevelFilter:
         self._copy(_BASELINE + reference, np.eye(_SIZE)[_CANDIDATE])
         self._variances[:, _BASELINE + reference] += error**2
 
+    def merge_candidate(self, share: float, error: np.ndarray) -> None:
+        """It becomes this `share` of the baseline. The zero follows, unless the baseline has been renewed."""
+        is_first = not self.references.error[0, 0] > 1e-6
+        self._copy(_BASELINE, (1 - share) * np.eye(_SIZE)[_BASELINE] + share * np.eye(_SIZE)[_CANDIDATE])
+        self._variances[:, _BASELINE] += (share * error) ** 2
+        if is_first:
+            self._copy(_ZERO, np.eye(_SIZE)[_BASELINE])
+            self.baseline_error = self.baseline_error * np.sqrt(1 - share)
+
     def loosen(self, references: slice | np.ndarray, error: np.ndarray) -> None:
         """These references may now read differently, by `error` [series], for the same ground."""
-        self._variances[:, np.r_[_REFERENCES][references]] += error[:, None] ** 2
+        loose = np.r_[_REFERENCES][references]
+        self._variances[:, loose] += error[:, None] ** 2
+        if _BASELINE in loose:
+            self._covariance[:, [_ZERO, _ZERO, _BASELINE], [_ZERO, _BASELINE, _ZERO]] += error[:, None] ** 2
 
     def set_clock(self, shift_s: float) -> None:
         """Times are this much later from now on, though none has passed."""
@@ -224,12 +238,12 @@ class LevelFilter:
     @property
     def references(self) -> Estimate:
         """[series, reference] the ground when each was recorded, against the baseline."""
-        return self._estimate(np.eye(_SIZE)[_REFERENCES] - np.eye(_SIZE)[_BASELINE])
+        return self._estimate(np.eye(_SIZE)[_REFERENCES] - np.eye(_SIZE)[_ZERO])
 
     @property
     def ground(self) -> Estimate:
         """Now, against the baseline."""
-        return self._estimate(self._ground() - np.eye(_SIZE)[_BASELINE])
+        return self._estimate(self._ground() - np.eye(_SIZE)[_ZERO])
 
     @property
     def untold(self) -> Estimate:
@@ -246,7 +260,7 @@ class LevelFilter:
         """The observation alone, unfiltered, tied to the baseline by what is known of its references."""
         weights = np.zeros_like(self._mean)
         weights[:, _BASELINE : _BASELINE + observation.shares.shape[1]] = observation.shares
-        weights[:, _BASELINE] -= 1
+        weights[:, _ZERO] = -1
         variance = np.einsum("sm,smn,sn->s", weights, self._covariance, weights) + self.baseline_error**2
         return Estimate(
             observation.value + np.sum(weights * self._mean, axis=1),
@@ -279,12 +293,14 @@ class LevelFilter:
         }
 
     def restore(self, state: FilterState) -> None:
-        onsets, more = Onsets(*state["onsets"]), (0, _SIZE - state["mean"].shape[1])  # some lack the spell's offset
+        onsets, more = Onsets(*state["onsets"]), (0, _SIZE - state["mean"].shape[1])  # some lack the last states
         self._mean = np.pad(state["mean"], ((0, 0), more))
         self._covariance = np.pad(state["covariance"], ((0, 0), more, more))
         self.onsets = replace(onsets, signature=np.pad(onsets.signature, ((0, 0), (0, 0), more)))
         self.began_s, self.time_s, self.read_s = state["times_s"]
         self.ticks = state["ticks"]
+        if more[1]:
+            self._copy(_ZERO, np.eye(_SIZE)[_BASELINE])
 
     @property
     def _variances(self) -> np.ndarray:

@@ -58,8 +58,8 @@ class ReferenceLibrary:
 
     def __init__(self, pairs: WatchedPairs, wavelets: Wavelets, stack_windows: int) -> None:
         self._pairs, self._wavelets, self._stack_windows = pairs, wavelets, stack_windows
-        self._direct = wavelets.direct_waves(pairs.distances_m)
-        self._search = StretchSearch(wavelets, max(len(pairs), 1))
+        self._direct = pairs.local_cells(wavelets)
+        self._search = StretchSearch(wavelets, max(len(pairs), 1), pairs.are_few)
         affordable = _MOST_BYTES // (_BYTES_PER_CELL * len(wavelets.lag_s) * max(len(pairs), 1))
         self._capacity = int(np.clip(affordable, _FEWEST_REFERENCES, MOST_REFERENCES))
         self.entries: list[Entry] = []
@@ -81,7 +81,7 @@ class ReferenceLibrary:
             recording.parts, recording.phases, pairs, wavelets, self._stack_windows, recording.stretch
         )
         noise = noise_field(reference.cells, whole.counts, recording.description, recording.stretch, pairs, wavelets)
-        entry = Entry(recording, reference, noise, without_lines(whole), self._search.template(reference))
+        entry = Entry(recording, reference, noise, without_lines(whole, pairs), self._search.template(reference))
         self.entries[number : number + 1] = [entry]
         self.grid = LINEAR_RAD / typical_phase_rad(self.entries[0].reference, wavelets)
         self._stretcher.cache_clear()
@@ -100,6 +100,15 @@ class ReferenceLibrary:
         self._use[number] = steps
         return number
 
+    def extend_baseline(self, parts: Sequence[PairSums]) -> None:
+        """With `parts` of the same noise and the same ground. Each joins the part that is shortest so far."""
+        own = self.entries[0].recording
+        joined = list(own.parts)
+        for part in parts:
+            at = min(range(len(joined)), key=lambda at: int(joined[at].counts.sum()))
+            joined[at] += part
+        self.put(0, replace(own, parts=joined))
+
     def note_use(self, shares: np.ndarray, step_s: float) -> None:
         self._use *= np.exp(-step_s / _USE_MEMORY_S)
         self._use[: len(shares)] += np.abs(shares)
@@ -113,7 +122,7 @@ class ReferenceLibrary:
         lacking = _recorded(recording.parts) & ~_recorded(own.parts)
         if not lacking.any():
             return 0.0
-        f, lines = self._wavelets.frequencies_hz, find_lines(reduce(add, recording.parts))
+        f, lines = self._wavelets.frequencies_hz, find_lines(reduce(add, recording.parts), self._pairs)
         place = (f * np.exp(recording.stretch - stretch) - f[0]) * (len(f) - 1) / (f[-1] - f[0])
         where = np.meshgrid(place, np.arange(np.count_nonzero(lacking)), indexing="ij")
         parts = [PairSums(part.sums * ~lacking, part.counts * ~lacking) for part in own.parts]

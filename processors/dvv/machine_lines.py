@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from processors.dvv.pairs import PairSums
+from processors.dvv.pairs import PairSums, WatchedPairs
 
 # Judged on Wellington's noise, where this takes the lines and leaves the ripple of the coda.
 _OVER_SURROUNDINGS = 1.7
 _SURROUNDING_BINS = 31
 _OVER_CHANCE = 5.0  # standard deviations
+_LINE_BINS, _OVER_RIPPLE = 3, 5.0  # among few pairs, a line is known by being narrow
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,14 +19,30 @@ class Bridged(PairSums):
     lines: np.ndarray  # [frequency] where the sums are interpolated
 
 
-def without_lines(sums: PairSums, lines: np.ndarray | None = None) -> Bridged:
+def without_lines(sums: PairSums, pairs: WatchedPairs, lines: np.ndarray | None = None) -> Bridged:
     """By default, without its own."""
-    lines = find_lines(sums) if lines is None else lines
+    lines = find_lines(sums, pairs) if lines is None else lines
     return Bridged(bridge(sums.sums, lines), sums.counts, lines)
 
 
-def find_lines(stack: PairSums) -> np.ndarray:
-    """[frequency] where the pairs' coherent power stands above its surroundings."""
+def find_lines(stack: PairSums, pairs: WatchedPairs) -> np.ndarray:
+    """[frequency]"""
+    return _narrow_peaks(stack) if pairs.are_few else _strong_peaks(stack)
+
+
+def _narrow_peaks(stack: PairSums) -> np.ndarray:
+    """Where the coherency departs from that of the next few bins by far more than it does nearby."""
+    counts = stack.counts[stack.counts > 0]
+    parts = np.ascontiguousarray(stack.mean[:, stack.counts > 0]).view(np.float32)
+    excess = parts - ndimage.median_filter(parts, (2 * _LINE_BINS + 1, 1), mode="nearest")
+    power = excess**2 @ np.repeat(counts, 2)
+    chance = len(counts) + (_OVER_CHANCE + 1) * np.sqrt(2 * len(counts)) + 8  # the tail of a chi-square
+    usual = ndimage.median_filter(power, _SURROUNDING_BINS, mode="nearest")
+    return np.asarray(ndimage.binary_dilation(power > np.maximum(chance, _OVER_RIPPLE * usual)))
+
+
+def _strong_peaks(stack: PairSums) -> np.ndarray:
+    """Where the pairs' coherent power stands above its surroundings."""
     counts = stack.counts[stack.counts > 0]
     power = np.sum(np.abs(stack.mean) ** 2, axis=1)
     usual = ndimage.median_filter(power, _SURROUNDING_BINS, mode="nearest")

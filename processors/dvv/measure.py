@@ -59,7 +59,7 @@ def stretching_dvv(
 
     def read(sums: PairSums, against: Sequence[PairSums]) -> Fit | None:
         library.put(0, Recording(against, unknown_noise(wavelets)))
-        data = without_lines(sums)
+        data = without_lines(sums, pairs)
         return library.best_fit(data, library.fit(data, data, 0.0), library.rival_stretches([data], baseline_only=True))
 
     own = [fit for at, part in enumerate(parts) if (fit := read(part, parts[:at] + parts[at + 1 :])) is not None]
@@ -78,8 +78,8 @@ def mwcs_dvv(
 
     The error is from the scatter between pairs. Raises ProcessingError if the windows cannot be brought into phase.
     """
-    _, stacks, lag_s = _watched([reference, current], positions_m, max_lag_s)
-    before, now = (without_lines(stack).mean * (stacks[0].counts * stacks[1].counts > 0) for stack in stacks)
+    pairs, stacks, lag_s = _watched([reference, current], positions_m, max_lag_s)
+    before, now = (without_lines(stack, pairs).mean * (stacks[0].counts * stacks[1].counts > 0) for stack in stacks)
     if (found := moving_windows(before, now, current.frequencies_hz, lag_s)) is None:
         raise ProcessingError("the stack's windows cannot be brought into phase with the reference's")
     return _in_percent(found.stretch, found.error)

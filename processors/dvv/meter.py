@@ -1,9 +1,11 @@
 """dv/v as data comes: learns the baseline, reads each step, finds changes, and learns a reference for new noise."""
 
+import math
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from processors.dvv.candidate import Candidate, CandidateState, Step
 from processors.dvv.detection import Change, ChangeDetector, Criteria, DetectorState
 from processors.dvv.level_filter import Estimate, FilterState, LevelFilter, Observation, combine
 from processors.dvv.library import LibraryState, Recording, ReferenceLibrary
-from processors.dvv.machine_lines import Bridged, without_lines
+from processors.dvv.machine_lines import Bridged, find_lines, without_lines
 from processors.dvv.mwcs import moving_windows
 from processors.dvv.noise_field import NoiseField, describe_step, noise_field, unknown_noise
 from processors.dvv.pairs import PairSums, SumsState, WatchedPairs
@@ -27,6 +29,10 @@ _CANDIDATE_STACKS = 3  # a reference's own variance is then a third of a stack's
 # With these, the simulated street's day takes four to six references.
 _NOVEL_MISFIT, _NOVEL_NOISE = 0.1, 0.5
 _MOST_MWCS_PAIRS = 48  # more would add little, since pairs that share a station share its noise
+_FOLDS = 5
+# A baseline has converged when its steps, each read against the others, resemble them and nearly all agree.
+_CONVERGED_SIMILARITY, _CONVERGED_PERCENT, _CONVERGED_SHARE = 0.3, 1.5, 0.8
+_WANTED_ERROR = 0.1  # percent, of a stated reading: a third of the usual threshold
 _RECOGNISED = 0.7  # similarity at which a stack is taken to be of the baseline's noise
 
 
@@ -36,6 +42,8 @@ class Cadence:
     step_windows: int
     stack_steps: int
     baseline_steps: int
+    longest_stack_steps: int = 0  # a stated reading may span so many, if one stack scatters too much
+    reference_stacks: int = _CANDIDATE_STACKS
 
     @property
     def stack_s(self) -> float:
@@ -56,6 +64,8 @@ class Reading:
     estimate: Estimate | None = None  # [series] against the baseline; None if no reference is matched
     sensitivity: float | None = None  # the smallest step that would be found; None if the estimate is not trusted
     reference: int = 0  # on which it mostly rests
+    step: Estimate | None = None  # [series] of the last step alone, with its noise, if that is usable
+    is_renewed: bool = False  # the baseline has been recorded anew at this step
 
 
 class MeterState(TypedDict):
@@ -67,6 +77,8 @@ class MeterState(TypedDict):
     readings: list[tuple[int, bool, list[np.ndarray]]]
     means: np.ndarray
     tracking: tuple[np.ndarray, FilterState, DetectorState] | None
+    growing_to: NotRequired[int]
+    is_renewing: NotRequired[bool]
 
 
 class DvvMeter:
@@ -74,10 +86,12 @@ class DvvMeter:
         self.pairs, self._wavelets, self._cadence, self._criteria = pairs, wavelets, cadence, criteria
         self.series = Series(pairs, wavelets)
         self.library = ReferenceLibrary(pairs, wavelets, cadence.stack_steps * cadence.step_windows)
-        self._reader = StepReader(self.library, self.series, cadence.stack_steps, pairs.geometry.is_line)
+        self._reader = StepReader(self.library, self.series, cadence.stack_steps, pairs.is_line)
         self._candidate = Candidate()
         self.means = RunningMeans()  # of the array, less the daily cycle once that is known
         self.recorded_steps = 0  # of the baseline
+        self.growing_to = 0  # until it has so many, steps of the same noise and the same ground join it
+        self.is_renewing = False  # the next reference to be recorded takes its place, tied to it
         self.detector: ChangeDetector | None = None  # once the baseline is learned
         self._ring: dict[int, tuple[PairSums, np.ndarray]] = {}  # each step's sums, and its description of the noise
         self._readings: dict[int, tuple[bool, Observation]] = {}  # whether each is usable, and it
@@ -90,23 +104,24 @@ class DvvMeter:
     @property
     def _is_changing(self) -> bool:
         """A change is suspected. A suspicion that lingers is of something too small to blur a stack."""
-        if self.detector is None or not any(usable for usable, _ in self._readings.values()):
+        if self.detector is None or not self._usable(self._ring):
             return False
         return 0 <= self.detector.suspected_s < _CANDIDATE_STACKS * self._cadence.stack_s
 
     def add(
-        self, step: int, time_s: float, block: PairSums, level_db: np.ndarray, spectra: np.ndarray
+        self, step: int, time_s: float, block: PairSums, level_db: np.ndarray, spectra: np.ndarray | None
     ) -> Reading | None:
         """None while the baseline is being learned.
 
         `spectra` [window, station, frequency] are those of the block's windows, and `level_db` their mean level.
         """
         self._ring = {at: entry for at, entry in self._ring.items() if at > step - self._cadence.stack_steps}
-        self._readings = {at: entry for at, entry in self._readings.items() if at in self._ring}
-        description = describe_step(block, level_db, self._wavelets)
+        longest = max(self._cadence.stack_steps, self._cadence.longest_stack_steps)
+        self._readings = {at: entry for at, entry in self._readings.items() if at > step - longest}
+        description = describe_step(block.only(self.pairs.are_crossed), level_db, self._wavelets)
         self._ring[step] = block, description
-        stack = without_lines(reduce(add, (sums for sums, _ in self._ring.values())))
-        clean = without_lines(block, stack.lines)
+        stack = without_lines(reduce(add, (sums for sums, _ in self._ring.values())), self.pairs)
+        clean = without_lines(block, self.pairs, stack.lines)
         if (detector := self.detector) is None:
             self._add_to_baseline(Step(block, description, spectra), time_s, clean)
             return None
@@ -125,13 +140,18 @@ class DvvMeter:
             self._add_to_means(read.observation, level)
             level.update(read.for_filter, self._cadence.step_s, read.standing.earlier)
             change = detector.update(self._cadence.step_s, self._reader.scatter.freedom)
-            reading = replace(reading, change=change, is_moving=read.is_far)
+            alone = Estimate(level.against_baseline(read.observation).value, read.observation.noise)
+            reading = replace(reading, change=change, is_moving=read.is_far, step=alone)
+        if self._is_changing or reading.change is not None or reading.is_moving:  # a longer stack would blur the change
+            self._readings = {at: entry for at, entry in self._readings.items() if at in self._ring}
         reading = self._with_estimate(reading, detector)
 
         if reading.change is not None or self._is_changing:  # a reference must be of one ground
             self._candidate.clear()
         elif self._candidate.admits(description):
+            was_renewing = self.is_renewing
             self._add_to_candidate(Step(block, description, spectra), read, level)
+            reading = replace(reading, is_renewed=was_renewing and not self.is_renewing)
             self.library.realign(level.references.value[0, : len(self.library.entries)] / 100)
         return reading
 
@@ -155,6 +175,26 @@ class DvvMeter:
         elif len(candidate.parts) > parts >= 1:
             self.library.put(0, replace(candidate.recording(0.0), phases=None))  # for now, at less cost
 
+    def begin_baseline(self, steps: Sequence[Step], time_s: float) -> bool:
+        """With its first `steps` at once. True if they have converged."""
+        candidate, library, found = self._candidate, self.library, list[tuple[float, float]]()
+        folds = [[steps[at] for at in fold] for fold in np.array_split(range(len(steps)), min(_FOLDS, len(steps)))]
+        parts = [reduce(add, (step.sums for step in fold)) for fold in folds]
+        lines = find_lines(reduce(add, parts), self.pairs)
+        for at, fold in enumerate(folds):
+            library.put(0, Recording([*parts[:at], *parts[at + 1 :]], unknown_noise(self._wavelets)))
+            for step in fold:
+                self._note(read := self._reader.rehearse(without_lines(step.sums, self.pairs, lines)))
+                found.append((0, np.inf) if read is None else (read.similarity, abs(read.observation.value[0])))
+                candidate.add(step, None, max(self._cadence.baseline_steps, len(steps)), _BASELINE_PARTS)
+        self.recorded_steps = len(steps)
+        if self.recorded_steps >= self._cadence.baseline_steps:
+            self._finish_baseline(time_s)
+        similarity, off = np.array(found).T
+        return bool(
+            np.median(similarity) > _CONVERGED_SIMILARITY and np.mean(off < _CONVERGED_PERCENT) >= _CONVERGED_SHARE
+        )
+
     def adopt_baseline(self, parts: list[PairSums], steps: int, time_s: float | None) -> None:
         """Take over the `parts` of a baseline of so many `steps`, with `time_s` if it is finished.
 
@@ -164,7 +204,7 @@ class DvvMeter:
         for at, part in enumerate(parts):
             if len(others := [*parts[:at], *parts[at + 1 :]]) > 1:
                 self.library.put(0, Recording(others, unknown))
-                self._note(self._reader.rehearse(without_lines(part)))
+                self._note(self._reader.rehearse(without_lines(part, self.pairs)))
         self._candidate.parts, self._candidate.descriptions, self.recorded_steps = parts, [unknown] * steps, steps
         self._candidate.variances = [variance * steps / len(parts) for variance in self._candidate.variances]
         if time_s is not None:
@@ -192,6 +232,8 @@ class DvvMeter:
             "readings": [(at, usable, list(vars(one).values())) for at, (usable, one) in self._readings.items()],
             "means": self.means.bins,
             "tracking": (detector.level.baseline_error, detector.level.state(), detector.state()) if detector else None,
+            "growing_to": self.growing_to,
+            "is_renewing": self.is_renewing,
         }
 
     def restore(self, state: MeterState) -> None:
@@ -201,6 +243,7 @@ class DvvMeter:
         self._ring = {at: (PairSums(*sums), description) for at, sums, description in state["ring"]}
         self._readings = {at: (usable, Observation(*arrays)) for at, usable, arrays in state["readings"]}
         self.means = RunningMeans(state["means"])
+        self.growing_to, self.is_renewing = state.get("growing_to", 0), state.get("is_renewing", False)
         if state["tracking"] is not None:
             baseline_error, level, detector = state["tracking"]
             self.detector = self._make_detector(0.0, baseline_error)
@@ -245,41 +288,63 @@ class DvvMeter:
         noise = noise_field(cells, stack.counts, description, about, self.pairs, wavelets)
         return Reading(stack, noise, noise.distance_from(library.entries[0].noise), similarity / usual, error / usual)
 
+    def _usable(self, steps: Container[int]) -> list[Observation]:
+        return [observation for at, (usable, observation) in self._readings.items() if usable and at in steps]
+
     def _with_estimate(self, reading: Reading, detector: ChangeDetector) -> Reading:
-        usable = [observation for is_usable, observation in self._readings.values() if is_usable]
-        if not (observations := usable or [observation for _, observation in self._readings.values()]):
+        usable, references = self._usable(self._ring), len(self.library.entries)
+        if not (observations := usable or [one for at, (_, one) in self._readings.items() if at in self._ring]):
             return reading
-        mean = combine(observations, len(self.library.entries))
+        stated = stack = combine(observations, references)
+        if usable and len(longest := self._usable(self._readings)) > len(usable):
+            count = math.ceil(len(usable) * max(stack.noise[0] / _WANTED_ERROR, 1) ** 2)
+            stated = combine(longest[-count:], references)
         return replace(
             reading,
-            estimate=detector.level.against_baseline(mean),
-            sensitivity=detector.sensitivity(mean, self._reader.scatter.freedom) if usable else None,
-            reference=int(mean.shares[0].argmax()),
+            estimate=detector.level.against_baseline(stated),
+            sensitivity=detector.sensitivity(stack, self._reader.scatter.freedom) if usable else None,
+            reference=int(stack.shares[0].argmax()),
         )
 
     def _add_to_candidate(self, step: Step, read: StepReading | None, level: LevelFilter) -> None:
-        candidate, library, steps = self._candidate, self.library, _CANDIDATE_STACKS * self._cadence.stack_steps
-        candidate.add(step, self._stride(steps), steps, _CANDIDATE_STACKS)
+        candidate, library, steps = (
+            self._candidate,
+            self.library,
+            self._cadence.reference_stacks * self._cadence.stack_steps,
+        )
+        candidate.add(step, self._stride(steps), steps, min(self._cadence.reference_stacks, _BASELINE_PARTS))
         level.record_candidate(len(candidate))
         self._note(read)
         if len(candidate) < steps:
             return
-        recording = candidate.recording(self.stretch)
+        recording, error = candidate.recording(self.stretch), candidate.own_error(len(self.series))
         distances = library.distances_from(recording)
-        if (
+        if self.is_renewing:
+            library.put(0, recording)
+            self._adopt(0, error, level)
+            self.is_renewing, self.recorded_steps = False, steps
+            self.growing_to = max(self.growing_to, self._cadence.baseline_steps)
+        elif (
             2 * len(candidate.matches) <= steps
             or np.mean(candidate.matches, axis=0)[1] > self._reader.usual_misfit + _NOVEL_MISFIT
             or distances.min() > _NOVEL_NOISE
         ):
-            number = library.admit(recording, steps)
-            level.adopt_candidate(number, candidate.own_error(len(self.series)))
-            self._reader.start_reference(number, self.stretch)
-            # Readings against a reference that has now been replaced can no longer be tied to the baseline.
-            self._readings = {
-                at: old for at, old in self._readings.items() if not old[1].shares[:, number : number + 1].any()
-            }
+            self._adopt(library.admit(recording, steps), error, level)
         else:
             for number in np.flatnonzero(distances <= _NOVEL_NOISE).tolist():
                 if share := library.add_pairs(number, recording, float(level.references.value[0, number]) / 100):
                     self.allow_for_other_pairs(np.array([number]), share)
+            is_same = distances[0] <= _NOVEL_NOISE and abs(recording.stretch - library.stretches[0]) < library.grid
+            if is_same and self.recorded_steps < self.growing_to:
+                library.extend_baseline(recording.parts)
+                self.recorded_steps += steps
+                level.merge_candidate(steps / self.recorded_steps, error)
         candidate.clear()
+
+    def _adopt(self, number: int, error: np.ndarray, level: LevelFilter) -> None:
+        level.adopt_candidate(number, error)
+        self._reader.start_reference(number, self.stretch)
+        # Readings against a reference that has now been replaced can no longer be tied to the baseline.
+        self._readings = {
+            at: old for at, old in self._readings.items() if not old[1].shares[:, number : number + 1].any()
+        }

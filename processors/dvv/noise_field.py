@@ -91,16 +91,10 @@ def noise_field(
 
     The flow is fitted to how much more of each pair's energy arrives at positive than at negative lag.
     """
-    usable = counts > 0
     power = np.maximum(np.abs(cells) ** 2 - 2 / np.maximum(counts, 1).astype(np.float32), 0)
     side = np.sign(wavelets.lag_s).astype(np.float32)
-    lean = (side @ power / np.maximum(np.abs(side) @ power, 1e-30))[usable]
-    if pairs.geometry.is_line:  # it cannot see across itself
-        axis = pairs.geometry.axis
-        flow = axis * (np.sign(pairs.vectors_m[usable] @ axis) @ lean) / max(len(lean), 1)
-    else:
-        flow = np.linalg.lstsq((pairs.vectors_m / pairs.distances_m[:, None])[usable], lean, rcond=0.05)[0]
-    return NoiseField(flow, description[0], description[1], stretch)
+    lean = side @ power / np.maximum(np.abs(side) @ power, 1e-30)
+    return NoiseField(pairs.flow(lean, counts > 0), description[0], description[1], stretch)
 
 
 def steps_differ(first: np.ndarray, second: np.ndarray) -> bool:

@@ -7,12 +7,16 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from processors.dvv.wavelets import Wavelets
 from processors.geometry import Geometry
 from processors.interferometry.cross_spectra import CrossSpectra
 from processors.interferometry.pairs import Pairs
+from processors.succession import Succession
 
 _NEAREST = 4  # two on either side, on a line
 _FURTHER = 7  # more partners add little: pairs that share a station share its noise
+_DISTANCE_CLASSES = 16
+_CLASS_WIDTH = 0.2  # in the logarithm of distance
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +48,19 @@ def unpack(parts: Iterable[SumsState]) -> list[PairSums]:
     return [PairSums(*part) for part in parts]
 
 
+@dataclass(frozen=True, eq=False)
+class Ends:
+    source: np.ndarray  # [pair]
+    receiver: np.ndarray  # [pair]
+
+
 class WatchedPairs:
+    """Of the verticals."""
+
+    are_few = False  # so few that the ground's ripple stays in the sum of their spectra
+
     def __init__(self, geometry: Geometry, pairs: Pairs, settled: np.ndarray | None = None) -> None:
         """`settled` [(source, receiver), pair] are watched already: between their stations, no others are chosen."""
-        self.geometry = geometry
         held = (pairs.table >= 0) | (pairs.table >= 0).T
         chosen, near = np.zeros((2, *held.shape), dtype=bool)
         for station, partners in enumerate(held):
@@ -62,14 +75,56 @@ class WatchedPairs:
         if settled is not None:
             chosen[np.ix_(np.unique(settled), np.unique(settled))] = False
             chosen[tuple(settled)] = held[tuple(settled)]
-        self.source, self.receiver = np.nonzero(np.triu(chosen | chosen.T))
+        self._place(geometry, *np.nonzero(np.triu(chosen | chosen.T, 1)))
         self.index = pairs.table[self.source, self.receiver]
         self.near = (near | near.T)[self.source, self.receiver]
-        self.vectors_m = geometry.positions_m[self.receiver] - geometry.positions_m[self.source]
-        self.distances_m = geometry.distances_m[self.source, self.receiver]
+
+    def _place(self, geometry: Geometry, source: np.ndarray, receiver: np.ndarray) -> None:
+        self.geometry, self.source, self.receiver = geometry, source, receiver
+        self.vectors_m = geometry.positions_m[receiver] - geometry.positions_m[source]
+        self.distances_m = geometry.distances_m[source, receiver]
 
     def __len__(self) -> int:
-        return len(self.index)
+        return len(self.source)
+
+    @property
+    def channels(self) -> Ends:
+        """The rows of a window's spectra that each pair joins."""
+        return Ends(self.source, self.receiver)
+
+    @property
+    def are_crossed(self) -> np.ndarray:
+        """[pair] of two channels, and so a coherency."""
+        return np.asarray(self.channels.source != self.channels.receiver)
+
+    @property
+    def is_line(self) -> bool:
+        """All pairs lie one way, so that a wave which turns passes for a faster one."""
+        return self.geometry.is_line
+
+    def channel_succession(self, stations: Succession) -> Succession:
+        return stations
+
+    def classes(self) -> np.ndarray:
+        """[pair, class] how far each belongs to classes of pairs whose correlations are about as strong."""
+        log_m = np.log(np.maximum(self.distances_m, 1e-3))
+        centres = np.linspace(log_m.min(), log_m.max(), max(int(np.ptp(log_m) / _CLASS_WIDTH), _DISTANCE_CLASSES))
+        return np.asarray(np.exp(-0.5 * ((log_m[:, None] - centres) / _CLASS_WIDTH) ** 2))
+
+    def trust(self, wavelets: Wavelets) -> np.ndarray:
+        """[cell, pair] how far each can be taken to follow the ground, and not the sources."""
+        return np.ones((len(wavelets.lag_s), len(self)), dtype=np.float32)
+
+    def local_cells(self, wavelets: Wavelets) -> np.ndarray:
+        """[cell, pair] that say where a change is."""
+        return wavelets.direct_waves(self.distances_m)
+
+    def flow(self, lean: np.ndarray, usable: np.ndarray) -> np.ndarray:
+        """(east, north) in which waves travel, from how far each pair's energy leans to positive lag."""
+        lean, vectors_m = lean[usable], self.vectors_m[usable]
+        if self.geometry.is_line:  # it cannot see across itself
+            return np.asarray(self.geometry.axis * (np.sign(vectors_m @ self.geometry.axis) @ lean) / max(len(lean), 1))
+        return np.asarray(np.linalg.lstsq(vectors_m / self.distances_m[usable, None], lean, rcond=0.05)[0])
 
     def of(self, stack: CrossSpectra) -> PairSums:
         counts = stack.counts[self.index]

@@ -13,8 +13,6 @@ from processors.dvv.source_variation import gls_template, without_bins
 from processors.dvv.wavelets import Wavelets
 
 # The constants were chosen on Wellington's noise and the simulated street.
-_DISTANCE_CLASSES = 16
-_CLASS_WIDTH = 0.2  # in the logarithm of distance
 _LAG_WIDTH = 0.05  # of the lag, as the coda's envelope changes ever more slowly
 _OVERLAP = 2.1  # cells in one independent one, for Gaussians 1.2 widths apart
 _SIGNAL_SIGMAS = 2.0  # by which coda must exceed the noise; from 1.5 to 3, the real recordings read alike
@@ -51,12 +49,12 @@ def make_reference(
     whole = reduce(add, parts)
     recorded = np.sum([part.counts > 0 for part in parts], axis=0)
     present = recorded >= 2
-    lines = find_lines(whole)
+    lines = find_lines(whole, pairs)
     spectra = bridge(whole.mean, lines) * present
     cells = wavelets.analyse(spectra, stretch)
     scatter = sum(p.counts * np.abs(wavelets.analyse(bridge(p.mean, lines), stretch) - cells) ** 2 for p in parts)
 
-    pool = _Pool(present, pairs.distances_m, wavelets)
+    pool = _Pool(pairs.classes() * present[:, None], wavelets)
     window_noise = pool.mean(scatter / np.maximum(recorded - 1, 1)) + 1e-9
     noise = window_noise / np.maximum(whole.counts, 1) * present
     # Late cells count by the square of their lag, so noise that passed for coda there would rule the fit.
@@ -69,7 +67,7 @@ def make_reference(
         below, above = (wavelets.analyse(values, stretch + nudge) for nudge in (-_NUDGE, _NUDGE))
         return np.asarray((below - above) * (whole_rows[wavelets.row, None] / (2 * _NUDGE)).astype(np.float32))
 
-    slope, weight = slope_of(spectra), weight.astype(np.float32)
+    slope, weight = slope_of(spectra), (weight * pairs.trust(wavelets)).astype(np.float32)
     plain = Reference(stretch, cells, slope, noise.astype(np.float32), weight, slope, np.ones(len(wavelets.rows)))
     if phases is None:
         return plain
@@ -79,12 +77,9 @@ def make_reference(
 
 
 class _Pool:
-    """Averages over neighbouring lags and pairs of like length: one cell alone is too noisy to weigh itself."""
+    """Averages over neighbouring lags and like pairs: one cell alone is too noisy to weigh itself."""
 
-    def __init__(self, present: np.ndarray, distances_m: np.ndarray, wavelets: Wavelets) -> None:
-        log_m = np.log(np.maximum(distances_m, 1e-3))
-        centres = np.linspace(log_m.min(), log_m.max(), max(int(np.ptp(log_m) / _CLASS_WIDTH), _DISTANCE_CLASSES))
-        membership = np.exp(-0.5 * ((log_m[:, None] - centres) / _CLASS_WIDTH) ** 2) * present[:, None]
+    def __init__(self, membership: np.ndarray, wavelets: Wavelets) -> None:
         self._to_classes, self._to_pairs = _normalised(membership.T).T, _normalised(membership).T
         self._rows = wavelets.rows
         self._over_lags = []

@@ -121,7 +121,8 @@ class _Samples:
 
     def _spectra(self, some: slice) -> np.ndarray:
         """[frequency, pair, window]; zero where a window lacks the pair."""
-        cross = self._phasors[:, self._pairs.source[some]].conj() * self._phasors[:, self._pairs.receiver[some]]
+        ends = self._pairs.channels
+        cross = self._phasors[:, ends.source[some]].conj() * self._phasors[:, ends.receiver[some]]
         has = cross.any(axis=0)
         cross -= cross.sum(axis=2, keepdims=True) / np.maximum(has.sum(axis=1), 1).astype(np.float32)[:, None]
         return np.asarray(cross * has)

@@ -32,6 +32,7 @@ SITE = "O'Neil's \"pit\" (서울), a/b.*"
 # A healthy survey gives no cause for these.
 REASONS = {"withheld", "Withheld because", "Alerts held because"}
 SETTINGS = "[stack]\nlength_s = 90\n[change]\nbaseline_s = 180\n[hv]\nwindow_s = 20\n[page]\nenabled = false\n"
+SETTINGS += '[[weather]]\npath = "weather.csv"\n'
 
 
 @pytest.fixture(scope="module")
@@ -40,6 +41,8 @@ def filled(influxd, tmp_path_factory):
     folder, start_ns = tmp_path_factory.mktemp("grafana"), (time.time_ns() // (60 * NS) * 60 - 540) * NS
     survey = Survey(stations=circle(), rate_hz=200, duration_s=540, start_ns=start_ns)
     write_survey(with_scenario(survey, "step", 330, -2), folder)
+    rows = [f"{start_ns // NS + 3600 * hour},{10 + hour},0.4,2.1" for hour in range(-2, 2)]
+    (folder / "weather.csv").write_text("\n".join(["time,temperature_c,rain_mm,water_level_m", *rows]))
     first = next(iter(Archive([folder / "waveforms"]).as_sent(2.0)))
     with servers.mosquitto(folder) as broker:
         url, log = f"mqtt://127.0.0.1:{broker.port}", folder / "run.log"

@@ -10,6 +10,7 @@ from acquisition.packet import iso_time
 from monitor.analyses.curves import CURVE_COLUMNS
 from monitor.results.json_values import plain
 from monitor.store.documents import RESULTS, HvDocument, Scope, picks_of
+from monitor.store.reference import referenced
 from monitor.store.store import Store
 
 _HV_COLUMNS = ("station", "frequency_hz", "hv", "hv_low", "hv_high")
@@ -45,5 +46,8 @@ def export_tables(store: Store, scope: Scope, folder: Path) -> Iterator[Path]:
             yield write_hv_curves(folder / "hv.csv", results["hv"])
         for measurement in store.measurements():
             columns = dict.fromkeys(key for p in store.points(measurement) for key in (*p.tags, *p.fields))
-            rows = ({"time": iso_time(p.time_ns), **p.tags, **p.fields} for p in store.points(measurement))
+            rows = (
+                {"time": iso_time(p.time_ns), **p.tags, **p.fields}
+                for p in referenced(store, store.points(measurement))
+            )
             yield write_csv(folder / f"{measurement}_history.csv", ["time", *columns], rows)

@@ -22,7 +22,11 @@ _SITE = "{{ .Labels.site }}"  # not $labels, which provisioning from a file may 
 def rules() -> list[alerting.Rule]:
     # Without fill(0), a silent site would drop out of the answer, and Grafana takes a missing series for resolved.
     beats = 'SELECT count("open_alerts") FROM "heartbeat" WHERE $timeFilter GROUP BY time(5m), "site" fill(0)'
-    changes, losses, swaps = _fired("velocity_change", "waveform_change"), _fired("data_loss"), _fired("position")
+    changes, losses, swaps = (
+        _fired("velocity_change", "waveform_change", "f0_change"),
+        _fired("data_loss"),
+        _fired("position"),
+    )
     silent = _rule("silent", "Monitor gone silent", "has sent no heartbeat", beats, _REMEMBERED_S, ("lt", 1), "5m")
     # One rule is enough to tell of an empty or unreachable database.
     silent.no_data_state, silent.exec_err_state = "NoData", "Error"

@@ -26,7 +26,9 @@ from monitor.store.documents import (
     WithheldRow,
 )
 from monitor.store.points import Value
+from monitor.store.reference import referenced
 from monitor.store.store import Store
+from monitor.store.weather import WEATHER, weather_history
 from processors.gate import Verdict
 from processors.interferometry import Gather
 from processors.interferometry.quality import stronger_side
@@ -229,10 +231,17 @@ def history(store: Store, query: Query) -> HistoryAnswer:
     span_ns, since_ns = round(min(hours, 1e6) * 3600 * NS), read_deployments(store)["since_ns"]
     run = store.get(RESULTS["run"])
     until_ns = max(time.time_ns(), (run and run["end_ns"]) or 0)  # later points are from wrong clocks
-    series = store.sampled(query["measurement"], span_ns, _HISTORY_POINTS, _HISTORY_TOTAL, (since_ns, until_ns))
+    if query["measurement"] == WEATHER:  # over the time of the recording, and with all of the rain
+        start_ns, end_ns = (run and run["start_ns"]) or 0, (run and run["end_ns"]) or 0
+        series = weather_history(store, max(start_ns, end_ns - span_ns), end_ns, _HISTORY_POINTS)
+    else:
+        series = store.sampled(query["measurement"], span_ns, _HISTORY_POINTS, _HISTORY_TOTAL, (since_ns, until_ns))
     return {
         "series": [
-            {"tags": points[0].tags, "points": [{"time": iso_time(p.time_ns), **p.fields} for p in points]}
+            {
+                "tags": points[0].tags,
+                "points": [{"time": iso_time(p.time_ns), **p.fields} for p in referenced(store, points)],
+            }
             for points in series
         ]
     }

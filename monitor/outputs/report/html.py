@@ -21,6 +21,7 @@ from monitor.outputs.report.sections import ReportSection, read_sections
 from monitor.results import wording
 from monitor.results.status import Status, read_status
 from monitor.store.documents import PROFILE, RUN, PlanDocument, ResultsDocument
+from monitor.store.reference import referenced
 from monitor.store.store import FILE_NAME, Store
 from processors.interferometry import Gather
 
@@ -106,10 +107,12 @@ def _run_sections(store: Store, status: Status, run: ResultsDocument, plan: Plan
     readings = [
         p
         for series in store.sampled("dvv", 2**62, _HISTORY_POINTS, _HISTORY_POINTS)
-        for p in series
+        for p in referenced(store, series)
         if "percent" in p.fields
     ]
     lines = [f"Baseline: {wording.baseline_line(status['baseline'])}.", *(() if status["alerts"] else ("No alerts.",))]
+    if period := status["reference_period"]:
+        lines.append(f"dv/v is shown against its mean from {period[0]} to {period[1]}.")
     table = _table(("Alerts",), [(wording.alert_line(alert),) for alert in status["alerts"]])
     yield ReportSection(
         "Velocity change", lines, table, _png(lambda axes: draw_change(axes, readings)) if readings else b""

@@ -5,7 +5,7 @@ from grafana_foundation_sdk.models.dashboard import Dashboard, Panel
 from monitor.outputs.grafana import scales
 from monitor.outputs.grafana.layout import dashboard
 from monitor.outputs.grafana.panels import graph, table
-from monitor.outputs.grafana.queries import STATIONS, history
+from monitor.outputs.grafana.queries import SITE, STATIONS, Query, history
 from monitor.outputs.grafana.shared_panels import alert_log, array_change
 
 _PERCENT = {"change": 'mean("percent")'}
@@ -13,8 +13,20 @@ _READING = {"dv/v": ("percent", scales.CHANGE), "Error": ("error_percent", scale
 
 
 def velocity_change() -> Dashboard:
-    rows = [[array_change()], _depths(), _places(), _checks(), _noise(), [alert_log()]]
+    rows = [[array_change()], _weather(), _depths(), _places(), _checks(), _noise(), [alert_log()]]
     return dashboard("velocity-change", "Velocity change", rows, "stations")
+
+
+def _weather() -> list[Panel]:
+    def of(quantity: str, aggregate: str) -> Query:
+        return history("weather", {quantity: f'{aggregate}("value")'}, where=f"{SITE} AND \"quantity\" = '{quantity}'")
+
+    about = "From the site file's [[weather]]."
+    return [
+        graph("Temperature (°C)", about, of("temperature_c", "mean"), scales.NUMBER),
+        graph("Rain (mm)", f"In each interval. {about}", of("rain_mm", "sum"), scales.NUMBER),
+        graph("Water level", about, of("water_level_m", "mean"), scales.METRES),
+    ]
 
 
 def _depths() -> list[Panel]:
@@ -34,6 +46,12 @@ def _places() -> list[Panel]:
     return [
         graph(
             "dv/v by place", "Around each station. Dashes mark the default alert level.", places, scales.LOCAL_CHANGE
+        ),
+        graph(
+            "Single stations",
+            "The second witness, which needs no clock.",
+            history("dvv_witness", _PERCENT),
+            scales.PERCENT,
         ),
         graph("Change of H/V peak frequency", "Of stations with a reliable peak.", peaks, scales.PERCENT),
     ]

@@ -1,9 +1,10 @@
 // Results over time: velocity change and gather quality.
-import { byId, fixed, seconds, utc } from "./dom.js";
+import { byId, fixed, offer, seconds, utc } from "./dom.js";
 import { LINE_COLOURS, Plot, blank, extent } from "./plot.js";
 
 const QUALITY = [["rms_ratio", "RMS ratio (low is good)"], ["taup_concentration", "Tau-p concentration"],
   ["convergence", "Convergence"], ["fk_sharpness", "F-K sharpness"], ["symmetry", "Symmetry"]];
+const WEATHER = { temperature_c: "Temperature (°C)", rain_mm: "Rain (mm)", water_level_m: "Water level (m)" };
 const times = (points) => points.map((point) => seconds(point.time));
 const timeAxis = (points) => ({ range: extent(times(points), 0.01, 60), label: "Time (UTC)", time: true });
 const edges = (points) => [-1, 1].map((sign) => points.map((point) => point.percent + sign * point.error_percent));
@@ -19,11 +20,12 @@ function drawChange(plot, points, colour) {
   plot.line(times(points), points.map((point) => point.percent), colour);
 }
 
-export function showChange({ series }, { baseline }) {
+export function showChange({ series }, { baseline, reference_period: period }) {
   const points = (series[0]?.points ?? []).filter((point) => "percent" in point);
   const last = points.at(-1);
   byId("dvv-note").textContent = !last ? "" : `${fixed(last.percent, 2)} ± ${fixed(last.error_percent, 2)}% at ` +
     `${utc(last.time)}. ${reach(series[0].points.at(-1))}Negative is slower. ` +
+    (period ? `Zero is the mean from ${utc(period[0])} to ${utc(period[1])}. ` : "") +
     "Hollow points are held: a new source may have caused them, or they are not yet confirmed.";
   if (!last) {
     const learning = baseline && !baseline.learned;
@@ -35,6 +37,20 @@ export function showChange({ series }, { baseline }) {
   for (const point of points) {
     if (point.held || points.length < 60) plot.dot(seconds(point.time), point.percent, 3, point.held ? "#fff" : LINE_COLOURS[0]);
   }
+}
+
+export function showWeather({ series }, { series: [change] }) {
+  byId("weather-card").hidden = !series.length;
+  if (!series.length) return;
+  const names = series.map(({ tags }) => WEATHER[tags.quantity]);
+  offer(byId("quantity"), names, names[0]);
+  const { tags, points } = series.find((one) => WEATHER[one.tags.quantity] === byId("quantity").value) ?? series[0];
+  const [axis, values] = [timeAxis(change?.points ?? points), points.map((point) => point.value)];
+  const isRain = tags.quantity === "rain_mm";
+  const range = extent(isRain ? [0, ...values] : values, 0.05, 1);
+  const plot = new Plot(byId("weather"), axis, { range, label: WEATHER[tags.quantity] }).clip();
+  if (!isRain) return plot.line(times(points), values, LINE_COLOURS[1]);
+  times(points).forEach((time, at) => plot.line([time, time], [0, values[at]], LINE_COLOURS[0]));
 }
 
 export function showBands({ series }) {

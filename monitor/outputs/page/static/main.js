@@ -2,7 +2,7 @@
 import { askForNext, showDeployments } from "./deployments.js";
 import { byId } from "./dom.js";
 import { showAlerts, showStations, showVerdict, showWarning, showWaveforms } from "./field.js";
-import { showBands, showChange, showPlaces, showQuality } from "./history.js";
+import { showBands, showChange, showPlaces, showQuality, showWeather } from "./history.js";
 import { showDispersion, showGather, showHv, showProfile } from "./survey.js";
 
 const POLL_MS = 2000;
@@ -17,6 +17,7 @@ const VIEWS = [
   [showHv, () => ["hv", { ...scope(), station: picked("hv-station") }]],
   [showProfile, () => ["profile"]],
   [showChange, () => history("dvv")],
+  [(body) => showWeather(body, answers.get(showChange).body), () => history("weather")],
   [showBands, () => history("dvv_band")],
   [showPlaces, () => ["history", { measurement: "dvv_place", hours: 0.001 }]],
   [showQuality, () => history("gather")],
@@ -35,6 +36,7 @@ async function ask(route, query = {}, method = "GET") {
 }
 
 function draw() {
+  for (const card of document.querySelectorAll(".survey")) card.hidden = status.is_small_site;
   showStations(status.stations);
   for (const [show, { body }] of answers) show(body, status);
 }

@@ -1,0 +1,75 @@
+"""Temperature, rain and water level, from a table or an MQTT message, in °C, mm and m."""
+
+import json
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from acquisition.errors import InputError
+from acquisition.packet import NS, parse_time
+from acquisition.time_table import TimeTable, read_time_table, time_of_number
+
+Readings = dict[str, tuple[np.ndarray, np.ndarray]]  # by quantity: rising times in seconds, and values
+
+COLUMNS = {
+    "temperature_c": r"(air|mean|avg)?temp\w*|t(avg|mean|air)|기온\w*",
+    "rain_mm": r"(rain|precip|prcp|ppt)\w*|강수량\w*",
+    "water_level_m": r"(ground)?water(level|table|height)\w*|(level|stage|head)(m|cm|mm|ft)?|수위\w*",
+}
+# By the last word of a heading: the factor, and then the offset.
+_UNITS: dict[str, Mapping[str, tuple[float, float]]] = {
+    "temperature_c": {"f|degf|fahrenheit": (5 / 9, -160 / 9), "k|kelvin": (1, -273.15)},
+    "rain_mm": {"in|inch|inches": (25.4, 0), "cm": (10, 0), "m": (1000, 0)},
+    "water_level_m": {"cm": (0.01, 0), "mm": (0.001, 0), "ft|feet": (0.3048, 0)},
+}
+_POSSIBLE = {"temperature_c": (-90, 90), "rain_mm": (0, 2000), "water_level_m": (-900, 9000)}
+_MISSING = (-99, -99.9, -999, -999.9, -9999, 9999)  # as loggers write it
+
+
+def read_weather_file(path: Path) -> Readings:
+    if not (readings := weather_in(read_time_table(path, COLUMNS), path)):
+        raise InputError(f"{path}: has no readings under a heading such as {', '.join(COLUMNS)}")
+    return readings
+
+
+def weather_in(table: TimeTable, path: Path) -> Readings:
+    readings = {}
+    for name in [name for name in COLUMNS if name in table.columns]:
+        raw = table.columns[name]
+        values = _converted(np.where(np.isin(raw, _MISSING), np.nan, raw), name, table.headings[name])
+        if (wrong := np.flatnonzero((values < _POSSIBLE[name][0]) | (values > _POSSIBLE[name][1]))).size:
+            where = f"{path}: line {table.lines[wrong[0]]}"
+            raise InputError(f"{where}: {raw[wrong[0]]:g} is impossible as {name}; put the unit in the heading")
+        if (known := np.isfinite(values)).any():
+            times_s, first = np.unique(table.times_s[known], return_index=True)
+            readings[name] = times_s, values[known][first]
+    return readings
+
+
+def parse_weather_message(topic: str, payload: bytes, now_s: float) -> tuple[float, dict[str, float]]:
+    """A JSON object, or one number on a topic whose last level names it. Raises ValueError."""
+    body = json.loads(payload)
+    body = body if isinstance(body, dict) else {topic.rpartition("/")[2]: body}
+    values = {}
+    for key, value in body.items():
+        name = next(
+            (name for name, form in COLUMNS.items() if re.fullmatch(form, re.sub(r"[\W_]", "", key.casefold()))), None
+        )
+        if name is not None and value is not None and value not in _MISSING:
+            if isinstance(value, bool) or not isinstance(value, int | float):
+                raise ValueError(f"{key} must be a number")
+            values[name] = float(_converted(np.clip(value, -1e9, 1e9), name, key.casefold()))
+            if not _POSSIBLE[name][0] <= values[name] <= _POSSIBLE[name][1]:
+                raise ValueError(f"{value} is impossible as {name}")
+    if not values:
+        raise ValueError(f"it has none of {', '.join(COLUMNS)}")
+    stamp = body.get("time", now_s)
+    return parse_time(stamp) / NS if isinstance(stamp, str) else time_of_number(str(stamp)), values
+
+
+def _converted(values: np.ndarray, name: str, heading: str) -> np.ndarray:
+    unit = re.findall(r"[a-z]+", heading)[1:][-1:]
+    factor, offset = next((one for form, one in _UNITS[name].items() if unit and re.fullmatch(form, unit[0])), (1, 0))
+    return values * factor + offset

@@ -1,0 +1,148 @@
+"""Runs the alert rules over a series of dv/v, as the monitor would have."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TypedDict
+
+import numpy as np
+
+from acquisition.dvv_series import DvvSeries, read_dvv_series
+from acquisition.errors import InputError
+from acquisition.packet import NS, iso_time, parse_time
+from monitor.alerts.change_message import onset_words, size_words
+from monitor.alerts.lifecycle import Alert, OpenAlerts, alerts_of
+from monitor.alerts.velocity_change import VelocityAlerts
+from monitor.config.alerts import AlertSettings
+from monitor.store.deployments import read_deployments
+from monitor.store.documents import ARRAY
+from monitor.store.points import Point
+from monitor.store.store import FILE_NAME, Store
+from monitor.store.weather import read_weather
+from processors.dvv.detection import Change, ChangeDetector
+from processors.dvv.level_filter import DAY_S, LevelFilter, Observation, as_percent
+from processors.seasons.weather import Weather
+
+_SHORTEST_S = 300.0  # a stack: closer readings overlap, and are averaged
+_SCATTER_READINGS, _FIRST_READINGS = 200, 30
+_LEAST_ERROR = 0.002  # percent; for a series that has been rounded or smoothed flat
+_MAD_TO_SIGMA = 1.4826
+_MOST_ERROR_RATIO = 10.0
+
+
+class Backtest(TypedDict):
+    start: str
+    end: str
+    readings: int
+    weather: list[str]  # the quantities that were known
+    open_share: float  # of the time
+    alerts: list[Alert]
+
+
+def open_series(path: Path) -> DvvSeries:
+    """Of a store, the usable readings since its baseline was last reset."""
+    if path.name != FILE_NAME and not (path / FILE_NAME).is_file():
+        return read_dvv_series(path)
+    with Store(path) as store:
+        resets_ns = [p.time_ns for p in store.points("baseline") if not p.fields.get("renewed")]
+        since_ns = max([read_deployments(store)["since_ns"], *resets_ns[-1:]])
+        rows = [
+            (p.time_ns / NS, p.fields["percent"], p.fields.get("error_percent", np.nan))
+            for p in store.points("dvv", since_ns)
+            if "percent" in p.fields and "held" not in p.fields
+        ]
+        array, weather = store.get(ARRAY), read_weather(store)
+    if len(rows) < 2 or array is None:
+        raise InputError(f"{path}: has fewer than two readings of dv/v")
+    times_s, percent, errors = np.array(rows, dtype=float).T
+    stack_s = (array.get("small_site") or array["plan"])["stack_s"]
+    return DvvSeries(times_s, percent, errors, stack_s, {name: (w.times_s, w.values) for name, w in weather.items()})
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """Independent, as far as the series allows. Values are 100 ln(1 + dv/v)."""
+
+    times_s: np.ndarray
+    values: np.ndarray
+    errors: np.ndarray
+    interval_s: float
+
+
+def readings_of(series: DvvSeries) -> Readings:
+    """Stated errors say which readings are the worse. Their size is taken from the series' own scatter.
+
+    That of a smoothed series is far less than its errors, and that of a noisy one often more.
+    """
+    times_s, values = series.times_s, 100 * np.log1p(series.percent / 100)
+    stated = np.where(series.error_percent > 0, series.error_percent, np.nan)
+    usual = np.nanmedian(stated) if np.isfinite(stated).any() else 1.0
+    relative = np.nan_to_num(stated / usual, nan=1).clip(1 / 2, _MOST_ERROR_RATIO)
+    interval_s = float(np.median(np.diff(times_s)))
+    if interval_s < (stack_s := max(series.stack_s, _SHORTEST_S)):
+        _, group, counts = np.unique((times_s - times_s[0]) // stack_s, return_inverse=True, return_counts=True)
+        times_s, interval_s = times_s[np.cumsum(counts) - 1], stack_s
+        # Rolling stacks overlap, and the last of each group holds the whole group's time.
+        values, relative = (
+            one[np.cumsum(counts) - 1] if series.stack_s else np.bincount(group, one) / counts
+            for one in (values, relative)
+        )
+    differences = np.abs(np.diff(values)) / np.hypot(relative[1:], relative[:-1])
+    scale = np.full(len(values), _LEAST_ERROR)
+    for first in range(0, len(values) if differences.size else 0, _FIRST_READINGS):
+        stop = max(first, _FIRST_READINGS)
+        scale[first:] = _MAD_TO_SIGMA * np.median(differences[max(stop - _SCATTER_READINGS, 0) : stop])
+    errors = np.maximum(scale * relative, _LEAST_ERROR)
+    if series.stack_s:  # the monitor's own errors hold what differences cannot show
+        errors = np.maximum(errors, usual * relative)
+    return Readings(times_s, values, errors, interval_s)
+
+
+class Rules:
+    """The monitor's filter, detector and velocity alerts, for one series without places."""
+
+    def __init__(self, readings: Readings, settings: AlertSettings, weather: Weather) -> None:
+        self._interval_s, self._taken, self._zero = readings.interval_s, 0, float(readings.values[0])
+        criteria = settings.criteria
+        if self._interval_s > DAY_S / 4:  # such readings cannot show a daily cycle
+            criteria = replace(criteria, daily_cycle_percent=0)
+        start_s = float(readings.times_s[0]) - self._interval_s
+        self._level = LevelFilter(start_s, readings.errors[:1], criteria.daily_cycle_percent)
+        self._detector = ChangeDetector(self._level, criteria, self._interval_s)
+        self._velocity = VelocityAlerts(settings, self._interval_s, OpenAlerts(), weather=lambda: weather)
+
+    def take(self, time_s: float, value: float, error: float) -> Iterator[Point]:
+        self._taken += 1
+        self._level.advance(time_s)
+        observation = Observation(np.array([value - self._zero]), np.array([error]), np.zeros(1), np.ones((1, 1)))
+        self._level.update(observation, self._interval_s)
+        change = self._detector.update(self._interval_s, min(self._taken, _SCATTER_READINGS))
+        return self._velocity.update(self._level, change, _describe, round(time_s) * NS)
+
+
+def backtest(
+    series: DvvSeries, settings: AlertSettings, weather: Weather, progress: Callable[[float], None] = lambda share: None
+) -> Backtest:
+    readings, events = readings_of(series), list[Point]()
+    rules = Rules(readings, settings, weather)
+    for at, reading in enumerate(zip(readings.times_s.tolist(), readings.values.tolist(), readings.errors.tolist())):
+        events += rules.take(*reading)
+        progress(at / len(readings.times_s))
+    alerts, (start_ns, end_ns) = alerts_of(events), (round(time_s) * NS for time_s in series.times_s[[0, -1]].tolist())
+    open_ns, until_ns = 0, start_ns
+    for alert in alerts:
+        closed_ns = max(parse_time(alert["resolved"]) if alert["resolved"] else end_ns, until_ns)
+        open_ns, until_ns = open_ns + closed_ns - max(parse_time(alert["time"]), until_ns), closed_ns
+    return {
+        "start": iso_time(start_ns),
+        "end": iso_time(end_ns),
+        "readings": len(series.times_s),
+        "weather": list(weather),
+        "open_share": open_ns / max(end_ns - start_ns, 1),
+        "alerts": alerts,
+    }
+
+
+def _describe(change: Change) -> str:
+    size, error = float(change.size.value[0]), float(change.size.error[0])
+    return f"The velocity {size_words(as_percent(size), error)}, {onset_words(change)}."

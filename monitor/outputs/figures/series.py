@@ -1,0 +1,53 @@
+"""A long series of dv/v, with its alerts and the weather beneath it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.dates import ConciseDateFormatter
+from matplotlib.figure import Figure
+
+from monitor.alerts.lifecycle import Alert
+from processors.seasons.weather import Weather
+
+_LABELS = {"temperature_c": "Temperature (°C)", "rain_mm": "Rain (mm)", "water_level_m": "Water level (m)"}
+_COLOURS = {"notice": "#e69f00", "warning": "#d55e00", "critical": "#990000"}
+_GAP = 5  # usual intervals
+
+
+def series_figure(times_s: np.ndarray, percent: np.ndarray, alerts: Sequence[Alert], weather: Weather) -> Figure:
+    inside = {name: (one.times_s >= times_s[0]) & (one.times_s <= times_s[-1]) for name, one in weather.items()}
+    names = [name for name in weather if inside[name].sum() > 1]
+    figure = Figure(figsize=(12, 4 + 1.3 * len(names)), layout="constrained")
+    change, *rest = figure.subplots(1 + len(names), sharex=True, squeeze=False, height_ratios=[3] + [1] * len(names))[
+        :, 0
+    ]
+    _line(change, times_s, percent)
+    for alert in alerts:
+        began = np.datetime64(alert["time"].removesuffix("Z"))
+        ended = np.datetime64(alert["resolved"].removesuffix("Z")) if alert["resolved"] else _dates(times_s)[-1]
+        label = None if alert["severity"] in change.get_legend_handles_labels()[1] else alert["severity"]
+        change.axvspan(began, ended, color=_COLOURS[alert["severity"]], alpha=0.25, label=label)
+    if alerts:
+        change.legend(title="Open alerts", fontsize="small")
+    change.set(ylabel="dv/v (%)", title="Velocity change (negative is slower)")
+    for axes, name in zip(rest, names):
+        times, values = weather[name].times_s[inside[name]], weather[name].values[inside[name]]
+        if name == "rain_mm":
+            axes.vlines(_dates(times[values > 0]), 0, values[values > 0], linewidth=0.8)
+        else:
+            _line(axes, times, values)
+        axes.set_ylabel(_LABELS[name])
+    last = figure.axes[-1]
+    last.xaxis.set_major_formatter(ConciseDateFormatter(last.xaxis.get_major_locator()))
+    last.set_xlabel("Time (UTC)")
+    return figure
+
+
+def _line(axes: Axes, times_s: np.ndarray, values: np.ndarray) -> None:
+    gaps = 1 + np.flatnonzero(np.diff(times_s) > _GAP * np.median(np.diff(times_s)))
+    axes.plot(_dates(np.insert(times_s, gaps, times_s[gaps])), np.insert(values, gaps, np.nan), linewidth=0.9)
+
+
+def _dates(times_s: np.ndarray) -> np.ndarray:
+    return times_s.astype(np.int64).astype("datetime64[s]")

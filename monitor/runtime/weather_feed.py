@@ -1,0 +1,114 @@
+"""Brings the weather into the store: files whenever they change, and MQTT messages as they come."""
+
+import asyncio
+import logging
+import queue
+import threading
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import aiomqtt
+
+from acquisition import event_loop
+from acquisition.broker import Broker
+from acquisition.errors import InputError
+from acquisition.packet import NS
+from acquisition.weather import parse_weather_message, read_weather_file
+from monitor.config.settings import Site
+from monitor.outputs.destinations import Outputs
+from monitor.store.points import Point, point
+from monitor.store.weather import HOUR_S, WEATHER, as_weather, by_hour
+
+log = logging.getLogger(__name__)
+
+_RETRY_S, _POLL_S = 5.0, 0.2
+_MOST_WAITING = 10_000  # messages
+
+
+class WeatherFeed:
+    def __init__(self, site: Site, outputs: Outputs, listens: bool = False) -> None:
+        """A file that cannot be read at the start is an error. Later it is a complaint, and the monitor carries on."""
+        self._outputs, self._stop = outputs, threading.Event()
+        self._stamps: dict[Path, object] = {one.path: None for one in site.weather if one.path is not None}
+        self._complaints: dict[str, str] = {}
+        self._messages: queue.Queue[tuple[float, dict[str, float]]] = queue.Queue(_MOST_WAITING)
+        for path in self._stamps:
+            self._read(path)
+        self._threads = [
+            threading.Thread(target=event_loop.run, args=(self._listen(one.broker(), one.topic, session),), daemon=True)
+            for at, one in enumerate(site.weather, 1)
+            if listens and one.url and (session := one.client_id or f"groundhum-{site.name}-weather-{at}")
+        ]
+        for thread in self._threads:
+            thread.start()
+
+    @property
+    def complaints(self) -> list[str]:
+        return list(self._complaints.copy().values())
+
+    def poll(self) -> None:
+        for path in self._stamps:
+            try:
+                self._read(path)
+            except InputError as error:
+                self._complain(str(path), str(error))
+        while not self._messages.empty():
+            self._outputs.add(list(self._joined(*self._messages.get())))
+
+    def close(self) -> None:
+        self._stop.set()
+        for thread in self._threads:
+            thread.join(_RETRY_S)
+        self.poll()
+
+    def _read(self, path: Path) -> None:
+        stamp = ((status := path.stat()).st_mtime_ns, status.st_size) if path.exists() else "absent"
+        if stamp != self._stamps[path]:
+            self._stamps[path] = stamp
+            self._outputs.add(list(by_hour(as_weather(read_weather_file(path)))))
+            self._complaints.pop(str(path), None)
+
+    def _joined(self, time_s: float, values: dict[str, float]) -> Iterator[Point]:
+        """With what the hour has had. A message that comes twice would double its rain."""
+        hour_ns, second = round(time_s // HOUR_S) * HOUR_S * NS, round(time_s % HOUR_S * 1000)
+        stored = {p.tags["quantity"]: p.fields for p in self._outputs.store.points(WEATHER, hour_ns, hour_ns)}
+        for name, value in values.items():
+            before = stored.get(name, {"value": 0.0, "readings": 0})
+            if second != before.get("last_ms"):
+                so_far, count = float(before["value"]), int(before["readings"]) + 1
+                value = so_far + (value if name == "rain_mm" else (value - so_far) / count)
+                yield point(WEATHER, hour_ns, {"quantity": name}, value=value, readings=count, last_ms=second)
+
+    def _complain(self, key: str, cause: str) -> None:
+        if key not in self._complaints:
+            log.warning("Weather: %s", cause)
+        self._complaints[key] = f"Weather: {cause}."
+
+    async def _listen(self, broker: Broker, topic: str, session: str) -> None:
+        task = asyncio.create_task(self._subscribe(broker, topic, session))
+        while not self._stop.is_set():
+            await asyncio.sleep(_POLL_S)
+        task.cancel()
+        await asyncio.wait([task])
+
+    async def _subscribe(self, broker: Broker, topic: str, session: str) -> None:
+        while True:
+            try:
+                async with broker.client(session) as client:
+                    await client.subscribe(topic, qos=1)
+                    self._complaints.pop(session, None)
+                    log.info("Weather comes from %s on %s", broker.name, topic)
+                    async for message in client.messages:
+                        if not message.retain:  # it has been had, or is of unknown age
+                            self._take(message, f"{session} messages")
+            except aiomqtt.MqttError as error:
+                self._complain(session, f"{broker.name}: {error}")
+                await asyncio.sleep(_RETRY_S)
+
+    def _take(self, message: aiomqtt.Message, key: str) -> None:
+        try:
+            self._messages.put_nowait(parse_weather_message(str(message.topic), message.payload, time.time()))
+            self._complaints.pop(key, None)
+        except (ValueError, OverflowError, RecursionError, queue.Full) as error:
+            self._complain(key, f"a message on {message.topic} is not used: {error or 'too many are waiting'}")

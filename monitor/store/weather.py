@@ -1,0 +1,62 @@
+"""Weather in the store: one point for each hour, at its start."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from acquisition.packet import NS
+from acquisition.weather import Readings
+from monitor.store.points import Point, point
+from monitor.store.store import Store
+from processors.seasons.weather import QUANTITIES, Record, Weather
+
+WEATHER = "weather"
+HOUR_S = 3600
+
+
+def as_weather(readings: Readings) -> Weather:
+    return {name: Record(*readings[name]) for name in QUANTITIES if name in readings}
+
+
+def by_hour(weather: Weather, hours: int = 1) -> Iterator[Point]:
+    """For so many `hours` at a time. Rain is summed, and the others are averaged."""
+    for name, record in weather.items():
+        starts, group, counts = np.unique(
+            record.times_s // (hours * HOUR_S) * hours, return_inverse=True, return_counts=True
+        )
+        values = np.bincount(group, record.values) / (1 if name == "rain_mm" else counts)
+        for hour, value, count in zip(starts.tolist(), values.tolist(), counts.tolist()):
+            yield point(WEATHER, round(hour) * HOUR_S * NS, {"quantity": name}, value=value, readings=count)
+
+
+def weather_history(store: Store, start_ns: int, end_ns: int, most: int) -> list[list[Point]]:
+    """Each quantity, in about `most` points or fewer."""
+    weather, hours = (
+        read_weather(store, start_ns - HOUR_S * NS, end_ns),
+        (end_ns - start_ns) // (HOUR_S * NS * most) + 1,
+    )
+    return [list(by_hour({name: record}, hours)) for name, record in weather.items()]
+
+
+def read_weather(store: Store, *span_ns: int) -> Weather:
+    points = list(store.points(WEATHER, *span_ns))
+    rows = {
+        name: [(p.time_ns / NS, p.fields["value"]) for p in points if p.tags["quantity"] == name] for name in QUANTITIES
+    }
+    return {name: Record(*np.array(found, dtype=float).T) for name, found in rows.items() if found}
+
+
+class StoredWeather:
+    """Gives the same object until it is told of a change."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._read: Weather | None = None
+
+    def __call__(self) -> Weather:
+        if self._read is None:
+            self._read = read_weather(self._store)
+        return self._read
+
+    def forget(self) -> None:
+        self._read = None
