@@ -235,7 +235,9 @@ class VelocityAlerts:
             return False  # it is somewhere else
         if change.since_s - one.grown_s < 2 * self._stack_s:
             return True
-        pause_s = 3 * max(now_s - change.since_s, one.pace_s) if change.sudden else _PAUSE_S
+        pause_s = (
+            3 * max(now_s - change.since_s, one.pace_s) if change.sudden else max(_PAUSE_S, one.grown_s - one.since_s)
+        )
         return change.series == one.series and change.since_s - one.grown_s < pause_s
 
     def _tell(self, change: Change, now: Estimate, describe: Callable[[Change], str], time_ns: int) -> Iterator[Point]:

@@ -10,6 +10,7 @@ from processors.succession import Succession
 COMPONENTS = 3
 # Of a station's own correlations. Later coda has left the shallow ground: on Merapi, 8 s dilutes a change to a third.
 OWN_LAG_S = 3.0
+_LEAST_CYCLES = 2.0  # of lag. Earlier cells are strong, but tell of the sources' bearing, and match at any stretch.
 _WATER_LEVEL = 1e-3
 _LOG_POWER_STD = 1.28  # of Gaussian noise: pi over the root of 6
 # An autocorrelation holds the sources' spectrum too, whose humps do not follow the ground. They ring for few cycles.
@@ -49,9 +50,9 @@ class ComponentPairs(WatchedPairs):
         return np.asarray(kinds[:, None] == np.unique(kinds), dtype=float)
 
     def trust(self, wavelets: Wavelets) -> np.ndarray:
-        is_late = np.abs(wavelets.phase_rad[:, None]) >= 2 * np.pi * _LEAST_AUTO_CYCLES
+        is_late = np.abs(wavelets.phase_rad[:, None]) >= 2 * np.pi * np.where(self._is_auto, _LEAST_AUTO_CYCLES, _LEAST_CYCLES)
         is_near = (self.source != self.receiver) | (np.abs(wavelets.lag_s[:, None]) <= self._own_lag_s)
-        return np.asarray(np.where(self._is_auto, _AUTO_WEIGHT * is_late, 1) * is_near)
+        return np.asarray(np.where(self._is_auto, _AUTO_WEIGHT, 1) * is_late * is_near)
 
     def local_cells(self, wavelets: Wavelets) -> np.ndarray:
         return np.ones((len(wavelets.lag_s), len(self)), dtype=bool)

@@ -23,6 +23,7 @@ _MOST_BYTES = 2**27  # of all references: five, on a line of 51 stations
 _BYTES_PER_CELL = 64  # of a pair: its cells, slope, template and weights, and the copies that a fit makes
 _FEWEST_REFERENCES = 4  # day, night, the passage between them, and one to spare
 _SIGNIFICANT = 4.0  # standard deviations, for the highest of about a hundred independent stretches
+_AUTO_REACH = 0.15  # further off, autocorrelations alone match any new source's spectrum somewhere
 _USE_MEMORY_S = 3 * DAY_S  # so that a weekend does not cost the weekdays their references
 _FILLINGS = 3  # lines take about a tenth of the band, so each filling leaves a tenth of the pull
 _PRESENT = 0.15  # of the amplitude
@@ -210,7 +211,12 @@ class ReferenceLibrary:
             entries = self.entries[:1] if baseline_only else self.entries
             matches = [self._search.best(entry.template, transformed, stack.counts) for entry in entries]
             best = max(matches, key=lambda match: match.similarity / max(match.chance, 1e-9))
-            stretches += [m.stretch for m in (matches[0], best) if m.similarity > _SIGNIFICANT * m.chance]
+            reach = np.inf if stack.counts[self._pairs.are_crossed].any() else _AUTO_REACH
+            stretches += [
+                m.stretch
+                for m in (matches[0], best)
+                if m.similarity > _SIGNIFICANT * m.chance and abs(m.stretch) < reach
+            ]
         return stretches
 
     def best_fit(self, block: Bridged, fit: Fit | None, rivals: Sequence[float]) -> Fit | None:
@@ -227,7 +233,8 @@ class ReferenceLibrary:
     def baseline_similarity(self, cells: np.ndarray, counts: np.ndarray, covered: np.ndarray) -> tuple[float, float]:
         """The amplitude of the baseline's waveform in the rows of `cells` that are `covered`, and its formal error."""
         baseline, wavelets = self.entries[0].reference, self._wavelets
-        weight = baseline.weight * (wavelets.phase_rad**2 * covered[wavelets.row])[:, None] * (counts > 0)
+        lateness = 1 if self._pairs.are_few else wavelets.phase_rad**2  # few pairs' late cells may be one lorry's
+        weight = baseline.weight * (lateness * covered[wavelets.row])[:, None] * (counts > 0)
         if not (full := float(np.sum(weight * (np.abs(baseline.cells) ** 2 - baseline.noise)))) > 0:
             return np.nan, np.inf
         terms = weight * (baseline.cells.conj() * cells).real / full

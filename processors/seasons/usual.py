@@ -46,7 +46,7 @@ def learn(levels: np.ndarray, causes: Causes, bin_s: float, criteria: Criteria) 
     explanations = []
     for at, scale_s in enumerate(SCALES_S.tolist()):
         # One event is no habit, so the largest is passed over; and more of them as the years allow false alarms.
-        rank = int(scale_s < _SEASON_S or span_s > 2 * YEAR_S)
+        rank = int(scale_s < _SEASON_S or span_s > 3 * YEAR_S)
         rank += int(criteria.false_alarms_per_year * span_s / YEAR_S / _SCALES_THAT_ALERT)
         bins, means = max(round(min(scale_s / bin_s, len(levels))), 1), mean_bins(scale_s, bin_s)
         apart = round(1.5 * min(bins, _HALF_YEAR_S / bin_s))
