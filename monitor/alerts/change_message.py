@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from acquisition.packet import NS, iso_time
+from monitor.alerts.supply import duration_words
 from processors.dvv.detection import Change
 from processors.dvv.level_filter import DAY_S, Estimate, as_percent
 from processors.dvv.series import Series
@@ -13,6 +14,7 @@ from processors.seasons.weather import TIME_OF_YEAR, Weather
 
 _DEPTH_FACTOR = 1.5  # a band senses from two thirds of its depth to one and a half times it
 _WEATHER_BEFORE_S = DAY_S  # rain takes its time to soak in
+_LONGEST_WEATHER_S = 90 * DAY_S
 _CAUSES = {
     TIME_OF_YEAR: "the time of year",
     "temperature_c": "temperature",
@@ -49,8 +51,9 @@ def against_the_usual(allowed: Allowance, size: float, weather: Weather, since_s
         words += f" From {causes}, {as_percent(allowed.explained):+.2f}% would be expected."
     if _WORTH_TELLING <= allowed.usual < abs(size - allowed.explained):
         words += f" Up to {allowed.usual:.1f}%{' more' * bool(words)} in so long is taken as usual here."
-    if parts := _weather_words(weather, since_s - _WEATHER_BEFORE_S, now_s):
-        words += f" From a day before it began: {', '.join(parts)}."
+    from_s = max(since_s - _WEATHER_BEFORE_S, now_s - _LONGEST_WEATHER_S)
+    if parts := _weather_words(weather, from_s, now_s):
+        words += f" In the last {duration_words(now_s - from_s)}: {', '.join(parts)}."
     return words
 
 
@@ -74,7 +77,7 @@ def _where(change: Change, series: Series, names: Sequence[str], sign: float) ->
     contrasts = Estimate(size.value[series.sites], size.error[series.sites])
     anomaly = places.locate_anomaly(float(size.value[0]), contrasts, sign)
     if anomaly is None and not change.series:
-        return "across the array" if len(names) > 3 else f"around {' and '.join(names)}"
+        return "across the array" if len(names) > 3 else f"around {', '.join(names)}"
     own = change.series - series.sites.start
     held, (x_m, y_m) = anomaly or (np.array([own]), places.positions_m[own])
     first, *rest = (names[at] for at in places.stations[held])

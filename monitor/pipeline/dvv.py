@@ -138,7 +138,7 @@ class DvvStage(Stage[DvvState]):
     def renew(self) -> None:
         """Record the baseline anew from the present noise. The series, its history and its alerts carry on."""
         if self._meter is not None and self.is_learned:
-            self._meter.is_renewing = True
+            self._meter.renew_baseline()
 
     def add(self, window: Window, kept: np.ndarray) -> None:
         self._components.add(window, kept)

@@ -79,13 +79,14 @@ class Engine:
     def _results_document(self, scope: Scope, survey: Assessment | None) -> ResultsDocument:
         pipeline = self.pipeline
         hv = pipeline.hv.whole_run() if scope == "run" else pipeline.hv.rolling()
+        no_gather = "no two stations have recorded at the same time" if len(self.plan.geometry) > 1 else "one station"
         return {
             "start_ns": pipeline.start_ns,
             "end_ns": pipeline.end_ns,
             "gather": gather_measures(survey, pipeline.setup) if survey else None,
             "traces": traces_document(survey) if survey else None,
             "dispersion": dispersion_document(survey.dispersion) if survey and survey.dispersion else None,
-            "no_dispersion": survey.no_dispersion if survey else "no two stations have recorded at the same time",
+            "no_dispersion": survey.no_dispersion if survey else no_gather,
             "hv": [(name, station.document()) for name, station in hv.items()],
         }
 

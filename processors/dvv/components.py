@@ -50,7 +50,9 @@ class ComponentPairs(WatchedPairs):
         return np.asarray(kinds[:, None] == np.unique(kinds), dtype=float)
 
     def trust(self, wavelets: Wavelets) -> np.ndarray:
-        is_late = np.abs(wavelets.phase_rad[:, None]) >= 2 * np.pi * np.where(self._is_auto, _LEAST_AUTO_CYCLES, _LEAST_CYCLES)
+        is_late = np.abs(wavelets.phase_rad[:, None]) >= 2 * np.pi * np.where(
+            self._is_auto, _LEAST_AUTO_CYCLES, _LEAST_CYCLES
+        )
         is_near = (self.source != self.receiver) | (np.abs(wavelets.lag_s[:, None]) <= self._own_lag_s)
         return np.asarray(np.where(self._is_auto, _AUTO_WEIGHT, 1) * is_late * is_near)
 

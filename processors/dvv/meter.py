@@ -210,6 +210,10 @@ class DvvMeter:
         if time_s is not None:
             self._finish_baseline(time_s)
 
+    def renew_baseline(self) -> None:
+        self.is_renewing = True
+        self._candidate.clear()
+
     def allow_for_other_pairs(self, references: slice | np.ndarray, share: float) -> None:
         """A `share` of these references' pairs has come or gone. That moves the readings by a part of their own noise.
 
@@ -307,12 +311,9 @@ class DvvMeter:
         )
 
     def _add_to_candidate(self, step: Step, read: StepReading | None, level: LevelFilter) -> None:
-        candidate, library, steps = (
-            self._candidate,
-            self.library,
-            self._cadence.reference_stacks * self._cadence.stack_steps,
-        )
-        candidate.add(step, self._stride(steps), steps, min(self._cadence.reference_stacks, _BASELINE_PARTS))
+        stacks = _CANDIDATE_STACKS if self.is_renewing else self._cadence.reference_stacks
+        candidate, library, steps = self._candidate, self.library, stacks * self._cadence.stack_steps
+        candidate.add(step, self._stride(steps), steps, min(stacks, _BASELINE_PARTS))
         level.record_candidate(len(candidate))
         self._note(read)
         if len(candidate) < steps:

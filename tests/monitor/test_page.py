@@ -201,3 +201,18 @@ def test_the_button_closes_a_deployment_which_stays_on_show(browser, mosquitto, 
             expect(page.locator("#next-deployment")).to_be_hidden()
             expect(page.locator("#gather")).to_have_attribute("data-drawn", re.compile(r"\d"))
             assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def test_a_small_sites_page_shows_its_weather_and_no_survey(browser, data, tmp_path):
+    (tmp_path / "stations.csv").write_text("name,x,y\nSTN19,0,0\n")
+    rows = "".join(f"2017-06-09T{hour}:00,{hour - 10},{hour % 3}\n" for hour in range(21, 24))
+    (tmp_path / "weather.csv").write_text(f"time,temperature_c,rain_mm\n{rows}")
+    (tmp_path / "site.toml").write_text('stations = "stations.csv"\n[[weather]]\npath = "weather.csv"\n')
+    recording = data / "wghs/c50/UT.STN19.WGHS_C50.miniseed"
+    groundhum("replay", recording, "--config", tmp_path / "site.toml", "--out", tmp_path / "out")
+    with viewed(tmp_path / "out", tmp_path) as url, opened(browser, url, "phone") as page:
+        expect(page.locator("#headline")).to_contain_text("The monitoring is")
+        expect(page.locator("#weather")).to_be_visible()
+        expect(page.locator("#dispersion")).to_be_hidden()
+        page.wait_for_function("document.getElementById('weather').dataset.drawn")
+        assert page.locator("#quantity option").all_inner_texts() == ["Temperature (°C)", "Rain (mm)"]

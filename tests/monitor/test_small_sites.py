@@ -85,7 +85,7 @@ def test_noise_that_never_repeats_gives_no_baseline_and_is_told():
 
 
 def test_restarts_and_late_data_change_nothing(tmp_path):
-    packets = recorded(replace(SLOWED, duration_s=1200))
+    packets = recorded(replace(SLOWED, duration_s=1560))
     schedule = wireless.with_outage(prompt(packets), 400, 700, nodes=[1])
     with field(tmp_path, stations=TRIPLE.stations) as site:
         for stop_s in (200, 900):
@@ -100,12 +100,12 @@ def test_restarts_and_late_data_change_nothing(tmp_path):
 
 
 def test_the_series_and_its_alert_outlast_a_renewed_baseline_and_an_edited_table(tmp_path):
-    survey = replace(SLOWED, duration_s=3600)
+    survey = replace(SLOWED, duration_s=3000)
     schedule = prompt(recorded(survey))
     with field(tmp_path, stations=TRIPLE.stations) as site:
-        site.play(schedule, 1080)
+        site.play(schedule, 1560)
         site.outputs.store.put(RESET_REQUEST, {"asked_ns": 0, "done": False, "renew": True})
-        site.play(schedule, 1500)
+        site.play(schedule, 1800)
         site.stop()
         site.start(TRIPLE.stations[:0:-1])
         site.play([entry for entry in schedule if wireless.node(entry[1])])

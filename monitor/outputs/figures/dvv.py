@@ -14,7 +14,7 @@ def draw_change(axes: Axes, readings: Sequence[Point]) -> None:
     percent, error = np.array([(p.fields["percent"], p.fields["error_percent"]) for p in readings], dtype=float).T
     held = np.array(["held" in point.fields for point in readings])
     axes.fill_between(times, percent - error, percent + error, alpha=0.2, label="±1 standard error")
-    axes.plot(times, percent, label="whole array")
+    axes.plot(times, percent, label="dv/v")
     if held.any():
         axes.plot(
             times[held],

@@ -5,16 +5,20 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from monitor.outputs.figures.dispersion import draw_dispersion
+from monitor.outputs.figures.dvv import draw_change
 from monitor.outputs.figures.gather import draw_gather
 from monitor.outputs.figures.hv import draw_hv
 from monitor.results.stored_stack import StoredStack
-from monitor.store.documents import RUN
+from monitor.store.documents import ARRAY, RUN, ResultsDocument
+from monitor.store.reference import referenced
 from monitor.store.store import Store
 
 
 def run_figure(store: Store) -> Figure:
     run = store.get(RUN)
     figure = Figure(figsize=(13, 8.5), layout="constrained")
+    if (array := store.get(ARRAY)) and array.get("small_site"):
+        return _small_site_figure(figure, store, run)
     gather, dispersion, hv, quality = figure.subplots(2, 2).flat
     if run and run["gather"]:
         stack = StoredStack(store, "run")
@@ -26,6 +30,17 @@ def run_figure(store: Store) -> Figure:
         draw_hv(hv, run["hv"])
     for axes in figure.axes:
         axes.set_visible(axes.has_data())
+    return figure
+
+
+def _small_site_figure(figure: Figure, store: Store, run: ResultsDocument | None) -> Figure:
+    readings = [point for point in referenced(store, store.points("dvv")) if "percent" in point.fields]
+    peaks = run["hv"] if run else []
+    panels = figure.subplots(max(bool(readings) + bool(peaks), 1), squeeze=False)[:, 0]
+    if readings:
+        draw_change(panels[0], readings)
+    if peaks:
+        draw_hv(panels[-1], peaks)
     return figure
 
 
