@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from acquisition.errors import InputError
+from acquisition.headings import find_columns, titles_of
 from acquisition.text import parse_number, read_text, split_rows
 
 _NOTHING = re.compile(r"|-|nan|n/?a|none|null|inf|∞", re.IGNORECASE)
@@ -43,9 +44,8 @@ def _rows(
         is_data = numbers >= 2 and (bool(headings) or 2 * numbers >= sum(map(bool, cells)))
         if _NO_DATA.fullmatch(cells[0]) or not (is_data or (numbers and (begun or headings) and len(cells) > 1)):
             remarks.append(" ".join(cells))
-            if len(named := _headed(cells, columns)) >= 2:
-                places = {name: at for name, (at, _) in named.items()}
-                headings = {name: heading for name, (_, heading) in named.items()}
+            if len(named := find_columns(titles := titles_of(cells), columns)) >= 2:
+                places, headings = named, {name: titles[at] for name, at in named.items()}
             continue
         values = {}
         for name, at in places.items():
@@ -56,21 +56,6 @@ def _rows(
                 raise ValueError(f"line {line}: {name.replace('_', ' ')} must be a number, not {cell[:40]!r}")
         yield NumberRow(line, values, headings, tuple(remarks))
         remarks, begun = [], True
-
-
-def _headed(cells: list[str], columns: Mapping[str, str]) -> dict[str, tuple[int, str]]:
-    titles: list[str] = []
-    for cell in cells[1:] if cells[0] == "#" else cells:
-        if titles and re.fullmatch(r"[(\[].*[)\]]", cell):  # a unit, parted from its name by a space
-            titles[-1] += cell.casefold()
-        else:
-            titles.append(cell.casefold())
-    named: dict[str, tuple[int, str]] = {}
-    for at, title in enumerate(titles):
-        word = re.sub(r"[\W_]", "", title)
-        if name := next((name for name, pattern in columns.items() if re.fullmatch(pattern, word)), None):
-            named.setdefault(name, (at, title))
-    return named
 
 
 def required(path: Path, row: NumberRow, *names: str) -> list[float]:

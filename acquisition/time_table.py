@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from acquisition.errors import InputError
+from acquisition.headings import bare, find_columns, titles_of
 from acquisition.packet import NS, parse_time
 from acquisition.text import parse_number, read_text, split_rows
 
@@ -19,6 +20,7 @@ _DATE = re.compile(
 )
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0\d|1[0-2])[0-3]\d(T\d{4,6}Z?)?")
 _YEAR_S, _SPREADSHEET_DAYS = 365.2425 * 86400, 25569  # a spreadsheet's number for 1 January 1970
+_FURTHEST_S = 5e9  # from 1970, which keeps a time in nanoseconds within 64 bits
 _MOST_BYTES = 2**29
 
 
@@ -60,8 +62,10 @@ def _with_clock(cells: list[str]) -> list[str]:
 def _table(
     rows: list[tuple[int, list[str]]], columns: Mapping[str, str], unheaded: Sequence[str], words: Sequence[str]
 ) -> TimeTable:
-    header = next((at for at, (_, cells) in enumerate(rows[:100]) if len(cells) > 1 and _named(cells, columns)), None)
-    titles = [] if header is None else _titles(rows[header][1])
+    header = next(
+        (at for at, (_, cells) in enumerate(rows[:100]) if len(cells) > 1 and find_columns(cells, columns)), None
+    )
+    titles = [] if header is None else titles_of(rows[header][1])
     body = [(line, cells) for line, cells in rows[0 if header is None else header + 1 :] if _holds_data(cells)]
     if not body:
         raise ValueError("holds no readings")
@@ -69,13 +73,15 @@ def _table(
     if header is None and len(before) == len(body[0][1]) and not before[0].startswith("#"):
         raise ValueError(f"none of its headings ({', '.join(before[:8])}) is one of {', '.join(columns)}")
     if len(titles) > len(body[0][1]):  # the date and the time of day have a heading each
-        both = [at for at, title in enumerate(titles) if _TIME_HEADING.fullmatch(_word(title))]
+        both = [at for at, title in enumerate(titles) if _TIME_HEADING.fullmatch(bare(title))]
         titles = [title for at, title in enumerate(titles) if at not in both[1:]]
     places = (
-        _named(titles, columns) if titles else {name: at for at, name in enumerate(unheaded[: len(body[0][1]) - 1], 1)}
+        find_columns(titles, columns)
+        if titles
+        else {name: at for at, name in enumerate(unheaded[: len(body[0][1]) - 1], 1)}
     )
     dated = [at for at, cell in enumerate(body[0][1]) if _is_date(cell)]
-    time_at = [*dated, *(at for at, title in enumerate(titles) if _TIME_HEADING.fullmatch(_word(title))), 0][0]
+    time_at = [*dated, *(at for at, title in enumerate(titles) if _TIME_HEADING.fullmatch(bare(title))), 0][0]
 
     def cells_at(at: int) -> list[tuple[int, str]]:
         return [(line, cells[at] if at < len(cells) else "") for line, cells in body]
@@ -95,28 +101,6 @@ def _holds_data(cells: list[str]) -> bool:
     return any(map(_is_date, cells)) or sum(parse_number(cell) is not None for cell in cells) >= 2
 
 
-def _titles(cells: list[str]) -> list[str]:
-    titles: list[str] = []
-    for cell in cells[1:] if cells[0] == "#" else cells:
-        if titles and re.fullmatch(r"[(\[].*[)\]]", cell):  # a unit, parted from its name by a space
-            titles[-1] += cell.casefold()
-        else:
-            titles.append(cell.casefold())
-    return titles
-
-
-def _word(title: str) -> str:
-    return re.sub(r"[\W_]", "", title.casefold())
-
-
-def _named(titles: list[str], columns: Mapping[str, str]) -> dict[str, int]:
-    named: dict[str, int] = {}
-    for at, title in enumerate(titles):
-        if name := next((name for name, pattern in columns.items() if re.fullmatch(pattern, _word(title))), None):
-            named.setdefault(name, at)
-    return named
-
-
 def _numbers(cells: list[tuple[int, str]], name: str) -> np.ndarray:
     values = np.full(len(cells), np.nan)
     for at, (line, cell) in enumerate(cells):
@@ -133,7 +117,7 @@ def _times_s(cells: list[tuple[int, str]]) -> np.ndarray:
     times_s = np.empty(len(cells))
     for at, ((line, cell), date) in enumerate(zip(cells, dates)):
         try:
-            times_s[at] = parse_time(_in_iso(date, is_day_first)) / NS if date else time_of_number(cell)
+            times_s[at] = time_of(_in_iso(date, is_day_first) if date else cell)
         except ValueError:
             raise ValueError(f"line {line}: {cell[:40]!r} is no time; write it like 2026-03-31T14:00:00Z") from None
     return times_s
@@ -161,16 +145,17 @@ def _in_iso(date: re.Match[str], is_day_first: bool) -> str:
     return f"{year}-{month:0>2}-{day:0>2}T{hours:02}:{rest}{zone if zone and zone[0] in '+-' else ''}"
 
 
-def time_of_number(cell: str) -> float:
-    """In seconds, from a decimal year, a spreadsheet's day, YYYYMMDD, or Unix time in any usual unit."""
-    if _COMPACT_DATE.fullmatch(cell):
-        return parse_time(cell) / NS
-    value = parse_number(cell) or 0.0
+def time_of(cell: str) -> float:
+    """In seconds, from ISO 8601, a decimal year, a spreadsheet's day, or Unix time in any usual unit."""
+    if (value := parse_number(cell)) is None or _COMPACT_DATE.fullmatch(cell):
+        if abs(time_s := parse_time(cell) / NS) > _FURTHEST_S:
+            raise ValueError(f"{cell} is out of range")
+        return time_s
     if 1900 < value < 2200:
         return (value - 1970) * _YEAR_S
     if 20_000 < value < 80_000:
         return float(round((value - _SPREADSHEET_DAYS) * 86400))
     for unit in (1, 1e3, 1e6, 1e9):
-        if 1e8 < value / unit < 5e9:
+        if 1e8 < value / unit < _FURTHEST_S:
             return value / unit
-    raise ValueError(cell)
+    raise ValueError(f"{cell} is no time")

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from acquisition.errors import InputError
-from acquisition.packet import NS, parse_time
-from acquisition.time_table import TimeTable, read_time_table, time_of_number
+from acquisition.headings import find_columns
+from acquisition.time_table import TimeTable, read_time_table, time_of
 
 Readings = dict[str, tuple[np.ndarray, np.ndarray]]  # by quantity: rising times in seconds, and values
 
@@ -52,12 +52,9 @@ def parse_weather_message(topic: str, payload: bytes, now_s: float) -> tuple[flo
     """A JSON object, or one number on a topic whose last level names it. Raises ValueError."""
     body = json.loads(payload)
     body = body if isinstance(body, dict) else {topic.rpartition("/")[2]: body}
-    values = {}
-    for key, value in body.items():
-        name = next(
-            (name for name, form in COLUMNS.items() if re.fullmatch(form, re.sub(r"[\W_]", "", key.casefold()))), None
-        )
-        if name is not None and value is not None and value not in _MISSING:
+    values, keys = {}, list(body)
+    for name, at in find_columns(keys, COLUMNS).items():
+        if (value := body[key := keys[at]]) is not None and value not in _MISSING:
             if isinstance(value, bool) or not isinstance(value, int | float):
                 raise ValueError(f"{key} must be a number")
             values[name] = float(_converted(np.clip(value, -1e9, 1e9), name, key.casefold()))
@@ -66,7 +63,7 @@ def parse_weather_message(topic: str, payload: bytes, now_s: float) -> tuple[flo
     if not values:
         raise ValueError(f"it has none of {', '.join(COLUMNS)}")
     stamp = body.get("time", now_s)
-    return parse_time(stamp) / NS if isinstance(stamp, str) else time_of_number(str(stamp)), values
+    return time_of(str(stamp)), values
 
 
 def _converted(values: np.ndarray, name: str, heading: str) -> np.ndarray:

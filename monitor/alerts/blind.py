@@ -53,7 +53,7 @@ class BlindAlert:
             message = (
                 f"The correlations have not resembled the baseline in {days:.2g} days of data. "
                 "A sudden change would be seen, but not one that came with the new noise. "
-                "If the noise has changed for good, reset the baseline."
+                "If the noise has changed for good, renew the baseline."
             )
             yield from self._alerts.fire(KIND, None, message, time_ns, "notice")
         else:

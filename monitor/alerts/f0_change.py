@@ -10,12 +10,12 @@ from monitor.alerts.lifecycle import OpenAlerts
 from monitor.alerts.supply import listed
 from monitor.config.alerts import AlertSettings
 from monitor.store.points import Point
+from processors.robust import robust_std
 
 KIND = "f0_change"
 # In readings that share no window. By default those are half an hour apart: three hours, and a day.
 _LASTING, _REFERENCE = 6, 48
 _SIGMAS = 4.0
-_MAD_TO_SIGMA = 1.4826
 
 
 class F0AlertState(TypedDict):
@@ -71,9 +71,7 @@ class F0Alert:
     def _judge(self, name: str) -> None:
         reference, latest = map(np.log, self._readings[name])
         usual = np.median(reference)
-        least = max(
-            self._settings.f0_threshold_percent / 100, _SIGMAS * _MAD_TO_SIGMA * np.median(np.abs(reference - usual))
-        )
+        least = max(self._settings.f0_threshold_percent / 100, _SIGMAS * robust_std(reference - usual))
         has_risen = self._settings.direction == "both" and np.all(latest > usual + least)
         if has_risen or np.all(latest < usual - least):
             self._moved.add(name)

@@ -11,7 +11,7 @@ from monitor.store.points import Point
 from processors.dvv.detection import Change
 from processors.dvv.handover import Heritage
 from processors.dvv.level_filter import LevelFilter
-from processors.dvv.meter import Cadence, Reading
+from processors.dvv.reading import Cadence, Reading
 from processors.seasons.weather import Weather
 
 KINDS = (velocity_change.KIND, waveform_change.KIND, blind.KIND)

@@ -4,49 +4,28 @@ Levels and sizes are 100 ln(1 + dv/v), which is dv/v in percent while it is smal
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import astuple, dataclass, replace
+from dataclasses import astuple, replace
 from typing import NotRequired, TypedDict
 
 import numpy as np
 
 from acquisition.packet import NS
 from monitor.alerts.change_message import against_the_usual
+from monitor.alerts.followed_change import SIGMAS, Followed, FollowedState, threshold
 from monitor.alerts.lifecycle import OpenAlerts
 from monitor.config.alerts import SEVERITIES, AlertSettings, Severity
 from monitor.store.points import Point
 from processors.dvv.detection import Change
 from processors.dvv.handover import Heritage
-from processors.dvv.level_filter import DAY_S, HOUR_S, Estimate, LevelFilter, as_percent
+from processors.dvv.level_filter import HOUR_S, Estimate, LevelFilter, as_percent
 from processors.seasons.watch import Seasons, SeasonsState
 from processors.seasons.weather import NO_WEATHER, Weather
 
 KIND = "velocity_change"
 _BACK_S = HOUR_S  # for which a gradual return must hold; a judgement
-_PAUSE_S = 3 * DAY_S  # a drift of 0.1% a day passes the slow threshold again within this
 # Growth is told once the change has doubled and grown by the first of these, or grown by the second and by a quarter.
 _LEAST_GROWTH, _SURE_GROWTH = 0.5, 2.0
 _PLACE_SIGMAS = 5.0  # the detector's usual critical value
-_SIGMAS = 2.0  # within which two levels are the same
-_SETTLED_S = 120 * DAY_S  # a season without growth
-_FASTER = 3.0  # than a change that took over a day: a step at this pace is an event of its own
-
-
-@dataclass
-class _Followed:
-    id: str
-    series: int
-    sign: float
-    origin: float  # the series' level before
-    array_origin: float  # the array's level before; a place's series is less the array's
-    error: float
-    told: float  # the size in the latest message
-    since_s: float
-    grown_s: float  # when it was last found to grow
-    pace_s: float = 0.0  # how long that took
-    back_s: float | None = None  # since when it has been back
-
-
-FollowedState = tuple[str, int, float, float, float, float, float, float, float, float, float | None]
 
 
 class VelocityAlertsState(TypedDict):
@@ -67,7 +46,7 @@ class VelocityAlerts:
         self._settings, self._stack_s, self._alerts, self._weather = settings, stack_s, alerts, weather
         self._seasons = Seasons(settings.criteria, stack_s, places, weather)
         self._most_usual = -100 * float(np.log1p(-min(settings.critical_percent, 99) / 100))  # of falls
-        self._followed: list[_Followed] = []
+        self._followed: list[Followed] = []
 
     def update(
         self, level: LevelFilter, change: Change | None, describe: Callable[[Change], str], time_ns: int
@@ -75,32 +54,23 @@ class VelocityAlerts:
         """After each usable reading, with the change that it has shown, if any."""
         now, now_s = level.departure(), time_ns / NS
         is_due = not level.is_first_day and self._seasons.add(now_s, now)
-        undone = [one for one in self._followed if change is not None and self._undoes(change, one, now, now_s)]
+        undone = [one for one in self._followed if change and one.is_undone_by(change, now, now_s, self._settings)]
         for one in list(self._followed):
-            back = one.sign * (now.value[one.series] - one.origin) < self._tolerance(one, now)
-            one.back_s = (one.back_s or now_s) if back else None
+            one.back_s = (one.back_s or now_s) if one.is_back(now, self._settings) else None
             # What came after a change that is now undone is undone with it.
             overtaken = any(other.series == one.series and other.since_s <= one.since_s for other in undone)
             if overtaken or (one.back_s is not None and (change is not None or now_s - one.back_s >= _BACK_S)):
                 self._seasons.note_alert(one.since_s, now_s)
                 yield from self._close(one, "has passed: the velocity is back at or beyond its earlier level", time_ns)
-            elif is_due and not back and self._has_faded(one, now, now_s):
-                self._seasons.note_alert(0.0, now_s)  # the ground is at a new level, and that has been told
-                yield from self._close(one, "can no longer be told from the site's seasons", time_ns)
+            elif is_due and one.back_s is None:
+                allowed = self._seasons.allowance(one.series, one.sign, one.since_s, now_s)
+                if one.has_faded(now, now_s, allowed, self._settings):
+                    self._seasons.note_alert(0.0, now_s)  # the ground is at a new level, and that has been told
+                    yield from self._close(one, "can no longer be told from the site's seasons", time_ns)
         if change is not None:
             yield from self._tell_of_detected(change, level, bool(undone), describe, time_ns)
-        if is_due:
-            told_s = np.full(len(now.value), -np.inf)
-            for one in self._followed:
-                followers = np.r_[one.series, self._places]
-                told_s[followers] = np.maximum(told_s[followers], one.grown_s)
-            for slow in self._seasons.find(now, told_s, self._most_usual):
-                is_return = any(
-                    self._goes_back(slow, one, now_s) and one.series == slow.series for one in self._followed
-                )
-                if not is_return and self._is_wanted(slow, level):
-                    yield from self._tell(slow, now, describe, time_ns + 2)
-                    break
+        if is_due and (slow := self._slow_change(level, now_s)) is not None:
+            yield from self._tell(slow, now, describe, time_ns + 2)
 
     def least_told_percent(self, now_s: float) -> float:
         """The fall within a stack that the site's history has shown to be usual."""
@@ -112,7 +82,7 @@ class VelocityAlerts:
         origins = (0.0, float(now.value[0])) if series else (float(now.value[0]) - size,) * 2
         error = float(now.error[series])
         self._followed.append(
-            _Followed(identifier, series, float(np.sign(size)), *origins, error, size, since_s, since_s)
+            Followed(identifier, series, float(np.sign(size)), *origins, error, size, since_s, since_s)
         )
 
     def sign_of(self, identifier: str) -> float:
@@ -137,7 +107,7 @@ class VelocityAlerts:
         return {"followed": [astuple(one) for one in self._followed], "seasons": self._seasons.state()}
 
     def restore(self, state: VelocityAlertsState) -> None:
-        self._followed = [_Followed(*fields) for fields in state["followed"]]
+        self._followed = [Followed(*fields) for fields in state["followed"]]
         if "seasons" in state:
             self._seasons.restore(state["seasons"])
 
@@ -154,7 +124,19 @@ class VelocityAlerts:
         if local is not None and self._is_wanted(local, level) and self._is_unusual(local, level, now_s):
             yield from self._tell(local, now, describe, time_ns + 1)
 
-    def _close(self, one: _Followed, why: str, time_ns: int) -> Iterator[Point]:
+    def _slow_change(self, level: LevelFilter, now_s: float) -> Change | None:
+        now = level.departure()
+        told_s = np.full(len(now.value), -np.inf)
+        for one in self._followed:
+            followers = np.r_[one.series, self._places]
+            told_s[followers] = np.maximum(told_s[followers], one.grown_s)
+        for slow in self._seasons.find(now, told_s, self._most_usual):
+            is_return = any(one.series == slow.series and one.is_opposed_by(slow, now_s) for one in self._followed)
+            if not is_return and self._is_wanted(slow, level):
+                return slow
+        return None
+
+    def _close(self, one: Followed, why: str, time_ns: int) -> Iterator[Point]:
         self._followed.remove(one)
         what = f"The {'rise' if one.sign > 0 else 'fall'} of {abs(as_percent(one.told)):.2f}%"
         return self._alerts.close(one.id, f"{what} {why}.", time_ns)
@@ -165,84 +147,29 @@ class VelocityAlerts:
         allowed = self._seasons.allowance(change.series, size, began_s, now_s)
         return bool(-size > self._most_usual or np.sign(size) * (size - allowed.explained) > allowed.usual)
 
-    def _has_faded(self, one: _Followed, now: Estimate, now_s: float) -> bool:
-        """Whether what is left of it is within what the site usually does in so long: well within, if it is recent."""
-        allowed = self._seasons.allowance(one.series, one.sign, one.since_s, now_s)
-        left, rest_s = float(now.value[one.series] - one.origin), now_s - one.grown_s
-        share = self._settings.hysteresis + min(rest_s / _SETTLED_S, 1)
-        is_small = one.sign * (left - allowed.explained) < share * allowed.usual
-        return is_small and rest_s > _PAUSE_S and -left < self._settings.hysteresis * self._most_usual
-
     def _worst_place(self, change: Change) -> int | None:
         """The one that has fallen most, if that stands out from the array and passes the local threshold."""
         size, error = change.size.value, change.size.error
         fallen = [
             at
             for at in self._places.tolist()
-            if -size[at] > _PLACE_SIGMAS * error[at] and -(size[at] + size[0]) > self._threshold(at)
+            if -size[at] > _PLACE_SIGMAS * error[at] and -(size[at] + size[0]) > threshold(self._settings, at)
         ]
         return min(fallen, key=lambda at: size[at], default=None)
-
-    def _threshold(self, series: int) -> float:
-        return self._settings.local_threshold_percent if series else self._settings.threshold_percent
-
-    def _tolerance(self, one: _Followed, now: Estimate) -> float:
-        """How near its origin the level must come. A drift smaller than the threshold returns in proportion."""
-        unsure = min(_SIGMAS * float(np.hypot(one.error, now.error[one.series])), abs(one.told) / 4)
-        return max(self._settings.hysteresis * min(self._threshold(one.series), abs(one.told)), unsure)
-
-    def _undoes(self, change: Change, one: _Followed, now: Estimate, now_s: float) -> bool:
-        """Whether the change has taken the level back to where it was before `one`, and no further."""
-        left = one.sign * (now.value[one.series] - one.origin)
-        beyond = max(self._threshold(one.series), _SIGMAS * float(np.hypot(one.error, now.error[one.series])))
-        goes_back = self._goes_back(change, one, now_s)
-        array_is_back = (
-            not one.series or abs(now.value[0] - one.array_origin) < self._threshold(0) + _SIGMAS * now.error[0]
-        )
-        return bool(goes_back and array_is_back and -beyond < left < self._tolerance(one, now))
-
-    def _goes_back(self, change: Change, one: _Followed, now_s: float) -> bool:
-        """A sudden fall is no mere end to a rise that is days old."""
-        is_event = one.sign > 0 and change.sudden and now_s - one.since_s > DAY_S
-        return bool(change.size.value[change.series] * one.sign < 0 and not is_event)
-
-    def _outpaces(self, change: Change, one: _Followed, now_s: float) -> bool:
-        took_s, since_s = one.grown_s - one.since_s, max(change.since_s, one.grown_s)
-        is_later = change.sudden and change.since_s >= one.grown_s - self._stack_s / 2 and took_s > DAY_S
-        return bool(
-            is_later and abs(change.size.value[change.series]) * took_s > _FASTER * abs(one.told) * (now_s - since_s)
-        )
 
     def _is_wanted(self, change: Change, level: LevelFilter) -> bool:
         """A rise that ends at or below the baseline is a recovery. The daily cycle is left out once it is known."""
         now, series = level.ground if level.is_first_day else level.departure(), change.series
         end = now.value[series] + (now.value[0] if series else 0)
-        least = self._threshold(series) if change.sudden else self._settings.slow_threshold_percent
-        is_beyond = abs(end) > max(0.999 * least, _SIGMAS * now.error[series])
+        least = threshold(self._settings, series) if change.sudden else self._settings.slow_threshold_percent
+        is_beyond = abs(end) > max(0.999 * least, SIGMAS * now.error[series])
         if change.size.value[series] < 0:  # unless it ends a rise that was not told of
             return bool(self._settings.direction == "both" or is_beyond or end - change.size.value[series] < least)
         return bool(self._settings.direction == "both" and is_beyond and end > 0)
 
-    def _continues(self, change: Change, one: _Followed, now_s: float) -> bool:
-        """Whether the ground has not come to rest since `one` last grew.
-
-        A steady slide is found as a run of steps at an even pace, which is about the time that each takes to show.
-        """
-        if change.size.value[change.series] * one.sign < 0 or self._outpaces(change, one, now_s):
-            return False
-        sizes = one.sign * change.size.value
-        if change.series and sizes[one.series] + bool(one.series) * sizes[0] < (sizes[change.series] + sizes[0]) / 2:
-            return False  # it is somewhere else
-        if change.since_s - one.grown_s < 2 * self._stack_s:
-            return True
-        pause_s = (
-            3 * max(now_s - change.since_s, one.pace_s) if change.sudden else max(_PAUSE_S, one.grown_s - one.since_s)
-        )
-        return change.series == one.series and change.since_s - one.grown_s < pause_s
-
     def _tell(self, change: Change, now: Estimate, describe: Callable[[Change], str], time_ns: int) -> Iterator[Point]:
         series, now_s = change.series, time_ns / NS
-        one = next((one for one in reversed(self._followed) if self._continues(change, one, now_s)), None)
+        one = next((one for one in reversed(self._followed) if one.is_continued_by(change, now_s, self._stack_s)), None)
         if one is None:
             size = float(change.size.value[series] + (change.size.value[0] if series else 0))
             origin, array_origin = (now.value - change.size.value)[[series, 0]].tolist()
@@ -251,7 +178,7 @@ class VelocityAlerts:
             )
             error, sign = float(change.size.error[series]), float(np.sign(size))
             self._followed.append(
-                _Followed(identifier, series, sign, origin, array_origin, error, size, change.since_s, now_s)
+                Followed(identifier, series, sign, origin, array_origin, error, size, change.since_s, now_s)
             )
             yield event
             return

@@ -6,7 +6,7 @@ from typing import NotRequired, TypedDict
 from acquisition.packet import NS, iso_time
 from monitor.alerts.lifecycle import OpenAlerts
 from monitor.store.points import Point
-from processors.dvv.meter import Cadence, Reading
+from processors.dvv.reading import Cadence, Reading
 
 KIND = "waveform_change"
 # With the baseline's noise, the similarity stays above 0.4 on Wellington's recording and 0.5 on the simulated street.

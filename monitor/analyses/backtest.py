@@ -21,12 +21,12 @@ from monitor.store.store import FILE_NAME, Store
 from monitor.store.weather import read_weather
 from processors.dvv.detection import Change, ChangeDetector
 from processors.dvv.level_filter import DAY_S, LevelFilter, Observation, as_percent
+from processors.robust import robust_std
 from processors.seasons.weather import Weather
 
 _SHORTEST_S = 300.0  # a stack: closer readings overlap, and are averaged
 _SCATTER_READINGS, _FIRST_READINGS = 200, 30
 _LEAST_ERROR = 0.002  # percent; for a series that has been rounded or smoothed flat
-_MAD_TO_SIGMA = 1.4826
 _MOST_ERROR_RATIO = 10.0
 
 
@@ -78,20 +78,19 @@ def readings_of(series: DvvSeries) -> Readings:
     stated = np.where(series.error_percent > 0, series.error_percent, np.nan)
     usual = np.nanmedian(stated) if np.isfinite(stated).any() else 1.0
     relative = np.nan_to_num(stated / usual, nan=1).clip(1 / 2, _MOST_ERROR_RATIO)
-    interval_s = float(np.median(np.diff(times_s)))
-    if interval_s < (stack_s := max(series.stack_s, _SHORTEST_S)):
-        _, group, counts = np.unique((times_s - times_s[0]) // stack_s, return_inverse=True, return_counts=True)
-        times_s, interval_s = times_s[np.cumsum(counts) - 1], stack_s
-        # Rolling stacks overlap, and the last of each group holds the whole group's time.
-        values, relative = (
-            one[np.cumsum(counts) - 1] if series.stack_s else np.bincount(group, one) / counts
-            for one in (values, relative)
-        )
+    interval_s = max(float(np.median(np.diff(times_s))), series.stack_s, _SHORTEST_S)
+    _, group, counts = np.unique(
+        np.floor((times_s - times_s[0]) / interval_s + 0.5), return_inverse=True, return_counts=True
+    )
+    last = np.cumsum(counts) - 1
+    # The monitor's rolling stacks overlap, and the last of each group holds the whole group's time.
+    values, relative = (one[last] if series.stack_s else np.bincount(group, one) / counts for one in (values, relative))
+    times_s = times_s[last]
     differences = np.abs(np.diff(values)) / np.hypot(relative[1:], relative[:-1])
     scale = np.full(len(values), _LEAST_ERROR)
     for first in range(0, len(values) if differences.size else 0, _FIRST_READINGS):
         stop = max(first, _FIRST_READINGS)
-        scale[first:] = _MAD_TO_SIGMA * np.median(differences[max(stop - _SCATTER_READINGS, 0) : stop])
+        scale[first:] = robust_std(differences[max(stop - _SCATTER_READINGS, 0) : stop])
     errors = np.maximum(scale * relative, _LEAST_ERROR)
     if series.stack_s:  # the monitor's own errors hold what differences cannot show
         errors = np.maximum(errors, usual * relative)

@@ -78,6 +78,9 @@ lateness_s = 30  # results wait this long for a packet; later ones are folded in
 [alerts]
 # threshold_percent = 0.3  # of a sudden velocity change
 
+# [[weather]]
+# path = "weather.csv"  # time, and any of temperature_c, rain_mm, water_level_m
+
 # [[notify]]
 # url_env = "ALERT_URL"  # a webhook, an MQTT broker, or any Apprise address
 

@@ -15,14 +15,14 @@ from processors.dvv.component_meter import ComponentMeter, ComponentMeterState
 from processors.dvv.components import COMPONENTS, OWN_LAG_S, ComponentPairs
 from processors.dvv.handover import Heritage
 from processors.dvv.level_filter import as_percent
-from processors.dvv.meter import Cadence, Reading
+from processors.dvv.reading import Cadence, Reading
 from processors.dvv.wavelets import Wavelets, longest_lag_s
 from processors.geometry import Geometry
 from processors.interferometry import window_spectra
 from processors.interferometry.spectra import band_frequencies
 from processors.succession import Succession
 
-_MOST_STATIONS = 6  # it bounds the cost
+MOST_STATIONS = 6  # it bounds the cost
 _BAND_HZ = (1.0, 40.0)  # at least: a station's own correlations do not depend on the layout
 _LEAST_CYCLES = 4  # in a window
 _RECENT_STEPS = 360  # kept to be set beside the array's changes
@@ -48,7 +48,7 @@ class Components:
         self._spectra: list[np.ndarray] = []  # [channel, frequency] of each window of the open step
         self._recent = np.zeros((0, 3))  # [step, (time, value, noise)]
         if leads:
-            self._choose(np.arange(min(len(plan.geometry), _MOST_STATIONS)))
+            self._choose(np.arange(min(len(plan.geometry), MOST_STATIONS)))
 
     def add(self, window: Window, kept: np.ndarray) -> None:
         """`kept` [station] is the verdict of the stack's gate."""
@@ -57,7 +57,7 @@ class Components:
                 return
             if not (found := np.flatnonzero(window.whole.all(axis=0))).size:
                 return
-            self._choose(found[np.linspace(0, len(found) - 1, min(len(found), _MOST_STATIONS)).round().astype(int)])
+            self._choose(found[np.linspace(0, len(found) - 1, min(len(found), MOST_STATIONS)).round().astype(int)])
         present = (window.whole[:, self.stations] & kept[self.stations]).T
         spectra = window_spectra(
             window.samples[:, self.stations].swapaxes(0, 1), window.rate_hz, self._band_hz, present
@@ -99,7 +99,7 @@ class Components:
         if earlier.meter is None or not kept.size:
             return None
         joining = np.setdiff1d(np.arange(len(succession.earlier) * self.leads), kept)
-        meter = self._choose(np.sort(np.append(kept, joining)[:_MOST_STATIONS]))
+        meter = self._choose(np.sort(np.append(kept, joining)[:MOST_STATIONS]))
         before = succession.earlier[self.stations]
         own = np.where(np.isin(before, earlier.stations), np.searchsorted(earlier.stations, before), -1)
         self._recent = earlier._recent + np.array([shift_ns / NS, 0, 0])

@@ -20,7 +20,7 @@ from monitor.alerts.lifecycle import OpenAlerts
 from monitor.config.plan import FEW_STATIONS, Sizing
 from monitor.config.setup import Setup
 from monitor.pipeline import dvv_points
-from monitor.pipeline.components import Components, ComponentsState
+from monitor.pipeline.components import MOST_STATIONS, Components, ComponentsState
 from monitor.pipeline.dvv_upgrade import SingleReferenceState, upgrade
 from monitor.pipeline.f0_change import Baselines, follow_f0
 from monitor.pipeline.hv import StationHv
@@ -33,8 +33,9 @@ from processors.dispersion import Pick
 from processors.dvv.detection import Change
 from processors.dvv.handover import hand_over
 from processors.dvv.level_filter import LevelFilter
-from processors.dvv.meter import Cadence, DvvMeter, MeterState, Reading
+from processors.dvv.meter import DvvMeter, MeterState
 from processors.dvv.pairs import PairSums, WatchedPairs
+from processors.dvv.reading import Cadence, Reading
 from processors.dvv.station_checks import StationChecks, StationChecksState
 from processors.dvv.wavelets import Wavelets, longest_lag_s
 from processors.interferometry import CrossSpectra
@@ -121,6 +122,10 @@ class DvvStage(Stage[DvvState]):
         pairs = self._plan.pairs if self._components.leads else self._pairs
         return replace(self._plan.sizing, watched_m=self._watched_m, watched=np.array([pairs.source, pairs.receiver]))
 
+    def can_serve(self, stations: int) -> bool:
+        """Whether there is a baseline that a table of so many could keep. A small site's would leave most unwatched."""
+        return self.is_learned and not (self._components.leads and stations > MOST_STATIONS)
+
     def direction_of(self, identifier: str) -> float:
         """The sign of the velocity change of which an alert tells; zero for another alert."""
         return self._ground.velocity.sign_of(identifier)
@@ -199,7 +204,7 @@ class DvvStage(Stage[DvvState]):
 
     def small_site(self) -> SmallSite | None:
         """None for an array."""
-        if not self._components.leads or (meter := self._components.meter) is None:
+        if not self._components.leads or (meter := self._components.meter) is None or len(self._names) > FEW_STATIONS:
             return None
         slots = self._setup.channels.slots.values()
         return {

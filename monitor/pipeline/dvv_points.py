@@ -8,7 +8,8 @@ from acquisition.packet import NS
 from monitor.alerts.ground import NO_MATCH
 from monitor.store.points import Point, point
 from processors.dvv.level_filter import DAY_S, HOUR_S, as_percent
-from processors.dvv.meter import DvvMeter, Reading
+from processors.dvv.meter import DvvMeter
+from processors.dvv.reading import Reading
 
 HELD = "the noise has changed enough to explain it"
 _UNSURE = "it is far from the last level, and not yet confirmed"

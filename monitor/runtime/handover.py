@@ -62,6 +62,8 @@ def succeed(
     pipeline, names = engine.pipeline, channels.names
     if afresh := pipeline.take_over(earlier.pipeline, succession, shift_ns or 0):
         log.warning("The array's band has changed, so these start afresh: %s", ", ".join(s.title for s in afresh))
+    elif earlier.pipeline.dvv.is_learned and not pipeline.dvv.is_learned:
+        log.warning("The dv/v baseline does not fit this table, and starts afresh")
     elif joining := [name for name, at in zip(names, succession.earlier) if at < 0]:
         log.info("New, moved or replaced: %s. Their pairs begin anew, and the others carry on", ", ".join(joining))
     engine.add(list(pipeline.placement.start_afresh(pipeline.end_ns or 0)))
@@ -93,7 +95,7 @@ def with_successor(earlier: Engine, rival: str, packet: Packet) -> Engine:
 def _held_sizing(earlier: Engine, succession: Succession) -> Sizing | None:
     """None unless there is a baseline to keep."""
     sizing = earlier.pipeline.dvv.sizing
-    if not earlier.pipeline.dvv.is_learned or sizing.watched is None:
+    if not earlier.pipeline.dvv.can_serve(len(succession.earlier)) or sizing.watched is None:
         return None
     watched = succession.later[sizing.watched]
     watched = watched[:, (watched >= 0).all(axis=0)]

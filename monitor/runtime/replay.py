@@ -73,7 +73,7 @@ def replay(
     task = f"{archive.digest()} {site.model_dump_json()} {site.stations and site.stations.read_bytes()!r}"
     task = hashlib.sha256(task.encode()).hexdigest()
     with open_outputs(site, "replay", task) as outputs:
-        WeatherFeed(site, outputs)
+        WeatherFeed(site, outputs).close()
         engine, saves = Engine(site, plan, channels, outputs), Interval(_SAVE_S, at_once=False)
         if (state := checkpoint.load(outputs.store, checkpoint.REPLAY)) is not None:
             engine.pipeline.restore(state["pipeline"])

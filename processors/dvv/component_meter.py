@@ -9,9 +9,10 @@ from processors.dvv.candidate import Step
 from processors.dvv.components import ComponentPairs
 from processors.dvv.detection import Criteria
 from processors.dvv.handover import Heritage, hand_over
-from processors.dvv.meter import Cadence, DvvMeter, MeterState, Reading
+from processors.dvv.meter import DvvMeter, MeterState
 from processors.dvv.noise_field import describe_step
 from processors.dvv.pairs import PairSums, SumsState
+from processors.dvv.reading import Cadence, Reading
 from processors.dvv.wavelets import Wavelets
 from processors.succession import Succession
 

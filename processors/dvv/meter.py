@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Container, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import reduce
 from operator import add
 from typing import NotRequired, TypedDict
@@ -10,13 +10,14 @@ from typing import NotRequired, TypedDict
 import numpy as np
 
 from processors.dvv.candidate import Candidate, CandidateState, Step
-from processors.dvv.detection import Change, ChangeDetector, Criteria, DetectorState
+from processors.dvv.detection import ChangeDetector, Criteria, DetectorState
 from processors.dvv.level_filter import Estimate, FilterState, LevelFilter, Observation, combine
 from processors.dvv.library import LibraryState, Recording, ReferenceLibrary
 from processors.dvv.machine_lines import Bridged, find_lines, without_lines
 from processors.dvv.mwcs import moving_windows
-from processors.dvv.noise_field import NoiseField, describe_step, noise_field, unknown_noise
+from processors.dvv.noise_field import describe_step, noise_field, unknown_noise
 from processors.dvv.pairs import PairSums, SumsState, WatchedPairs
+from processors.dvv.reading import REFERENCE_STACKS, Cadence, Reading
 from processors.dvv.running_means import RunningMeans
 from processors.dvv.series import Series
 from processors.dvv.source_variation import window_stride
@@ -24,7 +25,6 @@ from processors.dvv.step_reader import StepReader, StepReaderState, StepReading
 from processors.dvv.wavelets import Wavelets
 
 _BASELINE_PARTS = 6  # a stack each, by default
-_CANDIDATE_STACKS = 3  # a reference's own variance is then a third of a stack's
 # Noise is new if it leaves this much more misfit than the baseline's own, or lies this far from every reference's.
 # With these, the simulated street's day takes four to six references.
 _NOVEL_MISFIT, _NOVEL_NOISE = 0.1, 0.5
@@ -34,38 +34,6 @@ _FOLDS = 5
 _CONVERGED_SIMILARITY, _CONVERGED_PERCENT, _CONVERGED_SHARE = 0.3, 1.5, 0.8
 _WANTED_ERROR = 0.1  # percent, of a stated reading: a third of the usual threshold
 _RECOGNISED = 0.7  # similarity at which a stack is taken to be of the baseline's noise
-
-
-@dataclass(frozen=True)
-class Cadence:
-    step_s: float
-    step_windows: int
-    stack_steps: int
-    baseline_steps: int
-    longest_stack_steps: int = 0  # a stated reading may span so many, if one stack scatters too much
-    reference_stacks: int = _CANDIDATE_STACKS
-
-    @property
-    def stack_s(self) -> float:
-        return self.stack_steps * self.step_s
-
-
-@dataclass(frozen=True, eq=False)
-class Reading:
-    """Of the rolling stack. Values are 100 ln(1 + dv/v)."""
-
-    stack: PairSums
-    noise: NoiseField
-    noise_distance: float  # from the baseline's
-    similarity: float  # amplitude of the baseline's waveform at the tracked stretch, over what is usual
-    similarity_error: float
-    change: Change | None = None  # found at this step
-    is_moving: bool = False  # the step matches far from the tracked stretch
-    estimate: Estimate | None = None  # [series] against the baseline; None if no reference is matched
-    sensitivity: float | None = None  # the smallest step that would be found; None if the estimate is not trusted
-    reference: int = 0  # on which it mostly rests
-    step: Estimate | None = None  # [series] of the last step alone, with its noise, if that is usable
-    is_renewed: bool = False  # the baseline has been recorded anew at this step
 
 
 class MeterState(TypedDict):
@@ -106,7 +74,7 @@ class DvvMeter:
         """A change is suspected. A suspicion that lingers is of something too small to blur a stack."""
         if self.detector is None or not self._usable(self._ring):
             return False
-        return 0 <= self.detector.suspected_s < _CANDIDATE_STACKS * self._cadence.stack_s
+        return 0 <= self.detector.suspected_s < REFERENCE_STACKS * self._cadence.stack_s
 
     def add(
         self, step: int, time_s: float, block: PairSums, level_db: np.ndarray, spectra: np.ndarray | None
@@ -311,7 +279,7 @@ class DvvMeter:
         )
 
     def _add_to_candidate(self, step: Step, read: StepReading | None, level: LevelFilter) -> None:
-        stacks = _CANDIDATE_STACKS if self.is_renewing else self._cadence.reference_stacks
+        stacks = REFERENCE_STACKS if self.is_renewing else self._cadence.reference_stacks
         candidate, library, steps = self._candidate, self.library, stacks * self._cadence.stack_steps
         candidate.add(step, self._stride(steps), steps, min(stacks, _BASELINE_PARTS))
         level.record_candidate(len(candidate))

@@ -11,10 +11,10 @@ from scipy import fft, sparse
 from processors.dvv.reference import Reference
 from processors.dvv.wavelets import Wavelets
 from processors.peaks import refine
+from processors.robust import robust_std
 
 RANGE = (float(np.log(0.35)), float(np.log(1.45)))  # dv/v from -65 to +45%
 _SAMPLES_PER_CYCLE = 3.0  # at the latest cell
-_MAD_TO_SIGMA = 1.4826
 _MOST_PAIRS = 256  # more add nothing to so coarse a search
 
 
@@ -59,7 +59,7 @@ class StretchSearch:
         at = np.asarray(matches.argmax())
         chance = np.sqrt(template[-1].real @ ((counts > 0) / np.maximum(counts, 1)) / 2) / full
         if self._are_few:
-            chance = max(chance, _MAD_TO_SIGMA * np.median(np.abs(matches)))
+            chance = max(chance, robust_std(matches))
         return Match(float((self._shifts[0] + refine(matches, at)) * self._step), float(matches[at]), float(chance))
 
 

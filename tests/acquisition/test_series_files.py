@@ -119,6 +119,6 @@ def test_weather_messages():
     assert parse_weather_message("weather/rain_mm", b"0.2", 1.7e9) == (1.7e9, {"rain_mm": 0.2})
     body = b'{"time": "2024-03-13", "temperature_c": -3, "humidity": 80}'
     assert parse_weather_message("weather/roof", body, 1.7e9) == (MARCH_13_S, {"temperature_c": -3})
-    for bad in (b"\xff", b"12", b'{"rain_mm": "wet"}', b'{"rain_mm": NaN}', b'{"rain_mm": 1, "time": []}'):
+    for bad in (b"\xff", b"12", b'{"rain_mm": "wet"}', b'{"rain_mm": NaN}', b'{"rain_mm": 1, "time": "9999-01-01"}'):
         with pytest.raises(ValueError):
             parse_weather_message("weather/roof", bad, 1.7e9)

@@ -210,9 +210,9 @@ def test_a_small_sites_page_shows_its_weather_and_no_survey(browser, data, tmp_p
     (tmp_path / "site.toml").write_text('stations = "stations.csv"\n[[weather]]\npath = "weather.csv"\n')
     recording = data / "wghs/c50/UT.STN19.WGHS_C50.miniseed"
     groundhum("replay", recording, "--config", tmp_path / "site.toml", "--out", tmp_path / "out")
-    with viewed(tmp_path / "out", tmp_path) as url, opened(browser, url, "phone") as page:
+    with serving(tmp_path, "view", tmp_path / "out") as server, opened(browser, server.url, "phone") as page:
         expect(page.locator("#headline")).to_contain_text("The monitoring is")
         expect(page.locator("#weather")).to_be_visible()
         expect(page.locator("#dispersion")).to_be_hidden()
-        page.wait_for_function("document.getElementById('weather').dataset.drawn")
+        expect(page.locator("#weather")).to_have_attribute("data-drawn", re.compile(r"\d"))
         assert page.locator("#quantity option").all_inner_texts() == ["Temperature (°C)", "Rain (mm)"]
