@@ -170,12 +170,13 @@ def _band_of(geometry: Geometry, longest_pair_m: float) -> tuple[float, float]:
     """From the slowest ground at the longest wavelength to the fastest at the shortest."""
     if not longest_pair_m:
         return _ONE_STATION_HZ
-    if len(geometry) == 2:  # a pair resolves no wavelength: its band reaches to waves about as long as it is
+    if len(geometry) <= FEW_STATIONS:  # they resolve no wavelength, so the band reaches to waves as long as a pair
         low_hz, high_hz = _ONE_STATION_HZ
         return min(low_hz, _FAST_M_S / 2 / longest_pair_m), float(
             np.clip(_SOIL_M_S / longest_pair_m, high_hz, _CITY_NOISE_TOP_HZ)
         )
     longest_m, shortest_m = 2 * np.pi / np.array(trusted_wavenumbers(geometry))
+    shortest_m = shortest_m if shortest_m > 0 else math.inf  # a short, uneven line resolves none
     longest_m *= longest_pair_m / geometry.aperture_m
     small_array_hz = 4 * _SOIL_M_S / max(longest_m, longest_pair_m / 3)
     high_hz = min(_FAST_M_S / min(shortest_m, 2 * geometry.spacing_m), max(_CITY_NOISE_TOP_HZ, small_array_hz))

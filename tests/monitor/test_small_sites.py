@@ -150,3 +150,14 @@ def test_an_hv_peak_that_moves_for_good_is_one_alert_and_a_short_excursion_none(
     (alert,) = [p for p in firings(points) if p.tags["kind"] == "f0_change"]
     assert re.search(r"fallen by 1[3-7]%, from [34]\.\d+ to 3\.[34]", alert.fields["message"])
     assert alert.time_ns > START_NS + 120 * 30 * NS
+
+
+@pytest.mark.parametrize("seed", range(18))
+def test_any_few_stations_get_a_plan_that_runs(seed):
+    """Nearly in line and unevenly spaced. Up to three may be kilometres apart."""
+    random, count = np.random.default_rng(seed), 2 + seed % 3
+    places_m = random.random((count, 2)) * [1, 0.05] * 10 ** random.uniform(0.5, 3.7 if count < 4 else 2.5)
+    stations = [Station(f"XX.S{at}", *place) for at, place in enumerate(places_m.tolist())]
+    rows = random.standard_normal((count, 36_000)).astype(np.float32)
+    packets = [Packet(f"{one.name}..HHZ", START_NS, 100, row) for one, row in zip(stations, rows)]
+    assert wireless.replayed(packets, stations)["gather"]
