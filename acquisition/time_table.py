@@ -19,6 +19,8 @@ _DATE = re.compile(
     rf"(\d{{1,4}})([-/.]) ?(\d\d?)\2 ?(\d{{1,4}})\.?(?:[T ]+({_CLOCK}) ?([AP]M)? ?(Z|UTC|[+-][\d:]+)?)?", re.I
 )
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0\d|1[0-2])[0-3]\d(T\d{4,6}Z?)?")
+_COMPACT_TIME = re.compile(r"((?:19|20)\d\d(?:0\d|1[0-2])[0-3]\d)([0-2]\d(?:[0-5]\d){0,2})")
+MISSING = (-99, -99.9, -999, -999.9, -9999, 9999)  # as loggers write it
 _YEAR_S, _SPREADSHEET_DAYS = 365.2425 * 86400, 25569  # a spreadsheet's number for 1 January 1970
 _FURTHEST_S = 5e9  # from 1970, which keeps a time in nanoseconds within 64 bits
 _MOST_BYTES = 2**29
@@ -52,9 +54,10 @@ def _is_date(cell: str) -> bool:
 
 
 def _with_clock(cells: list[str]) -> list[str]:
-    """A time of day in a cell of its own joins the date before it."""
+    """A time of day in a cell of its own joins the date beside it."""
     for at in range(len(cells) - 1):
-        if ":" in cells[at + 1] and ":" not in cells[at] and _DATE.fullmatch(joined := " ".join(cells[at : at + 2])):
+        date, clock = sorted(cells[at : at + 2], key=lambda cell: ":" in cell)
+        if ":" in clock and ":" not in date and _DATE.fullmatch(joined := f"{date} {clock}"):
             return [*cells[:at], joined, *cells[at + 2 :]]
     return cells
 
@@ -86,8 +89,11 @@ def _table(
     def cells_at(at: int) -> list[tuple[int, str]]:
         return [(line, cells[at] if at < len(cells) else "") for line, cells in body]
 
+    times_s = _times_s(cells_at(time_at))
+    if "pairs" not in places and 3 * len(np.unique(times_s)) < len(times_s):
+        raise ValueError("most of its times repeat; give date and time together, like 2026-03-31T14:00:00Z")
     return TimeTable(
-        _times_s(cells_at(time_at)),
+        times_s,
         {name: _numbers(cells_at(at), name) for name, at in places.items() if name not in words},
         {name: [cell for _, cell in cells_at(at)] for name, at in places.items() if name in words},
         {name: titles[at] for name, at in places.items() if titles},
@@ -105,19 +111,23 @@ def _numbers(cells: list[tuple[int, str]], name: str) -> np.ndarray:
     values = np.full(len(cells), np.nan)
     for at, (line, cell) in enumerate(cells):
         if (value := parse_number(cell.removesuffix("%").strip())) is not None:
-            values[at] = value
+            values[at] = np.nan if value in MISSING else value
+        elif cell.casefold() in ("t", "tr", "trace"):  # of rain
+            values[at] = 0
         elif not _NOTHING.fullmatch(cell):
             raise ValueError(f"line {line}: {name} must be a number, not {cell[:40]!r}")
     return values
 
 
 def _times_s(cells: list[tuple[int, str]]) -> np.ndarray:
+    if all(_COMPACT_TIME.fullmatch(cell) for _, cell in cells):  # one alone could be Unix time
+        cells = [(line, f"{cell[:8]}T{cell[8:]:0<6}") for line, cell in cells]
     dates = [_DATE.fullmatch(cell) for _, cell in cells]
     is_day_first = _is_day_first([(line, date) for (line, _), date in zip(cells, dates) if date and len(date[1]) < 4])
     times_s = np.empty(len(cells))
     for at, ((line, cell), date) in enumerate(zip(cells, dates)):
         try:
-            times_s[at] = time_of(_in_iso(date, is_day_first) if date else cell)
+            times_s[at] = _time_of_date(date, is_day_first) if date else time_of(cell)
         except ValueError:
             raise ValueError(f"line {line}: {cell[:40]!r} is no time; write it like 2026-03-31T14:00:00Z") from None
     return times_s
@@ -133,7 +143,7 @@ def _is_day_first(dates: list[tuple[int, re.Match[str]]]) -> bool:
     )
 
 
-def _in_iso(date: re.Match[str], is_day_first: bool) -> str:
+def _time_of_date(date: re.Match[str], is_day_first: bool) -> float:
     first, _, second, third, clock, half, zone = date.groups()
     year, month, day = (
         (first, second, third) if len(first) == 4 else (third, *(first, second)[:: -1 if is_day_first else 1])
@@ -142,7 +152,9 @@ def _in_iso(date: re.Match[str], is_day_first: bool) -> str:
         raise ValueError(year)
     hour, _, rest = (clock or "0:00").partition(":")
     hours = int(hour) % 12 + 12 * (half.upper() == "PM") if half else int(hour)
-    return f"{year}-{month:0>2}-{day:0>2}T{hours:02}:{rest}{zone if zone and zone[0] in '+-' else ''}"
+    days, hours = (1, 0) if hours == 24 else (0, hours)
+    offset = zone if zone and zone[0] in "+-" else ""
+    return time_of(f"{year}-{month:0>2}-{day:0>2}T{hours:02}:{rest}{offset}") + 86400 * days
 
 
 def time_of(cell: str) -> float:

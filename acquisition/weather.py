@@ -9,23 +9,23 @@ import numpy as np
 
 from acquisition.errors import InputError
 from acquisition.headings import find_columns
-from acquisition.time_table import TimeTable, read_time_table, time_of
+from acquisition.time_table import MISSING, TimeTable, read_time_table, time_of
 
 Readings = dict[str, tuple[np.ndarray, np.ndarray]]  # by quantity: rising times in seconds, and values
 
+_OTHER = r"(?!\w*(rate|prob|flag|intens|max|(?<!\d)min|qual|cum|dew|batt|panel))"
 COLUMNS = {
-    "temperature_c": r"(air|mean|avg)?temp\w*|t(avg|mean|air)|기온\w*",
-    "rain_mm": r"(rain|precip|prcp|ppt)\w*|강수량\w*",
-    "water_level_m": r"(ground)?water(level|table|height)\w*|(level|stage|head)(m|cm|mm|ft)?|수위\w*",
+    "temperature_c": _OTHER + r"((air|mean|avg|soil|ground)?temp\w*|t(avg|mean|air)|기온\w*)",
+    "rain_mm": _OTHER + r"((total|daily|hourly)?(rain|precip|prcp|ppt)\w*|강수량\w*)",
+    "water_level_m": _OTHER + r"((ground)?water(level|table|height)\w*|(level|stage|head)((m|cm|ft)\w*)?|수위\w*)",
 }
-# By the last word of a heading: the factor, and then the offset.
+# By a word of a heading: the factor, and then the offset.
 _UNITS: dict[str, Mapping[str, tuple[float, float]]] = {
     "temperature_c": {"f|degf|fahrenheit": (5 / 9, -160 / 9), "k|kelvin": (1, -273.15)},
-    "rain_mm": {"in|inch|inches": (25.4, 0), "cm": (10, 0), "m": (1000, 0)},
-    "water_level_m": {"cm": (0.01, 0), "mm": (0.001, 0), "ft|feet": (0.3048, 0)},
+    "rain_mm": {"in|inch|inches": (25.4, 0), "cm": (10, 0), "m": (1000, 0), "mm": (1, 0)},
+    "water_level_m": {"m": (1, 0), "cm": (0.01, 0), "mm": (0.001, 0), "ft|feet": (0.3048, 0)},
 }
 _POSSIBLE = {"temperature_c": (-90, 90), "rain_mm": (0, 2000), "water_level_m": (-900, 9000)}
-_MISSING = (-99, -99.9, -999, -999.9, -9999, 9999)  # as loggers write it
 
 
 def read_weather_file(path: Path) -> Readings:
@@ -38,7 +38,7 @@ def weather_in(table: TimeTable, path: Path) -> Readings:
     readings = {}
     for name in [name for name in COLUMNS if name in table.columns]:
         raw = table.columns[name]
-        values = _converted(np.where(np.isin(raw, _MISSING), np.nan, raw), name, table.headings[name])
+        values = _converted(raw.clip(min=0) if name == "rain_mm" else raw, name, table.headings[name])
         if (wrong := np.flatnonzero((values < _POSSIBLE[name][0]) | (values > _POSSIBLE[name][1]))).size:
             where = f"{path}: line {table.lines[wrong[0]]}"
             raise InputError(f"{where}: {raw[wrong[0]]:g} is impossible as {name}; put the unit in the heading")
@@ -54,10 +54,10 @@ def parse_weather_message(topic: str, payload: bytes, now_s: float) -> tuple[flo
     body = body if isinstance(body, dict) else {topic.rpartition("/")[2]: body}
     values, keys = {}, list(body)
     for name, at in find_columns(keys, COLUMNS).items():
-        if (value := body[key := keys[at]]) is not None and value not in _MISSING:
+        if (value := body[key := keys[at]]) is not None and value not in MISSING:
             if isinstance(value, bool) or not isinstance(value, int | float):
                 raise ValueError(f"{key} must be a number")
-            values[name] = float(_converted(np.clip(value, -1e9, 1e9), name, key.casefold()))
+            values[name] = float(_converted(np.clip(value, -1e9, 1e9), name, key))
             if not _POSSIBLE[name][0] <= values[name] <= _POSSIBLE[name][1]:
                 raise ValueError(f"{value} is impossible as {name}")
     if not values:
@@ -67,6 +67,8 @@ def parse_weather_message(topic: str, payload: bytes, now_s: float) -> tuple[flo
 
 
 def _converted(values: np.ndarray, name: str, heading: str) -> np.ndarray:
-    unit = re.findall(r"[a-z]+", heading)[1:][-1:]
-    factor, offset = next((one for form, one in _UNITS[name].items() if unit and re.fullmatch(form, unit[0])), (1, 0))
+    words = re.findall(r"[a-z]+", heading.casefold())
+    words += re.findall(r"^(?:temp(?:erature)?|rain(?:fall)?|precip|level|stage)([a-z]+)$", words[0] if words else "")
+    found = (unit for word in words[:0:-1] for form, unit in _UNITS[name].items() if re.fullmatch(form, word))
+    factor, offset = next(found, (1, 0))
     return values * factor + offset

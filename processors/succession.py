@@ -21,11 +21,11 @@ class PairMap:
 
     def sums(self, sums: np.ndarray) -> np.ndarray:
         """[frequency, pair] from the earlier ones; zero for a new pair."""
-        taken = sums.take(self.earlier, axis=1) * (self.earlier >= 0)
+        taken = np.pad(sums, ((0, 0), (0, 1))).take(self.earlier, axis=1)
         return np.where(self.is_reversed, taken.conj(), taken)
 
     def counts(self, counts: np.ndarray) -> np.ndarray:
-        return np.asarray(counts[self.earlier] * (self.earlier >= 0))
+        return np.pad(counts, (0, 1))[self.earlier]
 
 
 @dataclass(frozen=True, eq=False)

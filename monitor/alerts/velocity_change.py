@@ -54,23 +54,26 @@ class VelocityAlerts:
         """After each usable reading, with the change that it has shown, if any."""
         now, now_s = level.departure(), time_ns / NS
         is_due = not level.is_first_day and self._seasons.add(now_s, now)
-        undone = [one for one in self._followed if change and one.is_undone_by(change, now, now_s, self._settings)]
+        opposed = [one for one in self._followed if change and one.is_opposed_by(change, now_s, self._stack_s)]
+        undone = [one for one in opposed if one.is_undone(now, self._settings)]
         for one in list(self._followed):
-            one.back_s = (one.back_s or now_s) if one.is_back(now, self._settings) else None
+            one.note(now, now_s, self._settings)
             # What came after a change that is now undone is undone with it.
             overtaken = any(other.series == one.series and other.since_s <= one.since_s for other in undone)
             if overtaken or (one.back_s is not None and (change is not None or now_s - one.back_s >= _BACK_S)):
-                self._seasons.note_alert(one.since_s, now_s)
+                self._seasons.note_passed(one.series, one.since_s, now_s)
                 yield from self._close(one, "has passed: the velocity is back at or beyond its earlier level", time_ns)
             elif is_due and one.back_s is None:
                 allowed = self._seasons.allowance(one.series, one.sign, one.since_s, now_s)
                 if one.has_faded(now, now_s, allowed, self._settings):
-                    self._seasons.note_alert(0.0, now_s)  # the ground is at a new level, and that has been told
+                    self._seasons.note_settled(one.series, one.sign, now_s)
                     yield from self._close(one, "can no longer be told from the site's seasons", time_ns)
         if change is not None:
             yield from self._tell_of_detected(change, level, bool(undone), describe, time_ns)
         if is_due and (slow := self._slow_change(level, now_s)) is not None:
             yield from self._tell(slow, now, describe, time_ns + 2)
+        if is_due:
+            yield from self._tell_of_sum(now, describe, time_ns + 3)
 
     def least_told_percent(self, now_s: float) -> float:
         """The fall within a stack that the site's history has shown to be usual."""
@@ -99,6 +102,7 @@ class VelocityAlerts:
                 since_s=one.since_s + shift_s,
                 grown_s=one.grown_s + shift_s,
                 back_s=None,
+                furthest_s=one.furthest_s + shift_s,
             )
             for one in earlier._followed
         ]
@@ -116,13 +120,31 @@ class VelocityAlerts:
     ) -> Iterator[Point]:
         # A change is booked in all series at once, so a place that has fallen must be told of now or never.
         now, now_s, worst = level.departure(), time_ns / NS, self._worst_place(change)
-        if not is_return and self._is_wanted(change, level) and self._is_unusual(change, level, now_s):
-            yield from self._tell(change, now, describe, time_ns)
-            if change.size.value[change.series] < 0:
-                return
         local = None if worst is None else replace(change, series=worst)
-        if local is not None and self._is_wanted(local, level) and self._is_unusual(local, level, now_s):
-            yield from self._tell(local, now, describe, time_ns + 1)
+        for at, found in enumerate([None if is_return else change, local]):
+            if found is None or not self._is_wanted(found, level):
+                continue
+            began_s = self._seasons.began_s(found, float(now.value[found.series]), now_s, level.began_s)
+            size = float(found.size.value[found.series])
+            allowed = self._seasons.allowance(found.series, size, began_s, now_s)
+            if -size > self._most_usual or np.sign(size) * (size - allowed.explained) > allowed.usual:
+                yield from self._tell(replace(found, since_s=min(began_s, found.since_s)), now, describe, time_ns + at)
+                if size < 0:
+                    return
+
+    def _tell_of_sum(self, now: Estimate, describe: Callable[[Change], str], time_ns: int) -> Iterator[Point]:
+        """Falls that were told one by one are as grave as their sum."""
+        falls = [one for one in self._followed if one.sign < 0 and not one.series]
+        told = [alert.severity for alert in self._alerts.find(KIND) if any(alert.id == one.id for one in falls)]
+        if not told:
+            return
+        first, is_array = falls[0], np.arange(len(now.value)) == 0
+        size = Estimate(is_array * -first.left(now), np.where(is_array, np.hypot(first.error, now.error[0]), np.inf))
+        whole = Change(0, size, first.since_s, sudden=False)
+        severity = self._severity(min(size.value[0] + SIGMAS * size.error[0], 0), whole)
+        if SEVERITIES.index(severity) > max(map(SEVERITIES.index, told)):
+            first.told = float(size.value[0])
+            yield from self._alerts.worsen(first.id, self._message(whole, describe, time_ns / NS), time_ns, severity)
 
     def _slow_change(self, level: LevelFilter, now_s: float) -> Change | None:
         now = level.departure()
@@ -131,7 +153,9 @@ class VelocityAlerts:
             followers = np.r_[one.series, self._places]
             told_s[followers] = np.maximum(told_s[followers], one.grown_s)
         for slow in self._seasons.find(now, told_s, self._most_usual):
-            is_return = any(one.series == slow.series and one.is_opposed_by(slow, now_s) for one in self._followed)
+            is_return = any(
+                one.series == slow.series and one.is_opposed_by(slow, now_s, self._stack_s) for one in self._followed
+            )
             if not is_return and self._is_wanted(slow, level):
                 return slow
         return None
@@ -140,12 +164,6 @@ class VelocityAlerts:
         self._followed.remove(one)
         what = f"The {'rise' if one.sign > 0 else 'fall'} of {abs(as_percent(one.told)):.2f}%"
         return self._alerts.close(one.id, f"{what} {why}.", time_ns)
-
-    def _is_unusual(self, change: Change, level: LevelFilter, now_s: float) -> bool:
-        size = float(change.size.value[change.series])
-        began_s = self._seasons.began_s(change, float(level.departure().value[change.series]), now_s, level.began_s)
-        allowed = self._seasons.allowance(change.series, size, began_s, now_s)
-        return bool(-size > self._most_usual or np.sign(size) * (size - allowed.explained) > allowed.usual)
 
     def _worst_place(self, change: Change) -> int | None:
         """The one that has fallen most, if that stands out from the array and passes the local threshold."""
@@ -164,6 +182,10 @@ class VelocityAlerts:
         least = threshold(self._settings, series) if change.sudden else self._settings.slow_threshold_percent
         is_beyond = abs(end) > max(0.999 * least, SIGMAS * now.error[series])
         if change.size.value[series] < 0:  # unless it ends a rise that was not told of
+            if (before := self._seasons.level_before(series, change.since_s)) is not None:
+                return not change.sudden or bool(
+                    before - now.value[series] > min(least, -change.size.value[series] / 4)
+                )
             return bool(self._settings.direction == "both" or is_beyond or end - change.size.value[series] < least)
         return bool(self._settings.direction == "both" and is_beyond and end > 0)
 

@@ -25,6 +25,7 @@ from processors.robust import robust_std
 from processors.seasons.weather import Weather
 
 _SHORTEST_S = 300.0  # a stack: closer readings overlap, and are averaged
+_DENSEST = 0.1  # of the intervals: where they vary, the densest readings set the pace
 _SCATTER_READINGS, _FIRST_READINGS = 200, 30
 _LEAST_ERROR = 0.002  # percent; for a series that has been rounded or smoothed flat
 _MOST_ERROR_RATIO = 10.0
@@ -78,7 +79,7 @@ def readings_of(series: DvvSeries) -> Readings:
     stated = np.where(series.error_percent > 0, series.error_percent, np.nan)
     usual = np.nanmedian(stated) if np.isfinite(stated).any() else 1.0
     relative = np.nan_to_num(stated / usual, nan=1).clip(1 / 2, _MOST_ERROR_RATIO)
-    interval_s = max(float(np.median(np.diff(times_s))), series.stack_s, _SHORTEST_S)
+    interval_s = max(float(np.quantile(np.diff(times_s), _DENSEST, method="lower")), series.stack_s, _SHORTEST_S)
     _, group, counts = np.unique(
         np.floor((times_s - times_s[0]) / interval_s + 0.5), return_inverse=True, return_counts=True
     )
@@ -103,7 +104,7 @@ class Rules:
     def __init__(self, readings: Readings, settings: AlertSettings, weather: Weather) -> None:
         self._interval_s, self._taken, self._zero = readings.interval_s, 0, float(readings.values[0])
         criteria = settings.criteria
-        if self._interval_s > DAY_S / 4:  # such readings cannot show a daily cycle
+        if np.median(np.diff(readings.times_s, prepend=0)) > DAY_S / 4:  # such readings cannot show a daily cycle
             criteria = replace(criteria, daily_cycle_percent=0)
         start_s = float(readings.times_s[0]) - self._interval_s
         self._level = LevelFilter(start_s, readings.errors[:1], criteria.daily_cycle_percent)

@@ -1,6 +1,7 @@
 """Closes a live monitor's deployment, and opens the next."""
 
 import logging
+import time
 
 from monitor.alerts.lifecycle import OpenAlerts, read_alerts
 from monitor.results.summary import write_summary
@@ -8,7 +9,7 @@ from monitor.runtime import checkpoint
 from monitor.runtime.engine import Engine
 from monitor.store.deployments import DEPLOYMENTS, ClosedDeployment, copy_present, read_deployments
 from monitor.store.documents import PRODUCT_RESULTS, PROFILE, RESULTS, STACKS, WAVEFORMS
-from monitor.store.reference import REFERENCE
+from monitor.store.reference import clear_reference
 from monitor.store.store import Store
 
 log = logging.getLogger(__name__)
@@ -45,7 +46,8 @@ def open_deployment(
     if earlier is None or closed is None:
         return None
     earlier.add(list(earlier.pipeline.alerts.dismiss(CLOSED, earlier.pipeline.end_ns or 0)))
-    store.remove(*RESULTS.values(), *STACKS.values(), WAVEFORMS, PROFILE, PRODUCT_RESULTS, REFERENCE)
+    store.remove(*RESULTS.values(), *STACKS.values(), WAVEFORMS, PROFILE, PRODUCT_RESULTS)
+    clear_reference(store, time.time_ns())
     engine = Engine(earlier.site, earlier.plan, earlier.channels, earlier.outputs, is_live=True)
     engine.aligner.begin_at(from_ns - engine.plan.grid.length_ns + 1)
     for packet in earlier.aligner.held:

@@ -26,6 +26,7 @@ from monitor.store.documents import (
     Scope,
 )
 from monitor.store.points import Point
+from monitor.store.reference import clear_reference
 from processors.survey_assessment import Assessment
 
 log = logging.getLogger(__name__)
@@ -52,6 +53,8 @@ class Engine:
         self.outputs.add([self.aliases.applied(point) for point in points] if self.aliases.told_as else points)
         for point in points:
             self.checkpoint_needed |= point.measurement in ("alert", "baseline")
+            if point.measurement == "baseline" and "renewed" not in point.fields:
+                clear_reference(self.outputs.store, time.time_ns())
 
     def finish_step(self) -> None:
         """Give the results of the open step, which no more data will complete."""

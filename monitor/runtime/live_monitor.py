@@ -33,7 +33,7 @@ from monitor.runtime.watchdog import Watchdog
 from monitor.runtime.weather_feed import WeatherFeed
 from monitor.store.deployments import move_start, read_deployments, withdraw_request
 from monitor.store.documents import ORIGINS, RESET_REQUEST
-from monitor.store.reference import REFERENCE
+from monitor.store.reference import clear_reference
 from monitor.store.retention import thin
 
 log = logging.getLogger(__name__)
@@ -281,7 +281,7 @@ class LiveMonitor:
                 engine.pipeline.dvv.renew()
             else:
                 engine.add(list(engine.pipeline.dvv.reset(engine.pipeline.end_ns or 0)))
-                store.remove(REFERENCE)
+                clear_reference(store, time.time_ns())
             checkpoint.save(engine, self.positions, self.intake.state(), None)
             store.put(RESET_REQUEST, request | {"done": True})
         log.info("The baseline is being learned anew")

@@ -8,7 +8,6 @@ from pathlib import Path
 from acquisition.errors import InputError
 from acquisition.stations import read_stations
 from acquisition.stations.station import Station
-from acquisition.weather import read_weather_file
 from monitor.config.plan import make_plan
 from monitor.config.settings import Site
 from monitor.outputs.sinks.registry import SINKS
@@ -52,7 +51,8 @@ class SiteFiles:
             for source in site.source:
                 source.source([station.name for station in stations], None)
             for weather in site.weather:
-                read_weather_file(weather.path) if weather.path else weather.broker()
+                if weather.url is not None:
+                    weather.broker()
             for sink in [sink for kind in SINKS if kind.live_only for sink in kind.open_all(site)]:
                 sink.close()
             if rates_hz:

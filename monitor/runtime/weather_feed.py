@@ -28,13 +28,14 @@ _MOST_WAITING = 10_000  # messages
 
 class WeatherFeed:
     def __init__(self, site: Site, outputs: Outputs, listens: bool = False) -> None:
-        """A file that cannot be read at the start is an error. Later it is a complaint, and the monitor carries on."""
+        """To a live monitor, which `listens`, a file that cannot be read is only a complaint."""
         self._outputs, self._stop = outputs, threading.Event()
         self._stamps: dict[Path, object] = {one.path: None for one in site.weather if one.path is not None}
         self._complaints: dict[str, str] = {}
         self._messages: queue.Queue[tuple[float, dict[str, float]]] = queue.Queue(_MOST_WAITING)
-        for path in self._stamps:
+        for path in () if listens else self._stamps:
             self._read(path)
+        self.poll()
         self._threads = [
             threading.Thread(target=event_loop.run, args=(self._listen(one.broker(), one.topic, session),), daemon=True)
             for at, one in enumerate(site.weather, 1)

@@ -32,7 +32,8 @@ class Allowance:
 
 class SeasonsState(TypedDict):
     history: HistoryState
-    alerted_s: list[tuple[float, float]]
+    passed_s: list[tuple[float, float, bool]]
+    settled_s: np.ndarray
 
 
 class Seasons:
@@ -41,7 +42,8 @@ class Seasons:
         self._criteria, self._interval_s, self._weather = criteria, interval_s, weather
         self._watched = np.r_[0, places]
         self.history = History(int(self._watched.max()) + 1, interval_s)
-        self._alerted_s: list[tuple[float, float]] = []  # times that are no measure for later ones
+        self._passed_s: list[tuple[float, float, bool]] = []  # alerts that came and went, and if they were local
+        self._settled_s = np.zeros((len(SIGNS), self.history.values.shape[1]))  # changes before these have been told
         self._lesson: tuple[int, Usual] | None = None  # from so many bins
         self._causes: tuple[Weather, tuple[float, int], Causes] | None = None
 
@@ -49,9 +51,22 @@ class Seasons:
         """True if it is time to `find`."""
         return self.history.add(time_s, level)
 
-    def note_alert(self, since_s: float, until_s: float) -> None:
-        """It has been closed."""
-        self._alerted_s.append((since_s, until_s))
+    def note_passed(self, series: int, since_s: float, until_s: float) -> None:
+        """The levels during such an alert are no measure for later ones."""
+        self._passed_s.append((since_s, until_s, bool(series)))
+
+    def note_settled(self, series: int, sign: float, time_s: float) -> None:
+        """An alert has ended with the ground at a new level."""
+        self._settled_s[int(sign > 0), series] = time_s
+
+    def level_before(self, series: int, onset_s: float) -> float | None:
+        """A little earlier than an onset, so as to be before an outlier too. None if it is unknown, or no measure."""
+        history = self.history
+        known = np.flatnonzero(np.isfinite(history.values[: max(history.bin_at(onset_s), 0), series]))
+        if not known.size or any(a < history.time_of(known[-1]) < b + history.bin_s for a, b, _ in self._passed_s):
+            return None
+        is_recent = onset_s - history.time_of(known[-1]) <= 3 * history.bin_s
+        return float(history.values[known[-1], series]) if is_recent else None
 
     def began_s(self, change: Change, level: float, now_s: float, began_s: float) -> float:
         """For a drift, whose onset the detector does not know. The readings `began_s` before any history."""
@@ -83,8 +98,8 @@ class Seasons:
         levels, told_s = history.values[:, watched], told_s[watched]
         times_s = history.time_of(0) + history.bin_s * np.arange(len(history))
         is_free = times_s[:, None] - history.bin_s / 2 >= told_s - self._interval_s
-        for since_s, until_s in self._alerted_s:
-            is_free[(times_s > since_s) & (times_s < until_s - history.bin_s / 2)] = False
+        for since_s, until_s, is_local in self._passed_s:
+            is_free[(times_s > since_s) & (times_s < until_s - history.bin_s / 2), int(is_local) :] = False
         levels = np.where(is_free, levels, np.nan)
         least = np.where(watched, self._criteria.local_threshold_percent / self._criteria.threshold_percent, 1)
         least = least * self._criteria.slow_threshold_percent
@@ -95,7 +110,7 @@ class Seasons:
                 continue
             means = max(mean_bins(scale_s, history.bin_s), round(DAY_S / history.bin_s))
             first = max(len(history) - 1 - round(min(scale_s / history.bin_s, len(history))), 0)
-            span = slice(max(first - means, 0), len(history))
+            span = slice(max(first - 2 * means, 0), len(history))
             found, smallest = usual.explanations[scale], np.minimum(usual.limits[scale].min(axis=0), most)
             if not (np.abs(levels[span] - levels[-1]) >= np.maximum(least, smallest * (found is None))).any():
                 continue
@@ -107,9 +122,10 @@ class Seasons:
                 rest = _moves(levels[span, :1] - found.of(self._known_causes(), span)[:, None], means)
                 if np.isfinite(rest[-1, 0]):
                     left[:, :1], limits[:, 0] = rest[first - span.start :], usual.unexplained[scale]
-            for sign, limit in zip(SIGNS, limits):
+            for sign, limit, settled_s in zip(SIGNS, limits, self._settled_s[:, watched]):
                 excess = np.minimum(sign * left / np.maximum(limit, 1e-9), sign * moved / np.maximum(least, noise))
                 excess = np.nan_to_num(np.fmax(excess, (sign < 0) * -moved / np.maximum(most, noise)))
+                excess *= times_s[first:, None] + history.bin_s / 2 >= settled_s
                 at, column = np.unravel_index(excess.argmax(), excess.shape)
                 if excess[at, column] > best.get(sign, (1,))[0]:
                     best[sign] = float(excess[at, column]), int(watched[column]), first + int(at), means
@@ -117,15 +133,17 @@ class Seasons:
 
     def take_over(self, earlier: "Seasons", sources: np.ndarray, shift_s: float) -> None:
         """`sources` [series] are the earlier ones that these continue."""
-        self.history.take_over(earlier.history, sources[: self._watched.max() + 1], shift_s)
-        self._alerted_s = [(since_s + shift_s, until_s + shift_s) for since_s, until_s in earlier._alerted_s]
+        sources = sources[: self._watched.max() + 1]
+        self.history.take_over(earlier.history, sources, shift_s)
+        self._passed_s = [(a + shift_s, b + shift_s, is_local) for a, b, is_local in earlier._passed_s]
+        self._settled_s = earlier._settled_s[:, sources] + shift_s
 
     def state(self) -> SeasonsState:
-        return {"history": self.history.state(), "alerted_s": self._alerted_s}
+        return {"history": self.history.state(), "passed_s": self._passed_s, "settled_s": self._settled_s}
 
     def restore(self, state: SeasonsState) -> None:
         self.history.restore(state["history"])
-        self._alerted_s, self._lesson = [(since_s, until_s) for since_s, until_s in state["alerted_s"]], None
+        self._passed_s, self._settled_s, self._lesson = list(state["passed_s"]), state["settled_s"].copy(), None
 
     def _change(self, level: Estimate, is_free: np.ndarray, series: int, origin: int, means: int) -> Change:
         history, kept = self.history, self.history.values.shape[1]
@@ -159,10 +177,15 @@ class Seasons:
 
 
 def _moves(levels: np.ndarray, means: int) -> np.ndarray:
-    """[bin, series] from each bin's trailing mean to the last's, as far as the last bin alone bears that out."""
+    """[bin, series] from each bin's trailing mean to the last's.
+
+    It goes only as far as the last bin alone bears it out, and the mean before the first: one outlier is no level.
+    """
     smooth = trailing_mean(levels, means)
-    lasting, latest = smooth[-1] - smooth, levels[-1] - smooth
-    return np.asarray(np.clip(lasting, np.minimum(latest, 0), np.maximum(latest, 0)))
+    moves, earlier = smooth[-1] - smooth, smooth[np.maximum(np.arange(len(smooth)) - means, 0)]
+    for other in (levels[-1] - smooth, smooth[-1] - np.where(np.isnan(earlier), smooth, earlier)):
+        moves = np.clip(moves, np.minimum(other, 0), np.maximum(other, 0))
+    return np.asarray(moves)
 
 
 def _at_age(limits: np.ndarray, age_s: float) -> float:

@@ -29,6 +29,8 @@ def written(folder, text, name="series.csv"):
         "date time percent\n2024-03-13 00:00:00 0.1\n2024-03-14 00:00:00 -0.2",
         "time,percent\n1710288000,0.1\n1710374400,-0.2",
         "time,percent\n1710288000000,0.1\n1710374400000,-0.2",
+        "time,percent\n202403130000,0.1\n202403140000,-0.2\n202403150000,-99.9",
+        "time,date,percent\n24:00,2024-03-12,0.1\n00:00,2024-03-14,-0.2",
         "time,percent\n45364,0.1\n45365,-0.2",
         "time,percent\n20240313,0.1\n20240314,-0.2",
         "year, dvv, dv_err, date \n\t2024.197,0.1,0.1,2024-03-13\n\t2024.199,-0.2,0.1,2024-03-14\n\t0,,,2024-03-15",
@@ -47,7 +49,8 @@ def test_a_series_as_people_write_it(tmp_path, text):
         ("time,percent\n01/02/2024,0.1\n01/03/2024,0.2", "line 2: in '01/02/2024' the day cannot be told"),
         ("time,percent\n2024-03-13,0.1\n2024-02-30,0.2", "line 3: '2024-02-30' is no time"),
         ("time,percent\n2024-03-13,0.1\n2024-03-14,low", "line 3: percent must be a number"),
-        ("time,percent\n2024-03-13,0.1\n2024-03-14,-9999", "line 3: -9999% is no dv/v"),
+        ("time,percent\n2024-03-13,0.1\n2024-03-14,-250", "line 3: -250% is no dv/v"),
+        ("date,hour,percent\n" + "".join(f"2024-03-13,{hour},0.1\n" for hour in range(9)), "most of its times repeat"),
         ("time,speed\n2024-03-13,0.1\n2024-03-14,0.2", "none of its headings"),
         ("time,percent\n1,0.1\n2,0.2", "line 2: '1' is no time"),
         ("time,percent\n2024-03-13,0.1", "fewer than two"),
@@ -113,6 +116,20 @@ def test_weather_comes_in_metric_units(tmp_path):
     assert found == {"temperature_c": pytest.approx([10]), "rain_mm": [25.4, 0], "water_level_m": [1.2]}
     with pytest.raises(InputError, match="line 2: 285 is impossible as temperature_c"):
         read_weather_file(written(tmp_path, "time,temperature\n2024-03-13,285"))
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells", "expected"),
+    [
+        ("rain_rate,Precipitation Probability,Total Precip (mm)", "9,80,2", {"rain_mm": 2}),
+        ("Temp Flag,tempF,rain_in_tot", "1,21.2,1", {"temperature_c": -6, "rain_mm": 25.4}),
+        ("stage (ft NAVD88),rain in mm", "10,3", {"water_level_m": 3.048, "rain_mm": 3}),
+        ("rainfall,temperature", "T,1", {"rain_mm": 0, "temperature_c": 1}),
+    ],
+)
+def test_the_right_column_and_unit_are_taken(tmp_path, headings, cells, expected):
+    found = read_weather_file(written(tmp_path, f"date,{headings}\n2024-03-13,{cells}"))
+    assert {name: values[0] for name, (_, values) in found.items()} == pytest.approx(expected)
 
 
 def test_weather_messages():

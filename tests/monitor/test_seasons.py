@@ -64,6 +64,29 @@ def test_a_fall_that_gathers_pace_is_never_learned(doubling_days):
     assert any(resolved is None for _, resolved, _ in found)
 
 
+@pytest.mark.parametrize(("percent", "length_days"), [(10, 300), (6, 150), (2.4, 730)])
+def test_a_steady_fall_is_few_alerts_that_stay_open_and_grow_as_grave_as_it_is(percent, length_days):
+    days = np.arange(100.0 + length_days)
+    series = np.random.default_rng(0).normal(0, 0.02, len(days)) - percent * np.maximum(days - 100, 0) / length_days
+    found = backtest(DvvSeries(START_S + DAY_S * days, series, np.nan * days), AlertSettings(), {})["alerts"]
+    assert 1 <= len(found) <= 3 and not any(alert["resolved"] for alert in found)
+    assert ("critical" if percent > 5 else "warning") in [alert["severity"] for alert in found]
+
+
+@pytest.mark.parametrize("direction", ["both", "slower"])
+def test_a_step_from_a_seasons_peak_is_told_and_the_end_of_an_outlier_is_not(direction):
+    days = np.arange(300.0)
+    outliers = 3.0 * np.isin(days, (20, 60))
+    found = alerts_on(days, seasons(days, 0.8) - 0.5 * (days >= 90) + outliers, direction=direction)
+    assert [round(day) for day, _, message in found if "fallen" in message and "gradually" not in message] == [90]
+    assert all(resolved - day < 3 for day, resolved, message in found if "risen" in message)
+
+
+def test_dense_readings_after_sparse_ones_keep_their_pace():
+    days = np.append(np.arange(0.0, 3000, 30), np.arange(3000.0, 3060))
+    assert [round(day) for day, *_ in alerts_on(days, -1.0 * (days >= 3040))] == [3040]
+
+
 def rainy(days, seed):
     """Each 10 mm slows the ground by 0.4%, and it dries out in five days."""
     random = np.random.default_rng(seed)

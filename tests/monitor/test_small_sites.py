@@ -161,3 +161,14 @@ def test_any_few_stations_get_a_plan_that_runs(seed):
     rows = random.standard_normal((count, 36_000)).astype(np.float32)
     packets = [Packet(f"{one.name}..HHZ", START_NS, 100, row) for one, row in zip(stations, rows)]
     assert wireless.replayed(packets, stations)["gather"]
+
+
+def test_a_second_station_joins_a_single_one(tmp_path):
+    schedule = prompt(recorded(replace(TRIPLE, duration_s=720)))
+    with field(tmp_path, stations=TRIPLE.stations[:1]) as site:
+        site.play([entry for entry in schedule if wireless.node(entry[1]) == 0], 480)
+        site.stop()
+        site.start(TRIPLE.stations[:2])
+        site.play([entry for entry in schedule if wireless.node(entry[1]) < 2])
+        assert site.finish()["baseline"]["learned"] == iso_time(START_NS + 360 * NS)
+    assert readings(stored(tmp_path, "dvv"), iso_time(START_NS + 600 * NS)).size

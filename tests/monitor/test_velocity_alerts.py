@@ -102,7 +102,7 @@ def test_a_slide_to_minus_forty_percent_is_one_alert_that_grows(days):
     assert [point.tags["state"] for point in points] == ["firing"] + ["worse"] * (len(points) - 1)
     assert 3 < len(points) < 15
     assert points[-1].fields["severity"] == "critical"
-    assert -41 < float(points[-1].fields["message"]) < -30
+    assert -41 < float(points[-1].fields["message"].split()[0]) < -30
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from paho.mqtt import publish
 
 from acquisition.packet import NS
 from tests import wireless
-from tests.command import refusal, stored, wait_for, write_site
+from tests.command import stored, wait_for
 from tests.wireless import START_NS, listening, prompt, send, status_of
 
 START_S = START_NS // NS
@@ -42,6 +42,8 @@ def test_a_file_and_a_broker_are_stored_by_the_hour_and_named_in_an_alert(mosqui
     assert "12 mm of rain, water level from 1.50 to 2.25 m" in alert["message"]
 
 
-def test_a_missing_file_stops_the_start(tmp_path):
-    site = write_site(tmp_path, wireless.write_table(tmp_path / "t.csv"), 'path = "."', '[[weather]]\npath = "no.csv"')
-    assert "no.csv: No such file" in refusal("run", site)
+def test_a_missing_file_does_not_keep_the_ground_unwatched(tmp_path):
+    with wireless.field(tmp_path, {"weather": [{"path": tmp_path / "absent.csv"}]}) as site:
+        site.play(prompt(wireless.recorded()), 120)
+        assert "absent.csv: No such file" in " ".join(site.status["verdict"]["fixes"])
+    assert stored(tmp_path, "gather")
