@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from acquisition.packet import NS, Packet
 
 _SAME_RUN_NS = 120 * NS  # a further leap begins another run
+_WHOLE = 0.8  # of a run's span; a radio loses the rest
 _REAL_TIME = 1.5  # data that comes faster than this is a backlog being sent again, not a clock set back
 
 
@@ -28,6 +29,11 @@ class Run:
     @property
     def is_in_real_time(self) -> bool:
         return self.length_ns < _REAL_TIME * (self.last_s - self.since_s) * NS
+
+    @property
+    def is_continuous(self) -> bool:
+        """As a wrong clock's packets are, and stray repeats are not."""
+        return self.length_ns > _WHOLE * (self.newest_ns - self.first_ns)
 
     def takes(self, packet: Packet, is_ahead: bool) -> bool:
         return is_ahead == self.is_ahead and (

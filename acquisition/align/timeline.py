@@ -249,7 +249,7 @@ class Timeline:
 
     def _count(self, station: str, run: Run, packets: Iterable[Packet]) -> None:
         """Samples that go on coming at real time, for a time that has been recorded, are new ones with wrong stamps."""
-        is_new = run.length_ns > _SHORT_PROBATION_NS and run.is_in_real_time
+        is_new = run.length_ns > _SHORT_PROBATION_NS and run.is_in_real_time and run.is_continuous
         for packet in packets:
             is_repeat = not is_new and packet.channel in self.spans and self.spans[packet.channel].covers(packet)
             self.dropped["duplicate" if is_repeat else "wrong_time", station] += 1

@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.alerts.lifecycle import OpenAlerts
 from monitor.store.points import Point
-from processors.placement import Positions
+from processors.placement.check import Positions
 
 KIND = "position"
 _VOTES, _CHECKS = 3, 5  # a finding counts once three of five checks agree, as a knock or a quiet minute spoils one

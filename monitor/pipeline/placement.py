@@ -14,8 +14,8 @@ from monitor.pipeline.stacking import Block
 from monitor.store.placement import PlacementDocument
 from monitor.store.points import Point
 from monitor.store.stage import Stage, stack_basis
-from processors.placement import GroundHistory, PositionCheck
-from processors.placement.other_ground import GroundHistoryState
+from processors.placement.check import PositionCheck
+from processors.placement.other_ground import GroundHistory, GroundHistoryState
 from processors.placement.swaps import FEWEST_STATIONS
 from processors.succession import Succession
 

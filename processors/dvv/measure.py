@@ -90,6 +90,8 @@ def detect_changes(
 ) -> tuple[DetectedChange, ...]:
     """The steps and drifts in a series of independent dv/v readings, as the monitor would find them.
 
+    They are not weighed against the seasons, as the monitor's alerts and `groundhum backtest` are.
+
     Times rise, in seconds. The ground is taken to be at zero just before the first. NaN marks a missing reading.
     """
     if not len(times_s) == len(percent) == len(error_percent) > 1 or not np.all(np.diff(times_s) > 0):

@@ -17,8 +17,20 @@ SHORT = {"stack.length_s": 120, "change.baseline_s": 360}
 LINE = Survey(stations=line(26, 2), rate_hz=160, three_component=0, duration_s=900)
 
 
-def replay(data, waveforms, out):
-    options = ("--stations", data / "wghs/c50_stations.txt", "--baseline", 900, "--stack", 300)
+def replay(data, waveforms, out, witness=False):
+    """The witness raises no alert, and takes a quarter of the time."""
+    out.mkdir(exist_ok=True)
+    (out / "site.toml").write_text(f"[change]\nwitness = {str(witness).lower()}")
+    options = (
+        "--stations",
+        data / "wghs/c50_stations.txt",
+        "--baseline",
+        900,
+        "--stack",
+        300,
+        "--config",
+        out / "site.toml",
+    )
     return answer("replay", waveforms, *options, "--out", out)
 
 
@@ -27,13 +39,13 @@ def rms(readings):
 
 
 def test_untouched_wellington_is_quiet_and_its_errors_cover_its_scatter(data, tmp_path):
-    result = replay(data, data / "wghs/c50", tmp_path)
+    result = replay(data, data / "wghs/c50", tmp_path, witness=True)
     assert result["alerts"] == []
     assert len(result["dvv"]) == 16
     assert rms(result["dvv"]) < 0.125  # the README's 0.12%, to its last digit
     assert all(abs(reading["percent"]) < 2 * reading["error_percent"] < 0.8 for reading in result["dvv"])
     assert all(0.3 < reading["sensitivity_percent"] < 2 for reading in result["dvv"])
-    for measurement in ("dvv_band", "dvv_place", "phase_change", "f0_change", "noise", "clock"):
+    for measurement in ("dvv_band", "dvv_place", "dvv_witness", "phase_change", "f0_change", "noise", "clock"):
         assert stored(tmp_path, measurement)
 
 

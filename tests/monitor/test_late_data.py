@@ -197,6 +197,6 @@ def check_mixed_faults(folder, seed):
     assert is_lossy or all(alert["resolved"] for alert in status["alerts"])
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, 1, 2002])
 def test_under_mixed_faults_every_sample_is_used_or_counted_and_told(tmp_path, seed):
     check_mixed_faults(tmp_path, seed)

@@ -9,9 +9,9 @@ from tests.command import answer, groundhum, results, summary
 FIXTURES = Path(__file__).parent / "fixtures"
 
 
-def unpacked(folder, store):
-    """Both stores are of the survey in site.toml. The first has one reference, and the second a library of them."""
-    shutil.copytree(FIXTURES / "format-1", folder, dirs_exist_ok=True)
+def unpacked(folder, store, fixture="format-1"):
+    """The stores are of the survey in site.toml. Of the array's, one has a single reference, and one a library."""
+    shutil.copytree(FIXTURES / fixture, folder, dirs_exist_ok=True)
     (folder / "out").mkdir()
     (folder / "out/groundhum.sqlite").write_bytes(lzma.decompress((folder / f"{store}.sqlite.xz").read_bytes()))
     return folder
@@ -60,3 +60,18 @@ def test_an_alert_from_before_the_upgrade_resolves_when_the_ground_is_back(forma
     (alert,) = summary(format_1 / "out")["alerts"]
     assert alert["id"] == "78a5e78e"
     assert alert["resolved"]
+
+
+@pytest.mark.parametrize("store", ["verticals", "components"])
+def test_a_small_sites_store_resumes_with_its_baseline(tmp_path, store):
+    folder = unpacked(tmp_path, store, "format-1/small")
+    out, before = folder / "out", results(folder / "out")
+    survey = ("--layout", "circle", "--count", 3, "--rate", 100, "--band", 8, 35, "--three-component", 1)
+    softening = ("--scenario", "step", "--percent", -4, "--onset", 660)
+    groundhum("simulate", "--out", folder, *survey, *softening, "--duration", 1320)
+    assert "afresh" not in groundhum("run", folder / "site.toml").stderr
+    after = results(out)
+    assert after["baseline"] == before["baseline"]
+    assert all(point in after[name] for name, points in before.items() for point in points)
+    assert all(alert["resolved"] is None for alert in summary(out)["alerts"])
+    assert after["dvv"][-1].fields["percent"] == pytest.approx(-4, abs=1.5)

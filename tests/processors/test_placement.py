@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from processors.placement import GroundHistory, PositionCheck
+from processors.placement.check import PositionCheck
+from processors.placement.other_ground import GroundHistory
 
 HZ = np.arange(20, 450) / 10
 MINUTE_NS = 60 * 10**9
