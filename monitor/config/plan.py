@@ -34,7 +34,7 @@ _SOIL_M_S, _FAST_M_S = 250.0, 1000.0  # phase velocities of ordinary soil and of
 _CITY_NOISE_TOP_HZ = 100.0
 _ALL_PAIRS_UP_TO = 5000  # pairs, which is 100 stations
 _HV_TOP_HZ = 50.0
-_ONE_STATION_HZ = (1.0, 40.0)
+ONE_STATION_HZ = (1.0, 40.0)
 _FAR_WINDOW_S = 60  # few stations far apart: waves that get so far are fast
 
 
@@ -169,9 +169,9 @@ def _without_outlier(geometry: Geometry) -> Geometry:
 def _band_of(geometry: Geometry, longest_pair_m: float) -> tuple[float, float]:
     """From the slowest ground at the longest wavelength to the fastest at the shortest."""
     if not longest_pair_m:
-        return _ONE_STATION_HZ
+        return ONE_STATION_HZ
     if len(geometry) <= FEW_STATIONS:  # they resolve no wavelength, so the band reaches to waves as long as a pair
-        low_hz, high_hz = _ONE_STATION_HZ
+        low_hz, high_hz = ONE_STATION_HZ
         return min(low_hz, _FAST_M_S / 2 / longest_pair_m), float(
             np.clip(_SOIL_M_S / longest_pair_m, high_hz, _CITY_NOISE_TOP_HZ)
         )

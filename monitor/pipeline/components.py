@@ -8,6 +8,7 @@ import numpy as np
 from acquisition.align.resample import PASSBAND
 from acquisition.align.window import Window
 from acquisition.packet import NS
+from monitor.config.plan import ONE_STATION_HZ
 from monitor.config.setup import Setup
 from monitor.pipeline.sensors import Sensors
 from monitor.store.points import Point, point
@@ -23,7 +24,6 @@ from processors.interferometry.spectra import band_frequencies
 from processors.succession import Succession
 
 MOST_STATIONS = 6  # it bounds the cost
-_BAND_HZ = (1.0, 40.0)  # at least: a station's own correlations do not depend on the layout
 _LEAST_CYCLES = 4  # in a window
 _RECENT_STEPS = 360  # kept to be set beside the array's changes
 
@@ -41,8 +41,9 @@ class Components:
         self._setup, self._sensors, self._steps, self.leads = setup, sensors, steps, leads
         plan = setup.plan
         top_hz = PASSBAND * min(plan.grid.rate_hz, plan.sizing.native_hz) / 2
-        low_hz = min(max(min(plan.band_hz[0], _BAND_HZ[0]), _LEAST_CYCLES / plan.window_s), plan.band_hz[0])
-        self._band_hz = setup.site.stack.band_hz or (low_hz, min(max(plan.band_hz[1], _BAND_HZ[1]), top_hz))
+        # At least one station's band: its own correlations do not depend on the layout.
+        low_hz = min(max(min(plan.band_hz[0], ONE_STATION_HZ[0]), _LEAST_CYCLES / plan.window_s), plan.band_hz[0])
+        self._band_hz = setup.site.stack.band_hz or (low_hz, min(max(plan.band_hz[1], ONE_STATION_HZ[1]), top_hz))
         self.stations = np.zeros(0, dtype=int)
         self.meter: ComponentMeter | None = None
         self._spectra: list[np.ndarray] = []  # [channel, frequency] of each window of the open step

@@ -17,6 +17,18 @@ def unpacked(folder, store, fixture="format-1"):
     return folder
 
 
+def resumed(folder, count, onset_s, duration_s):
+    """The output folder and its results before and after, on a longer recording. Nothing may be lost."""
+    out, before = folder / "out", results(folder / "out")
+    survey = ("--layout", "circle", "--count", count, "--rate", 100, "--band", 8, 35, "--three-component", 1)
+    softening = ("--scenario", "step", "--percent", -4, "--onset", onset_s)
+    groundhum("simulate", "--out", folder, *survey, *softening, "--duration", duration_s)
+    assert "afresh" not in groundhum("run", folder / "site.toml").stderr
+    after = results(out)
+    assert all(point in after[name] for name, points in before.items() for point in points)
+    return out, before, after
+
+
 @pytest.fixture
 def format_1(tmp_path):
     return unpacked(tmp_path, "groundhum")
@@ -38,15 +50,7 @@ def test_format_1_opens_whole(format_1):
 
 @pytest.mark.parametrize("store", ["groundhum", "references"])
 def test_format_1_resumes_with_its_baseline_and_its_open_alert(tmp_path, store):
-    format_1 = unpacked(tmp_path, store)
-    out, before = format_1 / "out", results(format_1 / "out")
-    survey = ("--layout", "circle", "--count", 7, "--rate", 100, "--band", 8, 35, "--three-component", 1)
-    softening = ("--scenario", "step", "--percent", -4, "--onset", 330)
-    groundhum("simulate", "--out", format_1, *survey, *softening, "--duration", 900)
-    assert "afresh" not in groundhum("run", format_1 / "site.toml").stderr
-
-    after = results(out)
-    assert all(point in after[name] for name, points in before.items() for point in points)
+    out, before, after = resumed(unpacked(tmp_path, store), count=7, onset_s=330, duration_s=900)
     assert (after["baseline"], after["alert"]) == (before["baseline"], before["alert"])
     assert summary(out)["end"] == "2026-01-05T09:15:00Z"
     assert after["dvv"][-1].fields["percent"] == pytest.approx(-4, abs=1)
@@ -64,14 +68,7 @@ def test_an_alert_from_before_the_upgrade_resolves_when_the_ground_is_back(forma
 
 @pytest.mark.parametrize("store", ["verticals", "components"])
 def test_a_small_sites_store_resumes_with_its_baseline(tmp_path, store):
-    folder = unpacked(tmp_path, store, "format-1/small")
-    out, before = folder / "out", results(folder / "out")
-    survey = ("--layout", "circle", "--count", 3, "--rate", 100, "--band", 8, 35, "--three-component", 1)
-    softening = ("--scenario", "step", "--percent", -4, "--onset", 660)
-    groundhum("simulate", "--out", folder, *survey, *softening, "--duration", 1320)
-    assert "afresh" not in groundhum("run", folder / "site.toml").stderr
-    after = results(out)
+    out, before, after = resumed(unpacked(tmp_path, store, "format-1/small"), count=3, onset_s=660, duration_s=1320)
     assert after["baseline"] == before["baseline"]
-    assert all(point in after[name] for name, points in before.items() for point in points)
     assert all(alert["resolved"] is None for alert in summary(out)["alerts"])
     assert after["dvv"][-1].fields["percent"] == pytest.approx(-4, abs=1.5)
