@@ -12,7 +12,7 @@ from processors.dvv.handover import Heritage, hand_over
 from processors.dvv.meter import DvvMeter, MeterState
 from processors.dvv.noise_field import describe_step
 from processors.dvv.pairs import PairSums, SumsState
-from processors.dvv.reading import Cadence, Reading
+from processors.dvv.reading import REFERENCE_STACKS, Cadence, Reading
 from processors.dvv.wavelets import Wavelets
 from processors.succession import Succession
 
@@ -74,7 +74,7 @@ class ComponentMeter:
             stack,
             baseline,
             _LONGEST_STACKS * stack,
-            -(-_REFERENCE_BLOCKS // stack),
+            max(-(-_REFERENCE_BLOCKS // stack), REFERENCE_STACKS),
         )
 
     @property

@@ -1,6 +1,7 @@
 """Correlations between the components of a few stations, within each and between them."""
 
 import numpy as np
+from scipy import fft, ndimage
 
 from processors.dvv.pairs import Ends, PairSums, WatchedPairs
 from processors.dvv.wavelets import Wavelets
@@ -12,6 +13,8 @@ COMPONENTS = 3
 OWN_LAG_S = 3.0
 _LEAST_CYCLES = 2.0  # of lag. Earlier cells are strong, but tell of the sources' bearing, and match at any stretch.
 _WATER_LEVEL = 1e-3
+_LEVEL_BINS = 15  # over which the spectrum is smoothed, to whiten it
+_ENVELOPE_SHARE = 0.1  # of a window; from 0.05 to 0.2, Wellington reads nearly alike
 _LOG_POWER_STD = 1.28  # of Gaussian noise: pi over the root of 6
 # An autocorrelation holds the sources' spectrum too, whose humps do not follow the ground. They ring for few cycles.
 _LEAST_AUTO_CYCLES = 3.0
@@ -70,7 +73,8 @@ class ComponentPairs(WatchedPairs):
         """
         size = np.abs(spectra)
         present, (source, receiver) = size.any(axis=-1), vars(self._channels).values()
-        phasors = spectra / np.maximum(size + _WATER_LEVEL * size.mean(axis=-1, keepdims=True), 1e-30)
+        phasors = _levelled_in_time(spectra / _floored(ndimage.uniform_filter1d(size, _LEVEL_BINS, mode="mirror")))
+        phasors /= _floored(np.abs(phasors))
         sums = np.einsum("wpf,wpf->fp", phasors[:, source].conj(), phasors[:, receiver]).astype(np.complex64)
         counts = np.sum(present[:, source] & present[:, receiver], axis=0)
         by_station = present.reshape(len(present), -1, COMPONENTS)
@@ -80,6 +84,23 @@ class ComponentPairs(WatchedPairs):
         sums[:, self._is_auto] = (level - _trend(level, frequencies_hz)).T / _LOG_POWER_STD
         counts[self._is_auto] = alone.sum(axis=0)
         return PairSums(sums, counts)
+
+
+def _floored(size: np.ndarray) -> np.ndarray:
+    return np.asarray(np.maximum(size + _WATER_LEVEL * size.mean(axis=-1, keepdims=True), 1e-30))
+
+
+def _levelled_in_time(whitened: np.ndarray) -> np.ndarray:
+    """Divides by the running RMS (Bensen et al., 2007). Otherwise a window's loudest second is all that it tells.
+
+    A station's components share one RMS, which keeps the motion's direction.
+    """
+    windows, _, bins = whitened.shape
+    size = fft.next_fast_len(bins + bins // 4)
+    analytic = fft.ifft(whitened, size).reshape(windows, -1, COMPONENTS, size)
+    power = np.sum(np.abs(analytic) ** 2, axis=2, keepdims=True)
+    power = ndimage.uniform_filter1d(power, max(round(_ENVELOPE_SHARE * size), _LEVEL_BINS), mode="wrap")
+    return np.asarray(fft.fft(analytic / np.sqrt(_floored(power)))[..., :bins].reshape(whitened.shape))
 
 
 def _together(source: np.ndarray, receiver: np.ndarray) -> np.ndarray:

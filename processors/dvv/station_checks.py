@@ -10,12 +10,14 @@ from scipy import ndimage
 
 from processors.dvv.pairs import PairSums, SumsState, WatchedPairs, pack, unpack
 from processors.dvv.station_faults import Shifts, against_neighbours, against_reference, coherence_lost, corrected
+from processors.geometry import Geometry
 from processors.succession import Succession
 from processors.survey_assessment import SLOW_M_S
 
 _LEAST_TOLERANCE_S = 0.002  # a sample at 500 Hz
 _GROUND_SHARE = 0.06  # of a slow wave's time between neighbours: what ground and sources alone might explain
 _EDGE_GROUND_SHARE = 0.15  # the same if the ground under one station lost a third of its velocity
+_EDGE_SIDEDNESS, _SIDE_NEIGHBOURS = 0.3, 4  # the two last stations of a line, and the rim of a patch
 _PAST_STEPS = 6  # the memory of the recent past
 
 
@@ -48,12 +50,11 @@ class StationChecks:
         usual_s = np.maximum(_LEAST_TOLERANCE_S, _GROUND_SHARE * between_s)
         self._tolerance_s = usual_s if tolerance_s is None else np.full_like(usual_s, tolerance_s)
         # With partners on one side only, a change under a station shifts all its pairs the same way, as a clock does.
-        headings = (pairs.vectors_m / pairs.distances_m[:, None]).T * pairs.near
-        sidedness = np.linalg.norm(pairs.by_station(1j * headings).imag, axis=0) / np.maximum(
-            pairs.by_station(1.0 * pairs.near), 1
-        )
-        self._ground_s = _EDGE_GROUND_SHARE * between_s * (sidedness > 0.3)
+        is_edge = _sidedness(pairs.geometry) > _EDGE_SIDEDNESS
+        self._ground_s = _EDGE_GROUND_SHARE * between_s * is_edge
         self._coarse_s = np.maximum(2 * between_s, self._tolerance_s)  # no wave takes so long
+        # A source beside a station makes it lead all its neighbours, but none makes it lag those on every side.
+        self._coarse_late_s = np.where(is_edge, self._coarse_s, np.maximum(between_s / 2, self._tolerance_s))
         window_s = (len(frequencies_hz) - 1) / (frequencies_hz[-1] - frequencies_hz[0])
         self._smoothing = window_s / (2 * np.pi * max(pairs.distances_m.max(initial=0) / SLOW_M_S, window_s / 100))
         self._window_s = window_s
@@ -76,7 +77,7 @@ class StationChecks:
         for steps in range(1, len(self._recent) + 1):  # one step is the prompter, and two are the more sensitive
             recent = reduce(add, self._recent[-steps:])
             fixed = corrected(recent, pairs, f, self._delay_s, self._sign)
-            coarse = coarse.otherwise(against_neighbours(recent, pairs, f, self._coarse_s))
+            coarse = coarse.otherwise(against_neighbours(recent, pairs, f, self._coarse_s, self._coarse_late_s))
             if baseline is not None:
                 drift = drift.otherwise(against_reference(fixed, baseline, pairs, f, self._tolerance_s))
             if not drift.judged[heard].all():
@@ -92,8 +93,7 @@ class StationChecks:
         followed = fine.shifted | (drift.sound & (self._delay_s != 0))
         self._delay_s = np.where(followed, total_s * (np.abs(total_s) > self._tolerance_s), self._delay_s)
         self._sign = np.where(fine.shifted, self._sign * fine.sign, self._sign)
-        coarse_s = coarse.delay_s * (coarse.shifted & (np.abs(coarse.delay_s) > self._coarse_s))
-        late_s = np.where(self._delay_s != 0, self._delay_s, coarse_s * ~fine.sound)
+        late_s = np.where(self._delay_s != 0, self._delay_s, coarse.delay_s * (coarse.shifted & ~fine.sound))
         # The neighbours tell a reversal that was there from the start; with a clock error too, only a reference can.
         by_neighbours = coarse.judged & (late_s == 0) & ~fine.shifted
         reversed_ = np.where(by_neighbours, coarse.shifted & (coarse.sign < 0), self._sign < 0)
@@ -103,7 +103,9 @@ class StationChecks:
         lost &= ~timed & heard
         self.faulty = np.where(timed, (late_s != 0) | reversed_, self.faulty | lost)
         self._unusable = np.where(timed, late_s != self._delay_s, (self._unusable & ~coherent) | lost)
-        usable = self.correct(self._recent[0]) if len(self._recent) > 1 else None
+        # A suspect's pairs stay out of the past, or a fault that is not proved at once would become the norm.
+        unproved = coarse.suspect & ~fine.shifted & (self._delay_s == 0) & (self._sign > 0)
+        usable = self.correct(self._recent[0]).only(pairs.among(~unproved)) if len(self._recent) > 1 else None
         if usable is not None and not fine.shifted.any():  # a step behind, so that a fault's first step is not in it
             self._past += (usable.mean - self._past) * ((usable.counts > 0) / np.float32(_PAST_STEPS)).astype(
                 np.float32
@@ -147,3 +149,11 @@ class StationChecks:
         self._recent = unpack(state["recent"])
         self._delay_s, self._sign, self.faulty = state["delay_s"], state["sign"], state["faulty"]
         self._unusable, self._past = state.get("unusable", self._unusable), state.get("past", self._past)
+
+
+def _sidedness(geometry: Geometry) -> np.ndarray:
+    """[station] the length of the mean heading to its nearest neighbours: 0 if they surround it, 1 at a line's end."""
+    nearest = np.argsort(geometry.distances_m, axis=1, kind="stable")[:, 1 : _SIDE_NEIGHBOURS + 1]
+    vectors_m = geometry.positions_m[nearest] - geometry.positions_m[:, None]
+    headings = vectors_m / np.maximum(np.linalg.norm(vectors_m, axis=-1, keepdims=True), 1e-9)
+    return np.asarray(np.linalg.norm(headings.sum(axis=1), axis=-1) / max(nearest.shape[1], 1))

@@ -5,7 +5,7 @@ reversal changes one station's pairs alone, all in the same way and at every fre
 The constants are judgements, checked on the real recordings and the street of docs/accuracy.md.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft, ndimage
@@ -37,6 +37,7 @@ class Shifts:
     sign: np.ndarray
     sound: np.ndarray  # it matches as it is
     shifted: np.ndarray  # it matches only with that delay and sign
+    suspect: np.ndarray  # it matches much better with them, which may fall short of proof
 
     @property
     def judged(self) -> np.ndarray:
@@ -44,10 +45,11 @@ class Shifts:
 
     @classmethod
     def undecided(cls, stations: int) -> "Shifts":
-        return cls(np.zeros(stations), np.ones(stations), *np.zeros((2, stations), dtype=bool))
+        return cls(np.zeros(stations), np.ones(stations), *np.zeros((3, stations), dtype=bool))
 
     def otherwise(self, other: "Shifts") -> "Shifts":
-        return Shifts(*(np.where(self.judged, a, b) for a, b in zip(vars(self).values(), vars(other).values())))
+        either = Shifts(*(np.where(self.judged, a, b) for a, b in zip(vars(self).values(), vars(other).values())))
+        return replace(either, suspect=self.suspect | either.suspect)
 
 
 def corrected(
@@ -59,8 +61,13 @@ def corrected(
     return PairSums(sums.sums * factor[:, pairs.receiver] * factor[:, pairs.source].conj(), sums.counts)
 
 
-def against_neighbours(sums: PairSums, pairs: WatchedPairs, frequencies_hz: np.ndarray, least_s: np.ndarray) -> Shifts:
-    """Long waves move near stations together, from whatever direction. This needs no reference, but is coarse."""
+def against_neighbours(
+    sums: PairSums, pairs: WatchedPairs, frequencies_hz: np.ndarray, least_s: np.ndarray, least_late_s: np.ndarray
+) -> Shifts:
+    """Long waves move near stations together, from whatever direction. This needs no reference, but is coarse.
+
+    Waves may explain a shift of up to `least_s`, but of a station that only lags, up to `least_late_s`.
+    """
     usable = pairs.near & (sums.counts > 0)
     if not usable.any():
         return Shifts.undecided(len(least_s))
@@ -73,7 +80,9 @@ def against_neighbours(sums: PairSums, pairs: WatchedPairs, frequencies_hz: np.n
     longer = np.maximum(pairs.distances_m / spacing_m, 1)  # and so out of step at a lower frequency
     expected = np.zeros(sums.sums.shape, dtype=np.float32)
     expected[:, usable] = np.interp(np.outer(frequencies_hz, longer[usable]), frequencies_hz, usual * in_step, right=0)
-    return _Comparison(sums, expected, pairs, frequencies_hz, has_phase=False).shifts(least_s)
+    found = _Comparison(sums, expected, pairs, frequencies_hz, has_phase=False).shifts(least_s, least_late_s)
+    is_explained = (found.sign < 0) & (np.abs(found.delay_s) <= least_s)
+    return replace(found, delay_s=found.delay_s * ~is_explained)
 
 
 def against_reference(
@@ -82,7 +91,8 @@ def against_reference(
     """`reference` is the coherency [frequency, pair] of a time when the stations were sound."""
     # Waves longer than the array are very coherent but too slow to show a delay, and would blunt the match.
     long_waves = np.clip(2 * reference.real.mean(axis=1, keepdims=True), 0, 0.8)
-    return _Comparison(sums, reference * (1 - long_waves), pairs, frequencies_hz, has_phase=True).shifts(least_s)
+    comparison = _Comparison(sums, reference * (1 - long_waves), pairs, frequencies_hz, has_phase=True)
+    return comparison.shifts(least_s, least_s)
 
 
 def coherence_lost(sums: PairSums, pairs: WatchedPairs) -> tuple[np.ndarray, np.ndarray]:
@@ -123,7 +133,7 @@ class _Comparison:
         # The match of a perfect station. Phase-only noise has unit variance a window, so its variance is half this.
         self._full = np.abs(expected[:top]) ** 2 * sums.counts.astype(np.float32)
 
-    def shifts(self, least_s: np.ndarray) -> Shifts:
+    def shifts(self, least_s: np.ndarray, least_late_s: np.ndarray) -> Shifts:
         full = self._pairs.by_station(self._full.sum(axis=0))
         heard = full > 0
         if heard.sum() < FEWEST_STATIONS:
@@ -144,10 +154,10 @@ class _Comparison:
         if in_place.sum() < _QUORUM * heard.sum() or usual < _SIGNIFICANT * np.median(chance[heard]):
             return Shifts.undecided(len(full))
         found = best > _SIGNIFICANT * chance
-        shifted = found & ~in_place & (reversed_ | (np.abs(delay_s) > least_s))
+        shifted = found & ~in_place & (reversed_ | (delay_s > least_late_s) | (delay_s < -least_s))
         for station in np.flatnonzero(shifted).tolist():
             shifted[station] = self._shows_everywhere(station, delay_s[station], sign[station], in_place)
-        return Shifts(delay_s, sign, found & in_place & (best > _AS_GOOD / 2 * usual), shifted)
+        return Shifts(delay_s, sign, found & in_place & (best > _AS_GOOD / 2 * usual), shifted, found & ~in_place)
 
     def _shows_everywhere(self, station: int, delay_s: float, sign: float, sound: np.ndarray) -> bool:
         """Whether the correction restores each of the station's pairs and octaves to how the other pairs stand."""

@@ -90,8 +90,8 @@ def firing_sites(influxd, rule, at_s=None):
 @pytest.mark.parametrize("name", QUERIES)
 def test_every_column_of_every_query_has_data(influxd, filled, name):
     query = QUERIES[name]
-    if name == "dispersion: Bedrock":  # this ring is too small to reach it, so a field of the same point stands in
-        assert summary(filled)["profile"]["bedrock_m"] is None
+    if name == "dispersion: Bedrock" and summary(filled)["profile"]["bedrock_m"] is None:
+        # This ring barely reaches it. Where it does not, a field of the same point stands in.
         query = query.replace("bedrock_m", "resolved_to_m")
     rows = ask(influxd, query)
     assert rows

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from processors.dvv.pairs import WatchedPairs
+from processors.dvv.station_checks import StationChecks
 from processors.dvv.station_faults import against_neighbours, against_reference, coherence_lost
 from processors.geometry import Geometry
 from processors.interferometry import cross_spectra, window_spectra
@@ -52,14 +53,30 @@ def test_a_new_source_or_a_slower_ground_accuses_nobody(options):
 
 @pytest.mark.parametrize("azimuths", [(90,), (0,), (200, 300)])
 def test_the_neighbours_tell_a_reversal_from_any_direction(azimuths):
-    found = against_neighbours(*stack(azimuths, spoil=reversed_), 20 * LEAST_S)
+    found = against_neighbours(*stack(azimuths, spoil=reversed_), 20 * LEAST_S, 20 * LEAST_S)
     assert (np.flatnonzero(found.shifted).tolist(), found.sign[4]) == ([4], -1)
 
 
 def test_an_aliased_band_is_no_evidence():
     uneven = waves.line(12, 6.0)
     uneven[5:, 0] += 3  # half a wavelength, where the other neighbours are a whole one apart
-    assert not against_neighbours(*stack((90,), band_hz=(15, 42), positions=uneven), 20 * LEAST_S).judged.any()
+    aliased = stack((90,), band_hz=(15, 42), positions=uneven)
+    assert not against_neighbours(*aliased, 20 * LEAST_S, 20 * LEAST_S).judged.any()
+
+
+@pytest.mark.parametrize(("azimuths", "can_be_proved"), [((250, 300), False), ((10, 200), True)])
+def test_a_clock_that_jumps_just_as_the_noise_turns_does_not_become_the_norm(azimuths, can_be_proved):
+    def spoil(samples):
+        samples[:, 4] = np.roll(samples[:, 4], 5, axis=-1)
+
+    baseline, pairs, frequencies_hz = stack((90,))
+    checks = StationChecks(pairs, frequencies_hz)
+    for seed in range(1, 4):
+        checks.check(stack((90,), seed)[0], baseline.mean)
+    for seed in range(4, 14):
+        found = checks.check(stack(azimuths, seed, spoil)[0], baseline.mean)
+    assert found.timed.tolist() == [at != 4 or can_be_proved for at in range(len(LINE))]
+    np.testing.assert_allclose(found.late_s, (np.arange(len(LINE)) == 4) * 0.05 * can_be_proved, atol=0.01)
 
 
 def test_a_hissing_sensor_is_lost_whatever_the_noise():
