@@ -103,6 +103,31 @@ def jittered(schedule, jitter_s, seed=0):
     return [(t, replace(p, start_ns=p.start_ns + round(chance.gauss(0, jitter_s) * NS))) for t, p in schedule]
 
 
+def mixed_faults(seed):
+    """A schedule, and the packets in it that are good."""
+    chance, schedule = random.Random(seed), prompt(recorded())
+
+    def some():
+        return chance.sample(range(9), chance.choice([1, 2, 5, 9]))
+
+    if chance.random() < 0.5:
+        schedule = without(schedule, from_s := chance.uniform(100, 1200), from_s + chance.uniform(45, 300), some())
+    if chance.random() < 0.6:
+        schedule = in_bursts(schedule, chance.uniform(60, 500), some(), chance.random() < 0.5)
+    for _ in range(chance.randrange(3)):
+        from_s = chance.uniform(100, 1200)
+        schedule = with_outage(schedule, from_s, from_s + chance.uniform(20, 600), some(), some())
+    good = [packet for _, packet in schedule]
+    if chance.random() < 0.6:
+        from_s, by_s = chance.uniform(100, 1100), chance.choice([-1, 1]) * 10 ** chance.uniform(4, 8.5)
+        schedule, good = misstamped(schedule, from_s, from_s + chance.uniform(45, 120), by_s, some())
+    if chance.random() < 0.5:
+        schedule = [(time_s + chance.uniform(0, 15), packet) for time_s, packet in schedule]
+    if chance.random() < 0.5:
+        schedule += [(time_s + chance.uniform(0, 60), packet) for time_s, packet in chance.sample(schedule, 200)]
+    return schedule, good
+
+
 def in_order(schedule):
     return sorted(schedule, key=lambda entry: entry[0])
 
@@ -124,11 +149,11 @@ def send(schedule, broker):
 
 
 @contextmanager
-def listening(folder, broker, *options, more=""):
+def listening(folder, broker, *options, more="", settings=SETTINGS_TEXT):
     """A real monitor on a real broker."""
     table, log = folder / "stations.csv", folder / "run.log"
     url, before = f"mqtt://127.0.0.1:{broker.port}", log.read_text().count("connected") if log.exists() else 0
-    site = write_site(folder, table if table.exists() else write_table(table), f'url = "{url}"', SETTINGS_TEXT + more)
+    site = write_site(folder, table if table.exists() else write_table(table), f'url = "{url}"', settings + more)
     with started(log, "run", site, *options) as monitor:
         wait_for(lambda: log.read_text().count("connected") > before)
         yield monitor
@@ -162,6 +187,16 @@ def assert_equals_replay(folder, packets):
     assert expected["dispersion"] and expected["dvv"]
     for name in (expected.keys() | found.keys()) - {"alert"}:
         assert sorted(found.get(name, []), key=_place) == expected.get(name, []), name
+
+
+def assert_used_or_told(folder, schedule, good):
+    assert_equals_replay(folder, good)
+    status, is_lossy = status_of(folder), len(good) < len(recorded())
+    assert sum(status["dropped_packets"].values()) == len(schedule) - len(good)
+    kinds = {alert["kind"] for alert in status["alerts"]}
+    assert kinds <= {"data_loss", "no_data", "silent_station"}
+    assert kinds or not is_lossy
+    assert is_lossy or all(alert["resolved"] for alert in status["alerts"])
 
 
 class Field:

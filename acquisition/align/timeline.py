@@ -111,7 +111,8 @@ class Timeline:
         released = []
         for station, runs in list(self._doubts.items()):
             for run in list(runs):
-                if run.is_ahead and not run.good_ns and run.newest_ns <= self.time_ns(now_s) + LEAP_NS:
+                is_reached = run.is_ahead and not run.good_ns and run.newest_ns <= self.time_ns(now_s) + LEAP_NS
+                if is_reached or self._fills_a_hole(run):
                     released += self._release(station, [run], now_s)
         jump, followed = (None, []) if released else self._follow(now_s, has_ended)
         self._trim()
@@ -175,12 +176,22 @@ class Timeline:
         return False
 
     def _note_return(self, station: str, packet: Packet) -> None:
-        """A run that is ahead is kept a little longer: a node may send its newest data first, and then its backlog."""
-        runs = self._doubts[station]
+        """A run that is ahead is kept a little longer, and a backlog says nothing against it."""
+        runs = [run for run in self._doubts[station] if not (run.is_ahead and packet.end_ns <= run.front_ns)]
         for run in runs:
             is_same = packet.channel == run.channel or run.channel not in self.spans
             run.good_ns += packet.end_ns - packet.start_ns if is_same else 1
-        self._reject(station, [run for run in runs if not run.is_ahead or run.good_ns > LEAP_NS])
+        refuted = [run for run in runs if not run.is_ahead or run.good_ns > LEAP_NS]
+        self._reject(station, [run for run in refuted if not self._fills_a_hole(run)])
+
+    def _fills_a_hole(self, run: Run) -> bool:
+        """It came early: its channels have since passed its time, and sent nothing else for it."""
+        return run.is_ahead and all(
+            (spans := self.spans.get(packet.channel)) is not None
+            and packet.end_ns < spans.edges_ns[-1]
+            and not spans.covers(packet)
+            for packet in run.packets
+        )
 
     def _follow(self, now_s: float, has_ended: bool) -> tuple[Jump | None, list[Packet]]:
         latest = {station: runs[-1] for station, runs in self._doubts.items() if not runs[-1].good_ns}

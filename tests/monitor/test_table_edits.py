@@ -81,27 +81,36 @@ def test_another_order_of_the_table_keeps_every_pair(tmp_path):
             assert found.fields[name] == pytest.approx(unedited.fields[name], abs=0.1)
 
 
-def test_new_and_replaced_nodes_join_at_the_arrays_level_and_can_then_watch_alone(tmp_path):
-    """Four nodes join while the ground is 3% slow. Then all but one of the first five go, and the ground returns."""
+def test_new_renamed_moved_and_replaced_nodes_join_at_the_arrays_level_and_can_then_watch_alone(mosquitto, tmp_path):
+    """Five nodes join while the ground is 3% slow. Then all but one of the first four go, and the ground returns."""
     changes = (Softening(onset_s=480, percent=-3), Softening(onset_s=2100, percent=3))
-    packets = recorded(replace(SURVEY, duration_s=2520, softenings=changes, three_component=0))
-    successor = [renamed(p, code="EHZ") for p in packets if node(p) == 8 and end_s(p) > 880]
-    packets = [p for p in packets if node(p) != 8 or end_s(p) <= 900] + successor
-    schedule = [(t, p) for t, p in prompt(packets) if node(p) not in (5, 6, 7) or t > 900]
-    schedule = wireless.without(schedule, 1800, 9999, nodes=range(4))
-    with field(tmp_path, stations=[*STATIONS[:5], STATIONS[8]]) as running:
-        running.play(schedule, until_s=900)
-        running.stop()
-        running.start(STATIONS)
-        running.play(schedule, until_s=1800)
-        running.stop()
-        running.start(STATIONS[3:])
-        running.play(schedule, until_s=2096)
-        (alert,) = [alert for alert in running.status["alerts"] if alert["kind"] == "velocity_change"]
+    packets = recorded(replace(SURVEY, duration_s=2524, softenings=changes, three_component=0))
+    successor = [renamed(p, code="EHZ") for p in packets if node(p) == 8 and end_s(p) > 900]
+    other_name = [renamed(p, station="OTHER") for p in packets if node(p) == 7 and end_s(p) > 900]
+    leaves_s, joins_s = {0: 1800, 1: 1800, 2: 1800, 7: 900, 8: 900}, {5: 900, 6: 900}
+    packets = [p for p in packets if joins_s.get(node(p), 0) < end_s(p) <= leaves_s.get(node(p), 9999)]
+    schedule, out, log = prompt(packets + successor + other_name), tmp_path / "out", tmp_path / "run.log"
+    later = [*STATIONS[:7], replace(STATIONS[7], name="GH.OTHER"), STATIONS[8]]
+
+    def play(from_s, until_s, table=None):
+        if table is not None:
+            connections = log.read_text().count("connected")
+            wireless.write_table(tmp_path / "stations.csv", table)
+            monitor.send_signal(signal.SIGHUP)
+            wait_for(lambda: log.read_text().count("connected") > connections)
+        send([entry for entry in schedule if from_s < entry[0] <= until_s], mosquitto)
+        wait_for(lambda: (status_of(out)["end"] or "") >= iso_time(START_NS + (until_s - 4) // 60 * 60 * NS))
+        return [alert for alert in status_of(out)["alerts"] if alert["kind"] == "velocity_change"]
+
+    moved = replace(STATIONS[4], x_m=STATIONS[4].x_m + 1)
+    wireless.write_table(tmp_path / "stations.csv", [*STATIONS[:4], moved, *STATIONS[7:]])
+    with listening(tmp_path, mosquitto) as monitor:
+        play(0, 900)
+        play(900, 1800, later)
+        (alert,) = play(1800, 2096, later[3:])
         assert not alert["resolved"]
-        running.play(schedule)
-        (alert,) = [alert for alert in running.finish()["alerts"] if alert["kind"] == "velocity_change"]
-    found = {(p.time_ns - START_NS) // NS: p.fields for p in stored(tmp_path, "dvv")}
+        (alert,) = play(2096, 2524)
+    found = {(p.time_ns - START_NS) // NS: p.fields for p in stored(out, "dvv")}
     for time_s, truth in ((1740, -3), (2040, -3), (2520, 0)):  # pairs that joined at zero would read 0, and then +3
         assert abs(found[time_s]["percent"] - truth) < 2 * found[time_s]["error_percent"] < 1.2
     assert alert["resolved"] and not alert["dismissed"]
@@ -124,12 +133,14 @@ def test_an_alert_about_a_place_stays_open_when_its_stations_are_removed(tmp_pat
         assert [(one["id"], one["resolved"]) for one in running.status["alerts"]] == [(alert["id"], None)]
 
 
-def test_a_line_rolled_to_stiffer_ground_is_not_good_and_a_deployment_is_suggested(tmp_path):
+def test_a_line_rolled_to_stiffer_ground_is_not_good_and_a_deployment_is_suggested(mosquitto, tmp_path):
     stations, stiffer = line(16, 2.0), Softening(onset_s=420, percent=23)
     packets = recorded(replace(SURVEY, stations=stations, softenings=(stiffer,), duration_s=724, three_component=0))
-    with field(tmp_path, {"change.baseline_s": 1800}, stations=stations) as running:
-        running.play(prompt(packets))
-        verdict = running.finish()["verdict"]
+    wireless.write_table(tmp_path / "stations.csv", stations)
+    with listening(tmp_path, mosquitto, "--until-idle", 1.5, settings="[stack]\nlength_s = 180") as monitor:
+        send(prompt(packets), mosquitto)
+        assert monitor.wait(90) == 0
+    verdict = summary(tmp_path / "out")["verdict"]
     assert "may mix two places" in verdict["headline"] and verdict["grade"] != "good"
     assert any("since 2026-01-05T09:07" in fix and "--next NAME" in fix for fix in verdict["fixes"])
 

@@ -1,6 +1,7 @@
 """What befalls a wireless array, through a real broker or socket."""
 
 import json
+import random
 import re
 import signal
 import socket
@@ -51,6 +52,18 @@ def test_a_first_node_in_the_future_and_minutes_a_day_off_leave_the_results_of_t
     assert result["dropped_packets"] == {"wrong_time": len(schedule) - len(good)}
     assert [alert["kind"] for alert in result["alerts"]] == ["data_loss"]
     assert result["verdict"]["grade"] != "good"
+
+
+@pytest.mark.parametrize("seed", [3001])
+def test_mixed_faults_and_a_kill_leave_every_sample_used_or_counted_and_told(mosquitto, tmp_path, seed):
+    schedule, good = wireless.mixed_faults(seed)
+    killed_s = random.Random(seed).uniform(300, 1500)
+    with listening(tmp_path, mosquitto):
+        send([entry for entry in schedule if entry[0] <= killed_s], mosquitto)
+    with listening(tmp_path, mosquitto, "--until-idle", 3) as monitor:
+        send([entry for entry in schedule if entry[0] > killed_s], mosquitto)
+        assert monitor.wait(120) == 0
+    wireless.assert_used_or_told(tmp_path / "out", schedule, good)
 
 
 def test_planting_raises_nothing_a_gateway_one_alert_and_software_stamps_a_warning(mosquitto, tmp_path):
