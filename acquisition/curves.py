@@ -13,13 +13,14 @@ _COLUMNS = {
     "velocity": r"(v|c|vr|vph|vel|(phase|rayleigh|mean)?velocity|(위상)?속도)(k?ms|mps|fts)?",
     "slowness": r"(mean)?slowness(sk?m)?",
     "mode": r"mode(number|no)?|모드",
+    "other_mode": r"othermode",
 }
 _SLOWEST_M_S = 15.0  # no ground is slower, so a smaller number is in another unit
 _FOOT_M = 0.3048
 
 
 def read_curve(path: Path) -> list[dict[str, float]]:
-    """Points with frequency_hz, velocity_m_s, std_m_s (0 if not stated) and mode.
+    """Points with frequency_hz, velocity_m_s, std_m_s (0 if not stated), mode and perhaps other_mode.
 
     Without a header the columns are frequency, velocity, error and mode. Geopsy's are known by their
     size: slowness in s/m, then its error as a factor or in s/m, under comments that name the modes.
@@ -60,6 +61,9 @@ def _point(path: Path, row: NumberRow, mode: float) -> dict[str, float]:
         raise InputError(
             f"{path}: line {row.line}: {value:g} is neither m/s nor s/m; head the column velocity_km_s or slowness_s_km"
         )
-    if mode < 0 or mode != int(mode):
-        raise InputError(f"{path}: line {row.line}: the mode must be 0, 1, 2, ..., not {mode:g}")
-    return {"frequency_hz": frequency_hz, "velocity_m_s": velocity_m_s, "std_m_s": std_m_s, "mode": int(mode)}
+    modes = {"mode": mode} | {name: number for name, number in row.values.items() if name == "other_mode"}
+    for number in modes.values():
+        if number < 0 or number != int(number):
+            raise InputError(f"{path}: line {row.line}: the mode must be 0, 1, 2, ..., not {number:g}")
+    whole = {name: int(number) for name, number in modes.items()}
+    return {"frequency_hz": frequency_hz, "velocity_m_s": velocity_m_s, "std_m_s": std_m_s, **whole}

@@ -10,7 +10,9 @@ from threadpoolctl import threadpool_limits
 
 SPEED = ("peers", "replay", "live", "thousand", "month")
 ACCURACY = (
+    "sites",
     "accuracy",
+    "layouts",
     "gathers",
     "gate",
     "shots",

@@ -8,6 +8,7 @@ _MAINS_HZ = (50.0, 60.0)
 # By judgement: half-widths of the mains line and of its background, the ratio of a band's edges (about half an octave),
 # and the number of stations to compare with.
 _HUM_WIDTH_HZ, _HUM_SURROUNDINGS_HZ = 0.4, 4.0
+_HUM_SKIRT_HZ, _HUM_SKIRT_BINS = 2.0, 8  # as far as the taper spreads a line 40 dB high
 _BAND_RATIO = 1.4
 _NEIGHBOURS = 4
 
@@ -22,6 +23,13 @@ def hum_db(power: np.ndarray, frequencies_hz: np.ndarray) -> np.ndarray:
     return np.asarray(np.fmax.reduce(heights))
 
 
+def _near_mains(frequencies_hz: np.ndarray) -> np.ndarray:
+    """Within the skirts of a mains line or of one of its harmonics."""
+    skirt_hz = max(_HUM_SKIRT_HZ, _HUM_SKIRT_BINS * (frequencies_hz[1] - frequencies_hz[0]))
+    harmonics = np.maximum(np.rint(frequencies_hz / np.array(_MAINS_HZ)[:, None]), 1) * np.array(_MAINS_HZ)[:, None]
+    return np.asarray((np.abs(frequencies_hz - harmonics) <= skirt_hz).any(axis=0))
+
+
 def nearest_stations(distances_m: np.ndarray) -> np.ndarray:
     return np.argsort(distances_m, axis=1, kind="stable")[:, 1 : _NEIGHBOURS + 1]
 
@@ -30,8 +38,11 @@ def level_and_coupling_db(power: np.ndarray, frequencies_hz: np.ndarray, neighbo
     """[(level, coupling), station] from `power` [station, frequency], which is NaN for a station without data.
 
     A wrong gain shifts the whole spectrum. A poorly coupled sensor resonates in one band and attenuates above it, so
-    coupling is the largest departure of the spectrum's shape from the neighbours'.
+    coupling is the largest departure of the spectrum's shape from the neighbours'. Mains hum is left out of both.
     """
+    is_clean = ~_near_mains(frequencies_hz)
+    if is_clean.any():
+        power, frequencies_hz = power[:, is_clean], frequencies_hz[is_clean]
     bands = np.log(frequencies_hz / frequencies_hz[0]) // np.log(_BAND_RATIO)
     firsts = np.flatnonzero(np.diff(bands, prepend=-1))
     level = 10 * np.log10(np.add.reduceat(power, firsts, axis=1, dtype=float) + 1e-300)
@@ -41,4 +52,8 @@ def level_and_coupling_db(power: np.ndarray, frequencies_hz: np.ndarray, neighbo
     with warnings.catch_warnings(action="ignore"):  # of stations whose neighbours all lack data
         excess = level - (np.nanmedian if np.isnan(around).any() else np.median)(around, axis=1)
     overall = np.median(excess, axis=1)
-    return np.stack([overall, np.abs(excess - overall[:, None]).max(axis=1)])
+    # A source near the array's edge colours its last stations alike, whereas a loose sensor is unlike even the nearest.
+    apart = level[:, None] - around[:, :2]
+    unlike = np.abs(apart - np.median(apart, axis=2, keepdims=True)).max(axis=2)
+    shape = np.abs(excess - overall[:, None]).max(axis=1)
+    return np.stack([overall, np.where(np.isnan(shape), np.nan, np.fmin(shape, np.fmin.reduce(unlike, axis=1)))])

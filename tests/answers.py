@@ -30,3 +30,13 @@ def errors(picks, curve, band_hz=(0, np.inf), mode=0):
     chosen = [p for p in picks if p["mode"] == mode and band_hz[0] <= p["frequency_hz"] <= band_hz[1]]
     frequency, velocity = np.array([(p["frequency_hz"], p["velocity_m_s"]) for p in chosen]).reshape(-1, 2).T
     return frequency, np.abs(velocity / np.interp(np.log(frequency), np.log(curve[0]), curve[1]) - 1)
+
+
+def listed_curve(path):
+    return np.loadtxt(path, delimiter=",", skiprows=1).T
+
+
+def summit_differences_s(picks, data):
+    """Our first arrivals less those of their author, Zeyen."""
+    theirs = {(source, receiver): time for source, receiver, time in listed_curve(data / "summit/picks.csv").T}
+    return np.array([pick["time_s"] - theirs[pick["source_m"], pick["receiver_m"]] for pick in picks])

@@ -1,18 +1,48 @@
 """Runs groundhum as a user does."""
 
 import json
+import multiprocessing
+import os
 import subprocess
 import sys
+import tempfile
 import time
 from contextlib import contextmanager
 
+from monitor.cli import main
 from monitor.store.store import Store
 
 COMMAND = [sys.executable, "-m", "monitor"]
 
 
+def _forked(command):
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["tests.preloaded"])
+    with tempfile.NamedTemporaryFile("r") as out, tempfile.NamedTemporaryFile("r") as errors:
+        process = context.Process(target=_main, args=(command[len(COMMAND) :], dict(os.environ), out.name, errors.name))
+        process.start()
+        process.join(400)
+        code = process.exitcode
+        process.kill()
+        return subprocess.CompletedProcess(command, code, out.read(), errors.read())
+
+
+def _main(arguments, environment, *paths):
+    for number, path in enumerate(paths, 1):
+        os.dup2(os.open(path, os.O_WRONLY | os.O_APPEND), number)
+    os.environ.clear()
+    os.environ.update(environment)
+    sys.argv = ["groundhum", *arguments]
+    main()
+
+
 def groundhum(*arguments, expect=0, **options):
-    result = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=400, **options)
+    """In a process of its own. Without `options` it is forked from one that has done the imports."""
+    command = [*COMMAND, *map(str, arguments)]
+    if options:
+        result = subprocess.run(command, capture_output=True, text=True, timeout=400, **options)
+    else:
+        result = _forked(command)
     assert result.returncode == expect, result.stderr
     assert "Traceback" not in result.stderr, result.stderr
     return result

@@ -23,7 +23,9 @@ def lay_out(
         source_m, receivers_m = _from_headers(record, project)
         if spacing_m is not None:
             even_m = spacing_m * np.arange(len(record.samples), dtype=float)
-            if receivers_m is not None and source_m is not None and receivers_m[-1] != receivers_m[0]:
+            if record.is_source_along and record.source_m is not None:
+                source_m = float(record.source_m[0])
+            elif receivers_m is not None and source_m is not None and receivers_m[-1] != receivers_m[0]:
                 # Headers in station numbers instead of metres still give the source's position relative to the spread.
                 source_m = float((source_m - receivers_m[0]) * even_m[-1] / (receivers_m[-1] - receivers_m[0]))
             receivers_m = even_m
@@ -50,6 +52,8 @@ def _from_headers(
     receivers = project(record.receivers_m)
     if record.source_m is None:
         return None, receivers[:, 0]
+    if record.is_source_along:
+        return float(record.source_m[0]), receivers[:, 0]
     source = project(record.source_m)
     aside_m = abs(source[1] - np.median(receivers[:, 1]))
     if aside_m > max(_OFF_LINE * np.abs(receivers[:, 0] - source[0]).min(), 0.5):

@@ -8,6 +8,8 @@ from pathlib import Path
 
 from acquisition.errors import InputError
 from acquisition.shots.columns import read_columns
+from acquisition.shots.first_sound import with_pre_triggers
+from acquisition.shots.geometry_table import with_geometry
 from acquisition.shots.layout import lay_out
 from acquisition.shots.seg2 import read_seg2
 from acquisition.shots.seismic import read_seismic
@@ -20,12 +22,16 @@ _FORMATS = "SEG-2, SEG-Y, SU, or text with one column per receiver"
 
 
 def read_shots(
-    paths: Sequence[Path], spacing_m: float | None = None, offset_m: float | None = None, rate_hz: float | None = None
+    paths: Sequence[Path],
+    spacing_m: float | None = None,
+    offset_m: float | None = None,
+    rate_hz: float | None = None,
+    geometry: Sequence[Path] = (),
 ) -> list[Shot]:
     """Every hit in the files and folders, in the order given and within a folder by number.
 
-    The three options replace what the headers say. `offset_m` is how far before the first receiver the
-    source stood; a negative one puts it that far along the line, inside the spread or beyond its end.
+    The `geometry` tables replace what the headers say, and the other options replace both. `offset_m` is how far
+    before the first receiver the source stood; a negative one puts it that far along the line.
     """
     for option, value in (("--spacing", spacing_m), ("--rate", rate_hz)):
         if value is not None and not 0 < value < math.inf:
@@ -40,7 +46,8 @@ def read_shots(
         if not any(found.values()):
             raise InputError(f"{path}: {'holds no shot files' if path.is_dir() else 'not a shot file'} ({_FORMATS})")
         records |= found
-    return lay_out([record for hits in records.values() for record in hits], spacing_m, offset_m, rate_hz)
+    hits = with_geometry([record for hits in records.values() for record in hits], geometry)
+    return with_pre_triggers(lay_out(hits, spacing_m, offset_m, rate_hz))
 
 
 def _read_folder(folder: Path) -> dict[Path, list[Record]]:

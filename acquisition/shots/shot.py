@@ -18,6 +18,7 @@ class Record:
     delay_s: float = 0.0
     source_m: NDArray[np.float64] | None = None  # [x y]
     receivers_m: NDArray[np.float64] | None = None  # [trace, x y]
+    is_source_along: bool = False  # its x is a distance along the line, whatever the receivers' coordinates are
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ import numpy as np
 
 from acquisition.errors import InputError
 from acquisition.text import read_text
-from monitor.store.curve_rows import pick_rows, withheld_rows
-from monitor.store.documents import PickRow, WithheldRow
+from monitor.store.curve_rows import as_picks, doubt_rows, pick_rows, withheld_rows
+from monitor.store.documents import ModeDoubt, PickRow, WithheldRow
 from processors.dispersion import Pick, Withheld
 
 CURVE_COLUMNS = ("frequency_hz", "velocity_m_s", "std_m_s", "mode")
@@ -22,6 +22,7 @@ class CurveResult(TypedDict):
     """The result of `merge`, and the common part of those of `masw` and `sasw`."""
 
     dispersion: list[PickRow]
+    mode_doubts: list[ModeDoubt]
     no_dispersion: str | None
     withheld: list[WithheldRow]
     disagreement: float | None
@@ -52,6 +53,7 @@ def curve_result(picks: Sequence[Pick], withheld: Sequence[Withheld], disagreeme
     has_fundamental = any(pick.mode == 0 for pick in picks)
     return {
         "dispersion": pick_rows(picks),
+        "mode_doubts": doubt_rows(picks),
         "no_dispersion": None if has_fundamental else usual[0][0] if usual else "no curve has any",
         "withheld": withheld_rows(withheld),
         "disagreement": disagreement,
@@ -67,10 +69,10 @@ def read_results(paths: Sequence[Path]) -> dict[Path, list[Pick]]:
             raise InputError(f"{path}: holds none of {', '.join(_RESULTS)}")
         for file in files:
             try:
-                rows = [
-                    [float(pick[key]) for key in CURVE_COLUMNS] for pick in json.loads(read_text(file))["dispersion"]
-                ]
-                curves[file] = [Pick(f, velocity, std, int(mode)) for f, velocity, std, mode in rows]
+                result = json.loads(read_text(file))
+                rows = [[float(pick[key]) for key in CURVE_COLUMNS] for pick in result["dispersion"]]
+                picks = [PickRow(frequency_hz=f, velocity_m_s=v, std_m_s=std, mode=int(m)) for f, v, std, m in rows]
+                curves[file] = as_picks(picks, result.get("mode_doubts", ()))
             except (ValueError, KeyError, TypeError, OverflowError) as error:
                 raise InputError(f"{file}: not the JSON result of replay, run, masw or sasw") from error
             if not all(0 < f < 1e6 and 0 < velocity < 1e6 and 0 <= std < 1e6 for f, velocity, std, _ in rows):

@@ -48,11 +48,15 @@ def choose_channels(archive: Archive, wanted: str | None, table: Sequence[Statio
     return channels
 
 
+def shared_span_ns(archive: Archive, channels: ChannelMap) -> tuple[int, int]:
+    extents = [archive.channels[name] for name in channels.slots]
+    return max(extent.start_ns for extent in extents), min(extent.end_ns for extent in extents)
+
+
 def station_hv(archive: Archive, channels: ChannelMap, site: Site) -> StationHv:
     """Windows begin where all three components have begun, so that none of a short record is lost."""
     plan = make_plan(site, channels)
-    extents = [archive.channels[name] for name in channels.slots]
-    start_ns, end_ns = max(e.start_ns for e in extents), min(e.end_ns for e in extents)
+    start_ns, end_ns = shared_span_ns(archive, channels)
     grid = Grid(plan.grid.rate_hz, round(site.hv.window_s * plan.grid.rate_hz), start_ns)
     aligner = Aligner(channels, grid)
     monitor = HvMonitor(site.hv, replace(plan, grid=grid, hv_windows=1), channels.names, Sensors(channels))

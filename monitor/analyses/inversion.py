@@ -13,8 +13,8 @@ from acquisition.errors import InputError
 from acquisition.number_table import NumberRow, read_number_table, required
 from acquisition.text import read_text
 from monitor.analyses.curves import read_results
-from monitor.store.curve_rows import as_picks
-from monitor.store.documents import RUN, picks_of
+from monitor.store.curve_rows import stored_picks
+from monitor.store.documents import RUN
 from monitor.store.store import FILE_NAME, Store
 from processors import ProcessingError
 from processors.dispersion import Pick
@@ -35,11 +35,16 @@ def read_picks(paths: Sequence[Path]) -> list[Pick]:
         elif path.suffix.lower() == ".json":
             found = read_results([path])[path]
         else:
-            found = [Pick(p["frequency_hz"], p["velocity_m_s"], p["std_m_s"], int(p["mode"])) for p in read_curve(path)]
+            found = [_pick(point) for point in read_curve(path)]
         if not found:
             raise InputError(f"{path}: holds no dispersion curve; give a curve, or the output of a run, masw or merge")
         picks += found
     return picks
+
+
+def _pick(point: dict[str, float]) -> Pick:
+    other_mode = int(point["other_mode"]) if "other_mode" in point else None
+    return Pick(point["frequency_hz"], point["velocity_m_s"], point["std_m_s"], int(point["mode"]), other_mode)
 
 
 def _folder_picks(folder: Path) -> list[Pick]:
@@ -50,7 +55,7 @@ def _folder_picks(folder: Path) -> list[Pick]:
     picks = [pick for curve in shots.values() for pick in curve]
     if (folder / FILE_NAME).is_file():
         with Store(folder) as store:
-            picks += as_picks(picks_of(store.get(RUN)))
+            picks += stored_picks(store.get(RUN))
     return picks
 
 
@@ -79,6 +84,8 @@ def read_refraction(path: Path) -> Constraints:
     path = path / "refraction.json" if path.is_dir() else path
     try:
         result = json.loads(read_text(path))
+        if result.get("withheld"):
+            raise InputError(f"{path}: its section was withheld. {result['withheld']}")
         vp = tuple((float(row["depth_m"]), float(row["vp_m_s"])) for row in result["profile"])
         return Constraints(bedrock_m=result["bedrock_m"] or None, vp=vp)
     except (ValueError, KeyError, TypeError, RecursionError) as error:

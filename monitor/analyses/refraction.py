@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypedDict
 
@@ -11,6 +11,7 @@ import numpy as np
 from acquisition.errors import InputError
 from acquisition.sgt import PickFile, read_sgt
 from acquisition.shots import Shot
+from monitor.analyses.shot_checks import late_by_s, misplaced, roughly_retimed, trigger_words, why_no_fit
 from processors.refraction import Tomogram, TravelTimes, first_arrivals
 from processors.shots.vertical_stack import vertical_stacks
 
@@ -18,6 +19,7 @@ log = logging.getLogger(__name__)
 
 _FLAT = np.zeros((1, 2))
 _USUAL_ERROR_S, _USUAL_ERROR_SHARE = 0.5e-3, 0.01  # added, for picks that state none; a judgement
+_MOST_CHI_SQUARED, _MOST_RMS_SHARE = 6.0, 0.08  # the second of the median time; judgements
 
 
 class VpRow(TypedDict):
@@ -39,24 +41,44 @@ class RefractionDocument(TypedDict):
     rock_vp_m_s: float
     bedrock_m: float | None
     bedrock_std_m: float | None
-    resolved_to_m: float
+    resolved_to_m: float | None
     profile: list[VpRow]
     picks: list[ArrivalRow]
+    withheld: str | None  # why there is no section
+    corrections: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Arrivals:
+    picks: PickFile
+    corrections: tuple[str, ...] = ()  # of triggers, in words
+    doubt: str | None = None  # what the records show to be wrong with the positions
 
 
 def stacked(shots: Sequence[Shot]) -> list[Shot]:
     return [replace(first, samples=total) for first, total in vertical_stacks(shots)]
 
 
-def pick_shots(shots: Sequence[Shot], progress: Callable[[float], None]) -> PickFile:
-    columns, gathers = [], stacked(shots)
+def pick_shots(shots: Sequence[Shot], progress: Callable[[float], None]) -> Arrivals:
+    """Mistimed shots are corrected, unless the positions are wrong, from which the time of a hit is told."""
+    doubt = misplaced(shots)
+    retimed = list(shots) if doubt else roughly_retimed(shots)
+    late_s = {shot.name: shot.delay_s - moved.delay_s for shot, moved in zip(shots, retimed)}
+    columns, gathers = [], stacked(retimed)
     for done, shot in enumerate(gathers, 1):
         time_s, error_s = first_arrivals(shot.samples, shot.rate_hz, shot.offsets_m, shot.delay_s)
         if (picked := np.isfinite(time_s)).mean() < 0.5:
             log.warning("%s: only %d of %d traces show a clear first arrival", shot.name, picked.sum(), len(picked))
         columns.append(np.array([np.full(len(picked), shot.source_m), shot.receivers_m, time_s, error_s])[:, picked])
         progress(done / len(gathers))
-    return PickFile(_FLAT, *np.hstack(columns))
+    table = np.hstack(columns)
+    if not doubt:
+        doubted_m = [shot.source_m for shot in gathers if late_s[shot.name]]
+        for source_m, by_s in late_by_s(TravelTimes(*table), doubted_m).items():
+            table[2, table[0] == source_m] -= by_s
+            late_s |= {shot.name: late_s[shot.name] + by_s for shot in shots if shot.source_m == source_m}
+    corrections = (f"{trigger_words(name, by_s)}, and is corrected." for name, by_s in late_s.items() if by_s)
+    return Arrivals(PickFile(_FLAT, *table[:, table[2] > 0]), tuple(corrections), doubt)
 
 
 def read_pick_files(paths: Sequence[Path]) -> PickFile:
@@ -86,9 +108,16 @@ def travel_times(picks: PickFile) -> TravelTimes:
     return TravelTimes(picks.source_m, picks.receiver_m, picks.time_s, picks.error_s)
 
 
-def refraction_document(picks: PickFile, tomogram: Tomogram, rock_vp_m_s: float) -> RefractionDocument:
-    bedrock_m, bedrock_std_m = tomogram.bedrock_m(rock_vp_m_s) or (None, None)
-    depths_m, vp_m_s = tomogram.profile()
+def why_withheld(picks: PickFile, tomogram: Tomogram, doubt: str | None) -> str | None:
+    """Errors that are set too small raise chi-squared, but spoil no section, so the times must be far off too."""
+    fails = tomogram.chi_squared > _MOST_CHI_SQUARED and tomogram.rms_s > _MOST_RMS_SHARE * np.median(picks.time_s)
+    return doubt or (why_no_fit(travel_times(picks), tomogram.predicted_s) if fails else None)
+
+
+def refraction_document(arrivals: Arrivals, tomogram: Tomogram, rock_vp_m_s: float) -> RefractionDocument:
+    picks, withheld = arrivals.picks, why_withheld(arrivals.picks, tomogram, arrivals.doubt)
+    bedrock_m, bedrock_std_m = (None if withheld else tomogram.bedrock_m(rock_vp_m_s)) or (None, None)
+    depths_m, vp_m_s = np.zeros((2, 0)) if withheld else tomogram.profile()
     rows = zip(picks.source_m, picks.receiver_m, picks.time_s, picks.error_s, tomogram.predicted_s)
     return {
         "rms_ms": 1000 * tomogram.rms_s,
@@ -96,12 +125,14 @@ def refraction_document(picks: PickFile, tomogram: Tomogram, rock_vp_m_s: float)
         "rock_vp_m_s": rock_vp_m_s,
         "bedrock_m": bedrock_m,
         "bedrock_std_m": bedrock_std_m,
-        "resolved_to_m": depths_m[-1],
+        "resolved_to_m": None if withheld else depths_m[-1],
         "profile": [{"depth_m": depth, "vp_m_s": vp} for depth, vp in zip(depths_m, vp_m_s)],
         "picks": [
             ArrivalRow(source_m=source, receiver_m=receiver, time_s=time, error_s=error, predicted_s=predicted)
             for source, receiver, time, error, predicted in rows
         ],
+        "withheld": withheld,
+        "corrections": list(arrivals.corrections),
     }
 
 
@@ -110,9 +141,15 @@ def refraction_lines(document: RefractionDocument) -> list[str]:
     bedrock = "not reached under most of the line"
     if document["bedrock_m"] is not None:
         bedrock = f"{document['bedrock_m']:.1f} m deep, varying by ± {document['bedrock_std_m']:.1f} m along the line"
-    return [
+    lines = [
+        *document["corrections"],
         f"First arrivals: {len(picks)} from {len({pick['source_m'] for pick in picks})} source position(s)",
         f"Fit: {document['rms_ms']:.2f} ms RMS, chi-squared {document['chi_squared']:.2f}",
+    ]
+    if document["withheld"]:
+        return [*lines, f"NO SECTION: the first arrivals cannot be trusted. {document['withheld']}"]
+    return [
+        *lines,
         f"Vp: {profile[0]['vp_m_s']:.0f} m/s at the surface to {profile[-1]['vp_m_s']:.0f} m/s at "
         f"{document['resolved_to_m']:.1f} m, below which few rays pass",
         f"Bedrock (Vp {document['rock_vp_m_s']:g} m/s): {bedrock}",

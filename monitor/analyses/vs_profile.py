@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from monitor.results.wording import vs30_words
 from monitor.store.documents import ProfileDocument, SiteClass
 from monitor.store.points import Point, point
 
@@ -15,14 +16,18 @@ if TYPE_CHECKING:
 _POINT_DEPTHS_M = (0.5, 1, 2, 3, 4, 5, 7.5, 10, 12.5, 15, 20, 25, 30, 40, 50, 75, 100, 150, 200, 300, 500)
 _DEPTHS = 121  # in a document
 _MIN_CLASS_SHARE = 0.05  # of the models, for another site class to be mentioned; a judgement
+_THICK_COVER_M = 4.0  # that the curve only averages; likewise
 
 
 def profile_document(profile: "VsProfile") -> ProfileDocument:
-    """The arrays go a little below the resolved depth or the bedrock, so that a figure shows where they end."""
-    depth_m = np.linspace(0, 1.15 * max(profile.resolved_to_m, profile.bedrock_m or 0), _DEPTHS)
+    """The arrays end at the resolved depth."""
+    depth_m = np.linspace(0, profile.resolved_to_m, _DEPTHS)
     low_m_s, vs_m_s, high_m_s = profile.vs_at(depth_m)
     return {
         **_site_class(profile),
+        "vs30_68_m_s": profile.vs30_range_m_s(0.68),
+        "vs30_95_m_s": profile.vs30_range_m_s(0.95),
+        "to_settle": _to_settle(profile),
         "fits": profile.fits,
         "f0_hz": profile.f0_hz,
         "nehrp_shares": profile.nehrp_shares,
@@ -55,8 +60,9 @@ def profile_document(profile: "VsProfile") -> ProfileDocument:
 def profile_points(profile: "VsProfile", time_ns: int) -> list[Point]:
     """Depths that the curve does not reach are withheld."""
     depths_m = np.array([depth_m for depth_m in _POINT_DEPTHS_M if depth_m <= profile.resolved_to_m], dtype=float)
+    low_m_s, high_m_s = profile.vs30_range_m_s(0.95)
     return [
-        point("site_class", time_ns, {}, **_site_class(profile)),
+        point("site_class", time_ns, {}, **_site_class(profile), vs30_low_m_s=low_m_s, vs30_high_m_s=high_m_s),
         *(
             point("vs", time_ns, {"depth": f"{at:05.1f}"}, depth_m=at, vs_m_s=median, low_m_s=low, high_m_s=high)
             for at, low, median, high in zip(depths_m, *profile.vs_at(depths_m))
@@ -65,30 +71,34 @@ def profile_points(profile: "VsProfile", time_ns: int) -> list[Point]:
 
 
 def profile_lines(document: ProfileDocument) -> list[str]:
-    def with_others(best: str, shares: Mapping[str, float]) -> str:
+    def with_others(best: str | None, shares: Mapping[str, float]) -> str:
         others = [
             f"{name} in {share:.0%}" for name, share in shares.items() if name != best and share >= _MIN_CLASS_SHARE
         ]
-        return best + (f" ({', '.join(others)} of the models)" if others else "")
+        return (best or "not settled") + (f" ({', '.join(others)} of the models)" if others else "")
 
     nehrp = with_others(document["nehrp"], document["nehrp_shares"])
     eurocode8 = with_others(document["eurocode8"], document["eurocode8_shares"])
-    flag = "" if document["reaches_30m"] else "; EXTRAPOLATED, as the curve does not reach 30 m"
-    bedrock = f"not found; Vs rises most at {document['contrast_m']:.1f} ± {document['contrast_std_m']:.1f} m"
+    bedrock = "not found"
+    if document["contrast_m"] + document["contrast_std_m"] <= document["resolved_to_m"]:
+        bedrock += f"; Vs rises most at {document['contrast_m']:.1f} ± {document['contrast_std_m']:.1f} m"
     if document["bedrock_m"] is not None:
         bedrock = f"{document['bedrock_m']:.1f} ± {document['bedrock_std_m']:.1f} m"
     lines = [
-        f"Vs30: {document['vs30_m_s']:.0f} ± {document['vs30_std_m_s']:.0f} m/s{flag}",
+        f"Vs30: {vs30_words(document)}",
         f"Site class: NEHRP {nehrp}, Eurocode 8 {eurocode8}",
+        *filter(None, [document.get("to_settle")]),
         f"Bedrock: {bedrock}",
         f"The curve averages the top {document['resolved_from_m']:.1f} m, "
-        f"and says nothing below {document['resolved_to_m']:.1f} m",
+        f"and the data resolve nothing below {document['resolved_to_m']:.1f} m",
         f"Misfit: {document['misfit']:.3g}; the spread is that of {document['models']} models with "
         f"{', '.join(map(str, document['layerings']))} layers, "
         f"low-velocity layers {'allowed' if document['low_velocity'] else 'excluded'}",
     ]
     if document["f0_hz"] is not None:
-        lines.append(f"The best model resonates at {document['f0_hz']:.3g} Hz")
+        lines.append(f"The model shown resonates at {document['f0_hz']:.3g} Hz")
+    if "unfitted_f0_hz" in document:
+        lines.append(f"The H/V peak at {document['unfitted_f0_hz']:.3g} Hz is left out: no model fits it and the curve")
     if not document["fits"]:
         lines.append("NO MODEL FITS within the errors: check the modes' numbers, the constraints and the bounds")
     return lines
@@ -104,6 +114,21 @@ def layer_table(document: ProfileDocument) -> list[list[str]]:
         for layer in document["layers"]
     ]
     return [["Top (m)", "Thickness (m)", "Vs (m/s)", "Vp (m/s)", "Density (kg/m3)"], *rows]
+
+
+def _to_settle(profile: "VsProfile") -> str | None:
+    if not profile.fits or (profile.nehrp and profile.eurocode8):
+        return None
+    if not profile.reaches_30m:
+        # Sixty metres of wavelength reach 30 m, and travel about as fast as Vs30.
+        peak = "" if profile.f0_hz else "; or a clear H/V peak, from half an hour on a three-component sensor"
+        return (
+            f"To settle the class, measure down to about {profile.vs30_m_s / 60:.1f} Hz: half an hour of noise on a "
+            f"2-D array 30 m or more across, or shots on a line of 70 m{peak}."
+        )
+    if profile.resolved_from_m > _THICK_COVER_M:
+        return "To settle the class, measure the top few metres too, with shots on a line of geophones 1 to 2 m apart."
+    return "The ground is near the limit between two classes. Vp from refraction, or a borehole, would settle it."
 
 
 def _site_class(profile: "VsProfile") -> SiteClass:

@@ -37,6 +37,7 @@ def show_curve(
             (str(mode), f"{pick['frequency_hz']:.1f}", f"{pick['velocity_m_s']:.0f}", f"{pick['std_m_s']:.0f}")
             for pick in own[:: 1 + (len(own) - 1) // _TABLE_ROWS]
         ]
+    lines += wording.doubt_lines(result["mode_doubts"])
     if result["disagreement"] is not None:
         lines.append(f"Where the curves overlap they usually span {result['disagreement']:.1%}.")
     if out is not None or plot is not None:

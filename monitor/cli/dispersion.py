@@ -1,5 +1,6 @@
 """The commands that give a dispersion curve from shots, from two receivers, or from other curves."""
 
+import logging
 import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -12,6 +13,8 @@ from monitor.cli.curve_output import show_curve
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+log = logging.getLogger(__name__)
+
 Shots = Annotated[list[Path], typer.Argument(metavar="SHOTS...", help="SEG-2, SEG-Y, SU or column text; or folders.")]
 Spacing = Annotated[float | None, typer.Option(metavar="M", help="Between receivers, in place of the headers'.")]
 Offset = Annotated[
@@ -19,6 +22,10 @@ Offset = Annotated[
     typer.Option(metavar="M", help="How far before the first receiver the source stood; negative is along the line."),
 ]
 Rate = Annotated[float | None, typer.Option(metavar="HZ", help="Sampling rate, in place of the headers'.")]
+GeometryTables = Annotated[
+    list[Path] | None,
+    typer.Option(metavar="FILE", help="A table of file,source_m[,delay_s] or channel,position_m; may be repeated."),
+]
 Frequency = Annotated[float | None, typer.Option(metavar="HZ", help="By default from the record and the spacing.")]
 Slowest = Annotated[float | None, typer.Option(metavar="M/S", help="The lowest phase velocity; by default 40.")]
 Fastest = Annotated[float | None, typer.Option(metavar="M/S", help="The highest phase velocity; by default 4000.")]
@@ -35,6 +42,7 @@ def masw(
     spacing: Spacing = None,
     offset: Offset = None,
     rate: Rate = None,
+    geometry: GeometryTables = None,
     fmin: Frequency = None,
     fmax: Frequency = None,
     vmin: Slowest = None,
@@ -47,13 +55,16 @@ def masw(
     from acquisition.errors import InputError
     from acquisition.shots import read_shots
     from monitor.analyses.curves import MaswResult, curve_result
+    from monitor.analyses.shot_checks import misplaced
     from processors import ProcessingError
     from processors.shots.masw import check_shot_method, masw_curve
 
     terminal.one_thread()
     velocity_m_s, band_hz = _ranges(vmin, vmax, fmin, fmax)
     check_shot_method(method := options.method_name(method))
-    hits = read_shots(shots, spacing, offset, rate)
+    hits = read_shots(shots, spacing, offset, rate, geometry or ())
+    if doubt := misplaced(hits):
+        log.warning("%s", doubt)
     try:
         found = masw_curve(hits, method, velocity_m_s, band_hz)
     except ProcessingError as error:
@@ -84,6 +95,7 @@ def sasw(
     spacing: Spacing = None,
     offset: Offset = None,
     rate: Rate = None,
+    geometry: GeometryTables = None,
     fmin: Frequency = None,
     fmax: Frequency = None,
     vmin: Slowest = None,
@@ -106,7 +118,9 @@ def sasw(
     if len(shots) == 1 and (shots[0] / FILE_NAME).is_file():
         transfers = transfers_of_stack(shots[0], numbers, velocity_m_s[0])
     else:
-        transfers = transfers_of_shots(read_shots(shots, spacing, offset, rate), numbers, velocity_m_s[0])
+        transfers = transfers_of_shots(
+            read_shots(shots, spacing, offset, rate, geometry or ()), numbers, velocity_m_s[0]
+        )
     try:
         pairs = {name: sasw_curve(transfer, velocity_m_s, band_hz) for name, transfer in transfers.items()}
     except ProcessingError as error:

@@ -11,7 +11,7 @@ from monitor.results import wording
 
 def hv(
     data: options.Data,
-    window: Annotated[float, typer.Option(metavar="SECONDS")] = 60,
+    window: Annotated[float | None, typer.Option(metavar="SECONDS", help="60, or less for a short record.")] = None,
     gate: Annotated[bool, typer.Option(help="Leave out transients and outlying windows; --no-gate uses all.")] = True,
     fmin: Annotated[float | None, typer.Option(metavar="HZ", help="By default, 12 cycles in a window.")] = None,
     fmax: Annotated[float | None, typer.Option(metavar="HZ", help="By default a fifth of the rate, 20 to 50.")] = None,
@@ -30,11 +30,13 @@ def hv(
 ) -> None:
     """Compute H/V of one three-component station, with the SESAME checks."""
     from acquisition.files.archive import Archive
+    from acquisition.packet import NS
     from acquisition.stations import read_stations
-    from monitor.analyses.hv import choose_channels, hv_result, station_hv
+    from monitor.analyses.hv import choose_channels, hv_result, shared_span_ns, station_hv
     from monitor.config.load import read_site
     from monitor.config.plan import hv_band
     from monitor.config.settings import Site
+    from monitor.config.short_record import shorter_window_s
     from monitor.outputs.export.tables import write_hv_curves
 
     settings = {
@@ -47,6 +49,10 @@ def hv(
     usual = read_site(Site, None, settings).hv
     archive = Archive(data)
     channels = choose_channels(archive, station, read_stations(stations) if stations else [])
+    if window is None:
+        start_ns, end_ns = shared_span_ns(archive, channels)
+        settings["hv.window_s"] = shorter_window_s(usual.window_s, (end_ns - start_ns) / NS)
+        usual = read_site(Site, None, settings).hv
     rate_hz = round(min(channels.rates_hz.values()))
     low_hz, high_hz = hv_band(usual, rate_hz, rate_hz)
     band_hz = (low_hz if fmin is None else fmin, high_hz if fmax is None else fmax)
@@ -60,8 +66,8 @@ def hv(
 
         save(hv_figure(name, result), plot)
     peak = result["peak"]
-    text = "\n".join([f"{name}: {wording.hv_line(peak)}", *wording.sesame_lines(peak)])
-    terminal.show(hv_result(name, result), text, as_json)
+    lines = [f"{name}: {wording.hv_line(peak)}", *wording.sesame_lines(peak), f"Windows of {usual.window_s:g} s"]
+    terminal.show(hv_result(name, result), "\n".join(lines), as_json)
 
 
 COMMANDS = (hv,)

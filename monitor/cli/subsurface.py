@@ -3,13 +3,14 @@
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from monitor.cli import options, terminal
-from monitor.cli.dispersion import Offset, Rate, Spacing
+from monitor.cli.dispersion import GeometryTables, Offset, Rate, Spacing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,8 +48,6 @@ def invert(
     as_json: options.Json = False,
 ) -> None:
     """Invert dispersion curves for Vs with depth, Vs30 and the site class."""
-    from dataclasses import replace
-
     from monitor.analyses.inversion import invert_on_cores, read_bounds, read_picks, read_refraction
     from monitor.analyses.vs_profile import layer_table, profile_document, profile_lines
     from processors.inversion import Constraints, Search
@@ -77,7 +76,7 @@ def invert(
         export_inversion(out, profile, document)
     _save_figure("inversion", "Shear-wave velocity", lines, figure, out, plot, table)
     rows = ("  ".join(cell.rjust(len(heading)) for cell, heading in zip(row, table[0])) for row in table)
-    terminal.show(document, "\n".join([*lines, "Best model:", *rows]), as_json)
+    terminal.show(document, "\n".join([*lines, "A model with that Vs30:", *rows]), as_json)
 
 
 def refraction(
@@ -93,6 +92,7 @@ def refraction(
     spacing: Spacing = None,
     offset: Offset = None,
     rate: Rate = None,
+    geometry: GeometryTables = None,
     sgt: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the picks, in pyGIMLi's format.")] = None,
     out: Out = None,
     plot: options.Plot = None,
@@ -107,27 +107,31 @@ def refraction(
     pick_files = [path for path in inputs if path.suffix.lower() == ".sgt"]
     if shot_files := [path for path in inputs if path not in pick_files]:
         with terminal.progress("Picking") as progress:
-            picks = steps.pick_shots(read_shots(shot_files, spacing, offset, rate), progress)
+            arrivals = steps.pick_shots(read_shots(shot_files, spacing, offset, rate, geometry or ()), progress)
+        picks = arrivals.picks
         if pick_files:
             log.warning("The shots are picked afresh; %s gives only the topography", pick_files[0])
             picks = steps.with_topography(picks, steps.read_pick_files(pick_files).topography_m, pick_files[0])
     else:
-        picks = steps.read_pick_files(pick_files)
+        arrivals = steps.Arrivals(picks := steps.read_pick_files(pick_files))
     if topography is not None:
         picks = steps.with_topography(picks, read_topography(topography), topography)
     picks = steps.with_errors(picks, None if error is None else error / 1000)
     _check_paths(out, plot)
     if sgt is not None:
         write_sgt(sgt, picks)
-    with _naming_files(inputs), terminal.progress("Tomography") as progress:
+    with _naming_files(inputs, arrivals.doubt), terminal.progress("Tomography") as progress:
         tomogram = tomography(steps.travel_times(picks), picks.topography_m, depth, progress)
-    document = steps.refraction_document(picks, tomogram, rock_vp)
+    document = steps.refraction_document(replace(arrivals, picks=picks), tomogram, rock_vp)
     lines = steps.refraction_lines(document)
+    if as_json:
+        for line in (*document["corrections"], *lines[-1:] * bool(document["withheld"])):
+            log.warning("%s", line)
 
     def figure() -> "Figure":
         from monitor.outputs.figures.tomogram import refraction_figure
 
-        return refraction_figure(picks, tomogram, rock_vp)
+        return refraction_figure(picks, tomogram, rock_vp, is_withheld=bool(document["withheld"]))
 
     if out is not None:
         from monitor.outputs.export.subsurface import export_refraction
@@ -149,6 +153,7 @@ def reflect(
     spacing: Spacing = None,
     offset: Offset = None,
     rate: Rate = None,
+    geometry: GeometryTables = None,
     out: Out = None,
     plot: options.Plot = None,
     as_json: options.Json = False,
@@ -157,6 +162,7 @@ def reflect(
     from acquisition.shots import read_shots
     from monitor.analyses.reflection import reflection_document, reflection_lines, stored_gathers
     from monitor.analyses.refraction import stacked
+    from monitor.analyses.shot_checks import misplaced
     from monitor.store.store import FILE_NAME
     from processors.reflection import Imaging, Traces, image_noise, image_shots
 
@@ -164,7 +170,9 @@ def reflect(
     if len(inputs) == 1 and (inputs[0].name == FILE_NAME or (inputs[0] / FILE_NAME).is_file()):
         image, gathers = image_noise, stored_gathers(inputs[0])
     else:
-        shots = stacked(read_shots(inputs, spacing, offset, rate))
+        shots = stacked(read_shots(inputs, spacing, offset, rate, geometry or ()))
+        if doubt := misplaced(shots):
+            log.warning("%s", doubt)
         image, gathers = (
             image_shots,
             [Traces(s.samples, s.rate_hz, s.source_m, s.receivers_m, s.delay_s) for s in shots],
@@ -199,15 +207,15 @@ def _check_paths(out: Path | None, plot: Path | None) -> None:
 
 
 @contextmanager
-def _naming_files(paths: Sequence[Path]) -> Iterator[None]:
-    """Processors know no file names, so their errors get them here."""
+def _naming_files(paths: Sequence[Path], cause: str | None = None) -> Iterator[None]:
+    """Processors know no file names, so their errors get them here. A known `cause` says more than its symptom."""
     from acquisition.errors import InputError
     from processors import ProcessingError
 
     try:
         yield
     except ProcessingError as error:
-        raise InputError(f"{paths[0]}{', ...' if len(paths) > 1 else ''}: {error}") from error
+        raise InputError(f"{paths[0]}{', ...' if len(paths) > 1 else ''}: {cause or error}") from error
 
 
 def _save_figure(

@@ -192,8 +192,7 @@ class DvvStage(Stage[DvvState]):
             yield from follow_f0(stations, self._f0, self._f0_alert, time_ns)
 
     def status(self) -> BaselineStatus:
-        steps, step_s = self._verticals.recorded_steps, self._cadence.step_s
-        recorded_s, needed_s = steps * step_s, self._cadence.baseline_steps * step_s
+        recorded_s, needed_s = self._verticals.recorded_s, self._cadence.baseline_steps * self._cadence.step_s
         if self._components.leads and (meter := self._components.meter) is not None:
             recorded_s, needed_s = meter.recorded_s, meter.needed_s
         return {

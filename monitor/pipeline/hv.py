@@ -19,7 +19,7 @@ from monitor.store.stage import Stage, windows_basis
 from processors.gate import Gate, GateState, Verdict
 from processors.hv import HvResult, hv_frequencies
 from processors.hv.ratio import amplitude_spectra, smoothed_ratios
-from processors.hv.statistics import Tally, merge, summarize, tally_window
+from processors.hv.statistics import Tally, following, merge, summarize, tally_window
 from processors.succession import Succession
 
 _GATE_HIGHPASS_HZ = 1.0  # keeps drift and the microseism out of STA/LTA; a judgement
@@ -52,7 +52,13 @@ class StationHv:
     def document(self) -> HvDocument:
         result = self.result
         return {
-            "peak": {**self.measures(), "reliability": result.sesame.reliability, "clarity": result.sesame.clarity},
+            "peak": {
+                **self.measures(),
+                "reliability": result.sesame.reliability,
+                "clarity": result.sesame.clarity,
+                "shoulder": result.sesame.is_shoulder,
+                "other_peaks": [{"frequency_hz": at, "amplitude": height} for at, height in result.other_peaks],
+            },
             "frequencies_hz": result.frequencies_hz,
             "curve": result.curve,
             "log_std": result.log_std,
@@ -118,14 +124,14 @@ class HvMonitor(Stage[HvState]):
     def rolling(self) -> dict[str, StationHv]:
         return {
             self._names[station]: self._summarize(
-                *(merge(tally for _, kept, tally in history.recent if kept == wanted) for wanted in (True, False))
+                *([tally for _, kept, tally in history.recent if kept == wanted] for wanted in (True, False))
             )
             for station, history in sorted(self._histories.items())
             if history.recent
         }
 
     def whole_run(self) -> dict[str, StationHv]:
-        return {self._names[at]: self._summarize(h.kept, h.rejected) for at, h in sorted(self._histories.items())}
+        return {self._names[at]: self._summarize([h.kept], [h.rejected]) for at, h in sorted(self._histories.items())}
 
     def basis(self, setup: Setup) -> object:
         plan, settings = setup.plan, setup.site.hv
@@ -175,6 +181,7 @@ class HvMonitor(Stage[HvState]):
             if tally := tally_window(ratio):
                 history = self._histories.setdefault(station, _History())
                 history.recent.append((end_ns, kept, tally))
+                tally = following([tally], self._frequencies_hz, [history.kept, history.rejected])
                 if kept:
                     history.kept = merge([history.kept, tally])
                 else:
@@ -193,11 +200,11 @@ class HvMonitor(Stage[HvState]):
         settings = self._settings
         return smoothed_ratios(amplitudes, self._window_s, self._frequencies_hz, settings.combine, settings.smoothing)
 
-    def _summarize(self, kept: Tally, rejected: Tally) -> StationHv:
-        good, bad = (int(sum(sums[0, 0] for sums in tally.values())) for tally in (kept, rejected))
+    def _summarize(self, kept: list[Tally], rejected: list[Tally]) -> StationHv:
+        good, bad = (int(sum(sums[0, 0] for one in some for sums in one.values())) for some in (kept, rejected))
         gated = self._gate.rule.mode != "off" and good >= min(_ENOUGH_WINDOWS, (good + bad) / 4)
-        tally = kept if gated else merge([kept, rejected])
-        result = summarize(tally, self._frequencies_hz, self._window_s, self._settings.reject_sigma or None)
+        tallies = kept if gated else [*kept, *rejected]
+        result = summarize(tallies, self._frequencies_hz, self._window_s, self._settings.reject_sigma or None)
         return StationHv(result, bad, gated)
 
 

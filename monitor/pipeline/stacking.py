@@ -126,8 +126,11 @@ class Stacker(Stage[StackerState]):
         if self._screen is not None and "screen" in state:
             self._screen.restore(state["screen"])
         self._spectra, self._verdicts = state["spectra"], state["verdicts"]
-        plan = self._plan
+        plan, is_phase_only = self._plan, self._settings.method == "coherence"
         self.rolling.blocks, self.run.blocks = (
-            {key: CrossSpectra(plan.frequencies_hz, plan.pairs, sums, counts) for key, sums, counts in blocks}
+            {
+                key: CrossSpectra(plan.frequencies_hz, plan.pairs, sums, counts, is_phase_only)
+                for key, sums, counts in blocks
+            }
             for blocks in (state["rolling"], state["run"])
         )

@@ -20,11 +20,13 @@ from monitor.store.documents import (
     BaselineStatus,
     GatherMeasures,
     HvPeak,
+    ModeDoubt,
     PickRow,
     PlanDocument,
     ProfileDocument,
     ProfileFigures,
     WithheldRow,
+    doubts_of,
     picks_of,
 )
 from monitor.store.points import Point
@@ -58,6 +60,7 @@ class Summary(TypedDict):
     verdict: Verdict
     plan: PlanDocument | None
     dispersion: list[PickRow]
+    mode_doubts: list[ModeDoubt]
     dispersion_method: str | None
     no_dispersion: str | None
     withheld: list[WithheldRow]
@@ -87,6 +90,7 @@ def summarize_run(store: Store) -> Summary:
         "verdict": status["verdict"],
         "plan": array["plan"] if array else None,
         "dispersion": picks_of(run),
+        "mode_doubts": doubts_of(run),
         "dispersion_method": dispersion["method"] if dispersion else None,
         "no_dispersion": run["no_dispersion"] if run else "no data",
         "withheld": dispersion["withheld"] if dispersion else [],

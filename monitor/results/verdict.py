@@ -8,7 +8,7 @@ import numpy as np
 
 from acquisition.packet import iso_time
 from monitor.results.stations import StationStatus
-from monitor.store.documents import ArrayDocument, GatherMeasures, PickRow, ResultsDocument, picks_of
+from monitor.store.documents import ArrayDocument, GatherMeasures, PickRow, ResultsDocument, doubts_of, picks_of
 from monitor.store.placement import PlacementDocument
 from processors.geometry import Geometry
 from processors.interferometry.recording_time import time_to_converge_s
@@ -82,6 +82,7 @@ def judge(
     else:
         flaws = {
             "the curve is short": len(picks) < _GOOD_PICKS,
+            "the curve may be a higher mode": any(doubt["mode"] == 0 for doubt in doubts_of(run)),
             "the gather is still blurred": gather["rms_ratio"] > _BLURRED_RMS_RATIO,
             "the velocities may be only apparent": bool(direction),
             "stations are not where the table says": bool(placement["misplaced"]),

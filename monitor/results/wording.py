@@ -9,7 +9,15 @@ if TYPE_CHECKING:  # the command line imports this module, and --help must stay 
     from monitor.results.status import DeploymentsStatus, Status
     from monitor.results.summary import Summary
     from monitor.results.verdict import Verdict
-    from monitor.store.documents import BaselineStatus, GatherMeasures, HvPeak, PickRow, ResultsDocument
+    from monitor.store.documents import (
+        BaselineStatus,
+        GatherMeasures,
+        HvPeak,
+        ModeDoubt,
+        PickRow,
+        ProfileFigures,
+        ResultsDocument,
+    )
 
 
 def curve_line(picks: "Sequence[PickRow]", no_dispersion: str | None) -> str:
@@ -21,6 +29,14 @@ def curve_line(picks: "Sequence[PickRow]", no_dispersion: str | None) -> str:
         f"{len(fundamental)} picks, {first['velocity_m_s']:.0f} m/s at {first['frequency_hz']:.1f} Hz "
         f"to {last['velocity_m_s']:.0f} m/s at {last['frequency_hz']:.1f} Hz"
     )
+
+
+def doubt_lines(doubts: "Sequence[ModeDoubt]") -> list[str]:
+    return [
+        f"Mode {one['mode']} from {one['low_hz']:.1f} to {one['high_hz']:.1f} Hz may be mode {one['other_mode']}; "
+        "an inversion tries both."
+        for one in doubts
+    ]
 
 
 def gather_line(gather: "GatherMeasures") -> str:
@@ -36,10 +52,12 @@ def hv_line(peak: "HvPeak") -> str:
     overruled = (
         "; too few steady windows, so transients are included" if peak["transient"] and not peak["gated"] else ""
     )
+    others = ", ".join(f"{one['frequency_hz']:.3g} Hz ({one['amplitude']:.1f})" for one in peak.get("other_peaks", ()))
+    clarity = "clear" if peak["clear"] else "not clear: a shoulder" if peak.get("shoulder") else "not clear"
     return (
         f"f0 {peak['f0_hz']:.3f} ± {peak['f0_std_hz']:.3f} Hz, amplitude {peak['amplitude']:.2f}, "
-        f"{'reliable' if peak['reliable'] else 'not reliable'}, {'clear' if peak['clear'] else 'not clear'} "
-        f"({peak['windows']} windows{overruled})"
+        f"{'reliable' if peak['reliable'] else 'not reliable'}, {clarity} "
+        f"({peak['windows']} windows{overruled}){others and '; further peaks at '}{others}"
     )
 
 
@@ -49,6 +67,13 @@ def sesame_lines(peak: "HvPeak") -> list[str]:
         f"SESAME {kind}: " + ", ".join(f"{n} {'pass' if ok else 'FAIL'}" for n, ok in zip(numerals, passed))
         for kind, passed in (("reliability", peak["reliability"]), ("clarity", peak["clarity"]))
     ]
+
+
+def vs30_words(profile: "ProfileFigures") -> str:
+    words = f"{profile['vs30_m_s']:.0f} ± {profile['vs30_std_m_s']:.0f} m/s"
+    if "vs30_95_m_s" in profile:
+        words += " (95% between {:.0f} and {:.0f})".format(*profile["vs30_95_m_s"])
+    return words + ("" if profile["reaches_30m"] else f"; extrapolated below {profile['resolved_to_m']:.0f} m")
 
 
 def baseline_line(status: "BaselineStatus | None") -> str:
@@ -85,12 +110,11 @@ def summary_text(summary: "Summary", folder: object) -> str:
     if gather["rms_ratio"] is not None:
         lines.append(f"Gather:     {gather_line(gather)}")
     lines.append(f"Dispersion: {curve_line(summary['dispersion'], summary['no_dispersion'])}")
+    lines += [f"            {doubt}" for doubt in doubt_lines(summary["mode_doubts"])]
     lines += [f"H/V:        {name}: {hv_line(peak)}" for name, peak in summary["hv"].items()]
     if profile := summary["profile"]:
-        lines.append(
-            f"Vs30:       {profile['vs30_m_s']:.0f} ± {profile['vs30_std_m_s']:.0f} m/s"
-            + ", extrapolated" * (not profile["reaches_30m"])
-        )
+        lines.append(f"Vs30:       {vs30_words(profile)}")
+        lines += [f"            {advice}" for advice in (profile.get("to_settle"),) if advice]
     if summary["dvv"]:
         last = summary["dvv"][-1]
         lines.append(f"dv/v:       {last['percent']:+.2f} ± {last['error_percent']:.2f}% at {last['time']}")

@@ -12,7 +12,7 @@ from multiprocessing.process import BaseProcess
 
 from acquisition.packet import NS
 from monitor.config.inversion import InversionSettings
-from monitor.store.documents import PickRow, ProfileDocument
+from monitor.store.documents import ModeDoubt, PickRow, ProfileDocument
 from monitor.store.points import Point
 
 log = logging.getLogger(__name__)
@@ -21,6 +21,7 @@ _MIN_PICKS = 5  # as for the verdict, fewer are no curve; a judgement
 _LOWEST_PRIORITY = 19
 
 Picks = Sequence[PickRow]
+Doubts = Sequence[ModeDoubt]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +42,9 @@ class InversionSchedule:
         waited = self._started_ns is None or abs(time_ns - self._started_ns) >= self._settings.interval_s * NS
         return self._settings.enabled and self._running is None and waited
 
-    def offer(self, time_ns: int, picks: Picks, f0_hz: float | None = None) -> bool:
+    def offer(self, time_ns: int, picks: Picks, f0_hz: float | None = None, doubts: Doubts = ()) -> bool:
         """Start an inversion if one is due and the curve is long enough. Says whether it did, and never waits."""
-        return self.due(time_ns) and self._start(time_ns, picks, f0_hz, in_background=True)
+        return self.due(time_ns) and self._start(time_ns, picks, f0_hz, doubts, in_background=True)
 
     def poll(self) -> ProfileResult | None:
         """A finished result, once."""
@@ -63,11 +64,15 @@ class InversionSchedule:
         log.warning("No Vs profile this time: %s", outcome)
         return None
 
-    def finish(self, time_ns: int, picks: Picks, f0_hz: float | None = None) -> ProfileResult | None:
+    def finish(
+        self, time_ns: int, picks: Picks, f0_hz: float | None = None, doubts: Doubts = ()
+    ) -> ProfileResult | None:
         """For the end of the data: drop what is running, and invert this curve now, on all cores."""
         self.close()
         return (
-            self.wait() if self._settings.enabled and self._start(time_ns, picks, f0_hz, in_background=False) else None
+            self.wait()
+            if self._settings.enabled and self._start(time_ns, picks, f0_hz, doubts, in_background=False)
+            else None
         )
 
     def close(self) -> None:
@@ -77,13 +82,14 @@ class InversionSchedule:
             results.close()
             self._running = None
 
-    def _start(self, time_ns: int, picks: Picks, f0_hz: float | None, in_background: bool) -> bool:
+    def _start(self, time_ns: int, picks: Picks, f0_hz: float | None, doubts: Doubts, in_background: bool) -> bool:
         if len(picks) < _MIN_PICKS:
             return False
         self._started_ns = time_ns
         context = multiprocessing.get_context("spawn")
         results, sender = context.Pipe(duplex=False)
-        job = (self._settings, time_ns, list(picks), f0_hz if self._settings.use_hv else None, in_background, sender)
+        f0_hz = f0_hz if self._settings.use_hv else None
+        job = (self._settings, time_ns, list(picks), f0_hz, doubts, in_background, sender)
         process = context.Process(target=_main, args=job, name="groundhum-inversion", daemon=True)
         with sender:
             try:
@@ -104,6 +110,7 @@ def _main(
     time_ns: int,
     picks: Picks,
     f0_hz: float | None,
+    doubts: Doubts,
     in_background: bool,
     sender: Connection,
 ) -> None:
@@ -117,11 +124,18 @@ def _main(
     outcome: ProfileResult | str
     try:
         search = Search(**settings.model_dump(exclude={"enabled", "interval_s", "use_hv"}))
-        profile = invert_on_cores(as_picks(picks), Constraints(f0_hz), search, 1 if in_background else None)
-        if f0_hz is not None and not profile.fits:  # the peak may belong to a layer far below the curve's reach
-            alone = invert_on_cores(as_picks(picks), Constraints(), search, 1 if in_background else None)
-            profile = alone if alone.fits else profile
+        curve, workers = as_picks(picks, doubts), 1 if in_background else None
+        profile, unfitted_hz = invert_on_cores(curve, Constraints(f0_hz), search, workers), None
+        # The peak may belong to a layer far below the curve's reach.
+        if (
+            f0_hz is not None
+            and not profile.fits
+            and (alone := invert_on_cores(curve, Constraints(), search, workers)).fits
+        ):
+            profile, unfitted_hz = alone, f0_hz
         outcome = ProfileResult(profile_points(profile, time_ns), {**profile_document(profile), "time_ns": time_ns})
+        if unfitted_hz is not None:
+            outcome.document["unfitted_f0_hz"] = unfitted_hz
     except ProcessingError as error:
         outcome = str(error)
     with suppress(BrokenPipeError):

@@ -16,6 +16,7 @@ from acquisition.packet import NS, iso_time
 from acquisition.stations.station import Station
 from monitor.config.plan import make_plan
 from monitor.config.settings import Site
+from monitor.config.short_record import for_short_record
 from monitor.outputs.destinations import open_outputs
 from monitor.results.summary import Summary, write_summary
 from monitor.runtime import checkpoint
@@ -68,8 +69,9 @@ def replay(
     An unfinished replay of the same data and settings is carried on. `cluster` is a Dask client.
     """
     channels = match_channels(site, stations, {name: extent.rate_hz for name, extent in archive.channels.items()})
-    plan = make_plan(site, channels)
     start_ns, end_ns = median_span_ns(archive, channels)
+    site = for_short_record(site, make_plan(site, channels), (end_ns - start_ns) / NS)
+    plan = make_plan(site, channels)
     task = f"{archive.digest()} {site.model_dump_json()} {site.stations and site.stations.read_bytes()!r}"
     task = hashlib.sha256(task.encode()).hexdigest()
     with open_outputs(site, "replay", task) as outputs:

@@ -4,8 +4,8 @@ from statistics import median
 
 from monitor.config.inversion import InversionSettings
 from monitor.runtime.engine import Engine
-from monitor.runtime.inversion_schedule import InversionSchedule, Picks, ProfileResult
-from monitor.store.documents import PROFILE, RUN, picks_of
+from monitor.runtime.inversion_schedule import Doubts, InversionSchedule, Picks, ProfileResult
+from monitor.store.documents import PROFILE, RUN, doubts_of, picks_of
 
 
 class VsProfiler:
@@ -33,12 +33,12 @@ class VsProfiler:
         self._schedule.close()
 
 
-def _curve_and_f0(engine: Engine) -> tuple[Picks, float | None]:
+def _curve_and_f0(engine: Engine) -> tuple[Picks, float | None, Doubts]:
     run = engine.outputs.store.get(RUN)
     peaks = [hv["peak"] for _, hv in run["hv"]] if run else []
     trusted_hz = [peak["f0_hz"] for peak in peaks if peak["f0_hz"] and peak["reliable"] and peak["clear"]]
     f0_hz = median(trusted_hz) if 2 * len(trusted_hz) > len(peaks) else None
-    return picks_of(run), f0_hz
+    return picks_of(run), f0_hz, doubts_of(run)
 
 
 def _keep(engine: Engine, result: ProfileResult | None) -> bool:

@@ -1,8 +1,17 @@
 """Dispersion curves to and from their stored form."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import groupby
 
-from monitor.store.documents import DispersionDocument, PickRow, WithheldRow
+from monitor.store.documents import (
+    DispersionDocument,
+    ModeDoubt,
+    PickRow,
+    ResultsDocument,
+    WithheldRow,
+    doubts_of,
+    picks_of,
+)
 from processors.dispersion import Dispersion, Pick, Withheld
 
 
@@ -12,8 +21,25 @@ def pick_rows(picks: Iterable[Pick]) -> list[PickRow]:
     ]
 
 
-def as_picks(rows: Iterable[PickRow]) -> list[Pick]:
-    return [Pick(row["frequency_hz"], row["velocity_m_s"], row["std_m_s"] or 0.0, row["mode"]) for row in rows]
+def doubt_rows(picks: Iterable[Pick]) -> list[ModeDoubt]:
+    doubts = []
+    for (mode, other), run in groupby(picks, lambda pick: (pick.mode, pick.other_mode)):
+        if other is not None:
+            at_hz = [pick.frequency_hz for pick in run]
+            doubts.append(ModeDoubt(mode=mode, other_mode=other, low_hz=min(at_hz), high_hz=max(at_hz)))
+    return doubts
+
+
+def as_picks(rows: Iterable[PickRow], doubts: Sequence[ModeDoubt] = ()) -> list[Pick]:
+    def other_mode(row: PickRow) -> int | None:
+        own = (doubt for doubt in doubts if doubt["mode"] == row["mode"])
+        return next((d["other_mode"] for d in own if d["low_hz"] <= row["frequency_hz"] <= d["high_hz"]), None)
+
+    return [Pick(r["frequency_hz"], r["velocity_m_s"], r["std_m_s"] or 0.0, r["mode"], other_mode(r)) for r in rows]
+
+
+def stored_picks(results: ResultsDocument | None) -> list[Pick]:
+    return as_picks(picks_of(results), doubts_of(results))
 
 
 def withheld_rows(withheld: Iterable[Withheld]) -> list[WithheldRow]:
@@ -25,6 +51,7 @@ def dispersion_document(dispersion: Dispersion) -> DispersionDocument:
     return {
         "method": dispersion.method,
         "picks": pick_rows(dispersion.picks),
+        "mode_doubts": doubt_rows(dispersion.picks),
         "disagreement": dispersion.disagreement,
         "withheld": withheld_rows(dispersion.withheld),
         "frequencies_hz": image.frequencies_hz,

@@ -31,12 +31,22 @@ class PickRow(TypedDict):
     mode: int
 
 
+class ModeDoubt(TypedDict):
+    """The picks of `mode` in this band may be of `other_mode`."""
+
+    mode: int
+    other_mode: int
+    low_hz: float
+    high_hz: float
+
+
 class WithheldRow(TypedDict):
     frequency_hz: float
     reason: str
 
 
 class DispersionDocument(TypedDict):
+    mode_doubts: NotRequired[list[ModeDoubt]]
     method: str
     picks: list[PickRow]
     disagreement: float | None
@@ -95,11 +105,18 @@ class HvMeasures(TypedDict):
     gated: bool
 
 
+class OtherPeak(TypedDict):
+    frequency_hz: float
+    amplitude: float
+
+
 class HvPeak(HvMeasures):
     """With the outcome of each SESAME criterion."""
 
     reliability: Sequence[bool]
     clarity: Sequence[bool]
+    shoulder: NotRequired[bool]
+    other_peaks: NotRequired[list[OtherPeak]]
 
 
 class HvCurve(TypedDict):
@@ -200,8 +217,8 @@ class LayerRow(TypedDict):
 class SiteClass(TypedDict):
     vs30_m_s: float
     vs30_std_m_s: float
-    nehrp: str
-    eurocode8: str
+    nehrp: str | None  # None unless it is settled
+    eurocode8: str | None
     reaches_30m: bool
     bedrock_m: float | None
     resolved_to_m: float
@@ -224,6 +241,10 @@ class ProfileFigures(SiteClass):
     models_tried: int
     layers: list[LayerRow]
     models: int
+    vs30_68_m_s: NotRequired[tuple[float, float]]
+    vs30_95_m_s: NotRequired[tuple[float, float]]
+    to_settle: NotRequired[str | None]  # what would settle a class that is withheld
+    unfitted_f0_hz: NotRequired[float]  # a monitor's H/V peak that was left out, as no model fits it and the curve
     time_ns: NotRequired[int]  # of the curve, when a monitor inverted it
 
 
@@ -280,3 +301,7 @@ ORIGINS = Key[dict[str, int]]("origins")  # where each stream began, for a resta
 
 def picks_of(results: ResultsDocument | None) -> list[PickRow]:
     return results["dispersion"]["picks"] if results and results["dispersion"] else []
+
+
+def doubts_of(results: ResultsDocument | None) -> list[ModeDoubt]:
+    return results["dispersion"].get("mode_doubts", []) if results and results["dispersion"] else []

@@ -1,18 +1,22 @@
 """From a stack to a dispersion curve: choose the method, compute the image, pick it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
+from processors.dispersion.esac import ESAC
 from processors.dispersion.image import Coherencies, DispersionImage
-from processors.dispersion.merging import merge_curves, still_withheld
-from processors.dispersion.method_spec import OnStacks, StackImager
+from processors.dispersion.merging import MergedCurve, extend_curve, is_same_ridge, merge_curves, still_withheld
+from processors.dispersion.method_spec import Limits, OnStacks, StackImager
 from processors.dispersion.methods import check_method, default_for_stacks, stack_methods
 from processors.dispersion.narrow_band import narrow_band
-from processors.dispersion.picking import TOO_SHORT, Pick, Withheld, pick
+from processors.dispersion.picking import TOO_LONG, TOO_SHORT, Pick, Withheld, pick
+from processors.dispersion.ridges import find_peaks
 from processors.dispersion.rules import ANY_VELOCITY_M_S, Rules
+from processors.dispersion.spac import MSPAC, SPAC, has_few_rings
 from processors.errors import ProcessingError
 from processors.geometry import Geometry
 from processors.interferometry.cross_spectra import CrossSpectra
@@ -20,6 +24,12 @@ from processors.interferometry.cross_spectra import CrossSpectra
 # The power ratio between the two directions above which noise counts as one-way; by judgement.
 _ONE_WAY_POWER_RATIO = 5.0
 _PEAK_WIDTH_RAD = 5.5  # kmin times length for a uniform line: sinc^2 is 5.57 / length wide at half power
+_MOST_FIT_ERROR = 0.07  # relative, of a pick from a fitted model; by judgement
+# The span of wavenumbers that a line should have, and one too small for a curve; and its furthest reach, in kmin.
+# `python -m benchmarks layouts` checks them.
+_LEAST_SPAN, _NO_SPAN, _SHORT_LINE_REACH = 3.0, 1.3, 1.5
+_TWO_WAY_ERROR = 0.08  # relative
+_SURE_REACH = 0.45  # in kmin: ESAC alone goes no further than MSPAC
 _MIN_STATIONS = 4  # a centred triangle, the smallest usual array
 
 
@@ -56,9 +66,9 @@ def dispersion_curve(
     components. The noise is assumed to be plane surface waves, over ground that does not vary under the array. A line
     measures an apparent velocity, which is too high if the waves cross it obliquely.
 
-    "auto" is phase shift for a line and Capon for a 2-D array, or F-K if it lacks some pairs. "combined" merges that
-    with the other methods that suit the array. Errors come from a jackknife over the parts. Raises ProcessingError if
-    nothing can be imaged.
+    "auto" is phase shift for a line and Capon for a 2-D array, or F-K if it lacks some pairs, carried further by SPAC.
+    "combined" merges the beam with the other methods that suit the array. Errors come from a jackknife over the parts.
+    Raises ProcessingError if nothing can be imaged.
     """
     if len(parts) < 2:
         raise ProcessingError("too little data yet: the uncertainty needs two stretches of time")
@@ -70,6 +80,8 @@ def dispersion_curve(
     available, default = stack_methods(geometry), default_for_stacks(data)
     first = default if method in ("auto", "combined") else method
     results = [_by_method(data, first, available[first], velocity_m_s)]
+    if method == "auto":
+        return _furthest(data, results[0], available, velocity_m_s)
     if method != "combined":
         return results[0]
     for name, spec in available.items():
@@ -88,7 +100,39 @@ def merge_results(results: Sequence[Dispersion], method: str) -> Dispersion:
     return Dispersion(method, merged.picks, withheld, results[0].image, merged.disagreement)
 
 
-def _by_method(data: Coherencies, method: str, spec: OnStacks, velocity_m_s: tuple[float, float]) -> Dispersion:
+def _furthest(
+    data: Coherencies, beam: Dispersion, available: Mapping[str, OnStacks], velocity_m_s: tuple[float, float]
+) -> Dispersion:
+    """The beam's curve, carried on by spatial autocorrelation, which needs no resolved peak; or that alone."""
+
+    def by(name: str) -> Dispersion:
+        return _by_method(data, name, available[name], velocity_m_s)
+
+    if data.geometry.is_line:  # its fit cannot tell waves along the line from faster ones that come from all sides
+        return beam
+    fitted = by(ESAC.name)
+    found = beam if beam.picks or not fitted.picks else fitted
+    if has_few_rings(data.geometry):
+        further: list[Sequence[Pick]] = [fitted.picks]
+        with suppress(ProcessingError):  # no ring has pairs that point all ways
+            ring = by(SPAC.name)
+            found, further = found if found.picks else ring, [*further, ring.picks]
+    else:
+        # MSPAC is the steadier at long waves, but takes the noise to come from all sides. ESAC must bear it out.
+        found = found if beam.picks else _within(found, _SURE_REACH * data.geometry.kmin_rad_m)
+        confirmed = [pick for pick in by(MSPAC.name).picks if fitted.picks and is_same_ridge([pick], fitted.picks)]
+        further = [confirmed, _within(fitted, data.geometry.kmin_rad_m).picks]
+    picks = reduce(extend_curve, further, found.picks)
+    return replace(found, picks=picks, withheld=still_withheld(MergedCurve(picks, (), None), found.withheld))
+
+
+def _within(found: Dispersion, lowest_rad_m: float) -> Dispersion:
+    is_long = {pick: 2 * np.pi * pick.frequency_hz / pick.velocity_m_s < lowest_rad_m for pick in found.picks}
+    withheld = [*found.withheld, *(Withheld(pick.frequency_hz, TOO_LONG) for pick in found.picks if is_long[pick])]
+    return replace(found, picks=tuple(pick for pick in found.picks if not is_long[pick]), withheld=tuple(withheld))
+
+
+def _beam_limits(data: Coherencies) -> Limits:
     geometry = data.geometry
     low, high = trusted_wavenumbers(geometry)
     # A stack of near pairs resolves only what an array as wide as its longest pair would.
@@ -96,7 +140,39 @@ def _by_method(data: Coherencies, method: str, spec: OnStacks, velocity_m_s: tup
     resolution = geometry.kmin_rad_m
     if longest_m < geometry.aperture_m:
         resolution = min(max(resolution, _PEAK_WIDTH_RAD / longest_m), resolution * geometry.aperture_m / longest_m)
-    low *= resolution / geometry.kmin_rad_m * spec.reach
+    return Limits(low * resolution / geometry.kmin_rad_m, high, resolution)
+
+
+def _by_method(data: Coherencies, method: str, spec: OnStacks, velocity_m_s: tuple[float, float]) -> Dispersion:
+    limits = _beam_limits(data) if spec.limits is None else spec.limits(data.geometry)
+    eased = max(limits.high / _LEAST_SPAN, _SHORT_LINE_REACH * limits.resolution)
+    if data.geometry.is_line and spec.one_way and eased < limits.low:
+        # A short line has little band left. It takes longer waves, and with them more oblique ones, if they come from
+        # one end or if it would otherwise give nothing.
+        wider = replace(spec, blur=spec.blur * limits.low / eased)
+        found = _within_limits(data, method, wider, velocity_m_s, replace(limits, low=eased))
+        if _is_one_way(data, found.picks, spec.one_way):
+            return found
+        if limits.high < _NO_SPAN * limits.low:  # the two directions' peaks are too wide to leave each other alone
+            errors = (float(np.hypot(pick.std_m_s, _TWO_WAY_ERROR * pick.velocity_m_s)) for pick in found.picks)
+            return replace(found, picks=tuple(replace(pick, std_m_s=std) for pick, std in zip(found.picks, errors)))
+    return _within_limits(data, method, spec, velocity_m_s, limits)
+
+
+def _is_one_way(data: Coherencies, picks: Sequence[Pick], one_way: StackImager) -> bool:
+    if not picks:
+        return False
+    f, velocity_m_s = np.array([(pick.frequency_hz, pick.velocity_m_s) for pick in picks]).T
+    probe = replace(data, values=data.values[:1, np.searchsorted(data.frequencies_hz, f)])
+    up, down = (np.diagonal(one_way(probe, way * 2 * np.pi * f / velocity_m_s)[0]) + 1e-30 for way in (1, -1))
+    return bool(abs(np.median(np.log(up / down))) > np.log(_ONE_WAY_POWER_RATIO))
+
+
+def _within_limits(
+    data: Coherencies, method: str, spec: OnStacks, velocity_m_s: tuple[float, float], limits: Limits
+) -> Dispersion:
+    geometry = data.geometry
+    low, high, resolution = limits.low * spec.reach, limits.high, limits.resolution
     rules = Rules(
         resolution,
         spec.blur * resolution,
@@ -104,12 +180,17 @@ def _by_method(data: Coherencies, method: str, spec: OnStacks, velocity_m_s: tup
         alias_rad_m=geometry.kmax_rad_m + geometry.kmin_rad_m / 2 if geometry.is_line else np.inf,
         higher_modes="beside_lower" if spec.higher_modes else "never",
     )
+    if spec.error is not None:
+        rules = replace(rules, max_bias=_MOST_FIT_ERROR, biased="too uncertain for this layout and noise")
 
     def imaged(imager: StackImager, high: float) -> Dispersion:
         furthest = min(high, 2 * np.pi * data.frequencies_hz[-1] / velocity_m_s[0]) + resolution
         wavenumbers = np.arange(0, furthest, resolution / spec.steps_per_resolution)
         image = DispersionImage(data.frequencies_hz, wavenumbers, imager(data, wavenumbers), (low, high))
-        return Dispersion(method, *pick(image, rules), image)
+        peaks = find_peaks(image, rules)
+        if spec.error is not None and peaks.row.size:
+            peaks = replace(peaks, bias_rad_m=spec.error(data, peaks.row, peaks.wavenumber_rad_m))
+        return Dispersion(method, *pick(image, rules, peaks), image)
 
     found = imaged(spec.imager, high)
     if geometry.is_line and (one_way := spec.one_way) and (way := _single_direction(data, found, one_way)):

@@ -19,6 +19,22 @@ class Coherencies:
     source: np.ndarray  # [pair] index into the geometry
     receiver: np.ndarray  # [pair]
     values: np.ndarray  # [version, frequency, pair] complex64
+    is_phase_only: bool = False
+
+    def of_amplitudes(self, pairs: np.ndarray) -> np.ndarray:
+        """The values of some pairs, as a stack that kept the amplitudes would give them.
+
+        The mean phasor of Gaussian noise is shorter than its coherency g: pi/4 g 2F1(1/2, 1/2; 2; g^2). Read as J0, it
+        gives velocities up to a quarter too low.
+        """
+        from scipy.special import hyp2f1
+
+        values = self.values[..., pairs]
+        if not self.is_phase_only:
+            return values
+        coherency = np.sin(np.linspace(0, np.pi / 2, 200))
+        gain = 4 / np.pi / hyp2f1(0.5, 0.5, 2, coherency**2)
+        return np.asarray(values * np.interp(np.abs(values), coherency / gain, gain).astype(np.float32))
 
     @property
     def has_every_pair(self) -> bool:

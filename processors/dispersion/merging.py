@@ -1,7 +1,8 @@
 """Merge dispersion curves from several methods, arrays, shots or spacings. Each counts only where it has picks."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ _MAX_GAP_RATIO = 1.12  # frequency ratio across which a curve is interpolated (o
 # Velocities agree within 5% or two standard deviations, whichever is more, but never beyond 20%.
 _MIN_TOLERANCE, _TOLERANCE_STDS, _MAX_TOLERANCE = 0.05, 2.0, 0.2
 _MODE_JUMP = 0.15  # a relative rise in velocity between picks that is taken for a jump to a higher mode
+_RUN_GAP, _END_PICKS = 1.17, 5  # a frequency ratio of two missing picks; and the picks that make an end
 _MIN_ERROR = 1e-4  # relative; keeps the weights finite
 
 
@@ -30,7 +32,7 @@ def merge_curves(curves: Iterable[Sequence[Pick]]) -> MergedCurve:
     of the same ground and often share data, so errors are not divided by their number, and their scatter is added.
     Where curves disagree, a point is given only if most of them agree.
     """
-    curves = list(curves)
+    curves = _one_number_a_ridge(list(curves))
     picks: list[Pick] = []
     withheld, ranges = [], []
     for mode in sorted({pick.mode for curve in curves for pick in curve}):
@@ -39,16 +41,21 @@ def merge_curves(curves: Iterable[Sequence[Pick]]) -> MergedCurve:
         for at, table in enumerate(tables):
             covered = np.isfinite([_sample(earlier, table[0])[0] for earlier in tables[:at]]).any(axis=0)
             frequencies_hz = np.union1d(frequencies_hz, table[0][~np.broadcast_to(covered, table[0].shape)])
-        values, errors = np.stack([_sample(table, frequencies_hz) for table in tables], axis=-1)
-        for frequency_hz, value, error in zip(frequencies_hz.tolist(), values, errors):
-            value, error = value[np.isfinite(value)], error[np.isfinite(value)]
+        values, errors, others = np.stack([_sample(table, frequencies_hz) for table in tables], axis=-1)
+        for frequency_hz, *columns in zip(frequencies_hz.tolist(), values, errors, others):
+            value, error, other = (column[np.isfinite(columns[0])] for column in columns)
+            other_mode = round(other.max()) if other.min() >= 0 else None
             if mode == 0 and len(value) > 1:
                 ranges.append(np.expm1(np.ptp(value)))
             found = _consensus(value, error, mode)
             if found is not None and not _repeats_lower_mode(picks, mode, frequency_hz, found[0]):
-                picks.append(Pick(frequency_hz, found[0], found[0] * found[1], mode))
+                picks.append(Pick(frequency_hz, found[0], found[0] * found[1], mode, other_mode))
             elif mode == 0:
                 withheld.append(Withheld(frequency_hz, "the curves disagree"))
+    # One curve that is sure of a part of a ridge settles all of it.
+    sure = [run for run in _runs(picks) if any(pick.other_mode is None for pick in run)]
+    settled = {pick: replace(pick, other_mode=None) for run in sure for pick in run}
+    picks = [settled.get(pick, pick) for pick in picks]
     jumped = _after_jumps([pick for pick in picks if pick.mode == 0])
     withheld += [Withheld(pick.frequency_hz, "cut off from the fundamental mode") for pick in jumped]
     return MergedCurve(
@@ -56,6 +63,54 @@ def merge_curves(curves: Iterable[Sequence[Pick]]) -> MergedCurve:
         tuple(sorted(withheld, key=lambda item: item.frequency_hz)),
         float(np.median(ranges)) if ranges else None,
     )
+
+
+def extend_curve(picks: Sequence[Pick], other: Sequence[Pick]) -> tuple[Pick, ...]:
+    """`picks`, with the unbroken run of `other`'s fundamental beyond each end at which the two agree."""
+    own = [pick for pick in picks if pick.mode == 0]
+    added = []
+    for run in (run for run in _runs(other) if own and run[0].mode == 0):
+        below = [pick for pick in run if pick.frequency_hz < own[0].frequency_hz]
+        above = [pick for pick in run if pick.frequency_hz > own[-1].frequency_hz]
+        added += below * is_same_ridge(own[:_END_PICKS], run) + above * is_same_ridge(own[-_END_PICKS:], run)
+    return tuple(sorted([*picks, *added], key=lambda pick: (pick.mode, pick.frequency_hz)))
+
+
+def is_same_ridge(picks: Sequence[Pick], other: Sequence[Pick]) -> bool:
+    """Whether they agree at most of the frequencies that they share, of which there are some."""
+    own = _table(picks)
+    value, error, _ = _sample(_table(other), own[0])
+    tolerance = np.clip(np.hypot(error, own[2]), _MIN_TOLERANCE, MIN_MODE_SEPARATION)
+    return bool(2 * np.count_nonzero(np.abs(value - own[1]) <= tolerance) > np.count_nonzero(np.isfinite(value)))
+
+
+def _runs(picks: Sequence[Pick]) -> list[list[Pick]]:
+    """Unbroken pieces of one mode."""
+    runs: list[list[Pick]] = []
+    for pick in sorted(picks, key=lambda pick: (pick.mode, pick.frequency_hz)):
+        if not runs or runs[-1][-1].mode != pick.mode or pick.frequency_hz > _RUN_GAP * runs[-1][-1].frequency_hz:
+            runs.append([])
+        runs[-1].append(pick)
+    return runs
+
+
+def _one_number_a_ridge(curves: Sequence[Sequence[Pick]]) -> Sequence[Sequence[Pick]]:
+    """Curves that see different ridges can number one differently. Most picks decide, and a close vote is a doubt."""
+    runs = [_runs(curve) for curve in curves]
+    every = [run for own in runs for run in own]
+
+    def renumbered(run: list[Pick], curve: Sequence[Pick]) -> list[Pick]:
+        if not (rivals := [other for other in every if other[0].mode != run[0].mode and is_same_ridge(run, other)]):
+            return run
+        allies = [other for other in every if other[0].mode == run[0].mode and is_same_ridge(run, other)]
+        votes = Counter(pick.mode for other in [*rivals, *allies] for pick in other)
+        (mode, most), (second, fewer) = sorted(votes.items(), key=lambda vote: (-vote[1], -vote[0]))[:2]
+        beside = (pick for pick in curve if run[0].frequency_hz <= pick.frequency_hz <= run[-1].frequency_hz)
+        if mode != run[0].mode and any(pick.mode == mode for pick in beside):  # its own curve sees both at once
+            return run
+        return [replace(pick, mode=mode, other_mode=second if 2 * fewer > most else None) for pick in run]
+
+    return [[pick for run in own for pick in renumbered(run, curve)] for own, curve in zip(runs, curves)]
 
 
 def still_withheld(merged: MergedCurve, earlier: Iterable[Withheld]) -> tuple[Withheld, ...]:
@@ -69,13 +124,14 @@ def still_withheld(merged: MergedCurve, earlier: Iterable[Withheld]) -> tuple[Wi
 
 
 def _table(picks: Sequence[Pick]) -> np.ndarray:
-    """[(frequency, log velocity, relative error), pick]"""
-    f, velocity, std = np.array(sorted((p.frequency_hz, p.velocity_m_s, p.std_m_s) for p in picks)).T
-    return np.array([f, np.log(velocity), np.maximum(std / velocity, _MIN_ERROR)])
+    """[(frequency, log velocity, relative error, other mode or -1), pick]"""
+    rows = ((p.frequency_hz, p.velocity_m_s, p.std_m_s, -1 if p.other_mode is None else p.other_mode) for p in picks)
+    f, velocity, std, other = np.array(sorted(rows)).T
+    return np.array([f, np.log(velocity), np.maximum(std / velocity, _MIN_ERROR), other])
 
 
 def _sample(table: np.ndarray, frequencies_hz: np.ndarray) -> np.ndarray:
-    """[(log velocity, relative error), frequency]; NaN outside the curve and in its gaps."""
+    """[(log velocity, relative error, other mode), frequency]; NaN outside the curve and in its gaps."""
     own, wanted = np.log(table[0]), np.log(frequencies_hz)
     longest = max(np.log(_MAX_GAP_RATIO), 1.5 * np.median(np.diff(own)) if len(own) > 2 else 0)
     edges = np.concatenate([[-np.inf], own, [np.inf]])

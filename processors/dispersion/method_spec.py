@@ -22,6 +22,15 @@ DEFAULT_BLUR, LINE_BEAM_BLUR = 0.05, 0.3
 
 
 @dataclass(frozen=True)
+class Limits:
+    """In rad/m: the wavenumbers between which picks are kept, and the width of a peak."""
+
+    low: float
+    high: float
+    resolution: float
+
+
+@dataclass(frozen=True)
 class OnStacks:
     """How a method images a noise stack on one kind of layout."""
 
@@ -34,6 +43,9 @@ class OnStacks:
     # For a line: the power of waves travelling up it, and down it at negative wavenumbers. If the noise proves to
     # come from one end, this image extends the curve from two station spacings per wavelength to one.
     one_way: StackImager | None = None
+    limits: Callable[[Geometry], Limits] | None = None  # in place of a beam's
+    # For a fitted model: (coherencies, each peak's row, its wavenumber) -> its error in rad/m, which limits the curve.
+    error: Callable[[Coherencies, np.ndarray, np.ndarray], np.ndarray] | None = None
 
 
 @dataclass(frozen=True)
@@ -56,6 +68,7 @@ class Method:
     array_2d: OnStacks | None = None
     shots: OnShots | None = None
     wrong_layout: str = ""  # the error message for the layout that it lacks, in place of the general one
+    instead: Callable[[Geometry], OnStacks | None] = lambda geometry: None  # for 2-D arrays that it does not suit
 
     def on_stacks(self, geometry: Geometry) -> OnStacks | None:
-        return self.line if geometry.is_line else self.array_2d
+        return self.line if geometry.is_line else self.instead(geometry) or self.array_2d

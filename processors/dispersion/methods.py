@@ -1,6 +1,6 @@
 """The registry of dispersion imaging methods. A new one is a file that defines a `Method`, and a line here."""
 
-from processors.dispersion import capon, fk, music, phase_shift, spac
+from processors.dispersion import capon, esac, fk, music, phase_shift, spac
 from processors.dispersion.image import Coherencies
 from processors.dispersion.method_spec import Method, OnShots, OnStacks
 from processors.errors import ProcessingError
@@ -12,6 +12,8 @@ METHODS: list[Method] = [
     fk.FK,
     capon.CAPON,
     spac.MSPAC,
+    spac.SPAC,
+    esac.ESAC,
     music.MUSIC,
     music.MUSIC_PLAIN,
 ]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -21,6 +22,11 @@ _AIR_WAVE_SPREAD = 0.015  # relative; the air wave is not dispersive
 _SAME_VELOCITY = 0.08  # relative change across a gap within which two ridges are one mode
 _OVERLAP_RATIO, _ADJACENT_RATIO = 1.06, 1.3  # frequency ratios to the nearest pick of the mode below
 _END_PEAKS = 3  # peaks averaged at the end of a ridge
+_FADE_RATIO, _RESUMED_FASTER = 1.12, 0.02  # in frequency, and relative: see `split_at_jumps`
+_FALLING_SLOPE = 1.1  # phase over group velocity
+_NEAR_MODES = 0.15  # relative; a smaller step between two ridges may be ground that varies along the array
+_PATCH_SPAN = 2.0  # in frequency
+PATCH = "too short a ridge to be numbered"
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +41,34 @@ class Ridge:
     slope: np.ndarray  # phase over group velocity
     scatter: np.ndarray  # relative standard error
     flags: np.ndarray  # why a peak cannot be picked, or ""
+    follows: "Ridge | None" = None  # the slower ridge from which it was split
+
+    def part(self, peaks: slice, follows: "Ridge | None") -> "Ridge":
+        arrays = (self.chain, self.rows, self.frequencies_hz, self.wavenumbers_rad_m, self.height, self.slope)
+        chain, rows, f, k, height, slope = (values[peaks] for values in arrays)
+        return Ridge(chain, rows, f, k, height, slope, self.scatter[peaks], self.flags[peaks], follows)
+
+    @property
+    def sound_hz(self) -> np.ndarray:
+        """Where it could be picked."""
+        return np.asarray(self.frequencies_hz[self.flags == ""])
 
     @property
     def velocities_m_s(self) -> np.ndarray:
         return np.asarray(2 * np.pi * self.frequencies_hz / self.wavenumbers_rad_m)
+
+
+def split_at_jumps(ridge: Ridge, rules: Rules) -> list[Ridge]:
+    """A ridge that falls, fades, and comes back faster than it left has most likely passed to the next mode."""
+    good, f, velocity = np.flatnonzero(ridge.flags == ""), ridge.frequencies_hz, ridge.velocities_m_s
+    runs = np.split(good, np.flatnonzero(np.diff(np.log(f[good])) > np.log(_FADE_RATIO)) + 1)
+    for before, after in pairwise(run for run in runs if len(run) >= rules.min_run):
+        is_falling = np.polyfit(np.log(f[before]), np.log(ridge.wavenumbers_rad_m[before]), 1)[0] > _FALLING_SLOPE
+        rise = np.median(velocity[after[:_END_PEAKS]]) / np.median(velocity[before[-_END_PEAKS:]]) - 1
+        if is_falling and rise > _RESUMED_FASTER:
+            first = ridge.part(slice(before[-1] + 1), ridge.follows)
+            return [first, *split_at_jumps(ridge.part(slice(after[0], None), first), rules)]
+    return [ridge]
 
 
 def label_modes(ridges: Sequence[Ridge], rules: Rules) -> list[int | str]:
@@ -58,6 +88,9 @@ def label_modes(ridges: Sequence[Ridge], rules: Rules) -> list[int | str]:
         if any(_is_higher_mode(ridges[other], ridges[at], rules) for other in waves if other != at):
             labels[at] = "the sound of the source in the air"
             waves.remove(at)
+    for at in [at for at in waves if _is_patch(ridges[at], [ridges[other] for other in waves if other < at], rules)]:
+        labels[at] = PATCH
+        waves.remove(at)
 
     below = {
         at: [low for low in waves if low != at and _is_higher_mode(ridges[at], ridges[low], rules)] for at in waves
@@ -93,7 +126,41 @@ def can_be_numbered(ridge: Ridge, mode: int, lower_hz: np.ndarray, rules: Rules)
     # After a gap the ridge may be another mode, so only one continuous segment is followed.
     stretch = np.cumsum(np.diff(ridge.rows, prepend=ridge.rows[0]) > 2)
     touches = np.bincount(stretch, apart < _ADJACENT_RATIO) > 0
+    touches[0] |= ridge.follows is not None
     return np.asarray((stretch == np.argmax(np.bincount(stretch, ridge.height) * touches)) & touches.any())
+
+
+def other_number(
+    ridge: Ridge, kept: np.ndarray, mode: int, lower: np.ndarray, patches: Sequence[Ridge], rules: Rules
+) -> int | None:
+    """The number that the `kept` peaks may have instead. `lower` [(frequency, velocity), pick] is the mode below."""
+    if any(_lies_under(patch, ridge, rules) for patch in patches):
+        return mode + 1
+    if not mode or not kept.any():
+        return None
+    f = ridge.frequencies_hz[kept]
+    apart = np.abs(np.log(f[:, None] / lower[0]))
+    if np.count_nonzero(apart.min(axis=1) < np.log(_OVERLAP_RATIO) / 2) >= rules.min_run:
+        return None  # the two are seen side by side
+    own, nearest = np.unravel_index(apart.argmin(), apart.shape)
+    return mode - 1 if ridge.velocities_m_s[kept][own] / lower[1, nearest] < 1 + _NEAR_MODES else mode + 1
+
+
+def _lies_under(ridge: Ridge, other: Ridge, rules: Rules) -> bool:
+    f, other_f = ridge.sound_hz, other.sound_hz
+    return bool(f[0] <= other_f[-1] and other_f[0] <= f[-1]) and _is_higher_mode(other, ridge, rules)
+
+
+def _is_patch(ridge: Ridge, stronger: Sequence[Ridge], rules: Rules) -> bool:
+    """A short ridge under a stronger one that goes on to lower frequencies alone, as only the fundamental mode can."""
+    f = ridge.sound_hz
+    lowest = min(stronger, key=lambda other: other.frequencies_hz[0], default=ridge)
+    return bool(
+        f[-1] < _PATCH_SPAN * f[0]
+        and _FADE_RATIO * lowest.frequencies_hz[0] < ridge.frequencies_hz[0]
+        and _lies_under(ridge, lowest, rules)
+        and not any(_is_higher_mode(lowest, other, rules) for other in stronger if other is not lowest)
+    )
 
 
 def _rejection_reason(ridge: Ridge, rules: Rules, is_strongest: bool) -> str | None:
@@ -134,6 +201,8 @@ def _is_air_wave(ridge: Ridge) -> bool:
 
 def _is_higher_mode(ridge: Ridge, other: Ridge, rules: Rules) -> bool:
     """Whether `ridge` is too fast to be the same mode as `other`, or a lower one."""
+    if other is ridge.follows or ridge is other.follows:
+        return other is ridge.follows
     tolerance = PEAK_TOLERANCE * rules.resolution_rad_m
     f, k, other_f, other_k = (
         ridge.frequencies_hz,

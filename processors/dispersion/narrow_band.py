@@ -50,4 +50,4 @@ def narrow_band(parts: Sequence[CrossSpectra], positions_m: np.ndarray) -> Coher
     versions = [whole, *(whole - group for group in groups if len(groups) > 1)]
     values = np.stack([version.coherency(index) for version in versions])
     source, receiver = ends.reshape(2, -1)
-    return Coherencies(frequencies_hz[centres], geometry, source, receiver, values)
+    return Coherencies(frequencies_hz[centres], geometry, source, receiver, values, whole.is_phase_only)

@@ -5,20 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from processors.dispersion.image import DispersionImage
-from processors.dispersion.modes import Ridge, can_be_numbered, label_modes
+from processors.dispersion.modes import PATCH, Ridge, can_be_numbered, label_modes, other_number, split_at_jumps
 from processors.dispersion.ridges import SLOPES, Peaks, find_peaks, follow_ridges, jackknife_std
 from processors.dispersion.rules import Rules
 from processors.dispersion.smoothing import local_line
 from processors.peaks import refine
 
-TOO_SHORT = "wavelength too short for the spacing"
+TOO_LONG, TOO_SHORT = "wavelength too long for the array", "wavelength too short for the spacing"
 _HIGHER = "only a higher mode is seen"
 # All empirical; `python -m benchmarks accuracy shots` gives the errors of the picks that pass them.
 _SEARCH_RADIUS = 0.6  # in resolutions: how far from a peak its jackknife replicates are sought
 _INTERFERENCE_RANGE = 2.5  # in resolutions: further away, a wave must be proportionally stronger to bias a peak
 _COMPETING_POWER = 0.8  # a slower peak with this fraction of a pick's power makes the pick ambiguous
+_PLATE_SLOPE = 0.45  # phase over group velocity: a pavement bends like a plate, whose ratio is a half
 _MAX_JACKKNIFE_ERROR = 0.05  # relative jackknife error
-_MAX_BIAS = 0.025  # relative bias from other waves
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,7 @@ class Pick:
     velocity_m_s: float
     std_m_s: float
     mode: int = 0  # 0 is the fundamental
+    other_mode: int | None = None  # if that number is in doubt, the one that its ridge may have instead
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,8 @@ def pick(
     """Picks in order of mode, then frequency. Each frequency has a fundamental pick or a reason for having none."""
     f = image.frequencies_hz
     peaks = find_peaks(image, rules) if peaks is None else peaks
-    ridges = [_measure_ridge(image, peaks, chain, rules) for chain in follow_ridges(peaks, image, rules)]
+    whole = (_measure_ridge(image, peaks, chain, rules) for chain in follow_ridges(peaks, image, rules))
+    ridges = [part for ridge in whole for part in split_at_jumps(ridge, rules)]
     modes = label_modes(ridges, rules)
     picks: dict[tuple[int, float], Pick] = {}
     ridge_flags: dict[int, np.ndarray] = {}
@@ -53,11 +55,15 @@ def pick(
         ridge = ridges[at]
         flags = np.where(_has_competing_peak(peaks, ridge.chain, mode, image, rules), "another wave is as strong", "")
         flags = np.where(ridge.flags == "", flags, ridge.flags)
+        sure = (p for p in picks.values() if p.mode == mode - 1 and p.other_mode is None)
+        lower = np.array(sorted((p.frequency_hz, p.velocity_m_s) for p in sure)).reshape(-1, 2).T
         if mode:
-            lower_hz = np.array([at_hz for lower, at_hz in picks if lower == mode - 1])
-            flags[~can_be_numbered(ridge, mode, lower_hz, rules)] = _HIGHER
+            flags[~can_be_numbered(ridge, mode, lower[0], rules)] = _HIGHER
         flags = _without_short_runs(ridge.rows, flags, rules)
-        picks = {(mode, p.frequency_hz): p for p in _picks(ridge, flags == "", mode, rules)} | picks
+        kept = flags == ""
+        patches = [other for other, label in zip(ridges, modes) if label == PATCH]
+        other_mode = other_number(ridge, kept, mode, lower, patches, rules)
+        picks = {(mode, p.frequency_hz): p for p in _picks(ridge, kept, mode, other_mode, rules)} | picks
         ridge_flags[at] = np.where(flags == "", _HIGHER, flags)
 
     reasons = np.full(len(f), "no clear ridge", dtype=object)
@@ -76,10 +82,10 @@ def _measure_ridge(image: DispersionImage, peaks: Peaks, chain: np.ndarray, rule
     bias = peaks.bias_rad_m[chain] / k
     slope = local_line(np.log(f), np.log(k), 2 * rules.smoothing)[2]
     flags = np.full(len(chain), "", dtype=object)
-    flags[(slope < SLOPES[0]) | (slope > SLOPES[1])] = "not how a surface wave disperses"
-    flags[bias > _MAX_BIAS] = "too weak beside other waves"
+    flags[(slope < _PLATE_SLOPE) | (slope > SLOPES[1])] = "not how a surface wave disperses"
+    flags[bias > rules.max_bias] = rules.biased
     flags[scatter > _MAX_JACKKNIFE_ERROR] = "not yet stable"
-    flags[k < image.limits_rad_m[0]] = "wavelength too long for the array"
+    flags[k < image.limits_rad_m[0]] = TOO_LONG
     flags[k > image.limits_rad_m[1]] = TOO_SHORT
     if peaks.evidence[chain].sum() < 1:
         flags[:] = "no clear ridge"
@@ -94,11 +100,12 @@ def _without_short_runs(rows: np.ndarray, flags: np.ndarray, rules: Rules) -> np
     return flags
 
 
-def _picks(ridge: Ridge, kept: np.ndarray, mode: int, rules: Rules) -> list[Pick]:
+def _picks(ridge: Ridge, kept: np.ndarray, mode: int, other_mode: int | None, rules: Rules) -> list[Pick]:
     f, k = ridge.frequencies_hz[kept], ridge.wavenumbers_rad_m[kept]
     log_velocity, ripple, _ = local_line(np.log(f), np.log(2 * np.pi * f / k), rules.smoothing)
     error = np.sqrt(ridge.scatter[kept] ** 2 + ripple**2 + (rules.blur_rad_m / k) ** 2)
-    return [Pick(float(at), float(v), float(v * e), mode) for at, v, e in zip(f, np.exp(log_velocity), error)]
+    rows = zip(f.tolist(), np.exp(log_velocity).tolist(), error.tolist())
+    return [Pick(at, velocity, velocity * share, mode, other_mode) for at, velocity, share in rows]
 
 
 def _jackknife_error(image: DispersionImage, peaks: Peaks, ridge: np.ndarray, resolution_rad_m: float) -> np.ndarray:
@@ -119,6 +126,7 @@ def _has_competing_peak(peaks: Peaks, ridge: np.ndarray, mode: int, image: Dispe
     """
     k, own_k = peaks.wavenumber_rad_m, peaks.wavenumber_rad_m[ridge, None]
     strength = np.where(peaks.row == peaks.row[ridge, None], peaks.contrast / peaks.contrast[ridge, None], 0)
-    slower = (k > own_k) & (k <= image.limits_rad_m[1]) & (strength >= _COMPETING_POWER) & (mode == 0)
+    is_real = (k <= image.limits_rad_m[1]) | np.isfinite(rules.alias_rad_m)  # a line's image ends short of its aliases
+    slower = (k > own_k) & is_real & (strength >= _COMPETING_POWER) & (mode == 0)
     limit = rules.dominant_ratio * np.maximum(np.abs(k - own_k) / (_INTERFERENCE_RANGE * rules.resolution_rad_m), 1)
     return np.asarray((slower | (strength >= limit)).any(axis=1))

@@ -23,4 +23,6 @@ class Rules:
     min_ridge_height: float = 0.4  # the median height of any ridge but the strongest
     dominant_ratio: float = 1.5  # a wave this much stronger biases a peak near it
     smoothing: float = 0.08  # in ln f; ripples finer than this come from scattering, not from layering
+    max_bias: float = 0.025  # relative: what other waves may have done to a pick
+    biased: str = "too weak beside other waves"  # the reason given beyond that
     min_run: int = 5  # picks

@@ -79,7 +79,7 @@ class ComponentMeter:
 
     @property
     def recorded_s(self) -> float:
-        return self.cadence.step_s * (self.meter.recorded_steps if self.meter else len(self._blocks))
+        return self.meter.recorded_s if self.meter else self.cadence.recorded_s(b.sums for b in self._blocks.values())
 
     @property
     def needed_s(self) -> float:
@@ -90,7 +90,7 @@ class ComponentMeter:
     @property
     def is_slow(self) -> bool:
         """The correlations have been tried, and had not converged."""
-        return self.meter is None and self.recorded_s >= _BASELINE_BLOCKS * self._steps.step_s
+        return self.meter is None and len(self._blocks) * self._stride >= _BASELINE_BLOCKS
 
     def is_due(self, step: int) -> bool:
         """Whether this step ends a block."""

@@ -70,6 +70,12 @@ class DvvMeter:
         return 0.0 if self.detector is None else float(self.detector.level.ground.value[0]) / 100
 
     @property
+    def recorded_s(self) -> float:
+        """Of the baseline, without its gaps."""
+        parts = self._candidate.parts if self.detector is None else self.library.entries[0].recording.parts
+        return self._cadence.recorded_s(parts)
+
+    @property
     def _is_changing(self) -> bool:
         """A change is suspected. A suspicion that lingers is of something too small to blur a stack."""
         if self.detector is None or not self._usable(self._ring):
@@ -138,7 +144,9 @@ class DvvMeter:
         self._note(self._reader.rehearse(clean))
         candidate.add(step, self._stride(self._cadence.baseline_steps), self._cadence.baseline_steps, _BASELINE_PARTS)
         self.recorded_steps += 1
-        if self.recorded_steps >= self._cadence.baseline_steps and len(candidate.parts) > 1:
+        # One step's worth may be lacking, since a recording seldom begins with a step.
+        is_whole = self.recorded_s >= (self._cadence.baseline_steps - 1) * self._cadence.step_s
+        if self.recorded_steps >= self._cadence.baseline_steps and is_whole and len(candidate.parts) > 1:
             self._finish_baseline(time_s)
         elif len(candidate.parts) > parts >= 1:
             self.library.put(0, replace(candidate.recording(0.0), phases=None))  # for now, at less cost

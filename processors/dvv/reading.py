@@ -1,5 +1,6 @@
 """How often dv/v is read, and what a reading holds."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from processors.dvv.detection import Change
@@ -22,6 +23,10 @@ class Cadence:
     @property
     def stack_s(self) -> float:
         return self.stack_steps * self.step_s
+
+    def recorded_s(self, parts: Iterable[PairSums]) -> float:
+        """By the windows that they hold."""
+        return sum(int(part.counts.max(initial=0)) for part in parts) * self.step_s / self.step_windows
 
 
 @dataclass(frozen=True, eq=False)

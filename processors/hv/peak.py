@@ -9,6 +9,7 @@ import numpy as np
 from processors.peaks import local_maxima
 
 _RIVAL_PROMINENCE = 0.5  # of the greatest; by judgement
+_NEAR_RATIO = 1.5  # of frequency: further from f0, a window's peak is another resonance, or drift
 
 
 def peak_index(log_curve: np.ndarray) -> int | None:
@@ -17,18 +18,32 @@ def peak_index(log_curve: np.ndarray) -> int | None:
     A curve that climbs towards the band's edge (tilt, wind, drift) has ripples that may be higher than
     the true peak, but none of them falls away on its outer side, so none is prominent.
     """
-    tops = local_maxima(log_curve).nonzero()[0]
+    tops, prominences = peak_prominences(log_curve)
     if not tops.size:
         return None
+    rivals = tops[prominences >= _RIVAL_PROMINENCE * prominences.max()]
+    return int(rivals[log_curve[rivals].argmax()])
+
+
+def peak_near(log_curve: np.ndarray, frequencies_hz: np.ndarray, near: int) -> int | None:
+    """The highest maximum that `is_near` the index `near`."""
+    tops = local_maxima(log_curve).nonzero()[0]
+    tops = tops[is_near(frequencies_hz[tops], frequencies_hz[near])]
+    return int(tops[log_curve[tops].argmax()]) if tops.size else None
+
+
+def is_near(frequencies_hz: np.ndarray, f0_hz: float) -> np.ndarray:
+    return np.asarray((frequencies_hz * _NEAR_RATIO >= f0_hz) & (frequencies_hz <= f0_hz * _NEAR_RATIO))
+
+
+def peak_prominences(log_curve: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The indices of the maxima, and how far each stands out."""
+    tops = local_maxima(log_curve).nonzero()[0]
+    if not tops.size:
+        return tops, np.zeros(0)
     heights = log_curve[tops].tolist()
-    valleys = np.minimum.reduceat(
-        log_curve, np.concatenate([[0], tops])
-    ).tolist()  # before each top, and after the last
-    bases = map(max, _bases(heights, valleys), _bases(heights[::-1], valleys[::-1])[::-1])
-    prominences = [height - base for height, base in zip(heights, bases)]
-    least = _RIVAL_PROMINENCE * max(prominences)
-    rivals = [at for at, prominence in enumerate(prominences) if prominence >= least]
-    return int(tops[max(rivals, key=heights.__getitem__)])
+    valleys = np.minimum.reduceat(log_curve, np.append(0, tops)).tolist()  # before each top, and after the last
+    return tops, heights - np.maximum(_bases(heights, valleys), _bases(heights[::-1], valleys[::-1])[::-1])
 
 
 def _bases(heights: list[float], valleys: list[float]) -> list[float]:

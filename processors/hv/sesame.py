@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from processors.hv.peak import peak_index
+from processors.hv.peak import peak_near
 
 # SESAME's stability thresholds: (f0 in Hz below which the row applies, epsilon / f0, theta).
 _STABILITY = ((0.2, 0.25, 3.0), (0.5, 0.20, 2.5), (1.0, 0.15, 2.0), (2.0, 0.10, 1.78), (np.inf, 0.05, 1.58))
@@ -14,6 +14,7 @@ _STABILITY = ((0.2, 0.25, 3.0), (0.5, 0.20, 2.5), (1.0, 0.15, 2.0), (2.0, 0.10, 
 class Sesame:
     reliability: tuple[bool, ...]  # criteria i to iii
     clarity: tuple[bool, ...]  # criteria i to vi
+    is_shoulder: bool = False  # on one side the curve rises above the peak without first falling to half
 
     @property
     def reliable(self) -> bool:
@@ -21,7 +22,7 @@ class Sesame:
 
     @property
     def clear(self) -> bool:
-        return sum(self.clarity) >= 5
+        return sum(self.clarity) >= 5 and not self.is_shoulder
 
 
 NO_PEAK = Sesame((False,) * 3, (False,) * 6)
@@ -38,7 +39,7 @@ def check(
         windows > 1 and np.all(log_std[(f > f0 / 2) & (f < 2 * f0)] < np.log(2 if f0 > 0.5 else 3)),
     )
     halved = log_mean < top - np.log(2)
-    shifted = [peak_index(log_mean + sign * log_std) for sign in (-1, 1)]
+    shifted = [peak_near(log_mean + sign * log_std, f, peak) for sign in (-1, 1)]
     _, epsilon, theta = next(row for row in _STABILITY if f0 < row[0])
     clarity = (
         np.any(halved & (f >= f0 / 4) & (f < f0)),
@@ -48,4 +49,6 @@ def check(
         windows > 1 and f0_std_hz < epsilon * f0,
         windows > 1 and log_std[peak] < np.log(theta),
     )
-    return Sesame(tuple(map(bool, reliability)), tuple(map(bool, clarity)))
+    sides = log_mean[peak::-1], log_mean[peak:]
+    is_shoulder = any(np.any((side > top) & (np.minimum.accumulate(side) >= top - np.log(2))) for side in sides)
+    return Sesame(tuple(map(bool, reliability)), tuple(map(bool, clarity)), is_shoulder)

@@ -1,22 +1,24 @@
 """Log-normal statistics of H/V windows, with frequency-domain window rejection (Cox et al., 2020)."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from processors.errors import ProcessingError
 from processors.hv import sesame
-from processors.hv.peak import peak_index
+from processors.hv.peak import is_near, peak_index, peak_near, peak_prominences
 from processors.peaks import refine
 
 # The iteration limit and convergence threshold of the rejection, as in hvsrpy.
 _MAX_ITERATIONS = 50
 _CONVERGED = 0.01
 NO_PEAK = -1
+# A further peak is listed if it is this high, and stands out by this factor and so many standard errors. Judgements.
+_LEAST_AMPLITUDE, _LEAST_PROMINENCE, _PROMINENCE_ERRORS = 1.5, 1.25, 4.0
 
-# Windows grouped by the index of their own peak: [(count, sum of ln H/V, sum of its square), frequency].
-# Rejection looks only at that peak, so a year of windows needs no more room than the frequency axis.
+# Windows grouped by the index of their own peak near the mean curve's: [(count, sum of ln H/V, sum of its square),
+# frequency]. Rejection looks only at that peak, so a year of windows needs no more room than the frequency axis.
 Tally = dict[int, np.ndarray]
 
 
@@ -31,6 +33,7 @@ class HvResult:
     windows: int
     rejected: int  # in the frequency domain
     sesame: sesame.Sesame
+    other_peaks: tuple[tuple[float, float], ...] = ()  # the frequency in Hz and the amplitude of each
 
 
 def tally_window(ratio: np.ndarray) -> Tally:
@@ -49,20 +52,37 @@ def merge(tallies: Iterable[Tally]) -> Tally:
     return merged
 
 
+def following(tallies: Sequence[Tally], frequencies_hz: np.ndarray, others: Sequence[Tally] = ()) -> Tally:
+    """Merges `tallies`, grouped by their peaks near that of the mean curve, to which `others` contribute too."""
+    every = [sums[1] for tally in (*tallies, *others) for sums in tally.values()]
+    if not every or (top := peak_index(np.sum(every, axis=0))) is None:
+        return merge(tallies)
+    near = is_near(frequencies_hz, frequencies_hz[top])
+
+    def followed(peak: int, sums: np.ndarray) -> Tally:
+        found = peak if peak != NO_PEAK and near[peak] else peak_near(sums[1], frequencies_hz, top)
+        return {NO_PEAK if found is None else found: sums}
+
+    return merge(followed(*group) for tally in tallies for group in tally.items())
+
+
 def summarize_ratios(
     ratios: np.ndarray, frequencies_hz: np.ndarray, window_s: float, reject_sigma: float | None = 2.0
 ) -> HvResult:
     """The geometric mean of `ratios` [window, frequency], its peak f0 and the SESAME criteria.
 
     `frequencies_hz` must be evenly spaced in the logarithm, as from `hv_frequencies`, and `window_s` is the length of
-    one window. Windows whose own peak lies more than `reject_sigma` log-normal standard deviations from the mean are
-    rejected; None keeps all. Raises ProcessingError if no window is finite and positive.
+    one window. A window's own peak is sought within a factor of 1.5 of the mean curve's. If it lies more than
+    `reject_sigma` log-normal standard deviations from the mean, the window is rejected. None keeps all.
+    Raises ProcessingError if no window is finite and positive.
     """
-    return summarize(merge(map(tally_window, ratios)), frequencies_hz, window_s, reject_sigma)
+    return summarize([tally_window(ratio) for ratio in ratios], frequencies_hz, window_s, reject_sigma)
 
 
-def summarize(tally: Tally, frequencies_hz: np.ndarray, window_s: float, reject_sigma: float | None) -> HvResult:
-    if not tally:
+def summarize(
+    tallies: Sequence[Tally], frequencies_hz: np.ndarray, window_s: float, reject_sigma: float | None
+) -> HvResult:
+    if not (tally := following(tallies, frequencies_hz)):
         raise ProcessingError("no window is usable")
     peaks = np.array(sorted(tally))
     sums = np.array([tally[peak] for peak in peaks])
@@ -82,8 +102,12 @@ def summarize(tally: Tally, frequencies_hz: np.ndarray, window_s: float, reject_
     rounding_hz = f0_hz * (log_f[1] - log_f[0]) / np.sqrt(12)  # the windows' peaks are known to one sample
     f0_std_hz = float(np.hypot(_mean_and_std(frequencies_hz[peaks[peaked]], counts[peaked])[1], rounding_hz))
     checks = sesame.check(frequencies_hz, log_mean, log_std, peak, f0_std_hz, window_s, windows)
-    amplitude = float(np.exp(log_mean[peak]))
-    return HvResult(frequencies_hz, np.exp(log_mean), log_std, f0_hz, amplitude, f0_std_hz, windows, rejected, checks)
+    curve, (tops, prominences) = np.exp(log_mean), peak_prominences(log_mean)
+    least = np.maximum(np.log(_LEAST_PROMINENCE), _PROMINENCE_ERRORS * log_std[tops] / np.sqrt(windows))
+    tops = tops[(prominences >= least) & (curve[tops] >= _LEAST_AMPLITUDE) & (tops != peak) & (windows > 1)]
+    others = tuple(zip(frequencies_hz[tops].tolist(), curve[tops].tolist()))
+    amplitude = float(curve[peak])
+    return HvResult(frequencies_hz, curve, log_std, f0_hz, amplitude, f0_std_hz, windows, rejected, checks, others)
 
 
 def _frequency_domain_window_rejection(

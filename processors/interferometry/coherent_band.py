@@ -7,34 +7,42 @@ from processors.interferometry.cross_spectra import CrossSpectra
 
 # These, and the thresholds of 0.1 below, are by judgement.
 _NEAREST_PAIRS = 200  # at most; it bounds the work on a large array
+_WIDE = 2.0  # as a ratio of frequency
 _SMOOTHING = 1.1  # each way, as a ratio of frequency
 
 
 def coherent_band(stack: CrossSpectra, geometry: Geometry) -> tuple[float, float]:
-    """The widest band, in Hz, in which near stations are coherent and far stations differ in phase.
+    """The lowest wide band, in Hz, in which near stations are coherent and far stations differ in phase.
 
-    Waves much longer than the array are in phase at all its stations and give no velocity, so those frequencies are
-    left out. If there is no such band, the stack's whole band is returned.
+    Waves much longer than the array are in phase at all its stations, and waves shorter than its spacing are aliased.
+    Neither gives a velocity, so those frequencies are left out. If there is no such band, the stack's whole band
+    is returned.
     """
     frequencies_hz, pairs = stack.frequencies_hz, stack.pairs
     whole = float(frequencies_hz[0]), float(frequencies_hz[-1])
     index = pairs.distinct[stack.counts[pairs.distinct] > 1]
     if not index.size:
         return whole
-    index = index[np.argsort(geometry.distances_m[pairs.source[index], pairs.receiver[index]], kind="stable")]
+    distances_m = geometry.distances_m[pairs.source[index], pairs.receiver[index]]
+    neighbours = index[distances_m <= 1.2 * distances_m.min()][:_NEAREST_PAIRS]
+    index = index[np.argsort(distances_m, kind="stable")]
     count = min(max(len(index) // 4, 1), _NEAREST_PAIRS)
     chance = 1 / stack.counts[index[:count]]
     power = np.mean((np.abs(stack.coherency(index[:count])) ** 2 - chance) / (1 - chance), axis=1)
     strength = _smoothed(power, frequencies_hz)
     resolved = _smoothed(stack.coherency(index[-count:]).real.mean(axis=1), frequencies_hz) < 0.1
     resolved = np.logical_or.accumulate(resolved & (strength > 0.1 * strength.max()))
+    out_of_step = resolved & (_smoothed(stack.coherency(neighbours).real.mean(axis=1), frequencies_hz) < 0)
+    if out_of_step.any():  # a quarter of a wavelength lies between them, or more
+        resolved &= frequencies_hz <= 4 * frequencies_hz[out_of_step.argmax()]
     if not resolved.any():
         return whole
     good = resolved & (strength > max(0.1 * strength[resolved].max(), chance.mean() / 2))
     runs = np.flatnonzero(np.diff(good, prepend=False, append=False)).reshape(-1, 2) - (0, 1)
     if not runs.size:
         return whole
-    low, high = frequencies_hz[runs[np.argmax(frequencies_hz[runs[:, 1]] / frequencies_hz[runs[:, 0]])]]
+    ratios = frequencies_hz[runs[:, 1]] / frequencies_hz[runs[:, 0]]
+    low, high = frequencies_hz[runs[np.argmax(np.minimum(ratios, _WIDE))]]
     return (float(low), float(high)) if high > 1.3 * low else whole
 
 

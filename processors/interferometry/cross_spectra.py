@@ -23,6 +23,7 @@ class CrossSpectra:
     pairs: Pairs
     sums: np.ndarray  # [frequency, pair] complex
     counts: np.ndarray  # [pair] windows in which both stations took part
+    is_phase_only: bool = False  # as by the method "coherence"
 
     def __add__(self, other: "CrossSpectra") -> "CrossSpectra":
         return replace(self, sums=self.sums + other.sums, counts=self.counts + other.counts)
@@ -71,7 +72,7 @@ def cross_spectra(
     summed = _sum_by_matrix if len(pairs) >= _DENSE_SHARE * stations**2 else _sum_by_pair
     sums = summed(np.ascontiguousarray(source, dtype=np.complex64), receiver, pairs)
     counts = (spectra.present[:, pairs.source] & spectra.present[:, pairs.receiver]).sum(axis=0)
-    return CrossSpectra(spectra.frequencies_hz, pairs, sums, counts)
+    return CrossSpectra(spectra.frequencies_hz, pairs, sums, counts, method == "coherence")
 
 
 def _sum_by_matrix(source: np.ndarray, receiver: np.ndarray, pairs: Pairs) -> np.ndarray:

@@ -1,51 +1,69 @@
-"""Levenberg-Marquardt refinement (Marquardt, 1963) of a sampled model, since sampling alone converges slowly.
+"""Levenberg-Marquardt refinement (Marquardt, 1963) of many models at once, each held to an anchor.
 
-`scipy.optimize.least_squares` is not used: the layers must be re-sorted after every step, which it has no way to do,
-and here several dampings are tried in one batch of the forward model.
+`scipy.optimize.least_squares` is not used: it takes one model at a time, and its overhead would exceed the forward
+model's cost.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from processors.inversion.objective import Objective
-
 # All by judgement; `python -m benchmarks inversion` gives the misfits reached and the time taken.
-_DERIVATIVE_STEP = 1e-3  # finite-difference step in the unit cube
-_DAMPINGS = np.array([0.03, 0.2, 1, 5, 40])  # tried together, as factors on the last best damping
-_MIN_GAIN = 0.01  # stop after two steps that lower the cost by less than this fraction
-_TARGET_COST = 0.03  # or below this cost, where 1 is a fit within the errors
+_DERIVATIVE_STEP, _LONGEST_STEP = 0.01, 1.5  # in standard deviations of the prior
+_DAMPINGS = np.array([0.1, 3.0])  # tried together, as factors on the last best damping
+_LEAST_GAIN, _LEAST_SHARE = 0.2, 0.03  # of the cost: a model stops after two steps that gain less than both
+_MOST_STEPS = 20
 
 
 @dataclass(frozen=True, eq=False)
-class Minimum:
-    point: np.ndarray
-    cost: float
-    jacobian: np.ndarray  # [residual, axis], near the point
+class Minima:
+    points: np.ndarray  # [model, axis]
+    residuals: np.ndarray  # [model, residual] without the noise that was added
+    costs: np.ndarray  # [model] with that noise and the anchor's pull
     tried: int
 
 
-def levenberg_marquardt(objective: Objective, point: np.ndarray, most_steps: int) -> Minimum:
-    residuals = objective.residuals(point[None])[0]
-    cost, damping, tried, stalls = float(np.linalg.norm(residuals)), 3.0, 1, 0
-    varied = 3 * objective.layering.layers - 1  # the curve is too insensitive to density to need its derivatives
-    jacobian = np.zeros((len(residuals), len(point)))
-    for _ in range(most_steps):
-        deltas = np.where(point < 0.5, _DERIVATIVE_STEP, -_DERIVATIVE_STEP)[:varied, None]
-        perturbed = point + deltas * np.eye(varied, len(point))
-        jacobian[:, :varied] = ((objective.residuals(perturbed) - residuals) / deltas).T
-        gradient = jacobian.T @ residuals
-        free = jacobian * ~(((point <= 0) & (gradient > 0)) | ((point >= 1) & (gradient < 0)))
-        left, singular, right = np.linalg.svd(free, full_matrices=False)
-        steps = (residuals @ left * singular / (singular**2 + (damping * cost * _DAMPINGS[:, None]) ** 2)) @ right
-        trials = objective.layering.ordered(np.clip(point - steps, 0, 1))
-        outcomes = objective.residuals(trials)
-        costs = np.linalg.norm(outcomes, axis=1)
-        best, tried = costs.argmin(), tried + varied + len(trials)
-        stalls = stalls + 1 if costs[best] > (1 - _MIN_GAIN) * cost else 0
-        damping = float(np.clip(damping * _DAMPINGS[best], 0.1, 100))
-        if costs[best] < cost:
-            point, residuals, cost = trials[best], outcomes[best], float(costs[best])
-        if stalls == 2 or cost < _TARGET_COST:
+def levenberg_marquardt(
+    residuals_of: Callable[[np.ndarray], np.ndarray],
+    starts: np.ndarray,
+    anchors: np.ndarray,
+    pull: float,
+    varied: int,
+    noise: np.ndarray | None = None,
+) -> Minima:
+    """Minimises |residuals + noise|^2 + pull^2 |point - anchor|^2 over the first `varied` axes of each point."""
+    points, found = starts.copy(), residuals_of(starts)
+    noise = np.zeros_like(found) if noise is None else noise
+
+    def costs_of(points: np.ndarray, found: np.ndarray, at: np.ndarray) -> np.ndarray:
+        held = np.sum((points - anchors[at])[..., :varied] ** 2, axis=-1)
+        return np.asarray(np.sum((found + noise[at]) ** 2, axis=-1) + pull**2 * held)
+
+    def evaluated(trials: np.ndarray) -> np.ndarray:
+        return residuals_of(trials.reshape(-1, points.shape[1])).reshape(*trials.shape[:2], -1)
+
+    at, tried = np.arange(len(points)), len(points)
+    costs, damping, stalls = costs_of(points, found, at), np.full(len(points), 0.05), np.zeros(len(points))
+    for _ in range(_MOST_STEPS):
+        nudges = _DERIVATIVE_STEP * np.eye(varied, points.shape[1])[:, None]
+        jacobian = (evaluated(points[at] + nudges) - found[at]).transpose(1, 0, 2) / _DERIVATIVE_STEP
+        gradient = jacobian @ (found + noise)[at, :, None] + pull**2 * (points - anchors)[at, :varied, None]
+        ridge = pull**2 + _DAMPINGS[:, None] * damping[at] * costs[at]
+        steps = np.linalg.solve(jacobian @ jacobian.mT + ridge[..., None, None] * np.eye(varied), gradient[None])[
+            ..., 0
+        ]
+        steps /= np.maximum(np.abs(steps).max(axis=-1, keepdims=True) / _LONGEST_STEP, 1)
+        trials = points[at] - np.pad(steps, ((0, 0), (0, 0), (0, points.shape[1] - varied)))
+        outcomes = evaluated(trials)
+        offers = costs_of(trials, outcomes, at)
+        best = offers.argmin(axis=0), np.arange(len(at))
+        gain = costs[at] - offers[best]
+        damping[at] = np.clip(damping[at] * np.where(gain > 0, _DAMPINGS[best[0]], 100), 1e-4, 1e4)
+        stalls[at] = (stalls[at] + 1) * (gain < np.maximum(_LEAST_GAIN * pull**2, _LEAST_SHARE * costs[at]))
+        better = at[gain > 0]
+        points[better], found[better], costs[better] = (new[best][gain > 0] for new in (trials, outcomes, offers))
+        tried += (varied + len(_DAMPINGS)) * len(at)
+        if not (at := at[stalls[at] < 2]).size:
             break
-    return Minimum(point, cost, jacobian, tried)
+    return Minima(points, found, costs, tried)

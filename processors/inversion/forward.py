@@ -31,9 +31,21 @@ def phase_velocities(models: np.ndarray, target: Target) -> np.ndarray:
     """[model, point] at the target's points.
 
     Below its cut-off a mode takes the half-space's Vs, at which it appears. The misfit thus has no step
-    there, and still tells the search which way to go.
+    there, and still tells the search which way to go. A ridge whose number is in doubt takes the one that suits
+    each model.
     """
     step_m_s = max(_ROOT_STEP * target.velocity_m_s.min(), np.ptp(target.velocity_m_s) / _MAX_ROOT_STEPS)
-    modes = sorted(set(target.mode.tolist()))
-    predicted = np.hstack([mode_curves(models, target.frequency_hz[target.mode == m], m, step_m_s) for m in modes])
-    return np.where(np.isnan(predicted), models[:, VS, -1:], predicted)
+
+    def of_mode(mode: int, points: np.ndarray) -> np.ndarray:
+        found = mode_curves(models, target.frequency_hz[points], mode, step_m_s)
+        return np.where(np.isnan(found), models[:, VS, -1:], found)
+
+    predicted = np.empty((len(models), len(target.mode)))
+    for mode in np.unique(target.mode).tolist():
+        predicted[:, target.mode == mode] = of_mode(mode, target.mode == mode)
+    for mode, other, points in target.ridges():
+        if other != mode:
+            both = np.array([predicted[:, points], of_mode(other, points)])
+            misfits = np.sum((np.log(both / target.velocity_m_s[points]) / target.relative_error[points]) ** 2, axis=-1)
+            predicted[:, points] = both[misfits.argmin(axis=0), np.arange(len(models))]
+    return predicted

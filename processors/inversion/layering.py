@@ -1,12 +1,13 @@
 """Model parameterisations. Each maps the unit cube [point, 4 * layers - 1] onto layered models.
 
-The cube's axes are the interfaces, then Vs, Vp and density of each layer.
+The cube's axes are the interfaces, then Vs, Vp and density of each layer. A uniform point is a draw from the prior.
 """
 
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from scipy.special import ndtri
 
 from processors.errors import ProcessingError
 
@@ -19,6 +20,11 @@ _MIN_GIVEN_VP_RATIO = 1.42  # Poisson's ratio 0
 _SATURATED_VP_M_S, _ROCK_VP_RATIO = 1900.0, 2.5
 _SOIL_DENSITY_KG_M3 = (1600.0, 1950.0)
 _DENSITY_PER_VS, _DENSEST_VS_M_S = 0.35, 2000.0
+_DRY_VP_RATIO, _WET_VP_M_S, _WATER_TABLE_M = 2.4, (1400.0, _SATURATED_VP_M_S), (0.5, 300.0)
+# The prior of Vs, in its logarithm. Steps are log-normal. That into the half-space, which is often rock, usually more
+# than doubles Vs; the others share their rise. Where soft layers are allowed, a step has a mean and a deviation.
+_LAST_STEP, _USUAL_STEP, _STEP_SHARING, _STEP_SPREAD, _ANY_STEP = 0.85, 0.65, 0.6, 0.75, (0.2, 0.5)
+_TOP_SPREAD = 0.35
 SLOWEST_VS_M_S = 11.0  # disba takes a layer slower than 10 m/s for water
 
 
@@ -26,8 +32,9 @@ class Layering(Protocol):
     @property
     def layers(self) -> int: ...
 
-    def ordered(self, points: np.ndarray) -> np.ndarray:
-        """The canonical point among all those that give the same model."""
+    @property
+    def interchangeable(self) -> slice:
+        """The axes whose order makes no difference."""
 
     def models(self, points: np.ndarray) -> np.ndarray: ...
 
@@ -51,31 +58,33 @@ class LayerBounds:
 
 @dataclass(frozen=True)
 class FreeLayering:
-    """Interfaces anywhere in a range of depth. The half-space is always the stiffest layer."""
+    """Interfaces anywhere in a range of depth, at each of which Vs changes by some factor.
+
+    The half-space is always the stiffest layer.
+    """
 
     layers: int
     depth_m: Limits
+    top_vs_m_s: float  # the likeliest
     vs_m_s: Limits
     low_velocity: bool
 
-    def ordered(self, points: np.ndarray) -> np.ndarray:
-        points = points.copy()
-        interfaces, vs, _, _ = _split(points, self.layers)
-        interfaces.sort(axis=1)
-        if self.low_velocity:
-            rows, stiffest = np.arange(len(vs)), vs.argmax(axis=1)
-            vs[rows, stiffest], vs[:, -1] = vs[:, -1].copy(), vs[rows, stiffest]
-        else:
-            vs.sort(axis=1)
-        return points
+    @property
+    def interchangeable(self) -> slice:
+        return slice(self.layers - 1)
 
     def models(self, points: np.ndarray) -> np.ndarray:
-        interfaces, vs, vp, density = _split(self.ordered(points), self.layers)
-        depths_m, vs_m_s = _between(interfaces, *self.depth_m), _between(vs, *self.vs_m_s)
-        thickness_m = np.zeros(vs.shape)
-        thickness_m[:, :-1] = depths_m
-        thickness_m[:, 1:-1] -= depths_m[:, :-1]
-        usual = (_between(vp, *_default_vp(vs_m_s)), vs_m_s, _between(density, *_default_density(vs_m_s)))
+        interfaces, vs, vp, density = _split(points, self.layers)
+        depths_m, normal = _between(np.sort(interfaces), *self.depth_m), ndtri(vs.clip(1e-9, 1 - 1e-9))
+        steps = _USUAL_STEP / (self.layers - 1) ** _STEP_SHARING * np.exp(_STEP_SPREAD * normal)
+        if self.low_velocity:
+            steps[:, 1:-1] = _ANY_STEP[0] + _ANY_STEP[1] * normal[:, 1:-1]
+        steps[:, 0] = np.log(self.top_vs_m_s) + _TOP_SPREAD * normal[:, 0]
+        logs = np.cumsum(steps, axis=1)
+        logs[:, -1] = logs[:, :-1].max(axis=1) + _LAST_STEP * np.exp(_STEP_SPREAD * normal[:, -1])
+        vs_m_s = np.exp(logs.clip(*np.log(self.vs_m_s)))
+        thickness_m = np.diff(depths_m, prepend=0, append=depths_m[:, -1:])
+        usual = (_soil_vp(vp, depths_m, vs_m_s), vs_m_s, _between(density, *_default_density(vs_m_s)))
         return np.stack([thickness_m, *usual], axis=1)
 
 
@@ -95,8 +104,9 @@ class GivenLayering:
     def layers(self) -> int:
         return len(self.bounds)
 
-    def ordered(self, points: np.ndarray) -> np.ndarray:
-        return points
+    @property
+    def interchangeable(self) -> slice:
+        return slice(0)
 
     def models(self, points: np.ndarray) -> np.ndarray:
         thickness, vs, vp, density = _split(points, self.layers)
@@ -129,6 +139,18 @@ def _between(share: np.ndarray, low: float | np.ndarray, high: float | np.ndarra
 def _default_vp(vs_m_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """From dry to saturated: below the water table Vp is that of water, however soft the soil."""
     return _MIN_VP_RATIO * vs_m_s, np.maximum(_ROCK_VP_RATIO * vs_m_s, _SATURATED_VP_M_S)
+
+
+def _soil_vp(shares: np.ndarray, depths_m: np.ndarray, vs_m_s: np.ndarray) -> np.ndarray:
+    """[model, layer] dry above a water table, which the first share places, and saturated below it.
+
+    The same curve needs a Vs that is 4 to 20% higher in dry soil, so the ensemble must hold wholly dry and wet grounds.
+    """
+    edges_m = np.column_stack([np.zeros(len(depths_m)), depths_m, 2 * depths_m[:, -1]])
+    below = np.log((edges_m[:, 1:] + edges_m[:, :-1]) / 2 / _between(shares[:, :1], *_WATER_TABLE_M))
+    own = (shares[:, 1:2] + np.column_stack([shares[:, 1], shares[:, 1:]])) / 2
+    dry = vs_m_s * _between(own, _MIN_VP_RATIO, _DRY_VP_RATIO)
+    return _between(np.clip(below + 0.5, 0, 1), dry, np.maximum(dry, _between(own, *_WET_VP_M_S)))
 
 
 def _default_density(vs_m_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -7,6 +7,7 @@ evaluates one model at a time.
 
 import numpy as np
 from numba import njit
+from scipy.special import ndtri
 
 from processors.inversion.numba_cache import cache_if_possible
 from processors.inversion.objective import Objective
@@ -17,17 +18,18 @@ _CELLS, _PER_CELL = 16, 3
 
 
 def neighbourhood_search(objective: Objective, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """About `count` points [point, axis] in the order tried, and their costs."""
+    """About `count` points [point, axis] in the order tried, and their costs. The cells are those of the unit cube."""
     batch = _CELLS * _PER_CELL
     first = max(round(_FIRST_SHARE * count), batch)
     total = first + batch * max((count - first) // batch, 1)
     by_axis, costs = np.empty((objective.dimensions, total), dtype=np.float32), np.empty(total)
     points, done = rng.random((first, objective.dimensions)), 0
     while True:
-        points = objective.layering.ordered(points)
-        by_axis[:, done : done + len(points)], costs[done : done + len(points)] = points.T, objective.costs(points)
+        points[:, objective.layering.interchangeable].sort(axis=1)
+        by_axis[:, done : done + len(points)] = points.T
+        costs[done : done + len(points)] = np.sum(objective.of_models(objective.layering.models(points)) ** 2, axis=1)
         if (done := done + len(points)) == total:
-            return by_axis.T.astype(float), costs
+            return ndtri(by_axis.T.astype(float).clip(1e-3, 1 - 1e-3)), costs
         draws = rng.random((_CELLS, _PER_CELL, objective.dimensions), dtype=np.float32)
         points = walk_cells(by_axis, done, np.argsort(costs[:done])[:_CELLS], draws).reshape(batch, -1).astype(float)
 

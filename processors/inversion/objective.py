@@ -3,16 +3,19 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtr
 
 from processors.inversion.constraints import Constraints
 from processors.inversion.forward import phase_velocities
 from processors.inversion.layering import Layering
 from processors.inversion.target import Target
 
+TOLERANCE_SIGMAS = np.sqrt(3)  # a constraint may be anywhere within its tolerance
+
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """The curve's misfit and the constraints, added in quadrature and scaled so that a cost up to 1 is a fit."""
+    """The curve's and the constraints' residuals, in standard deviations. The prior of a point is standard normal."""
 
     target: Target
     layering: Layering
@@ -23,10 +26,17 @@ class Objective:
     def dimensions(self) -> int:
         return 4 * self.layering.layers - 1
 
-    def residuals(self, points: np.ndarray) -> np.ndarray:
-        models = self.layering.models(points)
-        curve = self.target.residuals(phase_velocities(models, self.target)) / self.target.allowance
-        return np.hstack([curve, self.constraints.residuals(models, self.rock_vs_m_s)])
+    def varied(self, with_vp: bool) -> int:
+        """The first so many axes. The curve is too insensitive to density to need its derivatives."""
+        return (3 if with_vp or self.constraints.vp else 2) * self.layering.layers - 1
 
-    def costs(self, points: np.ndarray) -> np.ndarray:
-        return np.asarray(np.linalg.norm(self.residuals(points), axis=1))
+    def models(self, points: np.ndarray) -> np.ndarray:
+        return self.layering.models(ndtr(points))
+
+    def residuals(self, points: np.ndarray) -> np.ndarray:
+        return self.of_models(self.models(points))
+
+    def of_models(self, models: np.ndarray) -> np.ndarray:
+        target = self.target
+        curve = np.log(phase_velocities(models, target) / target.velocity_m_s) / target.relative_error
+        return np.hstack([curve, TOLERANCE_SIGMAS * self.constraints.residuals(models, self.rock_vs_m_s)])

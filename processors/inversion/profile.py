@@ -13,6 +13,11 @@ from processors.inversion.target import Target
 
 WAVELENGTHS_PER_DEPTH = 2.0  # the customary half-wavelength rule for the depth of investigation
 _ROCK_AGREEMENT = 0.8  # of the models must hold rock before its depth is given; by judgement
+_SETTLED = 0.9  # of the models must be in a class before it is given; it is then right in over 95% of cases
+_KNOWN_CONTRAST, _BELOW_CONTRAST = (
+    0.3,
+    84,
+)  # the relative spread of its depth, and the percentile to which it is resolved
 
 
 @dataclass(frozen=True)
@@ -26,19 +31,19 @@ class Layer:
 
 @dataclass(frozen=True, eq=False)
 class VsProfile:
-    """Values are the ensemble's medians, with its standard deviations, unless they are the best model's."""
+    """Values are the ensemble's medians, with its standard deviations, unless they are those of the model shown."""
 
-    layers: tuple[Layer, ...]  # the best model
-    misfit: float  # the best model's: in error bars, or relative if the curve states no errors
-    fits: bool  # whether the best model is within the curve's errors and the constraints' tolerances
-    f0_hz: float | None  # the best model's resonance, if an H/V peak was given
+    layers: tuple[Layer, ...]  # the model shown: it has the ensemble's Vs30, and ends at `resolved_to_m`
+    misfit: float  # that model's: in error bars, or relative if the curve states no errors
+    fits: bool  # whether a model passes the chi-squared test on all picks, within the constraints' tolerances
+    f0_hz: float | None  # the shown model's resonance, if an H/V peak was given
     vs30_m_s: float
     vs30_std_m_s: float
     nehrp_shares: dict[str, float]  # of the ensemble in each class, the likeliest first
     eurocode8_shares: dict[str, float]
     resolved_from_m: float  # a third of the shortest wavelength: above it the curve gives only an average
-    resolved_to_m: float  # half the longest wavelength: the curve says nothing of what is deeper
-    bedrock_m: float | None  # None unless most models hold rock
+    resolved_to_m: float  # half the longest wavelength, or the interface that a constraint fixes below that
+    bedrock_m: float | None  # None unless most models hold rock, within the depth that is resolved
     bedrock_std_m: float | None
     contrast_m: float  # the interface across which Vs rises most
     contrast_std_m: float
@@ -48,21 +53,41 @@ class VsProfile:
     models_tried: int
 
     @property
-    def nehrp(self) -> str:
-        return str(nehrp_class(np.array(self.vs30_m_s)))
+    def nehrp(self) -> str | None:
+        """None unless it is settled."""
+        return self._settled(self.nehrp_shares)
 
     @property
-    def eurocode8(self) -> str:
-        return next(iter(self.eurocode8_shares))
+    def eurocode8(self) -> str | None:
+        return self._settled(self.eurocode8_shares)
+
+    def vs30_range_m_s(self, share: float) -> tuple[float, float]:
+        """The range that holds this `share` of the ensemble, such as 0.68 or 0.95."""
+        quantiles = (1 - share) / 2, (1 + share) / 2
+        low, high = np.quantile(average_vs(self.models, 30), quantiles, method="weibull").tolist()
+        return low, high
+
+    def _settled(self, shares: dict[str, float]) -> str | None:
+        name, share = next(iter(shares.items()))
+        return name if self.fits and share >= _SETTLED else None
 
     @property
     def reaches_30m(self) -> bool:
-        """If not, Vs30 and the classes are extrapolated from the deepest layer."""
+        """If not, Vs30 and the classes rest in part on what ground is usually like."""
         return self.resolved_to_m >= 30
 
     def vs_at(self, depths_m: np.ndarray) -> np.ndarray:
         """The 16th, 50th and 84th percentiles of Vs [3, depth]."""
         return np.asarray(np.percentile(vs_at(self.models, depths_m), (16, 50, 84), axis=0))
+
+
+def resolved_depth_m(models: np.ndarray, target: Target, constraints: Constraints) -> float:
+    """An H/V peak or a known bedrock depth reaches below the curve, as far as the ensemble agrees on the interface."""
+    reach_m, contrast_m = target.wavelengths_m[1] / WAVELENGTHS_PER_DEPTH, contrast_depth_m(models)
+    low_m, median_m, high_m = np.percentile(contrast_m, (100 - _BELOW_CONTRAST, 50, _BELOW_CONTRAST)).tolist()
+    if constraints.f0_hz is None and constraints.bedrock_m is None:
+        return reach_m
+    return max(reach_m, high_m) if high_m - low_m < 2 * _KNOWN_CONTRAST * median_m else reach_m
 
 
 def describe(
@@ -79,7 +104,8 @@ def describe(
     """`best` is a batch of one."""
     vs30_m_s, contrast_m, rock_m = average_vs(models, 30), contrast_depth_m(models), rock_depth_m(models, rock_vs_m_s)
     rock_m = rock_m[np.isfinite(rock_m)]
-    on_rock = len(rock_m) >= _ROCK_AGREEMENT * len(models)
+    resolved_m = resolved_depth_m(models, target, constraints)
+    on_rock = len(rock_m) >= _ROCK_AGREEMENT * len(models) and np.median(rock_m) <= resolved_m
     rows = np.vstack([tops_m(best), best[0]]).T.tolist()
     return VsProfile(
         layers=tuple(Layer(row[0], None if row is rows[-1] else row[1], *row[2:]) for row in rows),
@@ -91,7 +117,7 @@ def describe(
         nehrp_shares=_shares(nehrp_class(vs30_m_s)),
         eurocode8_shares=_shares(eurocode8_class(models)),
         resolved_from_m=target.wavelengths_m[0] / 3,
-        resolved_to_m=target.wavelengths_m[1] / WAVELENGTHS_PER_DEPTH,
+        resolved_to_m=resolved_m,
         bedrock_m=float(np.median(rock_m)) if on_rock else None,
         bedrock_std_m=float(rock_m.std()) if on_rock else None,
         contrast_m=float(np.median(contrast_m)),

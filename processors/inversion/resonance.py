@@ -6,14 +6,15 @@ The transfer function is that of vertically incident S waves in damped layers on
 import numpy as np
 
 from processors.inversion.models import DENSITY, THICKNESS, VS
-from processors.peaks import refine
+from processors.peaks import local_maxima, refine
 
 _DAMPING = 0.05  # damping ratio, by judgement: enough to keep overtones below the fundamental
+_HIGH = 0.7  # of the highest peak, which is often an overtone where the soil stiffens with depth
 _RATIOS = np.geomspace(1 / 6, 6, 49)
 
 
 def resonance_hz(models: np.ndarray, near_hz: float) -> np.ndarray:
-    """The highest peak of the transfer function for vertical S waves, within a factor of 6 of `near_hz`."""
+    """The lowest of the high peaks of the transfer function for vertical S waves, within a factor of 6 of `near_hz`."""
     vs = (models[:, VS] * (1 + 1j * _DAMPING)).astype(np.complex64)
     impedance = (vs * models[:, DENSITY]).astype(np.complex64)
     delay_s = (models[:, THICKNESS] / models[:, VS]).astype(np.float32)
@@ -27,4 +28,6 @@ def resonance_hz(models: np.ndarray, near_hz: float) -> np.ndarray:
         motion, stress = up + down, (up - down) * (impedance[:, layer] / impedance[:, layer + 1])[:, None]
         up, down = (motion + stress) / 2, (motion - stress) / 2
     gain = -np.log(np.abs(up)) - loss
-    return np.asarray(near_hz * _RATIOS[0] * (_RATIOS[1] / _RATIOS[0]) ** refine(gain, gain.argmax(axis=1)))
+    high = local_maxima(gain) & (gain >= gain.max(axis=1, keepdims=True) + np.log(_HIGH))
+    peak = np.where(high.any(axis=1), high.argmax(axis=1), gain.argmax(axis=1))
+    return np.asarray(near_hz * _RATIOS[0] * (_RATIOS[1] / _RATIOS[0]) ** refine(gain, peak))

@@ -1,7 +1,7 @@
-"""The inversion: search several layerings, refine the best models, then sample the equivalent ones."""
+"""The inversion: search several layerings, refine the best models, then sample all that the data allow."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -10,13 +10,15 @@ import numpy as np
 from processors.dispersion import Pick
 from processors.errors import ProcessingError
 from processors.inversion.constraints import Constraints
-from processors.inversion.descent import Minimum, levenberg_marquardt
-from processors.inversion.equivalents import equivalent_points
+from processors.inversion.descent import levenberg_marquardt
+from processors.inversion.ensemble import WORSE_BY, Samples, draw_samples
+from processors.inversion.forward import phase_velocities
 from processors.inversion.layering import SLOWEST_VS_M_S, FreeLayering, GivenLayering, LayerBounds, Layering
-from processors.inversion.models import padded
+from processors.inversion.models import average_vs, padded
 from processors.inversion.neighbourhood import neighbourhood_search
 from processors.inversion.objective import Objective
-from processors.inversion.profile import WAVELENGTHS_PER_DEPTH, VsProfile, describe
+from processors.inversion.profile import VsProfile, describe, resolved_depth_m
+from processors.inversion.representative import representative
 from processors.inversion.target import Target, make_target
 
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
@@ -24,16 +26,17 @@ Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 # All empirical, trading time against coverage. `python -m benchmarks inversion spread` measures both, on known models.
 _LAYERS = (3, 4, 5, 7)
 _MAX_LAYERS = 20
-_SEARCHES = 8  # independent ones, shared among the layerings
-_POINTS, _POINTS_PER_MODE = 40, 12  # the curve is thinned to the first in all, but no mode below the second
-_MODELS = 2400  # for each search, on a fundamental mode of 30 points
-_WALK_SHARE = 0.8  # trials of the random walks, relative to a search's
-_STEPS = 15  # of one Levenberg-Marquardt refinement, at most
-_THIN_COVER_M = 2.0  # the top layer may be this thin even if the curve does not resolve it
-_GOOD_FIT = 0.5  # no low-velocity layer is sought if a model reaches this cost without one
-_LOW_VELOCITY_GAIN = 1.5  # the factor by which such layers must lower the cost to be kept
-_FALLBACK_COST_RATIO = 1.2  # if nothing fits, the ensemble holds the models within this factor of the best cost
-_COST_PER_LAYER = 0.02  # a parsimony penalty, used only to choose the best model
+_SEARCHES = 4  # independent ones, shared among the layerings
+_POINTS, _POINTS_PER_MODE = 24, 12  # the curve is thinned to the first in all, but no mode below the second
+_MODELS, _STARTS = 1000, 10  # of each search's neighbourhood algorithm and refinement, on one mode of 24 points
+_SAMPLES, _FEWEST_SAMPLES = 80, 24  # drawn for each search
+_WEAK_PULL = 0.1  # of the prior, where only the best fit is sought
+_THIN_COVER_M = 1.0  # the top layer may be this thin even if the curve does not resolve it
+_DEEPEST_M = 80.0  # at least, whatever the curve's reach: what lies below that reach is part of Vs30's error
+_DEPTH_OVER_WAVELENGTH = 0.8  # to which a wave still senses rock
+_STIFFEST_M_S = 3500.0
+_LOW_VELOCITY_GAIN = 9.0  # in chi-squared, by which such layers must fit better to be kept
+_GOOD_FIT = 0.8  # chi-squared a point, below which none is sought
 
 
 @dataclass(frozen=True)
@@ -66,8 +69,9 @@ class Search:
 class _Run:
     objective: Objective
     seed: tuple[int, ...]
-    minima: tuple[Minimum, ...] = ()  # the best first
-    tried: int = 0
+    best: np.ndarray  # [axis]
+    chi_squared: float
+    tried: int
 
 
 def invert(
@@ -77,11 +81,11 @@ def invert(
     spread: Map = map,
     progress: Callable[[float], None] = lambda share: None,
 ) -> VsProfile:
-    """The ensemble of layered Vs models whose Rayleigh modes fit `picks` within their errors.
+    """The ensemble of layered Vs models that `picks` allow, within their reach and below it.
 
-    The ground is assumed to be flat, isotropic, elastic layers over a half-space, and the picks' mode numbers to be
-    right. Depths are in m, velocities in m/s and densities in kg/m³. If no model fits, `fits` is false and the closest
-    are returned. Raises ProcessingError for fewer than three picks or implausible ones.
+    The ground is assumed to be flat, isotropic, elastic layers over a half-space, and each pick to be of its `mode` or
+    its `other_mode`. Depths are in m, velocities in m/s and densities in kg/m³. If no model fits, `fits` is false and
+    the closest are returned. Raises ProcessingError for fewer than three picks or implausible ones.
 
     `spread` is `map` or an executor's `map`; threads are enough, as the forward model releases the GIL. The result
     depends on the seed alone, not on how the work is spread. `progress` is called with the fraction done.
@@ -89,52 +93,46 @@ def invert(
     constraints, search = constraints or Constraints(), search or Search()
     whole = make_target(picks)
     target = whole.thinned(max(_POINTS // len(set(whole.mode)), _POINTS_PER_MODE))
-    count = round(search.effort * _MODELS * np.sqrt(_work(np.zeros(30)) / _work(target.mode)))
+    effort = search.effort * np.sqrt(_work(np.zeros(_POINTS)) / _work(target.mode))
 
-    def each(work: Callable[[_Run], Any], runs: list[_Run], start: float, end: float) -> list[Any]:
+    def each(work: Callable[[Any], Any], jobs: Sequence[Any], start: float, end: float) -> list[Any]:
         results = []
-        for result in spread(work, runs):
+        for result in spread(work, jobs):
             results.append(result)
-            progress(start + (end - start) * len(results) / len(runs))
+            progress(start + (end - start) * len(results) / len(jobs))
         return results
 
     def searched(low_velocity: bool, start: float, end: float) -> list[_Run]:
         layerings = _layerings(whole, constraints, search, low_velocity)
-        runs = [
-            _Run(Objective(target, layering, constraints, search.rock_vs_m_s), (search.seed, at, repeat))
+        jobs = [
+            (Objective(target, layering, constraints, search.rock_vs_m_s), (search.seed, at, repeat))
             for at, layering in enumerate(layerings)
             for repeat in range(-(-_SEARCHES // len(layerings)))
         ]
-        return each(partial(_search, count), runs, start, end)
+        return each(partial(_search, effort), jobs, start, end)
 
     low_velocity = bool(search.bounds) if search.low_velocity is None else search.low_velocity
-    runs = searched(low_velocity, 0, 0.35)
+    runs = searched(low_velocity, 0, 0.2)
     tried = sum(run.tried for run in runs)
-    if search.low_velocity is None and not low_velocity and _best_cost(runs) > _GOOD_FIT:
-        with_low_velocity = searched(True, 0.35, 0.7)
-        tried += sum(run.tried for run in with_low_velocity)
-        if _LOW_VELOCITY_GAIN * _best_cost(with_low_velocity) < _best_cost(runs) or _best_cost(
-            with_low_velocity
-        ) <= 1 < _best_cost(runs):
-            runs, low_velocity = with_low_velocity, True
+    if search.low_velocity is None and not low_velocity and _least(runs) > _needs_low_velocity(whole, runs):
+        softer = searched(True, 0.2, 0.4)
+        tried += sum(run.tried for run in softer)
+        if _least(softer) < _least(runs) - _LOW_VELOCITY_GAIN or _fits(whole, softer) > _fits(whole, runs):
+            runs, low_velocity = softer, True
 
-    limit = max(1, _FALLBACK_COST_RATIO * _best_cost(runs))
-    fitting = [run for run in runs if run.minima[0].cost <= limit]
-    steps = round(_WALK_SHARE * count)
-    batches = each(partial(_sample_equivalents, steps, limit), fitting, 0.7, 1)
-    layerings = tuple(sorted({batch.shape[2] for batch in batches}))
-    best = min(fitting, key=lambda run: run.minima[0].cost + _COST_PER_LAYER * run.objective.layering.layers)
-    return describe(
-        best.objective.layering.models(best.minima[0].point[None]),
-        np.concatenate([padded(batch, layerings[-1]) for batch in batches]),
-        whole,
-        constraints,
-        search.rock_vs_m_s,
-        fits=best.minima[0].cost <= 1,
-        low_velocity=low_velocity,
-        layerings=layerings,
-        tried=tried + steps * len(fitting),
-    )
+    fits, runs = _fits(whole, runs), _with_honest_errors(runs)
+    fitting = [run for run in runs if run.chi_squared <= _least(runs) + WORSE_BY]
+    count = max(round(effort * _SAMPLES * np.sqrt(len(runs) / len(fitting))), _FEWEST_SAMPLES)
+    samples = each(partial(_sample, count, _least(runs)), fitting, 0.4, 0.95)
+    tried += sum(some.tried for some in samples)
+    if not (samples := [some for some in samples if len(some.points)]):
+        samples = [Samples(run.objective, run.best[None], np.array([run.chi_squared]), 0) for run in fitting]
+    layerings = tuple(sorted({some.objective.layering.layers for some in samples}))
+    models = np.concatenate([padded(some.objective.models(some.points), layerings[-1]) for some in samples])
+    deepest_m = np.inf if search.bounds else resolved_depth_m(models, whole, constraints)
+    shown, more = representative(samples, float(np.median(average_vs(models, 30))), deepest_m)
+    progress(1)
+    return describe(shown, models, whole, constraints, search.rock_vs_m_s, fits, low_velocity, layerings, tried + more)
 
 
 def _work(modes: np.ndarray) -> float:
@@ -142,8 +140,36 @@ def _work(modes: np.ndarray) -> float:
     return float(sum((mode + 1) * (count + 15) for mode, count in zip(*np.unique(modes, return_counts=True))))
 
 
-def _best_cost(runs: Sequence[_Run]) -> float:
-    return min(run.minima[0].cost for run in runs)
+def _least(runs: Sequence[_Run]) -> float:
+    return min(run.chi_squared for run in runs)
+
+
+def _needs_low_velocity(whole: Target, runs: Sequence[_Run]) -> float:
+    """The chi-squared above which such layers are sought."""
+    return _GOOD_FIT * len(runs[0].objective.target.mode) + _LOW_VELOCITY_GAIN / 2 if _fits(whole, runs) else 0.0
+
+
+def _fits(whole: Target, runs: Sequence[_Run]) -> bool:
+    """Whether some model passes the chi-squared test on every pick, and is within the constraints' tolerances."""
+
+    def passes(objective: Objective, model: np.ndarray) -> bool:
+        misfit = np.linalg.norm(whole.residuals(phase_velocities(model, whole)))
+        off = objective.constraints.residuals(model, objective.rock_vs_m_s)
+        return bool(misfit <= whole.most_misfit and np.all(np.abs(off) <= 1))
+
+    return any(passes(run.objective, run.objective.models(run.best[None])) for run in runs)
+
+
+def _with_honest_errors(runs: Sequence[_Run]) -> list[_Run]:
+    """If the best model is further off than the errors allow, they are too small by as much."""
+    target = runs[0].objective.target
+    if (excess := _least(runs) / (len(target.mode) + np.sqrt(2 * len(target.mode)))) <= 1:
+        return list(runs)
+    widened = [replace(run.objective, target=replace(target, allowance=float(np.sqrt(excess)))) for run in runs]
+    return [
+        replace(run, objective=objective, chi_squared=float(np.sum(objective.residuals(run.best[None]) ** 2)))
+        for run, objective in zip(runs, widened)
+    ]
 
 
 def _layerings(target: Target, constraints: Constraints, search: Search, low_velocity: bool) -> list[Layering]:
@@ -152,35 +178,31 @@ def _layerings(target: Target, constraints: Constraints, search: Search, low_vel
         return [GivenLayering(search.bounds, low_velocity)]
     shortest_m, longest_m = target.wavelengths_m
     slowest_m_s, fastest_m_s = float(target.velocity_m_s.min()), float(target.velocity_m_s.max())
-    deepest_m = max(longest_m / WAVELENGTHS_PER_DEPTH, 1.3 * (constraints.bedrock_m or 0))
-    stiffest_m_s = 3 * fastest_m_s
-    if constraints.f0_hz is not None:
-        # The resonating layer is a quarter wavelength thick, and may end far below the curve's reach.
-        resonant_m = 2 * fastest_m_s / (4 * constraints.f0_hz)
-        stiffest_m_s *= 1.5 if resonant_m > deepest_m else 1
-        deepest_m = max(deepest_m, resonant_m)
-    deepest_m = search.depth_m or deepest_m
+    # The resonating layer is a quarter wavelength thick, and may be twice as stiff as any that the curve has seen.
+    resonant_m = 2 * fastest_m_s / (4 * constraints.f0_hz) if constraints.f0_hz else 0
+    known_m = max(_DEPTH_OVER_WAVELENGTH * longest_m, 1.3 * (constraints.bedrock_m or 0), resonant_m)
+    deepest_m = search.depth_m or max(known_m, _DEEPEST_M)
     # A soft cover too thin for the curve to see still lowers Vs30, so the models must be free to have one.
-    depth_m = (min(shortest_m / 3, max(_THIN_COVER_M, shortest_m / 15), deepest_m / 4), deepest_m)
-    vs_m_s = search.vs_m_s or (max(0.6 * slowest_m_s, SLOWEST_VS_M_S), min(stiffest_m_s, max(4000, 1.3 * fastest_m_s)))
+    depth_m = (min(shortest_m / 3, max(_THIN_COVER_M, shortest_m / 30), deepest_m / 4), deepest_m)
+    vs_m_s = search.vs_m_s or (max(0.3 * slowest_m_s, SLOWEST_VS_M_S), max(_STIFFEST_M_S, 1.3 * fastest_m_s))
+    top_m_s = float(np.clip(slowest_m_s, *vs_m_s))
     counts = search.layers or ([max(count, 4) for count in _LAYERS] if low_velocity else _LAYERS)
-    return [FreeLayering(count, depth_m, vs_m_s, low_velocity) for count in sorted(counts, reverse=True)]
+    return [FreeLayering(count, depth_m, top_m_s, vs_m_s, low_velocity) for count in sorted(counts, reverse=True)]
 
 
-def _search(count: int, run: _Run) -> _Run:
-    """Half the models go to the neighbourhood algorithm, and half to refining its best from several stages."""
-    points, costs = neighbourhood_search(run.objective, count // 2, np.random.default_rng((*run.seed, 0)))
+def _search(effort: float, job: tuple[Objective, tuple[int, ...]]) -> _Run:
+    """The neighbourhood algorithm's best models from several stages are refined."""
+    objective, seed = job
+    points, costs = neighbourhood_search(objective, round(effort * _MODELS), np.random.default_rng((*seed, 0)))
     early = len(costs) // 5
-    starts = dict.fromkeys([costs.argmin(), costs[: 2 * early].argmin(), *np.argsort(costs[:early])])
-    minima, tried = [], len(costs)
-    for start in starts:
-        minima.append(levenberg_marquardt(run.objective, points[start], _STEPS))
-        if (tried := tried + minima[-1].tried) >= count:
-            break
-    return _Run(run.objective, run.seed, tuple(sorted(minima, key=lambda minimum: minimum.cost)), tried)
+    order = list(dict.fromkeys([costs.argmin(), costs[: 2 * early].argmin(), *np.argsort(costs[:early])]))
+    starts = points[order[: max(round(effort * _STARTS), 3)]]
+    found = levenberg_marquardt(objective.residuals, starts, 0 * starts, _WEAK_PULL, objective.varied(with_vp=True))
+    best = int(found.costs.argmin())
+    return _Run(
+        objective, seed, found.points[best], float(np.sum(found.residuals[best] ** 2)), len(costs) + found.tried
+    )
 
 
-def _sample_equivalents(count: int, limit: float, run: _Run) -> np.ndarray:
-    minima = [minimum for minimum in run.minima if minimum.cost <= limit]
-    points = equivalent_points(run.objective, minima, limit, count, np.random.default_rng((*run.seed, 1)))
-    return run.objective.layering.models(points)
+def _sample(count: int, least: float, run: _Run) -> Samples:
+    return draw_samples(run.objective, run.best, least, count, np.random.default_rng((*run.seed, 1)))

@@ -1,9 +1,10 @@
 """The curve to be fitted, and the misfit of Cho (2008, equation 11)."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import chdtri
 
 from processors.dispersion import Pick
 from processors.errors import ProcessingError
@@ -14,6 +15,9 @@ _HIGHEST_MODE = 9
 _VELOCITIES_M_S = (15.0, 8000.0)  # disba takes a layer slower than 10 m/s for water
 _ASSUMED_ERROR = 0.02  # of the velocity, when the curve states no errors
 _MIN_ERROR = 0.005  # relative: flat elastic layers model no real site more closely
+_SIGNIFICANCE, _FITTED = 0.005, 2  # of the test of fit; and the fewest unknowns that a curve fixes
+_CORRELATION = 0.4  # in ln f: the length over which smooth errors are shared
+_ALL_SCATTER = 0.7  # of the stated errors. So much counts as all, since few points estimate it only roughly.
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,11 +28,22 @@ class Target:
     velocity_m_s: np.ndarray
     sigma_m_s: np.ndarray
     mode: np.ndarray
+    other_mode: np.ndarray  # the same as `mode`, unless that is in doubt
     allowance: float  # the misfit of a model that is off by one error bar everywhere
+
+    @property
+    def relative_error(self) -> np.ndarray:
+        return np.asarray(self.allowance * self.sigma_m_s / self.velocity_m_s)
 
     def residuals(self, predicted_m_s: np.ndarray) -> np.ndarray:
         """Their norm along the last axis is the misfit."""
         return np.asarray((predicted_m_s - self.velocity_m_s) / (self.sigma_m_s * np.sqrt(len(self.mode))))
+
+    @property
+    def most_misfit(self) -> float:
+        """Of a model that passes the chi-squared test."""
+        count = len(self.mode)
+        return float(self.allowance * np.sqrt(chdtri(max(count - _FITTED, 1), _SIGNIFICANCE) / count))
 
     @property
     def wavelengths_m(self) -> tuple[float, float]:
@@ -36,20 +51,42 @@ class Target:
         wavelength_m = self.velocity_m_s / self.frequency_hz
         return float(wavelength_m.min()), float(wavelength_m[self.mode == self.mode[0]].max())
 
+    def ridges(self) -> Iterator[tuple[int, int, np.ndarray]]:
+        """Each one's mode, its other mode, and [point] which are its own."""
+        for mode, other in sorted(set(zip(self.mode.tolist(), self.other_mode.tolist()))):
+            yield mode, other, (self.mode == mode) & (self.other_mode == other)
+
     def thinned(self, most: int) -> "Target":
-        """Modes with more than `most` points are averaged in as many bins of log frequency."""
-        rows = []
-        for mode in np.unique(self.mode):
-            logs = np.log([values[self.mode == mode] for values in (self.frequency_hz, self.velocity_m_s)])
-            sigma_m_s = self.sigma_m_s[self.mode == mode]
-            bins = np.arange(len(sigma_m_s))
+        """Each ridge averaged in at most so many bins of log frequency, whose errors can be taken as independent.
+
+        Only the part of the stated errors that shows as scatter from point to point averages out. The rest is shared
+        by neighbouring points, as a picked ridge's errors mostly are.
+        """
+        rows, scatter = [], self._scatter()
+        shared = 1 - min(scatter / _ALL_SCATTER, 1) ** 2
+        for mode, other, own in self.ridges():
+            logs, errors = np.log([self.frequency_hz[own], self.velocity_m_s[own]]), self.relative_error[own]
+            bins = np.arange(len(errors))
             if len(bins) > most:
                 bins = np.rint((logs[0, 0] - logs[0]) / (np.ptp(logs[0]) or 1) * (most - 1))
+            together = max(len(np.unique(bins)) / (1 + np.ptp(logs[0]) / _CORRELATION), 1)  # bins that share an error
             for inside in bins == np.unique(bins)[:, None]:
-                weights = sigma_m_s[inside] ** -2.0
-                rows.append((*np.exp(logs[:, inside] @ weights / weights.sum()), weights.mean() ** -0.5, mode))
-        frequency_hz, velocity_m_s, sigma_m_s, modes = np.array(rows).T
-        return Target(frequency_hz, velocity_m_s, sigma_m_s, modes.astype(int), self.allowance)
+                weights = errors[inside] ** -2.0
+                variance = (1 - shared) / weights.sum() + shared * together / weights.mean() + _MIN_ERROR**2
+                frequency_hz, velocity_m_s = np.exp(logs[:, inside] @ weights / weights.sum())
+                rows.append((frequency_hz, velocity_m_s, velocity_m_s * np.sqrt(variance), mode, other))
+        frequency_hz, velocity_m_s, sigma_m_s, modes, others = np.array(rows).T
+        return Target(frequency_hz, velocity_m_s, sigma_m_s, modes.astype(int), others.astype(int), 1.0)
+
+    def _scatter(self) -> float:
+        """In stated errors, from each point's distance from the line through its neighbours."""
+        apart = []
+        for _, _, own in self.ridges():
+            x, y, error = np.log(self.frequency_hz[own]), np.log(self.velocity_m_s[own]), self.relative_error[own]
+            share = np.divide(x[1:-1] - x[:-2], x[2:] - x[:-2], out=np.full(len(x[2:]), 0.5), where=x[2:] != x[:-2])
+            sigma = np.sqrt(error[1:-1] ** 2 + ((1 - share) * error[:-2]) ** 2 + (share * error[2:]) ** 2)
+            apart += (np.abs(y[1:-1] - (1 - share) * y[:-2] - share * y[2:]) / sigma).tolist()
+        return float(np.mean(np.minimum(apart, 3)) * np.sqrt(np.pi / 2)) if apart else 0.0
 
 
 def make_target(picks: Sequence[Pick]) -> Target:
@@ -63,15 +100,17 @@ def make_target(picks: Sequence[Pick]) -> Target:
     frequency_hz, velocity_m_s, std_m_s, mode = np.array(
         [(pick.frequency_hz, pick.velocity_m_s, pick.std_m_s, pick.mode) for pick in ordered], dtype=float
     ).T
+    mode = mode.astype(int)
+    other = np.array([pick.mode if pick.other_mode is None else pick.other_mode for pick in ordered], dtype=int)
     if not np.all(np.isfinite(frequency_hz) & (frequency_hz > 0)):
         raise ProcessingError("the curve's frequencies must be positive")
     if not np.all(plausible := (velocity_m_s >= _VELOCITIES_M_S[0]) & (velocity_m_s <= _VELOCITIES_M_S[1])):
         raise ProcessingError(f"{velocity_m_s[~plausible][0]:g} m/s is no phase velocity of the ground; is it in m/s?")
-    if mode.min() < 0 or mode.max() > _HIGHEST_MODE:
+    if min(mode.min(), other.min()) < 0 or max(mode.max(), other.max()) > _HIGHEST_MODE:
         raise ProcessingError(f"modes run from 0, the fundamental, to {_HIGHEST_MODE}")
     if not (stated := np.isfinite(std_m_s) & (std_m_s > 0)).any():
-        return Target(frequency_hz, velocity_m_s, velocity_m_s, mode.astype(int), _ASSUMED_ERROR)
+        return Target(frequency_hz, velocity_m_s, velocity_m_s, mode, other, _ASSUMED_ERROR)
     relative = std_m_s / velocity_m_s
     relative = np.where(stated, relative, np.median(relative[stated]))
     allowance = max(1.0, _MIN_ERROR / float(np.median(relative)))
-    return Target(frequency_hz, velocity_m_s, relative * velocity_m_s, mode.astype(int), allowance)
+    return Target(frequency_hz, velocity_m_s, relative * velocity_m_s, mode, other, allowance)

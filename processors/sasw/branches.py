@@ -30,6 +30,9 @@ _SAME_CURVE, _SAME_CYCLES = 0.2, 0.35  # how far an extension may miss: a share 
 _MAX_GAP_RATIO = 1.6  # ratio of frequency across which a curve is extended
 _MIN_SPAN = 1.4  # ratio of frequency; over less, a ripple can pass for the group delay
 _MODE_JUMP_RATIOS = (1.3, 3.0)  # the range of the velocity ratio between successive modes
+_FALLING_DELAY = (0.05, 0.55)  # -d(ln delay) / d(ln f) under a stiff cover; a plate has a half
+_LEAST_START_RATIO = 0.33  # phase over group delay
+_PAVED_SPREAD, _PAVED_SPAN, _PAVED_FIRST_CYCLES = 0.2, 2.0, 1.5
 _END_ROWS = 5  # frequencies averaged at the end of a group
 
 
@@ -46,6 +49,50 @@ class Branch:
 
 def choose_branches(groups: Sequence[Group], min_odds: float) -> list[Branch]:
     """The unambiguous branches, in order of frequency. Only a group with log odds of `min_odds` can start a curve."""
+    found = _on_soil(groups, min_odds)
+    paved = next((b for group in groups if group.odds >= min_odds and (b := _under_stiff_cover(group))), None)
+    if paved is None or _STRONG_ODDS_RATIO * sum(branch.group.odds for branch in found) > paved.group.odds:
+        return found
+    branches = [paved]
+    for later in groups[groups.index(paved.group) + 1 :]:
+        if branch := _extension(later, branches, by_delay=False):
+            branches.append(branch)
+    return branches
+
+
+def _under_stiff_cover(group: Group) -> Branch | None:
+    """Where velocity rises with frequency the group outruns the phase, by as much as its delay falls.
+
+    If that delay goes as f^-s, the phase delay is 1 / (1 - s) times it. Soil's delay falls too, beyond its Airy phase,
+    but not from the first cycles on and over an octave.
+    """
+    if (fall := _delay_fall(group)) < _FALLING_DELAY[0]:
+        return None
+    lowest = _lowest_octaves(group)
+    f, delay_s, options = group.frequencies_hz[lowest], group.group_delay_s[lowest], _candidates(group)
+    ratio = np.maximum(np.median(options[:, lowest] / f / delay_s, axis=1), 1e-9)
+    misfits = (np.log(ratio * (1 - min(fall, _FALLING_DELAY[1]))) / _PAVED_SPREAD) ** 2
+    best, second = np.argsort(misfits)[:2]
+    is_clear = misfits[best] < min(_MAX_MISFIT, misfits[second] - _MAX_MISFIT)
+    is_tied = options[best, 0] < _PAVED_FIRST_CYCLES and ratio[best] > 1
+    return Branch(group, options[best], 0) if is_clear and is_tied else None
+
+
+def _lowest_octaves(group: Group) -> np.ndarray:
+    return np.asarray(group.frequencies_hz <= _PAVED_SPAN**2 * group.frequencies_hz[0])
+
+
+def _delay_fall(group: Group) -> float:
+    """-d(ln delay) / d(ln f), as a median over pairs of frequencies; zero if the group is too short to tell."""
+    if group.span < _PAVED_SPAN:
+        return 0.0
+    logs = np.log([group.frequencies_hz, group.group_delay_s])[:, _lowest_octaves(group)]
+    first, second = np.triu_indices(logs.shape[1], 1)
+    run, rise = logs[:, second] - logs[:, first]
+    return float(-np.median(rise / run))
+
+
+def _on_soil(groups: Sequence[Group], min_odds: float) -> list[Branch]:
     significant = [group for group in groups if group.odds >= min_odds]
     uncertain: list[list[Branch]] = []
     skipped_s = 0.0
@@ -78,13 +125,18 @@ def _through_origin(group: Group) -> Branch | None:
     f = group.frequencies_hz
     lowest = (f <= 2 * f[0]) | (group.cycles - group.cycles[0] < 1)
     cycles = _best(_candidates(group), group, lowest)
-    return None if cycles is None or cycles[0] > _MAX_FIRST_CYCLES else Branch(group, cycles, 0)
+    if cycles is None or cycles[0] > _MAX_FIRST_CYCLES:
+        return None
+    # A stiff cover's curve, less a cycle, would pass for soil's. But soil's phase is not so far ahead of its group
+    # where the group delay falls.
+    start = np.median((cycles / f / group.group_delay_s)[:_END_ROWS])
+    return None if start < _LEAST_START_RATIO and _delay_fall(group) > _FALLING_DELAY[0] else Branch(group, cycles, 0)
 
 
-def _extension(group: Group, earlier: Sequence[Branch]) -> Branch | None:
-    """The candidate that continues an earlier curve, unless the group delay favours another."""
+def _extension(group: Group, earlier: Sequence[Branch], by_delay: bool = True) -> Branch | None:
+    """The candidate that continues an earlier curve, unless `by_delay` and the group delay favours another."""
     options = _candidates(group)
-    misfits = _misfits(options, group)
+    misfits = _misfits(options, group) * by_delay
     for mode, branch in sorted({branch.mode: branch for branch in earlier}.items()):
         miss = np.abs(
             np.median(options[:, :_END_ROWS] / group.frequencies_hz[:_END_ROWS], axis=1) / _extended_s(branch, group)

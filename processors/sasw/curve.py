@@ -25,7 +25,7 @@ _MIN_PICKS = 4
 _SMOOTHING = 0.2  # in ln f
 _EDGE = 1.15  # ratio of frequency: this close to a jump, the filters hold both modes
 _MIN_ERROR = 0.06  # cycles: two receivers cannot separate other waves that arrive with the group
-_NOISE_ERROR = 0.125  # cycles: the size of the pi/4 correction, which is wrong if the sources are in line
+_NOISE_ERROR = 0.125  # cycles: the most that the correction for the sources' spread can be wrong by
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,8 @@ from processors.interferometry.cross_spectra import CrossSpectra
 from processors.shots.hits import Hit, spreads
 
 _CODA_S = 0.5  # kept after the slowest wave has passed; by judgement, and as for shots
+_SMOOTHING, _RIPPLE = 0.15, 0.85  # of the amplitude: in ln f, and the least that counts as level
+_HIGH = 0.6  # an amplitude that J0 has lost within a third of a cycle
 _PADDING = 2  # so that no lag wraps around
 
 
@@ -71,8 +73,8 @@ def stack_transfer(
 ) -> Transfer:
     """The transfer function between the stations with indices `first` and `second`, from both lag sides of a stack.
 
-    `positions_m` is [station, (east, north)]. Noise sources are assumed to be spread in azimuth about the pair's line.
-    That advances the phase by pi/4, which is removed. Lags are cut after a wave of `slowest_m_s` has passed.
+    `positions_m` is [station, (east, north)]. Sources that are spread in azimuth about the pair's line advance the
+    phase by up to pi/4, which is removed. Lags are cut after a wave of `slowest_m_s` has passed.
     """
     if first == second:
         raise ProcessingError("two different receivers are needed")
@@ -94,6 +96,22 @@ def stack_transfer(
     lags_s = np.arange(len(response)) / len(response) * window_s
     response *= np.sin(np.pi / 2 * np.clip(4 * (1 - lags_s / length_s), 0, 1)) ** 2
     response[0] /= 2
-    values = fft.rfft(response)[bins] * np.exp(-0.25j * np.pi)
+    values = fft.rfft(response)[bins]
+    values *= np.exp(-1j * _advance_rad(f, np.abs(values)))
     averages = round(stack.counts[index] * window_s / length_s / 2)  # cutting lags removes their noise too
     return Transfer(f, values, np.minimum(np.abs(values) ** 2, 1), averages, length_s, distance_m, None)
+
+
+def _advance_rad(frequencies_hz: np.ndarray, amplitude: np.ndarray) -> np.ndarray:
+    """Sources spread by s radians multiply a plane wave by (1 - i k r s^2)^(-1/2), so its loss tells its advance.
+
+    That is none for sources in line, and pi/4 for noise from all sides. A loss that is small, or that does not
+    grow over an octave, is the sensors' own noise.
+    """
+    nodes_hz = np.geomspace(frequencies_hz[0], frequencies_hz[-1], 100)
+    nearness = np.exp(-0.5 * (np.log(nodes_hz[:, None] / frequencies_hz) / _SMOOTHING) ** 2)
+    smooth = np.interp(frequencies_hz, nodes_hz, nearness @ np.minimum(amplitude, 1) / (nearness.sum(axis=1) + 1e-30))
+    top = np.quantile(smooth, 0.9)
+    plateau_hz = frequencies_hz[smooth >= _RIPPLE * top]
+    is_plateau = top > _HIGH or plateau_hz[-1] > 2 * plateau_hz[0]
+    return np.asarray(np.arccos(np.minimum(smooth / (_RIPPLE * top if is_plateau else 1), 1) ** 2) / 2)

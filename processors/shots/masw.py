@@ -20,6 +20,7 @@ from processors.shots.stacking import stacked_spectra
 from processors.shots.vetting import relocated_on, with_significance, without_artefacts
 
 _MIN_TRACES = 6  # on one side of the source; by judgement
+_MOST_BIAS = 0.06
 
 
 def masw_curve(
@@ -98,4 +99,7 @@ def _one_side(
     )
     if guide is not image:
         peaks = relocated_on(peaks, image, resolution)
-    return Dispersion(method, *pick(image, rules, peaks), image)
+    picks, withheld = pick(image, rules, peaks)
+    if not picks:  # a noisy shot's main ridge is still worth having, with its wide errors
+        picks, withheld = pick(image, replace(rules, max_bias=_MOST_BIAS), peaks)
+    return Dispersion(method, picks, withheld, image)

@@ -4,9 +4,14 @@ import pytest
 from obspy.signal.array_analysis import array_transff_wavenumber
 from scipy import ndimage, signal
 
+from monitor.results.station_limits import COUPLING_DB, HUM_DB
 from processors.geometry import Geometry
+from processors.interferometry import window_spectra
+from processors.sensor_health import hum_db, level_and_coupling_db, nearest_stations
 from processors.survey_design import LAYOUTS, layout
+from tests import wireless
 from tests.command import answer, groundhum, summary
+from tests.recorded import through_pipeline
 
 
 @pytest.mark.parametrize("name", [name for name in LAYOUTS if name != "line"])
@@ -76,6 +81,24 @@ def test_each_sick_station_is_named_with_its_remedy(small_survey, tmp_path):
     }
     assert "GH.S004: clipping; lower the gain." in status["verdict"]["fixes"]
     assert summary(small_survey / "results")["verdict"]["fixes"] == []
+
+
+@pytest.mark.parametrize("mains_hz", [50.1, 59.9])
+def test_hum_alone_is_not_poor_coupling(mains_hz):
+    samples, times_s = np.random.default_rng(0).normal(size=(20, 6, 1000)), np.arange(1000) / 250
+    samples[:, 2] += 100 * np.sin(2 * np.pi * mains_hz * times_s)
+    spectra = window_spectra(samples, 250, (4, 100))
+    power, f = np.mean(np.abs(spectra.values) ** 2, axis=0), spectra.frequencies_hz
+    neighbours = nearest_stations(Geometry(layout("line", 10, 6)).distances_m)
+    assert hum_db(power, f)[2] > HUM_DB
+    assert level_and_coupling_db(power, f, neighbours)[1].max() < COUPLING_DB
+
+
+def test_gaps_do_not_count_towards_the_baseline():
+    packets = [packet for packet in wireless.recorded() if wireless.end_s(packet) <= 480]
+    halved = [packet for packet in packets if (wireless.end_s(packet) - 1) % 60 < 32]
+    status = through_pipeline(halved, wireless.SURVEY.stations, wireless.SETTINGS)[0].dvv.status()
+    assert status == {"learned": None, "recorded_s": 7 * 30, "needed_s": 360}
 
 
 def test_the_advised_time_is_about_what_it_takes(tmp_path):

@@ -32,6 +32,7 @@ SITE = "O'Neil's \"pit\" (서울), a/b.*"
 # A healthy survey gives no cause for these.
 REASONS = {"withheld", "Withheld because", "Alerts held because"}
 SETTINGS = "[stack]\nlength_s = 90\n[change]\nbaseline_s = 180\n[hv]\nwindow_s = 20\n[page]\nenabled = false\n"
+SETTINGS += "[inversion]\nlayers = [3]\nlow_velocity = false\neffort = 0.05\n"
 SETTINGS += '[[weather]]\npath = "weather.csv"\n'
 
 
@@ -90,9 +91,9 @@ def firing_sites(influxd, rule, at_s=None):
 @pytest.mark.parametrize("name", QUERIES)
 def test_every_column_of_every_query_has_data(influxd, filled, name):
     query = QUERIES[name]
-    if name == "dispersion: Bedrock" and summary(filled)["profile"]["bedrock_m"] is None:
-        # This ring barely reaches it. Where it does not, a field of the same point stands in.
-        query = query.replace("bedrock_m", "resolved_to_m")
+    for figure in ("bedrock_m", "nehrp", "eurocode8"):  # where this small ring withholds one, another field stands in
+        if summary(filled)["profile"][figure] is None:
+            query = query.replace(figure, "resolved_to_m")
     rows = ask(influxd, query)
     assert rows
     assert {column for column in rows[0] if all(row[column] is None for row in rows)} <= REASONS

@@ -129,4 +129,5 @@ def test_the_demo_ends_by_itself_with_results(tmp_path):
     assert len(result["dispersion"]) > 20
     assert len(result["hv"]) == 3
     assert result["dropped_packets"] == {}
-    assert not result["profile"]["reaches_30m"]
+    low_m_s, high_m_s = result["profile"]["vs30_95_m_s"]
+    assert low_m_s < 30 / (3 / 170 + 6 / 220 + 14 / 300 + 7 / 900) < high_m_s

@@ -129,6 +129,45 @@ def test_noise_alone_gives_no_picks(positions, seed):
     assert not curve(positions, [90], noise=1000, seed=seed).picks
 
 
+def diffuse_curve(positions, azimuths, method):
+    """All the waves come at once, so that each window's spectrum is Gaussian, as in real noise."""
+    each = (waves.plane_waves(positions, velocity, [at], 30, noise=0.03, seed=at) for at in azimuths)
+    parts = [cross_spectra(window_spectra(part, 100, (2, 42))) for part in np.split(sum(each), 5)]
+    return dispersion_curve(parts, positions, method)
+
+
+L_SHAPE = np.array([(0, 0), (4, 0), (9, 0), (16, 0), (0, 4), (0, 9), (0, 16)], dtype=float)
+
+
+@pytest.mark.parametrize(
+    ("positions", "azimuths", "method", "longest_m"),
+    [
+        (waves.ring(3, 2.0), range(0, 360, 30), "spac", 20),
+        (waves.ring(3, 2.0), [10, 40], "auto", 25),
+        (L_SHAPE, [70, 100], "esac", 50),
+        (waves.line(10, 3.0), range(0, 360, 15), "esac", 10),
+    ],
+    ids=["triangle", "triangle, from one side", "L, from one side", "line"],
+)
+def test_spatial_autocorrelation_reaches_waves_far_longer_than_the_spacing(positions, azimuths, method, longest_m):
+    result = diffuse_curve(positions, azimuths, method)
+    assert len(result.picks) >= 10
+    assert max(pick.velocity_m_s / pick.frequency_hz for pick in result.picks) > longest_m
+    assert np.median(np.abs(errors(result))) < 0.03
+    assert all(abs(p.velocity_m_s - velocity(p.frequency_hz)) < 3 * p.std_m_s for p in result.picks)
+
+
+def test_spac_refuses_a_layout_without_a_ring():
+    with pytest.raises(ProcessingError, match="use esac"):
+        curve(np.array([(0, 0), (4, 0), (12, 0), (0, 7)], dtype=float), [0], "spac")
+
+
+@pytest.mark.parametrize("positions", [waves.ring(3, 2.0), waves.line(9, 2.0)], ids=["triangle", "short line"])
+def test_noise_alone_gives_small_arrays_no_picks(positions):
+    for seed in range(3):
+        assert not curve(positions, [90], noise=1000, seed=seed).picks
+
+
 def test_a_dead_station_is_left_out():
     present = np.ones((8, 10), dtype=bool)
     present[:, 4] = False

@@ -72,7 +72,7 @@ def test_drift_at_the_bands_edge_is_not_a_peak():
         (windows(bump(2.0, 1.8)), 60, ([], [0, 1, 2])),
         (windows(np.where(F > 2, np.maximum(bump(2.0), 3), bump(2.0))), 60, ([], [1])),
         (np.array([bump(f0, 6, 0.4) for f0 in np.geomspace(2.6, 3.4, 30)]), 60, ([], [3, 4])),
-        (np.array([bump(f0, 6) for f0 in [3.0] * 28 + [0.8, 12]]), 60, ([], [4])),
+        (np.array([bump(f0, 6) for f0 in [3.0] * 26 + [2.2, 4.1] * 2]), 60, ([], [4])),
     ],
 )
 def test_each_sesame_criterion_fails_for_its_own_reason(ratios, window_s, failed):
@@ -90,3 +90,21 @@ def test_the_peak_is_chosen_by_scipys_prominences():
         prominences = signal.peak_prominences(curve, tops)[0]
         rivals = tops[prominences >= prominences.max() / 2]
         assert peak_index(curve) == rivals[curve[rivals].argmax()]
+
+
+def test_a_windows_peak_is_followed_near_the_mean_curves_and_not_into_the_drift():
+    random = np.random.default_rng(1)
+    drifts = [bump(random.uniform(0.25, 0.7), 12 if at % 3 == 0 else 1.1) for at in range(30)]
+    ratios = drifts * np.array([bump(4 * random.lognormal(0, 0.03), 5) for _ in range(30)])
+    result = summarize_ratios(ratios, F, 60, None)
+    assert result.f0_std_hz == pytest.approx(0.03 * 4, rel=0.3) and result.sesame.clear
+
+
+def test_further_peaks_are_listed():
+    result = summarize_ratios(windows(bump(1.0, 5) * bump(8.0, 2.5) * bump(3.0, 1.15)), F, 60)
+    np.testing.assert_allclose(result.other_peaks, [(8.0, 2.5)], rtol=0.05)
+
+
+def test_a_shoulder_on_a_curve_that_rises_to_the_edge_is_not_clear():
+    checks = summarize_ratios(windows(bump(1.0, 3) + 3 * (0.4 / F) ** 1.1 * (F < 1) * (1 - F) * 2), F, 60).sesame
+    assert (sum(checks.clarity), checks.is_shoulder, checks.clear) == (5, True, False)

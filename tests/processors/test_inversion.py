@@ -1,4 +1,5 @@
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from processors.inversion.resonance import resonance_hz
 from processors.inversion.site_class import eurocode8_class, nehrp_class
 from processors.inversion.target import make_target
 from tests.answers import theoretical_modes
-from tests.grounds import BENCHMARK_VS30
+from tests.grounds import BENCHMARK_VS30, average_vs
 
 
 def ground(thickness_m, vs_m_s, vp_m_s=None):
@@ -101,6 +102,38 @@ def test_a_short_curve_is_flagged_and_the_hv_peak_adds_the_bedrock():
     joint = invert(SHORT_CURVE, Constraints(f0_hz=2.0), QUICK)
     assert joint.fits and resonance_hz(joint.models, 2.0) == pytest.approx(2.0, rel=0.14)
     assert joint.contrast_m == pytest.approx(25, rel=0.3)
+
+
+def test_rock_below_a_short_curves_reach_is_within_the_range_and_no_class_is_given():
+    model = ground([14], [185, 1100])
+    profile = invert(picks_of(model, np.geomspace(13, 60, 20)), search=Search(effort=0.4))
+    low_m_s, high_m_s = profile.vs30_range_m_s(0.95)
+    assert low_m_s < 200 and high_m_s > 30 / (14 / 185 + 16 / 1100)
+    assert profile.eurocode8 is None and profile.bedrock_m is None
+    shown = [vars(layer) for layer in profile.layers]
+    assert average_vs(shown, 30) == pytest.approx(profile.vs30_m_s, rel=0.02)
+    assert profile.layers[-1].top_m <= profile.resolved_to_m < 8
+
+
+def test_the_fit_is_tested_on_every_pick():
+    exact = picks_of(ground([8], [200, 500]), np.geomspace(6, 50, 200))
+    noise = np.random.default_rng(0).normal(size=len(exact))
+
+    def scattered(errors):
+        return [replace(p, velocity_m_s=p.velocity_m_s + errors * e * p.std_m_s) for p, e in zip(exact, noise)]
+
+    assert invert(scattered(1.08), search=QUICK).fits
+    refused = invert(scattered(1.5), search=QUICK)
+    assert not refused.fits and refused.nehrp is None and refused.misfit == pytest.approx(1.5, abs=0.15)
+
+
+def test_a_ridge_whose_number_is_in_doubt_takes_the_one_that_fits():
+    model, high_hz = ground([8], [200, 500]), np.geomspace(30, 50, 8)
+    higher = [Pick(f, v, 0.02 * v) for f, v in zip(high_hz, mode_curves(model, high_hz, 1)[0])]
+    picks = picks_of(model, np.geomspace(6, 28, 12))
+    assert not invert(picks + higher, search=QUICK).fits
+    profile = invert(picks + [replace(pick, other_mode=1) for pick in higher], search=QUICK)
+    assert profile.fits and profile.vs_at(np.array([4.0]))[1] == pytest.approx(200, rel=0.05)
 
 
 def test_refraction_selects_among_equivalent_models():

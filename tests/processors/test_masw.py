@@ -153,3 +153,9 @@ def test_curves_that_follow_a_higher_mode_do_not_outvote_or_extend_the_fundament
     merged = merge_curves([flat(10, 30, 200), flat(20, 60, 330), flat(20, 60, 330)])
     assert [pick.velocity_m_s for pick in merged.picks] == pytest.approx([200] * len(flat(10, 20, 200)))
     assert {item.reason for item in merged.withheld} == {"the curves disagree", "cut off from the fundamental mode"}
+
+
+def test_curves_that_number_one_ridge_differently_give_it_one_number_and_a_doubt():
+    merged = merge_curves([flat(10, 30, 200) + flat(46, 80, 215, mode=1), flat(10, 30, 200) + flat(52, 85, 213)])
+    assert {(pick.mode, pick.other_mode) for pick in merged.picks if pick.frequency_hz > 40} == {(1, 0)}
+    assert {(pick.mode, pick.other_mode) for pick in merged.picks if pick.frequency_hz < 40} == {(0, None)}

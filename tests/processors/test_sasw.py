@@ -61,3 +61,26 @@ def test_one_pair_of_a_stack_of_noise_from_all_around():
 def test_a_source_between_the_receivers_is_refused():
     with pytest.raises(ProcessingError, match="between the two receivers"):
         shot_transfers(shots([0, 10], source_m=4), 0, 1)
+
+
+@pytest.mark.parametrize(
+    "velocity",
+    [lambda f: 300 * (f / 20) ** 0.5, lambda f: 220 + 900 * f / (f + 120), lambda f: 250 * (f / 20) ** 0.15],
+    ids=["plate", "pavement", "compacted"],
+)
+@pytest.mark.parametrize("receivers_m", [(8, 16), (12, 24)])
+def test_a_velocity_that_rises_with_frequency_is_followed(velocity, receivers_m):
+    hits = shots(receivers_m, 0.0, ((velocity, 1),), hits=3, noise=0.001, seed=5, peak_hz=55)
+    frequency, error = misses(sasw_curve(shot_transfers(hits, 0, 1)[0]).picks, velocity)
+    assert frequency.max() > 3 * frequency.min()
+    assert error.max() < 0.02
+
+
+@pytest.mark.parametrize(("azimuths", "noise"), [([90], 0.1), ([90, 270], 1.0)])
+def test_noise_from_sources_in_line_is_not_read_slow(azimuths, noise):
+    positions = waves.line(2, 14.0)
+    samples = waves.plane_waves(positions, fundamental, azimuths, windows=120, noise=noise, seed=3)
+    stack = cross_spectra(window_spectra(samples, 100, (2, 42)))
+    frequency, error = misses(sasw_curve(stack_transfer(stack, positions, 1, 0)).picks, fundamental)
+    assert len(frequency) > 20
+    assert np.median(error) < 0.015

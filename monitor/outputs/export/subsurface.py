@@ -65,6 +65,9 @@ def export_inversion(folder: Path, profile: "VsProfile", document: ProfileDocume
 def export_refraction(folder: Path, picks: PickFile, tomogram: "Tomogram", document: "RefractionDocument") -> None:
     _write_json(folder / "refraction.json", document)
     write_sgt(folder / "first_arrivals.sgt", picks)
+    if document["withheld"]:
+        (folder / "vp_section.csv").unlink(missing_ok=True)
+        return
     columns = {
         "position_m": tomogram.positions_m[:, None],
         "depth_m": tomogram.depths_m,

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from monitor.outputs.figures.style import log_frequency_axis
+from monitor.results.wording import vs30_words
 from monitor.store.documents import ProfileDocument
 from processors.dispersion import Pick
 
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from processors.inversion import VsProfile
 
 _MODELS_SHOWN = 60
+_MARGIN = 1.15
 
 
 def draw_profile(axes: Axes, document: ProfileDocument) -> None:
@@ -22,17 +24,23 @@ def draw_profile(axes: Axes, document: ProfileDocument) -> None:
     axes.fill_betweenx(depth_m, document["low_m_s"], document["high_m_s"], alpha=0.35, linewidth=0, label="16 to 84%")
     axes.plot(document["vs_m_s"], depth_m, color="C0", linewidth=2, label="median")
     tops_m, vs_m_s = np.array([(layer["top_m"], layer["vs_m_s"]) for layer in document["layers"]]).T
-    edges_m = np.append(tops_m, max(depth_m[-1], tops_m[-1]))
-    axes.stairs(vs_m_s, edges_m, orientation="horizontal", baseline=None, color="crimson", zorder=3, label="best model")
-    axes.axhspan(resolved_m, depth_m[-1], color="0.5", alpha=0.25, linewidth=0, label="beyond the curve's reach")
+    bottom_m = _MARGIN * resolved_m
+    edges_m = np.append(tops_m, max(bottom_m, tops_m[-1]))
+    axes.stairs(
+        vs_m_s, edges_m, orientation="horizontal", baseline=None, color="crimson", zorder=3, label="model shown"
+    )
+    axes.axhspan(resolved_m, bottom_m, color="0.5", alpha=0.25, linewidth=0, label="not resolved")
     if document["bedrock_m"] is not None:
         axes.axhline(document["bedrock_m"], color="saddlebrown", linestyle="--", label="bedrock")
-    flag = "" if document["reaches_30m"] else " (extrapolated)"
-    axes.set(xlabel="Vs (m/s)", ylabel="Depth (m)", xlim=(0, 1.15 * max(document["high_m_s"])), ylim=(depth_m[-1], 0))
-    axes.set_title(
-        f"Vs30 {document['vs30_m_s']:.0f} ± {document['vs30_std_m_s']:.0f} m/s{flag}\n"
-        f"NEHRP {document['nehrp']}, Eurocode 8 {document['eurocode8']}"
+    axes.set(
+        xlabel="Vs (m/s)",
+        ylabel="Depth (m)",
+        xlim=(0, _MARGIN * max(*document["high_m_s"], *vs_m_s)),
+        ylim=(bottom_m, 0),
     )
+    nehrp, eurocode8 = (name or "not settled" for name in (document["nehrp"], document["eurocode8"]))
+    title = f"Vs30 {vs30_words(document)}".replace("; ", "\n")
+    axes.set_title(f"{title}\nNEHRP {nehrp}, Eurocode 8 {eurocode8}", fontsize="medium")
     axes.legend(loc="lower left", fontsize="small")
 
 
@@ -47,21 +55,23 @@ def inversion_figure(picks: Sequence[Pick], profile: "VsProfile", document: Prof
     best[0, [THICKNESS, VP, VS, DENSITY]] = np.transpose(
         [(layer.thickness_m or 0, layer.vp_m_s, layer.vs_m_s, layer.density_kg_m3) for layer in profile.layers]
     )
-    for mode in sorted({pick.mode for pick in picks}):
-        x, y, std = np.array([(p.frequency_hz, p.velocity_m_s, p.std_m_s) for p in picks if p.mode == mode]).T
-        frequencies_hz = np.geomspace(x.min(), x.max(), 50)
+    for mode in sorted({mode for pick in picks for mode in (pick.mode, pick.other_mode) if mode is not None}):
+        band_hz = [pick.frequency_hz for pick in picks if mode in (pick.mode, pick.other_mode)]
+        frequencies_hz = np.geomspace(min(band_hz), max(band_hz), 50)
         fitting = curves.plot(frequencies_hz, mode_curves(shown, frequencies_hz, mode).T, color="0.8", linewidth=0.5)
         closest = curves.plot(frequencies_hz, mode_curves(best, frequencies_hz, mode)[0], color="crimson")
+    for mode in sorted({pick.mode for pick in picks}):
+        x, y, std = np.array([(p.frequency_hz, p.velocity_m_s, p.std_m_s) for p in picks if p.mode == mode]).T
         curves.errorbar(
             x, y, std.clip(0), fmt="os^v"[mode % 4], color="black", markersize=3, linewidth=0.8, label=f"mode {mode}"
         )
     fitting[0].set_label("models that fit")
-    closest[0].set_label("best model")
+    closest[0].set_label("model shown")
     log_frequency_axis(curves)
     curves.set(ylabel="Phase velocity (m/s)", title=f"Misfit {profile.misfit:.3g}")
     curves.legend(fontsize="small")
     for edges_m, vs_m_s in zip(tops_m(shown), shown[:, VS]):
-        bottom_m = max(document["depth_m"][-1], edges_m[-1])
+        bottom_m = max(_MARGIN * document["resolved_to_m"], edges_m[-1])
         ground.stairs(
             vs_m_s, [*edges_m, bottom_m], orientation="horizontal", baseline=None, color="0.8", linewidth=0.4, zorder=0
         )

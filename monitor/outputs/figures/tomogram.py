@@ -9,9 +9,10 @@ from acquisition.sgt import PickFile
 from processors.refraction import Tomogram
 
 
-def refraction_figure(picks: PickFile, tomogram: Tomogram, rock_vp_m_s: float) -> Figure:
-    figure = Figure(figsize=(12, 9), layout="constrained")
-    times, section, rays = figure.subplots(3, 1, sharex=True)
+def refraction_figure(picks: PickFile, tomogram: Tomogram, rock_vp_m_s: float, is_withheld: bool = False) -> Figure:
+    """A section that `is_withheld` is left out."""
+    figure = Figure(figsize=(12, 5 if is_withheld else 9), layout="constrained")
+    times, *below = figure.subplots(1 if is_withheld else 3, 1, sharex=True, squeeze=False)[:, 0]
     for number, source_m in enumerate(np.unique(picks.source_m)):
         own = np.flatnonzero(picks.source_m == source_m)
         x, colour = picks.receiver_m[own], f"C{number % 10}"
@@ -20,7 +21,11 @@ def refraction_figure(picks: PickFile, tomogram: Tomogram, rock_vp_m_s: float) -
         times.plot(x[x.argsort()], predicted_ms[x.argsort()], color=colour, linewidth=0.7)
     times.set(ylabel="Time (ms)", ylim=(0, None))
     times.set_title(f"First arrivals (dots) and the section's times (lines): {1000 * tomogram.rms_s:.2f} ms RMS")
+    if is_withheld:
+        times.set(xlabel="Position (m)", title=f"{times.get_title()}. The section is withheld.")
+        return figure
 
+    section, rays = below
     x, z = np.broadcast_arrays(tomogram.positions_m[:, None], tomogram.surface_m[:, None] - tomogram.depths_m)
     hidden = ~tomogram.resolved
     coverage_m = np.ma.masked_less_equal(tomogram.coverage_m, 0.01 * np.median(tomogram.coverage_m[~hidden]))

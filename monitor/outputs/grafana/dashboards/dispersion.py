@@ -19,8 +19,8 @@ def _site_class() -> list[Panel]:
         ("Vs30", "Travel-time mean of Vs over the top 30 m.", "vs30_m_s", scales.VELOCITY),
         ("Vs30 error", "One standard deviation.", "vs30_std_m_s", scales.VELOCITY),
         ("Reaches 30 m", "If not, Vs30 and the classes rest on extrapolation.", "reaches_30m", scales.PASSED),
-        ("NEHRP", "Site class.", "nehrp", scales.PLAIN),
-        ("Eurocode 8", "Ground type.", "eurocode8", scales.PLAIN),
+        ("NEHRP", "Site class, if it is settled.", "nehrp", scales.PLAIN),
+        ("Eurocode 8", "Ground type, if it is settled.", "eurocode8", scales.PLAIN),
         ("Resolved to", "The depth that the curve constrains.", "resolved_to_m", scales.METRES),
         ("Bedrock", "Its depth, if the profile reaches it.", "bedrock_m", scales.METRES),
     ]

@@ -85,11 +85,12 @@ export function showProfile(profile) {
   if (!profile.depth_m) return;
   const depths = profile.depth_m;
   const plot = new Plot(byId("profile"), { range: [0, 1.1 * extent(profile.high_m_s)[1]], label: "Vs (m/s)" },
-    { range: [depths.at(-1), 0], label: "Depth (m)" }).clip();
+    { range: [profile.resolved_to_m, 0], label: "Depth (m)" }).clip();
   plot.shape([...profile.low_m_s, ...[...profile.high_m_s].reverse()], [...depths, ...[...depths].reverse()], "#0072b233");
   plot.line(profile.vs_m_s, depths, "#0072b2");
-  plot.line([0, 1e5], [profile.resolved_to_m, profile.resolved_to_m], "#000", 1, [6, 4]);
-  byId("profile-note").textContent = `Vs30 ${fixed(profile.vs30_m_s)} ± ${fixed(profile.vs30_std_m_s)} m/s; NEHRP ` +
-    `${profile.nehrp}, Eurocode 8 ${profile.eurocode8}. The data say nothing below ${fixed(profile.resolved_to_m)} m` +
-    `${profile.reaches_30m ? "" : ", so Vs30 is extrapolated"}.`;
+  const range = profile.vs30_95_m_s ? ` (95% between ${profile.vs30_95_m_s.map((value) => fixed(value)).join(" and ")})` : "";
+  byId("profile-note").textContent = `Vs30 ${fixed(profile.vs30_m_s)} ± ${fixed(profile.vs30_std_m_s)} m/s${range}; NEHRP ` +
+    `${profile.nehrp ?? "not settled"}, Eurocode 8 ${profile.eurocode8 ?? "not settled"}. ` +
+    `The data resolve nothing below ${fixed(profile.resolved_to_m)} m` +
+    `${profile.reaches_30m ? "" : ", so Vs30 is extrapolated"}. ${profile.to_settle ?? ""}`;
 }

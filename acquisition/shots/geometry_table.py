@@ -1,0 +1,128 @@
+"""Tables that give shots' and receivers' positions, and the time of the first sample, in place of the headers'."""
+
+import logging
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+import numpy as np
+
+from acquisition.errors import InputError
+from acquisition.headings import bare, find_columns, titles_of
+from acquisition.shots.shot import FOOT_M, Record
+from acquisition.text import parse_number, read_text, split_rows
+
+log = logging.getLogger(__name__)
+
+_LENGTH = r"(m|ft|feet)?"
+_COLUMNS = {
+    "file": r"(shot|record)?(file|filename|name)|shot|record|파일",
+    "channel": r"(channel|chan|ch|trace|geophone|receiver)(number|no)?|채널",
+    "source": rf"(source(position|location|x)?|shot(position|location|x)|shot(?=m|f)|sx){_LENGTH}",
+    "receiver": rf"((receiver|geophone)(position|location|x)|(receiver|geophone)(?=m|f)|[rg]x){_LENGTH}",
+    "position": rf"(position|location|x|distance|chainage|위치|거리){_LENGTH}",
+    "delay": r"(trigger)?delay(s|ms)?",
+}
+_EXPECTED = "expected the columns file,source_m (and perhaps delay_s), or channel,position_m"
+
+
+@dataclass(frozen=True)
+class _Row:
+    where: str  # the table and its line
+    file: str | None  # None is every file
+    channel: int | None
+    source_m: float | None
+    receiver_m: float | None
+    delay_s: float | None
+
+    def is_of(self, record: Record) -> bool:
+        """By the end of its path, with or without the suffix, or by a pattern."""
+        if self.file is None:
+            return True
+        path, wanted = Path(record.name.casefold()), self.file.casefold().replace("\\", "/")
+        endings = ["/".join(one.parts[-wanted.count("/") - 1 :]) for one in (path, path.with_suffix(""))]
+        is_numbered = wanted.isdigit() and int(wanted) in map(int, re.findall(r"\d+", path.stem)[-1:])
+        return is_numbered or wanted in endings or fnmatchcase(endings[0], wanted)
+
+
+def with_geometry(records: Sequence[Record], tables: Sequence[Path]) -> list[Record]:
+    """A row for one file goes before a row for all. What no row gives stays as the headers have it."""
+    rows = [row for table in tables for row in _read(table)]
+    named = [row for row in rows if row.file is not None]
+    if named and not any(row.is_of(record) for row in named for record in records):
+        raise InputError(
+            f"{named[0].where}: {named[0].file} is none of the shots, such as {Path(records[0].name).name}"
+        )
+    placed = [row for row in rows if row.source_m is not None]
+    if placed and (left := [record.name for record in records if not any(row.is_of(record) for row in placed)]):
+        log.warning("No source position in the geometry table for %s; the headers' is used", ", ".join(left[:5]))
+    return [_changed(record, [row for row in rows if row.is_of(record)]) for record in records]
+
+
+def _changed(record: Record, rows: Sequence[_Row]) -> Record:
+    def stated(field: str, among: Sequence[_Row]) -> float | None:
+        given = [row for row in among if getattr(row, field) is not None]
+        given = [row for row in given if row.file is not None] or given
+        if other := next((row for row in given if getattr(row, field) != getattr(given[0], field)), None):
+            raise InputError(f"{other.where}: contradicts {given[0].where} for {record.name}")
+        return getattr(given[0], field) if given else None
+
+    if (source_m := stated("source_m", rows)) is not None:
+        record = replace(record, source_m=np.array([source_m, 0.0]), is_source_along=True)
+    if (delay_s := stated("delay_s", rows)) is not None:
+        record = replace(record, delay_s=delay_s)
+    if placed := [row for row in rows if row.receiver_m is not None]:
+        channels = range(1, len(record.samples) + 1)
+        along_m = [stated("receiver_m", [row for row in placed if row.channel == channel]) for channel in channels]
+        if None in along_m:
+            table = placed[0].where.rpartition(": ")[0]
+            raise InputError(f"{table}: no position for channel {along_m.index(None) + 1} of {record.name}")
+        record = replace(record, receivers_m=np.outer(np.array(along_m, dtype=float), [1, 0]))
+    return record
+
+
+def _is_value(cell: str) -> bool:
+    is_name = re.search(r"[\d*.]", cell) and not re.search(r"[,;|\t]", cell)
+    return parse_number(cell) is not None or bool(is_name or find_columns([cell], _COLUMNS))
+
+
+def _read(path: Path) -> list[_Row]:
+    if not (rows := list(_rows(path))):
+        raise InputError(f"{path}: not a geometry table; {_EXPECTED}")
+    return rows
+
+
+def _rows(path: Path) -> Iterator[_Row]:
+    titles: dict[str, str] = {}
+    places: dict[str, int] = {}
+    for line, cells in split_rows(read_text(path), _is_value):
+        where, named = f"{path}: line {line}", find_columns(words := titles_of(cells), _COLUMNS)
+        if len(named) >= 2 and all(parse_number(cell) is None for cell in cells):
+            places, titles = named, {name: bare(words[at]) for name, at in named.items()}
+        elif places and not cells[0].startswith("#") and sum(map(bool, cells)) > (len(cells) == 1):
+            given = {name: cells[at] for name, at in places.items() if at < len(cells) and cells[at]}
+            if given and not re.fullmatch(r"total|sum|합계", cells[0], re.IGNORECASE):
+                yield _row(where, given, titles)
+
+
+def _row(where: str, cells: dict[str, str], titles: dict[str, str]) -> _Row:
+    def number(name: str) -> float | None:
+        if name not in cells:
+            return None
+        if (value := parse_number(cells[name])) is None or abs(value) > 1e8:
+            raise InputError(f"{where}: {titles[name]} must be a number, not {cells[name][:40]!r}")
+        unit = FOOT_M if titles[name].endswith(("ft", "feet")) else 1e-3 if titles[name].endswith("ms") else 1
+        return value * unit
+
+    channel, source_m, receiver_m = number("channel"), number("source"), number("receiver")
+    if "position" in cells:
+        source_m, receiver_m = (number("position"), receiver_m) if channel is None else (source_m, number("position"))
+    if channel is not None and (channel < 1 or channel != int(channel)):
+        raise InputError(f"{where}: channels are counted from 1, and {channel:g} is none")
+    if channel is None and receiver_m is not None:
+        raise InputError(f"{where}: a receiver's position needs its channel")
+    if (delay_s := number("delay")) is None and source_m is None and receiver_m is None:
+        raise InputError(f"{where}: gives no position or delay; {_EXPECTED}")
+    return _Row(where, cells.get("file"), None if channel is None else int(channel), source_m, receiver_m, delay_s)
