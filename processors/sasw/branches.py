@@ -31,7 +31,7 @@ _MAX_GAP_RATIO = 1.6  # ratio of frequency across which a curve is extended
 _MIN_SPAN = 1.4  # ratio of frequency; over less, a ripple can pass for the group delay
 _MODE_JUMP_RATIOS = (1.3, 3.0)  # the range of the velocity ratio between successive modes
 _FALLING_DELAY = (0.05, 0.55)  # -d(ln delay) / d(ln f) under a stiff cover; a plate has a half
-_LEAST_START_RATIO = 0.33  # phase over group delay
+_LEAST_START_RATIO = 0.4  # phase over group delay
 _PAVED_SPREAD, _PAVED_SPAN, _PAVED_FIRST_CYCLES = 0.2, 2.0, 1.5
 _END_ROWS = 5  # frequencies averaged at the end of a group
 
