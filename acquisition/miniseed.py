@@ -26,6 +26,24 @@ def channel_of(source_id: str) -> str:
     return ".".join(code.replace(".", "_").strip("_ ") for code in codes)
 
 
+def parse(raw: bytes | memoryview, unpack: bool = False) -> tuple[MS3Record, int]:
+    """The first record, and how much later than it says it begins, in ns.
+
+    libmseed refuses two habits of old recorders: a time rounded up to 10,000 ten-thousandths of a second, and no
+    blockette 1000, without which it finds a record's end only by the next one's start.
+    """
+    try:
+        return MS3Record.parse(raw, unpack_data=unpack), 0
+    except MiniSEEDError:
+        mended = bytes(raw[:_LONGEST_RECORD_BYTES])
+        fraction = {b"\x27\x10": b"\x27\x0f", b"\x10\x27": b"\x0f\x27"}.get(mended[28:30])
+        is_last = len(mended) >= 128 and len(mended).bit_count() == 1
+        if mended.startswith(b"MS") or not (fraction or is_last):
+            raise
+    mended = mended[:28] + (fraction or mended[28:30]) + mended[30:]
+    return MS3Record.parse(mended + mended[:64] * is_last, unpack_data=unpack), 100_000 * bool(fraction)
+
+
 def decode(payload: bytes) -> list[Packet]:
     """Decode one or more whole records. Log records and others without samples give nothing."""
     packets, first = [], 0
@@ -34,13 +52,12 @@ def decode(payload: bytes) -> list[Packet]:
             raw = payload[first : first + _LONGEST_RECORD_BYTES]
             if raw.startswith(b"MS") and int.from_bytes(raw[24:28], "little") > 2 * len(raw):
                 raise ValueError("it claims more samples than it can hold")
-            record = MS3Record.parse(raw, unpack_data=True)
+            record, late_ns = parse(raw, unpack=True)
             first += (size := record.reclen)
             if record.sampletype in ("i", "f", "d") and (rate_hz := record.samprate) > _SLOWEST_HZ:
                 samples = record.np_datasamples.copy()
-                packets.append(
-                    Packet(channel_of(record.sourceid), record.starttime, rate_hz, samples, None, raw[:size])
-                )
+                start_ns = record.starttime + late_ns
+                packets.append(Packet(channel_of(record.sourceid), start_ns, rate_hz, samples, None, raw[:size]))
     except (MiniSEEDError, ValueError) as error:
         raise BadPacketError(f"not a valid miniSEED record: {error}") from error
     return [packet for packet in packets if len(packet.samples)]

@@ -10,13 +10,21 @@ from pathlib import Path
 import numpy as np
 
 from acquisition.errors import InputError
-from acquisition.number_table import read_number_table, required
+from acquisition.headings import Column, tell_reading
+from acquisition.number_table import TableForm, read_number_table, required
 from acquisition.text import parse_number, read_text, split_rows
+from acquisition.units import LENGTH, TIME, Units, bare
 
-_TOPOGRAPHY = {
-    "position": r"(x|position|distance|chainage|offset|거리)m?",
-    "elevation": r"(y|z|elevation|elev|height|altitude|고도)m?",
-}
+_TOPOGRAPHY = TableForm(
+    {
+        "position": Column("x|position|distance|chainage|offset|station|거리", LENGTH),
+        "elevation": Column("y|z|elevation|elev|height|altitude|고도", LENGTH),
+        "more": Column("(?!)"),
+    },
+    ("position", "elevation", "more"),
+    "position and elevation, in m or ft",
+)
+_STEEPEST, _SHOT_HOLE_M = 5.0, 0.75  # the slope of a surface, and the depth that counts as on it; judgements
 _Block = tuple[list[str], list[tuple[int, list[float]]]]  # headings, and numbered rows
 
 
@@ -34,23 +42,42 @@ def read_sgt(path: Path) -> PickFile:
     blocks = _blocks(path)
     if len(blocks) < 2 or not blocks[0][1]:
         raise InputError(f"{path}: not an .sgt file; expected a count and the points, then a count and the picks")
-    points_m = _points(_array(path, blocks[0][1], 1))
+    points_m = _points(_array(path, blocks[0][1], 1) * _factor(path, blocks[0][0], "[xyz]", LENGTH))
     headings, rows = blocks[1]
     names = headings if {"s", "g", "t"} <= set(headings) else ["s", "g", "t", "err"]
     table = _array(path, rows, max(map(names.index, "sgt")) + 1)
     columns = dict(zip(names, table.T))
     for name in ("t", "err"):
-        if name in columns and f"{name}/ms" in headings:
-            columns[name] = columns[name] / 1000
+        if name in columns:
+            columns[name] = columns[name] * _factor(path, headings, name, TIME)
     numbers = np.array([columns["s"], columns["g"]])
     if (wrong := ((numbers < 1) | (numbers > len(points_m)) | (numbers % 1 != 0)).any(axis=0)).any():
         raise InputError(f"{path}: line {rows[wrong.argmax()][0]}: points are numbered 1 to {len(points_m)}")
+    _check_on_surface(path, points_m[np.unique(numbers).astype(int) - 1])
     source_m, receiver_m = points_m[numbers.astype(int) - 1, 0]
     error_s = columns.get("err", np.zeros(len(rows)))
     used = (columns["t"] > 0) & (source_m != receiver_m) & (columns.get("valid", 1) != 0)
     return PickFile(
         points_m, *(v[used] for v in (source_m, receiver_m, columns["t"], np.where(error_s > 0, error_s, np.nan)))
     )
+
+
+def _factor(path: Path, headings: list[str], name: str, units: Units) -> float:
+    """Of a heading such as t/ms."""
+    stated = {found[1] for word in headings if (found := re.fullmatch(f"{name}/(.+)", word))}
+    if len(stated) > 1 or any(bare(unit) not in units for unit in stated):
+        raise InputError(f"{path}: the unit {' and '.join(sorted(stated))} cannot be understood")
+    return units[bare(stated.pop())].factor if stated else 1.0
+
+
+def _check_on_surface(path: Path, points_m: np.ndarray) -> None:
+    ordered_m = points_m[np.argsort(points_m[:, 0])]
+    along_m, rise_m = np.abs(np.diff(ordered_m, axis=0)).T
+    if (is_below := rise_m > np.maximum(_STEEPEST * along_m, _SHOT_HOLE_M)).any():
+        raise InputError(
+            f"{path}: at {ordered_m[is_below.argmax(), 0]:g} m, points lie one below another, as in a borehole; "
+            "sources and receivers must be on the surface"
+        )
 
 
 def _blocks(path: Path) -> list[_Block]:
@@ -103,9 +130,10 @@ def read_topography(path: Path) -> np.ndarray:
     """[point, (position, elevation)] in metres, from an .sgt file or a table of two columns."""
     if path.suffix.lower() == ".sgt":
         return read_sgt(path).topography_m
-    rows = read_number_table(path, _TOPOGRAPHY, ("position", "elevation", "more"))
+    rows = read_number_table(path, _TOPOGRAPHY)
     if len(rows) < 2 or any("more" in row.values for row in rows):
         raise InputError(f"{path}: expected two or more rows of position and elevation, in metres")
+    tell_reading(path, f"{len(rows)} points", rows[0].header.only(rows[0].values), _TOPOGRAPHY.columns)
     return np.array([required(path, row, "position", "elevation") for row in rows])
 
 

@@ -5,13 +5,15 @@
 
 import codecs
 import csv
+import gzip
 import io
 import logging
 import re
 import unicodedata
 import warnings
 import zipfile
-from collections.abc import Callable
+import zlib
+from collections.abc import Callable, Collection
 from pathlib import Path
 
 from acquisition.errors import InputError
@@ -27,6 +29,11 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+# With marks between the thousands. One comma or point alone may be the decimal mark instead.
+_GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}(?P<mark>[,.' \u2019\u202f])\d{3}(?:(?P=mark)\d{3})*)((?!(?P=mark))[.,]\d+)?")
+_QUOTED_LINES = re.compile(r'(?:^|(?<=[,;|\t ]))"((?:[^"\n]|"")*(?:\n(?:[^"\n]|"")*){1,20})"(?=[,;|\t ]|$)(.*)', re.M)
+
+Row = tuple[int, list[str]]  # a line's number, and its cells
 
 
 def read_text(path: Path, most_bytes: int = _MAX_BYTES) -> str:
@@ -35,8 +42,12 @@ def read_text(path: Path, most_bytes: int = _MAX_BYTES) -> str:
         if path.stat().st_size > most_bytes:
             raise InputError(f"{path}: larger than {most_bytes >> 20} MB, which is too large for a text file")
         raw = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from error
+        if raw.startswith(b"\x1f\x8b"):
+            with gzip.open(path) as packed:
+                if len(raw := packed.read(most_bytes + 1)) > most_bytes:
+                    raise InputError(f"{path}: unpacks to over {most_bytes >> 20} MB, too much for a text file")
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}") from error
     if raw.startswith(b"PK\x03\x04"):
         return _sheet_text(path, raw)
     try:
@@ -86,22 +97,48 @@ def _decode(raw: bytes, path: Path) -> str:
 def parse_number(cell: str) -> float | None:
     """The cell's value, with a decimal point or comma, or None if it is no number."""
     cell = cell.replace("\u2212", "-")
-    return float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else None
+    if _NUMBER.fullmatch(cell):
+        return float(cell.replace(",", "."))
+    grouped = _GROUPED.fullmatch(cell)
+    return grouped and float(grouped[1].replace(grouped["mark"], "") + (grouped[3] or "").replace(",", "."))
 
 
-def split_rows(
-    text: str, is_value: Callable[[str], bool] = lambda cell: parse_number(cell) is not None
-) -> list[tuple[int, list[str]]]:
-    """(line number, cells) of each line that holds anything, split as most lines' values suggest."""
+def split_rows(text: str, is_value: Callable[[str], bool] = lambda cell: parse_number(cell) is not None) -> list[Row]:
+    """Each line that holds anything, split as most lines' values suggest."""
+    while (joined := _QUOTED_LINES.sub(_on_one_line, text) if '"' in text else text) != text:
+        text = joined
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
 
-    def rows_with_numbers(separator: str) -> int:
-        return sum(sum(map(is_value, _split(line, separator))) >= 2 for _, line in lines[:200])
+    def is_row(cells: list[str], separator: str) -> bool:
+        """A note may hold numbers between spaces, but what stands before it then still has its separators."""
+        is_parted_otherwise = separator == " " and any(
+            re.search(r"\d[,;|]$", cell) or (re.search(r"[,;|]-?\d", cell) and not is_value(cell)) for cell in cells[:3]
+        )
+        return sum(map(is_value, cells)) >= 2 and not is_parted_otherwise
 
-    counts = {separator: rows_with_numbers(separator) for separator in "\t;| ,"}
+    counts = {mark: sum(is_row(_split(line, mark), mark) for _, line in lines[:200]) for mark in "\t;| ,"}
     # Spaces also split titles and notes, so they must not win by a line or two.
     separator = next(separator for separator, count in counts.items() if count >= 0.6 * max(counts.values()))
     return [(number, _split(line, separator)) for number, line in lines]
+
+
+def without_thousands(rows: list[Row], places: Collection[int]) -> list[Row]:
+    """In those columns, 1,200 or 1.200 becomes 1200 if the other numbers there have the other decimal mark."""
+    cells = [cells[at] for _, cells in rows for at in places if at < len(cells) and parse_number(cells[at]) is not None]
+    doubtful = {cell for cell in cells if _NUMBER.fullmatch(cell) and _GROUPED.fullmatch(cell)}
+    decimal_marks = {found[1] for cell in cells if cell not in doubtful and (found := re.search(r"([.,])\d+$", cell))}
+    if len(decimal_marks) != 1:
+        return rows
+    mark = "," if decimal_marks == {"."} else "."
+    return [
+        (line, [cell.replace(mark, "") if at in places and cell in doubtful else cell for at, cell in enumerate(cells)])
+        for line, cells in rows
+    ]
+
+
+def _on_one_line(quoted: re.Match[str]) -> str:
+    """The lines that a cell has lost follow its row, so that later ones keep their numbers."""
+    return '"' + quoted[1].replace("\n", " ") + '"' + quoted[2] + "\n" * quoted[1].count("\n")
 
 
 def _split(line: str, separator: str) -> list[str]:

@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from acquisition.errors import InputError
-from acquisition.headings import bare, find_columns, titles_of
+from acquisition.headings import find_columns, titles_of
 from acquisition.packet import NS, parse_time
 from acquisition.text import parse_number, read_text, split_rows
+from acquisition.units import bare
 
 _TIME_HEADING = re.compile(r"(date|time|timestamp|datetime|day|epoch|times|날짜|일시|시간)(utc|s|ms|ns)?")
 _NOTHING = re.compile(r"|-+|nan|na?t|#?n/?a|none|null|-?inf", re.IGNORECASE)
@@ -96,7 +97,7 @@ def _table(
         times_s,
         {name: _numbers(cells_at(at), name) for name, at in places.items() if name not in words},
         {name: [cell for _, cell in cells_at(at)] for name, at in places.items() if name in words},
-        {name: titles[at] for name, at in places.items() if titles},
+        {name: titles[at].casefold() for name, at in places.items() if titles},
         [line for line, _ in body],
     )
 

@@ -9,7 +9,7 @@ from unittest.mock import patch
 import disba
 
 from benchmarks.harness import DATA, answer, measure, table
-from monitor.analyses.inversion import read_picks
+from monitor.analyses.curves import read_picks
 from processors.inversion import Search, invert
 from tests.grounds import BENCHMARK_VS30, MODEL_1_VS10, average_vs
 

@@ -8,7 +8,8 @@ _MAINS_HZ = (50.0, 60.0)
 # By judgement: half-widths of the mains line and of its background, the ratio of a band's edges (about half an octave),
 # and the number of stations to compare with.
 _HUM_WIDTH_HZ, _HUM_SURROUNDINGS_HZ = 0.4, 4.0
-_HUM_SKIRT_HZ, _HUM_SKIRT_BINS = 2.0, 8  # as far as the taper spreads a line 40 dB high
+_HUM_SKIRT_HZ, _HUM_SKIRT_BINS, _HUM_SKIRT_DB = 2.0, 8, 20.0  # the taper spreads a line this high so far
+_WIDEST_SKIRT = 4.0  # times that, for higher ones
 _BAND_RATIO = 1.4
 _NEIGHBOURS = 4
 
@@ -23,9 +24,10 @@ def hum_db(power: np.ndarray, frequencies_hz: np.ndarray) -> np.ndarray:
     return np.asarray(np.fmax.reduce(heights))
 
 
-def _near_mains(frequencies_hz: np.ndarray) -> np.ndarray:
+def _near_mains(frequencies_hz: np.ndarray, height_db: float) -> np.ndarray:
     """Within the skirts of a mains line or of one of its harmonics."""
     skirt_hz = max(_HUM_SKIRT_HZ, _HUM_SKIRT_BINS * (frequencies_hz[1] - frequencies_hz[0]))
+    skirt_hz *= np.clip(10 ** ((height_db - _HUM_SKIRT_DB) / 40), 1, _WIDEST_SKIRT)
     harmonics = np.maximum(np.rint(frequencies_hz / np.array(_MAINS_HZ)[:, None]), 1) * np.array(_MAINS_HZ)[:, None]
     return np.asarray((np.abs(frequencies_hz - harmonics) <= skirt_hz).any(axis=0))
 
@@ -40,7 +42,7 @@ def level_and_coupling_db(power: np.ndarray, frequencies_hz: np.ndarray, neighbo
     A wrong gain shifts the whole spectrum. A poorly coupled sensor resonates in one band and attenuates above it, so
     coupling is the largest departure of the spectrum's shape from the neighbours'. Mains hum is left out of both.
     """
-    is_clean = ~_near_mains(frequencies_hz)
+    is_clean = ~_near_mains(frequencies_hz, float(np.nan_to_num(hum_db(power, frequencies_hz)).max()))
     if is_clean.any():
         power, frequencies_hz = power[:, is_clean], frequencies_hz[is_clean]
     bands = np.log(frequencies_hz / frequencies_hz[0]) // np.log(_BAND_RATIO)

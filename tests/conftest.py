@@ -34,6 +34,13 @@ def data():
 
 
 @pytest.fixture(scope="session")
+def cases(data):
+    if not (folder := data.parent / "cases").is_dir():
+        pytest.skip("the ordinary files are absent (see docs/development.md)")
+    return folder
+
+
+@pytest.fixture(scope="session")
 def c50(data, tmp_path_factory):
     """A replay of the Wellington array with default settings, but for a baseline that fits in it."""
     out = tmp_path_factory.mktemp("c50")

@@ -1,4 +1,4 @@
-"""Random grounds of two kinds, neither drawn as the inversion's prior is, with noisy curves and perhaps an H/V peak."""
+"""Random grounds, none drawn as the inversion's prior is, with noisy curves and perhaps an H/V peak."""
 
 from dataclasses import dataclass
 
@@ -53,6 +53,10 @@ def _resonance_hz(thickness_m, vs_m_s, density):
 def random_case(seed):
     rng = np.random.default_rng(seed)
     tops_m, vs_m_s = (_layered if rng.random() < 0.5 else _soil_on_rock)(rng)
+    if seed % 5 == 4:  # a basin, whose floor gives the H/V peak
+        deep = np.random.default_rng([seed, 1])
+        tops_m = np.append(tops_m, deep.uniform(100, 400))
+        vs_m_s = np.append(vs_m_s, min(deep.uniform(2.5, 4.5) * vs_m_s[-1], 3400))
     vp_m_s = np.maximum(rng.uniform(1.7, 2.2) * vs_m_s, 1500 * (tops_m > rng.uniform(-3, 25)))
     thickness_m, density = np.append(np.diff(tops_m), 0), 1750 + 0.25 * vs_m_s
     ground = np.array([[thickness_m, vp_m_s, vs_m_s, density]])

@@ -1,6 +1,7 @@
 """Learns each station's rhythm of delivery, and says up to which time the array's data can be taken to have come."""
 
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from statistics import median_low
 from typing import TypedDict
@@ -47,7 +48,8 @@ class _Station:
 class Pace:
     """Takes packets whose stamps are believed. `now_s` is any steady clock."""
 
-    def __init__(self, lateness_s: float, horizon_s: float) -> None:
+    def __init__(self, lateness_s: float, horizon_s: float, node_of: Callable[[str], str] = station_of) -> None:
+        self._node_of = node_of
         self._lateness_ns, self._horizon_s = lateness_s * NS, horizon_s
         self._stations: dict[str, _Station] = {}
         self._fronts: deque[tuple[float, int]] = deque()  # the newest sample, lately
@@ -57,7 +59,7 @@ class Pace:
 
     def observe(self, packet: Packet, now_s: float, link_held: bool = True) -> None:
         """A delay is learned only if the data of that time comes, and the link to the server has held."""
-        name, end_ns = station_of(packet.channel), packet.end_ns
+        name, end_ns = self._node_of(packet.channel), packet.end_ns
         if (station := self._stations.get(name)) is None:
             station = self._stations[name] = _Station(packet.start_ns, now_s)
         pause_s, self.heard_s = now_s - (self.heard_s or now_s), now_s

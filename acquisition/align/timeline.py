@@ -6,7 +6,7 @@ clock only breaks ties, so that old recordings can be played and a monitor with 
 """
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import median_low
 from typing import TypedDict
@@ -44,7 +44,8 @@ class TimelineState(TypedDict):
 
 
 class Timeline:
-    def __init__(self, horizon_s: float) -> None:
+    def __init__(self, horizon_s: float, node_of: Callable[[str], str] = station_of) -> None:
+        self._node_of = node_of
         self._horizon_ns = max(round(horizon_s * NS), PROBATION_NS)
         self.spans: dict[str, Spans] = {}  # by channel
         self.first_ns = self.front_ns = 0  # of the data that was believed
@@ -86,7 +87,7 @@ class Timeline:
 
     def admit(self, packet: Packet, now_s: float) -> bool:
         """Whether it can be used now. Otherwise it is held, or counted in `dropped`."""
-        station, spans = station_of(packet.channel), self.spans.get(packet.channel)
+        station, spans = self._node_of(packet.channel), self.spans.get(packet.channel)
         if self.spans:
             if packet.start_ns > self._limit_ns(station, now_s):
                 return self._doubt(station, packet, True, now_s)
@@ -143,7 +144,7 @@ class Timeline:
         self.front_ns, self._front_s = state["front"] or (0, 0.0)
         self.keeps_wall_time = state["keeps_wall_time"]
         self.first_ns = min((spans.edges_ns[0] for spans in self.spans.values()), default=0)
-        self._turns = {station_of(channel): 0 for channel in self.spans}
+        self._turns = {self._node_of(channel): 0 for channel in self.spans}
 
     def _limit_ns(self, station: str, now_s: float) -> int:
         """A station's doubted packets show that time has passed, even if it is played faster than the wall clock's."""

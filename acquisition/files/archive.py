@@ -8,6 +8,7 @@ import hashlib
 import heapq
 import logging
 import math
+import re
 from collections.abc import Collection, Iterator, Sequence
 from copy import copy
 from dataclasses import replace
@@ -19,35 +20,67 @@ import numpy as np
 from acquisition.errors import InputError
 from acquisition.files import miniseed_file, other_formats, saf
 from acquisition.files.piece import Extent, FileIndex, widen
-from acquisition.packet import NS, Packet
+from acquisition.files.sample_table import read_sample_table
+from acquisition.files.takes import Take, lay_out, read_takes
+from acquisition.packet import NS, Packet, station_of
+from acquisition.stations.placing import as_recorded, from_headers
+from acquisition.stations.station import Station
+from acquisition.unpacking import Unpacker
 
 log = logging.getLogger(__name__)
 
-_READERS = (other_formats.index_sac, miniseed_file.index, saf.index, other_formats.index_any)
 _END_OF_TIME_NS = 2**63 - 1
-_NEVER_WAVEFORMS = {".csv", ".json", ".md", ".pdf", ".png", ".sqlite", ".toml", ".xml"}
+_NEVER_WAVEFORMS = {".json", ".md", ".pdf", ".png", ".sqlite", ".toml", ".xml"}
+_FORMATS = "miniSEED, SAC, GCF, SEG-2, SEG-Y, SAF, columns of text, ..."
 
 
 class Archive:
-    """Reads the headers at once and the samples on demand, about one piece per channel at a time."""
+    """Reads the headers at once and the samples on demand, about one piece per channel at a time.
 
-    def __init__(self, paths: Sequence[Path]) -> None:
+    `rate_hz` and `order`, such as NEZ, are for records and columns of text that do not state them.
+    """
+
+    def __init__(
+        self,
+        paths: Sequence[Path],
+        rate_hz: float | None = None,
+        order: str | None = None,
+        is_one_station: bool = False,
+    ) -> None:
+        if rate_hz is not None and not 0 < rate_hz < math.inf:
+            raise InputError(f"--rate must be a positive number, not {rate_hz:g}")
+        if order is not None and sorted(order := re.sub(r"\W", "", order).upper().replace("V", "Z")) != list("ENZ"):
+            raise InputError(f"--components must be Z, N and E in the order of the columns, not {order!r}")
+        self._unpacker = Unpacker()
+        try:
+            self._files = _index_all(paths, self._unpacker, rate_hz, order, is_one_station)
+        except OSError as error:
+            raise InputError(f"{error.filename}: {error.strerror}") from error
+        except InputError as error:
+            raise InputError(self._unpacker.renamed(str(error))) from error
         self.channels: dict[str, Extent] = {}
-        self._files: list[FileIndex] = []
-        strays = []
-        for path in _walk(paths):
-            if (found := _index(path.resolve())) is not None:
-                self._files.append(found)
-                for channel, extent in found.channels.items():
-                    widen(self.channels, channel, extent)
-            elif path in paths:
-                raise InputError(f"{path}: not a waveform file (miniSEED, SAC, GCF, SEG-2, SEG-Y, SAF, ...)")
-            else:
-                strays.append(path.name)
+        for file in self._files:
+            for channel, extent in file.channels.items():
+                widen(self.channels, channel, extent)
         if not self.channels:
             raise InputError(f"{', '.join(map(str, paths))}: no waveforms found")
-        if strays:
-            log.warning("Skipping %d file(s) that hold no waveforms: %s", len(strays), ", ".join(strays[:5]))
+
+    def __getstate__(self) -> dict[str, object]:
+        """A copy does not own the unpacked files."""
+        return vars(self) | {"_unpacker": None}
+
+    def placed(self, stations: Sequence[Station]) -> list[Station]:
+        """As they stood and pointed at the time of the data."""
+        spans_ns = {name: (extent.start_ns, extent.end_ns) for name, extent in self.channels.items()}
+        directions = {name: epoch for file in self._files for name, epoch in file.directions.items()}
+        return as_recorded(stations, spans_ns, directions)
+
+    def stations(self) -> list[Station]:
+        """Those whose positions are in the files' own headers."""
+        files = self._files[::-1]
+        places_m = {station_of(name): place for file in files for name, place in file.places_m.items()}
+        degrees = {station_of(name): place for file in files for name, place in file.degrees.items()}
+        return from_headers(places_m, degrees)
 
     def pieces(self) -> Iterator[tuple[list[Packet], int]]:
         """Packets, and the time before which all samples have been delivered."""
@@ -117,19 +150,36 @@ class Archive:
                 wait(number, packet, stop)
 
 
-def _walk(paths: Sequence[Path]) -> list[Path]:
-    files: dict[Path, Path] = {}
+def _index_all(
+    paths: Sequence[Path], unpacker: Unpacker, rate_hz: float | None, order: str | None, is_one_station: bool
+) -> list[FileIndex]:
+    files: list[FileIndex] = []
+    takes: list[Take] = []
+    strays: list[str] = []
+    seen: set[Path] = set()
     for path in paths:
-        if not path.exists():
-            raise InputError(f"{path}: no such file or folder")
-        for file in sorted(path.rglob("[!.]*")) if path.is_dir() else [path]:
-            if file == path or (file.is_file() and file.suffix.lower() not in _NEVER_WAVEFORMS):
-                files.setdefault(file.resolve(), file)
-    return list(files.values())
-
-
-def _index(path: Path) -> FileIndex | None:
-    try:
-        return next((found for reader in _READERS if (found := reader(path)) is not None), None)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from error
+        found = unpacker.files(path)
+        is_one = len(found) == 1 and not path.is_dir()
+        found = [file for file in found if is_one or file.suffix.lower() not in _NEVER_WAVEFORMS]
+        found = [file.resolve() for file in found if unpacker.name_of(file).resolve() not in seen]
+        seen |= {unpacker.name_of(file).resolve() for file in found}
+        unread = []
+        for file in dict.fromkeys(found):
+            if (index := other_formats.index_sac(file) or miniseed_file.index(file) or saf.index(file)) is not None:
+                files.append(index)
+            elif (records := read_takes(file, rate_hz, order)) is not None:
+                takes += records
+            elif (index := other_formats.index_any(file)) is not None:
+                files.append(index)
+            else:
+                unread.append(file)
+        if len(unread) == len(found):  # beside a recorder's own files, a table of numbers is its log or a curve
+            tables = {file: read_sample_table(file, rate_hz, order, is_one_station) for file in unread}
+            takes += filter(None, tables.values())
+            unread = [file for file, take in tables.items() if take is None]
+        if unread and is_one:
+            raise InputError(f"{path}: not a waveform file ({_FORMATS})")
+        strays += [file.name for file in unread if file.suffix.lower() != ".csv"]
+    if strays and (files or takes):
+        log.warning("Skipping %d file(s) that hold no waveforms: %s", len(strays), ", ".join(strays[:5]))
+    return files + lay_out(takes)

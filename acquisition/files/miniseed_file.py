@@ -4,6 +4,7 @@ import logging
 import re
 from collections.abc import Iterator
 from functools import partial, reduce
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -48,7 +49,7 @@ def _records(block: bytes | memoryview, position: int = 0) -> Iterator[tuple[int
     """The byte range of each whole record from `position` on, skipping anything else."""
     while match := _HEADER.search(block, position):
         try:
-            position = match.start() + MS3Record.parse(memoryview(block)[match.start() :]).reclen
+            position = match.start() + miniseed.parse(memoryview(block)[match.start() :])[0].reclen
         except MiniSEEDError:
             position = match.start() + 1
         else:
@@ -63,7 +64,10 @@ def _unfinished_bytes(block: bytes) -> int:
 
 
 def _traces(block: bytes | memoryview, unpack: bool) -> MS3TraceList | None:
+    """None if the records must be decoded one by one."""
     try:
+        for first, stop in islice(_records(block), 1):
+            MS3Record.parse(block[first:stop])  # fails on one that does not state its length: the last would be lost
         return MS3TraceList.from_buffer(block, unpack_data=unpack)
     except (MiniSEEDError, ValueError):
         return None
@@ -79,7 +83,9 @@ def _channel(trace: MS3TraceID) -> str:
 def _extents(block: memoryview) -> Iterator[tuple[str, Extent]]:
     traces = _traces(block, unpack=False)
     if traces is None:
-        traces = _traces(b"".join(block[first:stop] for first, stop in _records(block)), unpack=False)
+        for packet in _decoded(bytes(block))[0]:
+            if packet.rate_hz < 1e9:
+                yield packet.channel, Extent(packet.rate_hz, packet.start_ns, packet.end_ns)
     for trace in traces or ():
         for segment in trace:
             if 1e-6 < segment.samprate < 1e9 and segment.samplecnt:
@@ -109,6 +115,14 @@ def _read(path: Path, first: int, stop: int) -> list[Packet]:
 
 
 def _read_records(path: Path, offset: int, block: bytes) -> list[Packet]:
+    packets, unread = _decoded(block)
+    if unread:
+        log.warning("%s: %d damaged bytes after byte %d are left out", path, unread, offset)
+    return packets
+
+
+def _decoded(block: bytes) -> tuple[list[Packet], int]:
+    """With the count of bytes that are no sound record."""
     packets = []
     unread = len(block)
     for first, stop in _records(block):
@@ -117,6 +131,4 @@ def _read_records(path: Path, offset: int, block: bytes) -> list[Packet]:
         except BadPacketError:
             continue
         unread -= stop - first
-    if unread:
-        log.warning("%s: %d damaged bytes after byte %d are left out", path, unread, offset)
-    return packets
+    return packets, unread

@@ -1,4 +1,4 @@
-"""SAC, read piece by piece, and whatever else ObsPy reads (GCF, SEG-2, SEG-Y, ...), a file at a time."""
+"""SAC, read piece by piece, and whatever else ObsPy reads (GCF, RG16, ...), a file at a time."""
 
 import warnings
 from pathlib import Path
@@ -6,39 +6,34 @@ from typing import Any
 
 import numpy as np
 
+from acquisition.epochs import Epoch, local_code
 from acquisition.files.piece import PIECE_BYTES, Extent, FileIndex, index_whole
 from acquisition.packet import Packet
+from acquisition.sac import open_sac
 
-_SAC_HEADER_BYTES = 632
 # Named one by one because ObsPy's own guess includes pickles, which run code when read.
-_FORMATS = ("GCF", "SEG2", "SEGY", "SU", "GSE2", "SEISAN", "WIN", "REFTEK130", "RG16", "SACXY", "SLIST", "TSPAIR")
+_FORMATS = ("GCF", "GSE2", "SEISAN", "WIN", "REFTEK130", "RG16", "SACXY", "SLIST", "TSPAIR")
+_NODE_COMPONENTS = {"1": "Z", "2": "Z", "3": "N", "4": "E"}  # SEG-D's codes of sensors
 
 
 def index_sac(path: Path) -> FileIndex | None:
-    """SAC is recognised by version and length, since loggers leave flags unset that ObsPy's own test requires."""
-    with path.open("rb") as file:
-        header = file.read(_SAC_HEADER_BYTES)
-    if len(header) < _SAC_HEADER_BYTES:
+    if (file := open_sac(path)) is None:
         return None
-    for order in "<>":
-        version, _, _, count = np.frombuffer(header, f"{order}i4", 4, offset=304).tolist()
-        if version == 6 and count > 0 and path.stat().st_size == _SAC_HEADER_BYTES + 4 * count:
-            break
-    else:
-        return None
-    traces = _obspy_read(path, "SAC", headonly=True)
-    if not traces:
-        return None
-    empty = _packet(traces[0], 1)
+    empty, count = _packet(file.stats, np.zeros(0), 1), file.count
 
     def read(first: int, stop: int) -> list[Packet]:
-        samples = np.fromfile(path, f"{order}f4", stop - first, offset=_SAC_HEADER_BYTES + 4 * first)
-        return [Packet(empty.channel, empty.time_ns(first), empty.rate_hz, samples.astype(np.float32))]
+        return [Packet(empty.channel, empty.time_ns(first), empty.rate_hz, file.samples(first, stop))]
 
     step = PIECE_BYTES // 4
     pieces = [(empty.time_ns(at), at, min(at + step, count), empty.time_ns(at + step)) for at in range(0, count, step)]
     extent = Extent(empty.rate_hz, empty.start_ns, empty.time_ns(count))
-    return FileIndex({empty.channel: extent}, np.array(pieces, dtype=np.int64), read)
+    directions, degrees = {}, {}
+    if (incidence := file.number("cmpinc")) is not None and 0 <= incidence <= 180:  # from the upward vertical
+        code = local_code(empty.channel)
+        directions[empty.channel] = Epoch(code, dip_deg=incidence - 90, azimuth_deg=file.number("cmpaz"))
+    if (latitude := file.number("stla")) is not None and (longitude := file.number("stlo")) is not None:
+        degrees[empty.channel] = (latitude, longitude)
+    return FileIndex({empty.channel: extent}, np.array(pieces, dtype=np.int64), read, directions, degrees)
 
 
 def index_any(path: Path) -> FileIndex | None:
@@ -54,27 +49,30 @@ def index_any(path: Path) -> FileIndex | None:
         return None
 
     def read() -> list[Packet]:
-        traces = enumerate(_obspy_read(path, name), 1)
-        return [_packet(trace, number) for number, trace in traces if trace.stats.npts and trace.stats.delta]
+        traces = _obspy_read(path, name)
+        for stats in (trace.stats for trace in traces if name == "RG16"):
+            stats.channel = stats.channel[:-1] + _NODE_COMPONENTS.get(stats.channel[-1:], stats.channel[-1:])
+        return [
+            _packet(t.stats, t.data, number) for number, t in enumerate(traces, 1) if t.stats.npts and t.stats.delta
+        ]
 
     return index_whole(read)
 
 
-def _obspy_read(path: Path, name: str, headonly: bool = False) -> list[Any]:
+def _obspy_read(path: Path, name: str) -> list[Any]:
     from glob import escape
 
     from obspy import read
 
     try:
         with warnings.catch_warnings(action="ignore"):
-            return list(read(escape(str(path)), format=name, headonly=headonly))
+            return list(read(escape(str(path)), format=name))
     except Exception:  # ObsPy raises many unrelated types; the archive reports the file as unreadable
         return []
 
 
-def _packet(trace: Any, number: int) -> Packet:
-    """SEG-2 and SEG-Y name no stations, so a trace's number in its file stands for one."""
-    stats = trace.stats
+def _packet(stats: Any, samples: np.ndarray, number: int) -> Packet:
+    """A trace's number in its file stands for a station that has no name."""
     codes = (stats.network, stats.station.strip() or str(number), stats.location, stats.channel)
     channel = ".".join(code.strip().replace(".", "_") for code in codes)
-    return Packet(channel, stats.starttime.ns, float(stats.sampling_rate), np.asarray(trace.data))
+    return Packet(channel, stats.starttime.ns, float(stats.sampling_rate), np.asarray(samples))

@@ -1,10 +1,11 @@
 """The index that each file format gives the archive."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from acquisition.epochs import Epoch
 from acquisition.packet import Packet
 
 PIECE_BYTES = 256 * 1024
@@ -29,6 +30,10 @@ class FileIndex:
     channels: dict[str, Extent]
     pieces: np.ndarray  # [piece, (earliest sample in ns, first, stop, end in ns)] int64
     read: Callable[[int, int], list[Packet]]
+    # What its headers say of each channel:
+    directions: Mapping[str, Epoch] = field(default_factory=dict)
+    degrees: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # latitude and longitude
+    places_m: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
 
 
 def widen(channels: dict[str, Extent], channel: str, extent: Extent) -> None:

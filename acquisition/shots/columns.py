@@ -36,12 +36,12 @@ def read_columns(path: Path) -> Record | None:
     if not all(whole[first:stop]):
         raise InputError(f"{path}, line {rows[whole.index(False, first)][0]}: expected {width} numbers")
     table = np.array([values for _, values in rows[first:stop]], dtype=float)
-    while len(table) > 1 and width > 3 and _counts_up(table[0, 1:]):  # channel numbers or positions
+    while len(table) > 1 and width > 3 and counts_up(table[0, 1:]):  # channel numbers or positions
         table = table[1:]
     rate_hz, delay_s = None, 0.0
-    counters = [column for column in range(width) if _counts_up(table[:, column])]  # sample numbers or times
+    counters = [column for column in range(width) if counts_up(table[:, column])]  # sample numbers or times
     for column in counters:
-        step, start = _line(table[:, column])
+        step, start = straight_line(table[:, column])
         if abs(step - 1) > 1e-6:
             unit_s = 1.0 if step <= _SLOWEST_STEP_S else 1e-3
             rate_hz, delay_s = float(f"{1 / (step * unit_s):.5g}"), round(start * unit_s, 6)
@@ -51,19 +51,19 @@ def read_columns(path: Path) -> Record | None:
 def _is_damaged(values: list[float | None], width: int) -> bool:
     """Whether a row is samples with one bad cell, and so no header line."""
     numbers = np.array([value for value in values if value is not None])
-    return width > 3 and len(numbers) == width - 1 and not _counts_up(numbers)
+    return width > 3 and len(numbers) == width - 1 and not counts_up(numbers)
 
 
-def _line(values: NDArray[np.float64]) -> tuple[float, float]:
+def straight_line(values: NDArray[np.float64]) -> tuple[float, float]:
     finite = np.flatnonzero(np.isfinite(values))
     step, start = np.polyfit(finite, values[finite], 1)
     return float(step), float(start)
 
 
-def _counts_up(values: NDArray[np.float64]) -> bool:
+def counts_up(values: NDArray[np.float64]) -> bool:
     """Whether the values lie on a rising straight line, to within the rounding of printed times."""
     if np.isfinite(values).sum() < max(0.9 * len(values), 3):
         return False
-    step, start = _line(values)
+    step, start = straight_line(values)
     off = np.nanmax(np.abs(values - start - step * np.arange(len(values))))
     return bool(np.nanmax(values) > np.nanmin(values) and off <= step * (0.5 if len(values) >= _MIN_SAMPLES else 1e-3))

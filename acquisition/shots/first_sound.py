@@ -59,17 +59,20 @@ def first_sound(shot: Shot) -> FirstSound | None:
     return None
 
 
-def with_pre_triggers(shots: Sequence[Shot]) -> list[Shot]:
-    """Some recorders write the length of a pre-trigger as a positive delay.
+def may_be_pre_trigger(shot: Shot) -> bool:
+    """Some recorders write the length of a pre-trigger as a positive delay. The record then stays quiet that long."""
+    if shot.delay_s <= TRIGGER_SLACK_S / 2 or shot.is_delay_given or (sound := first_sound(shot)) is None:
+        return False
+    return sound.time_s > 2 * shot.delay_s - min(TRIGGER_SLACK_S, shot.delay_s / 2)
 
-    The record then stays quiet for that long, and its first sound comes far too late for a wave from the source.
-    """
+
+def with_pre_triggers(shots: Sequence[Shot]) -> list[Shot]:
+    """A delay is turned where the first sound also comes far too late for a wave from the source."""
 
     def is_pre_trigger(shot: Shot) -> bool:
-        if shot.delay_s <= TRIGGER_SLACK_S or (sound := first_sound(shot)) is None:
+        if not may_be_pre_trigger(shot) or (sound := first_sound(shot)) is None:
             return False
-        latest_s = abs(sound.receiver_m - shot.source_m) / SLOWEST_M_S + TRIGGER_SLACK_S
-        return sound.time_s > max(latest_s, 2 * shot.delay_s - TRIGGER_SLACK_S)
+        return sound.time_s > abs(sound.receiver_m - shot.source_m) / SLOWEST_M_S + TRIGGER_SLACK_S
 
     # Shots with one delay come from one setting, so most of them decide for all.
     votes = [(shot.delay_s, is_pre_trigger(shot)) for shot in shots]

@@ -10,22 +10,25 @@ from pathlib import Path
 import numpy as np
 
 from acquisition.errors import InputError
-from acquisition.headings import bare, find_columns, titles_of
-from acquisition.shots.shot import FOOT_M, Record
-from acquisition.text import parse_number, read_text, split_rows
+from acquisition.headings import Column, Header, find_header, tell_reading, understand
+from acquisition.shots.shot import Record
+from acquisition.text import Row, parse_number, read_text, split_rows
+from acquisition.units import LENGTH, TIME
 
 log = logging.getLogger(__name__)
 
-_LENGTH = r"(m|ft|feet)?"
 _COLUMNS = {
-    "file": r"(shot|record)?(file|filename|name)|shot|record|파일",
-    "channel": r"(channel|chan|ch|trace|geophone|receiver)(number|no)?|채널",
-    "source": rf"(source(position|location|x)?|shot(position|location|x)|shot(?=m|f)|sx){_LENGTH}",
-    "receiver": rf"((receiver|geophone)(position|location|x)|(receiver|geophone)(?=m|f)|[rg]x){_LENGTH}",
-    "position": rf"(position|location|x|distance|chainage|위치|거리){_LENGTH}",
-    "delay": r"(trigger)?delay(s|ms)?",
+    "file": Column(r"(shot|record)?(file|filename|name)|파일", is_text=True),
+    "shot": Column(r"(shot|record)(number|no)?", is_text=True),
+    "channel": Column(r"(channel|chan|ch|trace|geophone|receiver)(number|no)?|채널"),
+    "source": Column(r"source(position|location|x)?|shot(position|location|x)?|sx", LENGTH),
+    "receiver": Column(r"(receiver|geophone)(position|location|x)?|[rg]x", LENGTH),
+    "position": Column(r"position|location|x|distance|chainage|위치|거리", LENGTH),
+    "aside": Column(r"(source|shot|receiver|geophone|[srg])?y|north|northing", LENGTH),
+    "delay": Column(r"(trigger)?delay", TIME),
+    "pre_trigger": Column(r"pretrig(ger)?(length|time)?", TIME),
 }
-_EXPECTED = "expected the columns file,source_m (and perhaps delay_s), or channel,position_m"
+_EXPECTED = "the columns file,source_m (and perhaps delay_s), or channel,position_m"
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,10 @@ class _Row:
             return True
         path, wanted = Path(record.name.casefold()), self.file.casefold().replace("\\", "/")
         endings = ["/".join(one.parts[-wanted.count("/") - 1 :]) for one in (path, path.with_suffix(""))]
-        is_numbered = wanted.isdigit() and int(wanted) in map(int, re.findall(r"\d+", path.stem)[-1:])
+        of_many = re.search(r"#(\d+)$", path.name)  # the record's place in its file
+        numbers = [of_many[1]] if of_many else re.findall(r"\d+", path.stem)[-1:]
+        endings += [re.sub(r"#\d+$", "", endings[0])]
+        is_numbered = wanted.isdigit() and int(wanted) in map(int, numbers)
         return is_numbered or wanted in endings or fnmatchcase(endings[0], wanted)
 
 
@@ -55,6 +61,8 @@ def with_geometry(records: Sequence[Record], tables: Sequence[Path]) -> list[Rec
         raise InputError(
             f"{named[0].where}: {named[0].file} is none of the shots, such as {Path(records[0].name).name}"
         )
+    if unmatched := [row.file or "" for row in named if not any(map(row.is_of, records))]:
+        log.warning("The geometry table names %s, which is none of the shots", ", ".join(dict.fromkeys(unmatched[:5])))
     placed = [row for row in rows if row.source_m is not None]
     if placed and (left := [record.name for record in records if not any(row.is_of(record) for row in placed)]):
         log.warning("No source position in the geometry table for %s; the headers' is used", ", ".join(left[:5]))
@@ -72,7 +80,7 @@ def _changed(record: Record, rows: Sequence[_Row]) -> Record:
     if (source_m := stated("source_m", rows)) is not None:
         record = replace(record, source_m=np.array([source_m, 0.0]), is_source_along=True)
     if (delay_s := stated("delay_s", rows)) is not None:
-        record = replace(record, delay_s=delay_s)
+        record = replace(record, delay_s=delay_s, is_delay_given=True)
     if placed := [row for row in rows if row.receiver_m is not None]:
         channels = range(1, len(record.samples) + 1)
         along_m = [stated("receiver_m", [row for row in placed if row.channel == channel]) for channel in channels]
@@ -85,36 +93,49 @@ def _changed(record: Record, rows: Sequence[_Row]) -> Record:
 
 def _is_value(cell: str) -> bool:
     is_name = re.search(r"[\d*.]", cell) and not re.search(r"[,;|\t]", cell)
-    return parse_number(cell) is not None or bool(is_name or find_columns([cell], _COLUMNS))
+    return parse_number(cell) is not None or bool(is_name or understand(cell, _COLUMNS))
 
 
 def _read(path: Path) -> list[_Row]:
     if not (rows := list(_rows(path))):
-        raise InputError(f"{path}: not a geometry table; {_EXPECTED}")
+        raise InputError(f"{path}: not a geometry table; expected {_EXPECTED}")
     return rows
 
 
 def _rows(path: Path) -> Iterator[_Row]:
-    titles: dict[str, str] = {}
-    places: dict[str, int] = {}
+    header: Header | None = None
+    above: list[Row] = []
     for line, cells in split_rows(read_text(path), _is_value):
-        where, named = f"{path}: line {line}", find_columns(words := titles_of(cells), _COLUMNS)
-        if len(named) >= 2 and all(parse_number(cell) is None for cell in cells):
-            places, titles = named, {name: bare(words[at]) for name, at in named.items()}
-        elif places and not cells[0].startswith("#") and sum(map(bool, cells)) > (len(cells) == 1):
-            given = {name: cells[at] for name, at in places.items() if at < len(cells) and cells[at]}
-            if given and not re.fullmatch(r"total|sum|합계", cells[0], re.IGNORECASE):
-                yield _row(where, given, titles)
+        has_number = any(parse_number(cell) is not None for cell in cells)
+        is_header = not has_number and sum(understand(cell, _COLUMNS) is not None for cell in cells) >= 2
+        if is_header or cells[0].startswith("#") or len(cells) == 1 or not (has_number or (header and not above)):
+            above.append((line, cells))
+            continue
+        try:
+            found = find_header(above, (line, cells), _COLUMNS, lambda names: len(names) >= 2, _EXPECTED)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from error
+        if found is not None:
+            if unknown := [
+                title for title in found.left_out if re.search("source|posit|delay|trig", title, re.IGNORECASE)
+            ]:
+                raise InputError(f"{path}: line {found.line}: the heading {unknown[0]!r} cannot be understood")
+            tell_reading(path, "geometry", header := found, _COLUMNS)
+        above = [] if header else [*above, (line, cells)]
+        if header and not re.fullmatch(r"total|sum|합계", cells[0], re.IGNORECASE):
+            given = {name: cells[h.at] for name, h in header.headings.items() if h.at < len(cells) and cells[h.at]}
+            if given:
+                yield _row(f"{path}: line {line}", given, header)
 
 
-def _row(where: str, cells: dict[str, str], titles: dict[str, str]) -> _Row:
+def _row(where: str, cells: dict[str, str], header: Header) -> _Row:
     def number(name: str) -> float | None:
         if name not in cells:
             return None
+        heading = header.headings[name]
         if (value := parse_number(cells[name])) is None or abs(value) > 1e8:
-            raise InputError(f"{where}: {titles[name]} must be a number, not {cells[name][:40]!r}")
-        unit = FOOT_M if titles[name].endswith(("ft", "feet")) else 1e-3 if titles[name].endswith("ms") else 1
-        return value * unit
+            raise InputError(f"{where}: {heading.text} must be a number, not {cells[name][:40]!r}")
+        return value * heading.factor
 
     channel, source_m, receiver_m = number("channel"), number("source"), number("receiver")
     if "position" in cells:
@@ -123,6 +144,16 @@ def _row(where: str, cells: dict[str, str], titles: dict[str, str]) -> _Row:
         raise InputError(f"{where}: channels are counted from 1, and {channel:g} is none")
     if channel is None and receiver_m is not None:
         raise InputError(f"{where}: a receiver's position needs its channel")
-    if (delay_s := number("delay")) is None and source_m is None and receiver_m is None:
-        raise InputError(f"{where}: gives no position or delay; {_EXPECTED}")
-    return _Row(where, cells.get("file"), None if channel is None else int(channel), source_m, receiver_m, delay_s)
+    if number("aside"):
+        raise InputError(f"{where}: has a y; give each position as one distance along the line")
+    delay_s = number("delay") if (before_s := number("pre_trigger")) is None else -abs(before_s)
+    if delay_s is None and source_m is None and receiver_m is None:
+        raise InputError(f"{where}: gives no position or delay; expected {_EXPECTED}")
+    return _Row(
+        where,
+        cells.get("file", cells.get("shot")),
+        None if channel is None else int(channel),
+        source_m,
+        receiver_m,
+        delay_s,
+    )

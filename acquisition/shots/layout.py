@@ -40,7 +40,8 @@ def lay_out(
             }
             raise InputError(f"{record.name}: the file does not give {' or '.join(filter(wanted.get, wanted))}")
         whole = np.isfinite(record.samples).all(axis=1, keepdims=True)
-        shots.append(Shot(record.name, np.where(whole, record.samples, 0), rate, record.delay_s, source_m, receivers_m))
+        samples = np.where(whole, record.samples, 0)
+        shots.append(Shot(record.name, samples, rate, record.delay_s, source_m, receivers_m, record.is_delay_given))
     return shots
 
 

@@ -4,21 +4,27 @@ import logging
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from acquisition.errors import InputError
+from acquisition.sac import SacFile, open_sac
 from acquisition.shots.columns import read_columns
 from acquisition.shots.first_sound import with_pre_triggers
 from acquisition.shots.geometry_table import with_geometry
 from acquisition.shots.layout import lay_out
+from acquisition.shots.sac_gathers import sac_records
 from acquisition.shots.seg2 import read_seg2
-from acquisition.shots.seismic import read_seismic
+from acquisition.shots.seismic import seismic_records
 from acquisition.shots.shot import Record, Shot
+from acquisition.unpacking import Unpacker
 
 log = logging.getLogger(__name__)
 
 _NEVER_SHOTS = {".html", ".json", ".md", ".pdf", ".png", ".sgt", ".sqlite", ".toml", ".xml"}
-_FORMATS = "SEG-2, SEG-Y, SU, or text with one column per receiver"
+_FORMATS = "SEG-2, SEG-Y, SU, SAC, or text with one column per receiver"
 
 
 def read_shots(
@@ -38,45 +44,56 @@ def read_shots(
             raise InputError(f"{option} must be a positive number, not {value:g}")
     if offset_m is not None and not math.isfinite(offset_m):
         raise InputError(f"--offset must be a number, not {offset_m:g}")
-    records: dict[Path, list[Record]] = {}
-    for path in map(Path, paths):
-        if not path.exists():
-            raise InputError(f"{path}: no such file or folder")
-        found = _read_folder(path) if path.is_dir() else {path.resolve(): _read_file(path)}
-        if not any(found.values()):
-            raise InputError(f"{path}: {'holds no shot files' if path.is_dir() else 'not a shot file'} ({_FORMATS})")
-        records |= found
-    hits = with_geometry([record for hits in records.values() for record in hits], geometry)
+    unpacker = Unpacker()
+    try:
+        records = _read(list(map(Path, paths)), unpacker)
+    except InputError as error:
+        raise InputError(unpacker.renamed(str(error))) from error
+    hits = with_geometry([_verticals(record) for record in records], geometry)
     return with_pre_triggers(lay_out(hits, spacing_m, offset_m, rate_hz))
 
 
-def _read_folder(folder: Path) -> dict[Path, list[Record]]:
-    def by_number(file: Path) -> str:
-        return re.sub(r"\d+", lambda digits: digits[0].zfill(12), str(file))
+def _read(paths: Sequence[Path], unpacker: Unpacker) -> list[Record]:
+    records: dict[Path, list[Record]] = {}
+    traces: dict[Path, SacFile] = {}
+    for path in paths:
+        files = unpacker.files(path)
+        is_one = len(files) == 1 and not path.is_dir()
+        files = [file for file in files if is_one or file.suffix.lower() not in _NEVER_SHOTS]
+        sac = {file: trace for file in files if (trace := open_sac(file)) is not None}
+        found = {file: _read_binary(file) for file in files if file not in sac}
+        if not sac and not any(found.values()):  # beside a seismograph's own files, a table is a curve or field notes
+            found = {file: _read_text(file) for file in found}
+        if not sac and not any(found.values()):
+            raise InputError(f"{path}: {'not a shot file' if is_one else 'holds no shot files'} ({_FORMATS})")
+        if strays := [file.name for file, hits in found.items() if not hits]:
+            log.warning("Skipping %d file(s) that hold no shots: %s", len(strays), ", ".join(strays[:5]))
+        traces |= {unpacker.name_of(file): trace for file, trace in sac.items()}
+        for file, hits in found.items():
+            name = unpacker.name_of(file)
+            records[name.resolve()] = [replace(hit, name=hit.name.replace(str(file), str(name))) for hit in hits]
+    return [*(record for hits in records.values() for record in hits), *sac_records(traces)]
 
-    files = [file for file in folder.rglob("[!.]*") if file.is_file() and file.suffix.lower() not in _NEVER_SHOTS]
-    found = {file: _read_file(file, or_text=False) for file in sorted(files, key=by_number)}
-    if not any(found.values()):  # beside a seismograph's own files, a table of numbers is a curve or field notes
-        found = {file: _read_file(file) for file in found}
-    strays = [file.name for file, hits in found.items() if not hits]
-    if strays and len(strays) < len(found):
-        log.warning("Skipping %d file(s) that hold no shots: %s", len(strays), ", ".join(strays[:5]))
-    return {file.resolve(): hits for file, hits in found.items()}
+
+def _read_binary(path: Path) -> list[Record]:
+    return [record] if (record := read_seg2(path)) else [read() for read in seismic_records(path) or ()]
 
 
-def _read_file(path: Path, or_text: bool = True) -> list[Record]:
-    try:
-        with path.open("rb") as file:
-            start = file.read(4096)
-        record = read_seg2(path)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from error
-    records = [record] if record else read_seismic(path)
-    if records is None:
-        is_text = or_text and not re.search(rb"[\x01-\x08]|\x00{4}", start)
-        records = [record] if is_text and (record := read_columns(path)) else []
-    for record in records:
-        if min(record.samples.shape) < 2:
-            traces, samples = record.samples.shape
-            raise InputError(f"{record.name}: {traces} trace(s) of {samples} sample(s) do not make a shot gather")
-    return records
+def _read_text(path: Path) -> list[Record]:
+    with path.open("rb") as file:
+        is_text = not re.search(rb"[\x01-\x08]|\x00{4}", file.read(4096))
+    return [record] if is_text and (record := read_columns(path)) else []
+
+
+def _verticals(record: Record) -> Record:
+    """Of a record with several components."""
+    is_level = np.isin(record.components, ("N", "E"))
+    if is_level.all() and is_level.size:
+        log.warning("%s: the receivers are horizontal, so its surface waves may be Love waves", record.name)
+    elif is_level.any():
+        receivers_m = None if record.receivers_m is None else record.receivers_m[~is_level]
+        record = replace(record, samples=record.samples[~is_level], receivers_m=receivers_m, components=())
+    if min(record.samples.shape) < 2:
+        traces, samples = record.samples.shape
+        raise InputError(f"{record.name}: {traces} trace(s) of {samples} sample(s) do not make a shot gather")
+    return record

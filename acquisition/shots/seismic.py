@@ -1,7 +1,13 @@
-"""SEG-Y and SU: ObsPy decodes them, and the geometry is taken from the trace headers."""
+"""SEG-Y and SU, a record at a time, with the geometry and the time of its trace headers.
 
+segyio decodes SEG-Y. ObsPy decodes SU, and SEG-Y whose traces differ in length, which segyio does not read.
+"""
+
+import struct
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -9,77 +15,183 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from acquisition.dates import Starts, from_day_of_year
 from acquisition.errors import InputError
-from acquisition.shots.shot import FOOT_M, Record
+from acquisition.shots.shot import Record
+from acquisition.stations.station import local_metres
+from acquisition.units import FOOT_M
 
-_NAMES = {"SEGY": "SEG-Y", "SU": "SU"}
-_SEGY_FEET = 2
-_SEGY_ANGLES = (2, 3, 4)
-_SEGY_DEAD = 2
-_SEGY_AUXILIARY = range(4, 11)  # time break, uphole, sweep, timing and the like
-_OFFSET = "distance_from_center_of_the_source_point_to_the_center_of_the_receiver_group"
+_FILE_HEADER_BYTES, _TRACE_HEADER_BYTES = 3600, 240
+_SAMPLE_BYTES = {1: 4, 2: 4, 3: 2, 5: 4, 6: 8, 8: 1, 9: 8, 10: 4, 11: 2, 12: 8, 16: 1}  # by format code
+_FEET, _DEAD = 2, 2
+_DEGREES = {2: 1 / 3600, 3: 1.0}  # by the code of the coordinates' unit
+_SEXAGESIMAL = 4
+_AUXILIARY = range(4, 11)  # time break, uphole, sweep, timing and the like
+_COMPONENTS = {12: "Z", 13: "E", 14: "N", 15: "Z", 16: "E", 17: "N"}  # the in-line one stands for north
+_FIELDS = {  # each one's first byte, counted from 1 as the standard does
+    "record": (9, "i4"),
+    "kind": (29, "i2"),
+    "offset": (37, "i4"),
+    "scalar": (71, "i2"),
+    "source": (73, "2i4"),
+    "receiver": (81, "2i4"),
+    "unit": (89, "i2"),
+    "delay": (109, "i2"),
+    "count": (115, "u2"),
+    "interval": (117, "u2"),
+    "time": (157, "5i2"),
+    "time_scalar": (215, "i2"),
+}
 
 
-def read_seismic(path: Path) -> list[Record] | None:
-    """The file's hits, or None if it is in neither format."""
-    from obspy import read
+@dataclass(frozen=True, eq=False)
+class _Traces:
+    headers: np.ndarray  # [trace], of _FIELDS
+    read: Callable[[Sequence[int]], list[np.ndarray]]
+    interval_us: float = 0.0  # of the file's header
+    unit_m: float = 1.0
 
-    kind = next((kind for kind in _NAMES if _is_format(path, kind)), None)
-    if kind is None:
+
+def seismic_records(path: Path, by_time: bool = False) -> list[Callable[[], Record]] | None:
+    """A reader for each of the file's records, or None if it is in neither format.
+
+    With `by_time`, traces that begin at different times are different records.
+    """
+    if (traces := _open_segy(path) or _open_su(path)) is None:
         return None
-    try:
-        with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
-            stream = read(file, format=kind)
-    except Exception as error:  # ObsPy raises many unrelated types
-        raise InputError(f"{path}: the {_NAMES[kind]} file is damaged or cut short") from error
-    in_feet = kind == "SEGY" and stream.stats.binary_file_header.measurement_system == _SEGY_FEET
-    headed = [(trace, trace.stats[kind.lower()].trace_header) for trace in stream]
-    headed = [(trace, header) for trace, header in headed if header.trace_identification_code not in _SEGY_AUXILIARY]
-    hits = [list(hit) for _, hit in groupby(headed, key=lambda item: _hit_of(item[1]))]
-    if len(hits) == len(headed) > 1:
-        # Some writers count traces in the record number's place.
-        hits = [list(hit) for _, hit in groupby(headed, key=lambda item: _hit_of(item[1])[1:])]
+    headers = traces.headers
+    rows = np.flatnonzero(~np.isin(headers["kind"], _AUXILIARY)).tolist()
+    sources = (headers["source"] * _scale(headers["scalar"])[:, None]).tolist()
+    keys = list(zip(headers["record"].tolist(), sources, (headers["time"] * by_time).tolist()))
+    records = [list(record) for _, record in groupby(rows, key=keys.__getitem__)]
+    if len(records) == len(rows) > 1:  # some writers count traces in the record number's place
+        records = [list(record) for _, record in groupby(rows, key=lambda row: keys[row][1:])]
     return [
-        _segy_record(f"{path}#{number}" if len(hits) > 1 else str(path), hit, FOOT_M if in_feet else 1.0)
-        for number, hit in enumerate(hits, 1)
+        partial(_record, f"{path}#{number}" if len(records) > 1 else str(path), traces, record)
+        for number, record in enumerate(records, 1)
     ]
 
 
-def _is_format(path: Path, kind: str) -> bool:
-    from obspy.core.util.misc import buffered_load_entry_point
+def _parsed(headers: bytes, order: str) -> np.ndarray:
+    layout: Any = {
+        "names": list(_FIELDS),
+        "offsets": [first - 1 for first, _ in _FIELDS.values()],
+        "formats": [np.dtype(kind).newbyteorder("<" if order == "<" else ">") for _, kind in _FIELDS.values()],
+        "itemsize": _TRACE_HEADER_BYTES,
+    }
+    return np.frombuffer(headers, np.dtype(layout))
+
+
+def _open_segy(path: Path) -> _Traces | None:
+    with path.open("rb") as file:
+        head = file.read(_FILE_HEADER_BYTES + _TRACE_HEADER_BYTES)
+    text = head[:3200].replace(b"\0", b" ")
+    if len(head) < _FILE_HEADER_BYTES or not any(_is_text(text.decode(code)) for code in ("cp037", "latin-1")):
+        return None
+    order = next((order for order in "><" if struct.unpack_from(f"{order}h", head, 3224)[0] in _SAMPLE_BYTES), None)
+    if order is None:
+        return None
+
+    def field(first: int, kind: str) -> float:
+        return float(struct.unpack_from(order + kind, head, first - 1)[0])
+
+    is_second = 2 in head[3500:3502]
+    if is_second and (field(3507, "i") or field(3529, "i")):
+        raise InputError(f"{path}: SEG-Y with extra trace headers or a trailer is not read; export it without them")
+    interval_us = (is_second and field(3273, "d")) or field(3217, "H")
+    unit_m = FOOT_M if field(3255, "h") == _FEET else 1.0
+    try:
+        headers = _segyio_headers(path, order)
+        counts = headers["count"]
+        if len(np.unique(counts[counts > 0])) < 2:
+            return _Traces(headers, partial(_segyio_samples, path, order), interval_us, unit_m)
+    except (RuntimeError, OSError, ValueError, IndexError):
+        pass  # the traces may differ in length
+    return _with_obspy(path, "SEG-Y", interval_us, unit_m)
+
+
+def _is_text(text: str) -> bool:
+    return sum(letter.isprintable() or letter in "\r\n" for letter in text) > 0.9 * len(text)
+
+
+def _segyio_headers(path: Path, order: str) -> np.ndarray:
+    import segyio
+
+    with segyio.open(path, ignore_geometry=True, endian="big" if order == ">" else "little") as file:
+        if not len(file.samples):
+            raise ValueError("the file's header has no count of samples")
+        return _parsed(b"".join(bytes(header.buf) for header in file.header), ">")  # it turns them big-endian
+
+
+def _segyio_samples(path: Path, order: str, rows: Sequence[int]) -> list[np.ndarray]:
+    import segyio
+
+    with segyio.open(path, ignore_geometry=True, endian="big" if order == ">" else "little") as file:
+        return [file.trace.raw[row] for row in rows]
+
+
+def _open_su(path: Path) -> _Traces | None:
+    from obspy.io.segy.segy import autodetect_endian_and_sanity_check_su
 
     try:
-        return bool(buffered_load_entry_point("obspy", f"obspy.plugin.waveform.{kind}", "isFormat")(str(path)))
-    except Exception:  # a format's test may fail in any way on a foreign file
-        return False
+        with path.open("rb") as file:
+            is_su = bool(autodetect_endian_and_sanity_check_su(file))
+    except Exception:  # its test may fail in any way on a foreign file
+        return None
+    return _with_obspy(path, "SU") if is_su else None
 
 
-def _samples(name: str, traces: Sequence[Any]) -> tuple[NDArray[np.float64], float]:
-    if len({(trace.stats.npts, trace.stats.sampling_rate) for trace in traces}) != 1:
-        raise InputError(f"{name}: the traces differ in length or sampling rate; the file may be cut short")
-    samples = np.array([trace.data.astype(float) * (trace.stats.calib or 1.0) for trace in traces])
-    return samples, float(traces[0].stats.sampling_rate)
+def _with_obspy(path: Path, kind: str, interval_us: float = 0.0, unit_m: float = 1.0) -> _Traces:
+    from obspy.io.segy.segy import SEGYFile, SUFile
+
+    try:
+        with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
+            whole = SUFile(file) if kind == "SU" else SEGYFile(file)
+        headers = _parsed(b"".join(trace.header.unpacked_header for trace in whole.traces), whole.endian)
+        samples = [trace.data for trace in whole.traces]
+    except Exception as error:  # ObsPy raises many unrelated types
+        raise InputError(
+            f"{path}: the {kind} file is damaged or cut short: its length does not fit its headers' counts of samples"
+        ) from error
+    return _Traces(headers, lambda rows: [samples[row] for row in rows], interval_us, unit_m)
 
 
-def _hit_of(header: Any) -> tuple[float, ...]:
-    scale = _scale(header.scalar_to_be_applied_to_all_coordinates)
-    return header.original_field_record_number, scale * header.source_coordinate_x, scale * header.source_coordinate_y
+def _scale(scalars: np.ndarray) -> NDArray[np.float64]:
+    sizes = np.maximum(np.abs(scalars.astype(float)), 1)
+    return np.where(scalars < 0, 1 / sizes, sizes)
 
 
-def _scale(scalar: int) -> float:
-    return -1 / scalar if scalar < 0 else float(scalar or 1)
+def _record(name: str, traces: _Traces, rows: Sequence[int]) -> Record:
+    headers, samples = traces.headers[list(rows)], traces.read(rows)
+    intervals_us = {float(stated) or traces.interval_us for stated in headers["interval"]}
+    if len(intervals_us) > 1 or len({len(trace) for trace in samples}) > 1:
+        raise InputError(f"{name}: the traces differ in length or sampling rate")
+    interval_us, first = intervals_us.pop(), headers[0]
+    interval_us = traces.interval_us if abs(traces.interval_us - interval_us) < 1 else interval_us  # the more exact
+    with np.errstate(invalid="ignore"):
+        table = np.where((headers["kind"] == _DEAD)[:, None], 0.0, np.array(samples, dtype=float))
+    source_m, receivers_m = _places_m(headers, traces.unit_m)
+    starts: Starts | None = from_day_of_year(*first["time"].tolist())
+    return Record(
+        name,
+        table,
+        1e6 / interval_us if 0 < interval_us < 1e9 else None,
+        float(first["delay"] * _scale(first["time_scalar"]) / 1000),
+        source_m,
+        receivers_m,
+        starts_ns=starts,
+        components=tuple(_COMPONENTS.get(kind, "") for kind in headers["kind"].tolist()),
+    )
 
 
-def _segy_record(name: str, hit: Sequence[tuple[Any, Any]], unit_m: float) -> Record:
-    traces, headers = zip(*hit)
-    samples, rate_hz = _samples(name, traces)
-    samples[[header.trace_identification_code == _SEGY_DEAD for header in headers]] = 0
-    first = headers[0]
-    delay_s = first.delay_recording_time * _scale(first.scalar_to_be_applied_to_times) / 1000
-    source_m = unit_m * np.array(_hit_of(first)[1:])
-    scales = np.array([[_scale(header.scalar_to_be_applied_to_all_coordinates)] for header in headers])
-    receivers_m = unit_m * scales * [[header.group_coordinate_x, header.group_coordinate_y] for header in headers]
-    if first.coordinate_units in _SEGY_ANGLES or not np.ptp(receivers_m, axis=0).any():
-        source_m = np.zeros(2)
-        receivers_m = unit_m * np.array([[getattr(header, _OFFSET), 0.0] for header in headers])
-    return Record(name, samples, rate_hz, delay_s, source_m, receivers_m)
+def _places_m(headers: np.ndarray, unit_m: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The source's and the receivers'. Offsets serve where the coordinates are none, or angles."""
+    scales, unit = _scale(headers["scalar"])[:, None], int(headers["unit"][0])
+    places = np.vstack([headers["source"][:1] * scales[:1], headers["receiver"] * scales])
+    are_angles, has_offsets = unit in (*_DEGREES, _SEXAGESIMAL), headers["offset"].any()
+    if unit in _DEGREES and not has_offsets and np.abs(places[:, 1] * _DEGREES[unit]).max() <= 90:
+        places = np.column_stack(local_metres(*(places[::-1, ::-1].T * _DEGREES[unit])))[::-1]
+        return places[0], places[1:]
+    if are_angles or (has_offsets and not np.ptp(places[1:], axis=0).any()):
+        return np.zeros(2), unit_m * np.outer(headers["offset"], [1.0, 0.0])
+    return unit_m * places[0], unit_m * places[1:]

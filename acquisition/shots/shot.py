@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-FOOT_M = 0.3048
+from acquisition.dates import Starts
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,9 @@ class Record:
     source_m: NDArray[np.float64] | None = None  # [x y]
     receivers_m: NDArray[np.float64] | None = None  # [trace, x y]
     is_source_along: bool = False  # its x is a distance along the line, whatever the receivers' coordinates are
+    is_delay_given: bool = False  # by the user, and so beyond doubt
+    starts_ns: Starts | None = None
+    components: tuple[str, ...] = ()  # of each trace: Z, N, E, or empty if not stated
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ class Shot:
     delay_s: float  # time of the first sample after the hit; negative with a pre-trigger
     source_m: float  # along the line
     receivers_m: NDArray[np.float64]  # [trace], along the line
+    is_delay_given: bool = False
 
     @property
     def times_s(self) -> NDArray[np.float64]:

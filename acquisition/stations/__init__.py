@@ -1,12 +1,17 @@
 """Station positions and instrument responses, from a table or StationXML."""
 
+import logging
+import time
 from pathlib import Path
 
 from acquisition.errors import InputError
-from acquisition.stations.station import Station
+from acquisition.headings import tell_reading
+from acquisition.stations.station import Station, check_apart
 from acquisition.stations.stationxml import parse_stationxml
-from acquisition.stations.table import parse_table
+from acquisition.stations.table import COLUMNS, parse_table
 from acquisition.text import read_text
+
+log = logging.getLogger(__name__)
 
 _MAX_STATIONS = 4000
 _WIDEST_M = 500_000
@@ -16,10 +21,14 @@ def read_stations(path: Path) -> list[Station]:
     """The stations in the file's order, in local metres."""
     text = read_text(path)
     try:
-        stations = parse_stationxml(text) if text.lstrip().startswith("<") else parse_table(text)
+        stations, header = (parse_stationxml(text), None) if text.lstrip().startswith("<") else parse_table(text)
         _check(stations)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
+    if header is None:
+        log.info("%s: %d stations from StationXML", path, len(stations))
+    else:
+        tell_reading(path, f"{len(stations)} stations", header, COLUMNS)
     return stations
 
 
@@ -31,12 +40,9 @@ def _check(stations: list[Station]) -> None:
             f"the stations lie over {_WIDEST_M / 1000:g} km apart; are some coordinates swapped or mistyped?"
         )
     names: set[str] = set()
-    places: dict[tuple[float, float], str] = {}
     for station in stations:
-        place = (round(station.x_m, 3), round(station.y_m, 3))
         if station.name.casefold() in names:
             raise InputError(f"station {station.name} is listed twice")
-        if place in places:
-            raise InputError(f"stations {places[place]} and {station.name} have the same position")
         names.add(station.name.casefold())
-        places[place] = station.name
+    # One that has been taken away may have left its place to another.
+    check_apart([s for s in stations if not s.epochs or max(epoch.span_ns[1] for epoch in s.epochs) > time.time_ns()])

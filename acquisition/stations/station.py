@@ -1,9 +1,13 @@
 """One station: its name, place and sensor."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
+
+from acquisition.epochs import LATEST, Epoch, Span
+from acquisition.errors import InputError
 
 _WGS84_RADIUS_M = 6_378_137.0
 _WGS84_ECCENTRICITY2 = 6.69437999014e-3
@@ -11,7 +15,7 @@ _WGS84_ECCENTRICITY2 = 6.69437999014e-3
 
 class Sensor(Protocol):
     def response(self, channel: str, time_ns: int, frequencies_hz: np.ndarray) -> np.ndarray | None:
-        """Counts per m/s (upward, on a vertical), complex, or None if unknown for this channel."""
+        """Counts per m/s along its axis, complex, or None if unknown for this channel."""
 
 
 @dataclass(frozen=True)
@@ -29,13 +33,20 @@ class Geophone:
 
 @dataclass(frozen=True)
 class Station:
-    """`name` is NET.STA, or STA alone to match any network. x points east and y north."""
+    """`name` is NET.STA, STA alone to match any network, or NET.STA.LOC. x points east and y north."""
 
     name: str
     x_m: float
     y_m: float
     elevation_m: float = 0.0
     sensor: Sensor | None = None
+    epochs: tuple[Epoch, ...] = ()
+    span_ns: Span = LATEST  # the time for which it is placed
+
+    def placed(self, epoch: Epoch | None) -> "Station":
+        if epoch is None or epoch.place_m is None:
+            return self
+        return replace(self, x_m=epoch.place_m[0], y_m=epoch.place_m[1], elevation_m=epoch.place_m[2])
 
 
 def local_metres(latitude: np.ndarray, longitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -49,3 +60,10 @@ def local_metres(latitude: np.ndarray, longitude: np.ndarray) -> tuple[np.ndarra
     polar = normal * (1 - _WGS84_ECCENTRICITY2) * np.sin(phi)
     north = np.cos(phi[0]) * (polar - polar[0]) - np.sin(phi[0]) * (outward - outward[0])
     return normal * np.cos(phi) * np.sin(lam), north
+
+
+def check_apart(stations: Sequence[Station]) -> None:
+    places: dict[tuple[float, float], str] = {}
+    for station in stations:
+        if (other := places.setdefault((round(station.x_m, 3), round(station.y_m, 3)), station.name)) != station.name:
+            raise InputError(f"stations {other} and {station.name} have the same position")

@@ -1,34 +1,30 @@
-"""Stations and their full responses from StationXML."""
+"""Stations from StationXML, with every epoch of their places, directions and responses."""
 
 import io
+import math
 import re
 import warnings
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 
+from acquisition.components import SLOWEST_HZ, is_motion
+from acquisition.epochs import ALWAYS, LATEST, Epoch, Span, epoch_of, nearest
 from acquisition.errors import InputError
-from acquisition.packet import NS
 from acquisition.stations.station import Station, local_metres
+
+_APART_M = 0.2  # closer sensors share a place; a judgement
 
 
 @dataclass(frozen=True, eq=False)
 class DescribedSensor:
-    """All epochs of one station's channels, as ObsPy `Channel` objects."""
-
-    channels: tuple[Any, ...]
+    epochs: tuple[Epoch, ...]
 
     def response(self, channel: str, time_ns: int, frequencies_hz: np.ndarray) -> np.ndarray | None:
-        from obspy import UTCDateTime
-
-        location, code = channel.split(".")[2:]
-        for epoch in self.channels:
-            if (epoch.location_code, epoch.code) == (location, code) and epoch.is_active(UTCDateTime(time_ns / NS)):
-                response = _to_velocity(channel, epoch.response, frequencies_hz)
-                points_down = epoch.dip is not None and epoch.dip > 45
-                return -response if points_down and response is not None else response
-        return None
+        epoch = epoch_of(self.epochs, channel, (time_ns, time_ns + 1))
+        return None if epoch is None else _to_velocity(channel, epoch.response, frequencies_hz)
 
 
 def _to_velocity(channel: str, response: Any, frequencies_hz: np.ndarray) -> np.ndarray | None:
@@ -43,34 +39,80 @@ def _to_velocity(channel: str, response: Any, frequencies_hz: np.ndarray) -> np.
     sensitivity = response.instrument_sensitivity
     if sensitivity is None or not sensitivity.value:
         return None
-    units = (sensitivity.input_units or "").upper()
-    derivatives = 1 if re.search(r"S\*\*2|S/S|S\^?2", units) else -1 if units == "M" else 0
-    return np.asarray(sensitivity.value * (2j * np.pi * frequencies_hz) ** derivatives)
+    length, _, per = (sensitivity.input_units or "M/S").upper().partition("/")
+    metres = {"NM": 1e-9, "UM": 1e-6, "MM": 1e-3, "CM": 1e-2}.get(length, 1.0)
+    derivatives = 1 if re.search(r"2|S/S", per) else -1 if length.endswith("M") and not per else 0
+    return np.asarray(sensitivity.value / metres * (2j * np.pi * frequencies_hz) ** derivatives)
 
 
 def parse_stationxml(text: str) -> list[Station]:
+    """Each stands where it stood last. One whose location codes stand apart gives a station for each."""
     from obspy import read_inventory
 
     try:
         document = re.sub(r"^\s*<\?xml.*?\?>", "", text).encode()  # the declared encoding no longer holds
-        inventory = read_inventory(io.BytesIO(document), format="STATIONXML")
+        with warnings.catch_warnings(action="ignore"):
+            inventory = read_inventory(io.BytesIO(document), format="STATIONXML")
     except Exception as error:  # ObsPy and lxml raise many unrelated types
         raise InputError(f"not valid StationXML: {error}") from error
-    epochs: dict[str, list[Any]] = {}
+    histories: dict[str, list[Any]] = {}
     for network in inventory:
         for station in sorted(network, key=lambda epoch: float(epoch.start_date or 0)):
-            epochs.setdefault(f"{network.code}.{station.code}", []).append(station)
-    if not epochs:
+            histories.setdefault(f"{network.code}.{station.code}", []).append(station)
+    if not histories:
         raise InputError("the StationXML holds no stations")
-    latest = [history[-1] for history in epochs.values()]
-    east, north = local_metres(*np.array([(float(s.latitude), float(s.longitude)) for s in latest]).T)
+    origin = next(iter(histories.values()))[-1]
     return [
-        Station(
-            name,
-            float(x),
-            float(y),
-            float(history[-1].elevation or 0),
-            DescribedSensor(tuple(channel for epoch in history for channel in epoch)),
-        )
-        for (name, history), x, y in zip(epochs.items(), east, north)
+        _station(*sensor)
+        for name, history in histories.items()
+        for sensor in _sensors(name, [epoch for station in history for epoch in _epochs(station, origin)])
     ]
+
+
+def _epochs(station: Any, origin: Any) -> list[Epoch]:
+    def span_ns(item: Any, within: Span) -> Span:
+        start, end = (None if time is None else time.ns for time in (item.start_date, item.end_date))
+        return within[0] if start is None else start, within[1] if end is None else min(end, ALWAYS[1])
+
+    def place_m(item: Any) -> tuple[float, float, float]:
+        item = item if item.latitude or item.longitude else station  # zeros stand for none
+        east, north = local_metres(*np.array([(float(s.latitude), float(s.longitude)) for s in (origin, item)]).T)
+        return float(east[1]), float(north[1]), float(item.elevation or 0)
+
+    def angle(value: Any) -> float | None:
+        return None if value is None else float(value)
+
+    whole = Epoch("", span_ns(station, ALWAYS), place_m(station))
+    channels = [
+        Epoch(
+            f"{channel.location_code.strip('- ')}.{channel.code}",
+            span_ns(channel, whole.span_ns),
+            place_m(channel),
+            angle(channel.dip),
+            angle(channel.azimuth),
+            channel.response,
+        )
+        for channel in station
+        if is_motion(f".{channel.code}", float(channel.sample_rate or SLOWEST_HZ))
+    ]
+    return channels or [whole]
+
+
+def _sensors(name: str, epochs: list[Epoch]) -> list[tuple[str, list[Epoch]]]:
+    locations = dict.fromkeys(epoch.channel.split(".")[0] for epoch in epochs)
+    stand_apart = len(locations) > 1 and any(
+        one.channel.split(".")[0] != other.channel.split(".")[0]
+        and one.shared_ns(other.span_ns) > 0
+        and one.place_m
+        and other.place_m
+        and math.dist(one.place_m[:2], other.place_m[:2]) > _APART_M
+        for one, other in combinations(epochs, 2)
+    )
+    if not stand_apart:
+        return [(name, epochs)]
+    return [(f"{name}.{code}", [e for e in epochs if e.channel.split(".")[0] == code]) for code in locations]
+
+
+def _station(name: str, epochs: list[Epoch]) -> Station:
+    station = Station(name, 0, 0, sensor=DescribedSensor(tuple(epochs)), epochs=tuple(epochs))
+    return station.placed(nearest(epochs, LATEST))

@@ -1,99 +1,130 @@
 """Station tables: name and position, with optional gain and geophone columns."""
 
 import re
+from collections.abc import Set
+from dataclasses import replace
 
 import numpy as np
 
 from acquisition.errors import InputError
+from acquisition.headings import Column, Header, Heading, assumed_header, find_header
 from acquisition.stations.station import Geophone, Station, local_metres
-from acquisition.text import parse_number, split_rows
+from acquisition.text import Row, parse_number, split_rows, without_thousands
+from acquisition.units import ANGLE, FREQUENCY, LENGTH, bare
 
-_HEADINGS = {
-    "name": "name station sta stn stationname stationcode stationid code id node sensor receiver 관측소 이름",
-    "network": "network net",
-    "x": "x xm east eastm easting eastingm e utmx utme",
-    "y": "y ym north northm northing northingm n utmy utmn",
-    "elevation": "z zm elevation elevationm elev height heightm altitude 고도",
-    "latitude": "latitude lat latitudedeg latdeg 위도",
-    "longitude": "longitude lon long lng longitudedeg londeg 경도",
-    "gain": "gain sensitivity",
-    "natural_frequency_hz": "naturalfrequencyhz naturalfrequency f0 f0hz",
-    "damping": "damping",
+_GAIN_UNITS = {prefix + "ms": LENGTH["m"]._replace(symbol="counts per m/s") for prefix in ("counts", "countsper", "v")}
+COLUMNS = {
+    "name": Column(
+        "(station|sta|stn|node|sensor|receiver|geophone|point|channel|site)(name|code|id|no|number)?|name|code|id|관측소|이름",
+        is_text=True,
+    ),
+    "network": Column("net(work)?(code)?", is_text=True),
+    "location_code": Column("loc|loc(ation)?(code|id)", is_text=True),
+    "location": Column("location", is_text=True),  # a code, or a place in words
+    "x": Column("(utm|pos|position)?(x|e|east|easting|xeast|xeasting|eastingx)(pos|position|utm)?", LENGTH),
+    "y": Column("(utm|pos|position)?(y|n|north|northing|ynorth|ynorthing|northingy)(pos|position|utm)?", LENGTH),
+    "elevation": Column("z(pos|position)?|elev(ation)?|height|alt(itude)?|고도", LENGTH),
+    "latitude": Column("(gps)?lat(itude)?|위도", ANGLE),
+    "longitude": Column("(gps)?(lon|long|lng|longitude)|경도", ANGLE),
+    "unit": Column("units?", is_text=True),
+    "gain": Column("gain|sensitivity", _GAIN_UNITS),
+    "natural_frequency_hz": Column("natural(freq|frequency)|f0", FREQUENCY),
+    "damping": Column("damping(ratio|factor)?"),
 }
-_COLUMN_OF = {word: column for column, words in _HEADINGS.items() for word in words.split()}
+_EXPECTED = "name, x, y in m or ft, or name, latitude, longitude"
 _SENSOR_COLUMNS = ("gain", "natural_frequency_hz", "damping")
 _NO_STATION = re.compile(r"#.*|total|sum|average|합계", re.IGNORECASE)  # comments, and a spreadsheet's last row
 _SMALLEST_ARRAY_M = 0.2  # coordinates that span less than this can only be degrees
 
-Row = tuple[int, list[str]]
 
-
-def parse_table(text: str) -> list[Station]:
-    columns, rows = _find_columns(split_rows(text))
+def parse_table(text: str) -> tuple[list[Station], Header]:
+    header, rows = _find_columns(split_rows(text))
     if not rows:
         raise InputError("no stations found")
-    numeric = [column for column in columns if column not in ("name", "network")]
-    values = [{column: _number(row, column, columns[column]) for column in numeric} for row in rows]
-    east, north = _positions(values)
-    return [
-        Station(_name(row, columns), float(x), float(y), value.get("elevation") or 0.0, _sensor(row[0], value))
+    numeric = {name: heading for name, heading in header.headings.items() if not COLUMNS[name].is_text}
+    rows = without_thousands(rows, [numeric[name].at for name in numeric.keys() & {"x", "y", "elevation"}])
+    values = [{name: _number(row, name, header) for name in numeric} for row in rows]
+    east, north, in_degrees = _positions(values)
+    if in_degrees:
+        names = dict(zip(("x", "y"), in_degrees))
+        header = replace(header, headings={names.get(name, name): one for name, one in header.headings.items()})
+    stations = [
+        Station(_name(row, header), float(x), float(y), value.get("elevation") or 0.0, _sensor(row[0], value))
         for row, value, x, y in zip(rows, values, east, north)
     ]
+    return stations, header
 
 
-def _find_columns(rows: list[Row]) -> tuple[dict[str, int], list[Row]]:
-    """Which cell holds what, and the rows of stations. Titles above the table are skipped."""
-    columns: dict[str, int] = {}
+def _has_positions(names: Set[str]) -> bool:
+    return {"x", "y"} <= names or {"latitude", "longitude"} <= names
+
+
+def _find_columns(rows: list[Row]) -> tuple[Header, list[Row]]:
+    """Which cell holds what, and the rows of stations."""
     for index, (line, cells) in enumerate(rows):
-        named = _headings(cells)
-        if {"x", "y"} <= named.keys() or {"latitude", "longitude"} <= named.keys():
-            if "name" not in named and 0 in named.values():
-                raise InputError(f"line {line}: no column is headed 'name' or 'station'")
-            unused = ("latitude", "longitude") if {"x", "y"} <= named.keys() else ("x", "y")
-            columns = {"name": 0} | {key: at for key, at in named.items() if key not in unused}
-        elif not cells[0].startswith("#") and sum(parse_number(cell) is not None for cell in cells) >= 2:
-            above = rows[index - 1][1] if index else []
-            damaged = len(above) == len(cells) and any(parse_number(cell) is not None for cell in above[1:])
-            body = [row for row in rows[index - damaged :] if not _NO_STATION.fullmatch(row[1][0])]
-            if not columns and (len(cells) < 3 or any(cells[4:])):
-                raise InputError(f"line {line}: without a header, a row must be: name, x, y and optionally z")
-            return columns or {"name": 0, "x": 1, "y": 2, "elevation": 3}, body
-    raise InputError("no stations found; expected rows of name, x, y in metres, or name, latitude, longitude")
+        if cells[0].startswith("#") or sum(parse_number(cell) is not None for cell in cells) < 2:
+            continue
+        above = rows[index - 1][1] if index else []
+        first = index - (len(above) == len(cells) and any(parse_number(cell) is not None for cell in above[1:]))
+        body = [row for row in rows[first:] if not _NO_STATION.fullmatch(row[1][0])]
+        if (header := find_header(rows[:first], rows[index], COLUMNS, _has_positions, _EXPECTED)) is not None:
+            return _used(header, body), body
+        if len(cells) < 3 or any(cells[4:]):
+            raise InputError(f"line {line}: without a header, a row must be: name, x, y and optionally z")
+        return assumed_header(rows[:first], ("name", "x", "y", "elevation")[: len(cells)], COLUMNS), body
+    raise InputError(f"no stations found; expected rows of {_EXPECTED}")
 
 
-def _headings(cells: list[str]) -> dict[str, int]:
-    cells = cells[1:] if cells[0] == "#" else cells
-    named: dict[str, int] = {}
-    for at, cell in enumerate(cell for cell in cells if not re.fullmatch(r"[(\[].*[)\]]", cell)):
-        word = re.sub(r"[(\[](m|deg\w*|hz|°)[)\]]|[\W_]", "", cell.casefold())
-        if word in _COLUMN_OF:
-            named.setdefault(_COLUMN_OF[word], at)
-    return named
+def _used(header: Header, rows: list[Row]) -> Header:
+    headings = dict(header.headings)
+    if "name" not in headings:
+        if any(heading.at == 0 for heading in headings.values()):
+            raise InputError(f"line {header.line}: no column is headed 'name' or 'station'")
+        headings["name"] = Heading(0)
+    unused = {"latitude", "longitude"} if {"x", "y"} <= headings.keys() else {"x", "y"}
+    if "location" in headings and any(len(_cell(row, headings["location"].at)) > 2 for row in rows):
+        unused.add("location")
+    if "unit" in headings and not any(bare(_cell(row, headings["unit"].at)) in LENGTH for row in rows):
+        unused.add("unit")  # a node's serial number
+    for title in header.left_out:  # to go on without these would give a wrong response
+        if re.match("gain|sensitivity|naturalfreq|damping", bare(title)) and bare(title) not in COLUMNS:
+            raise InputError(f"line {header.line}: the heading {title!r} cannot be understood; see docs/sources.md")
+    return replace(header, headings=headings).only(headings.keys() - unused)
 
 
 def _cell(row: Row, at: int) -> str:
     return row[1][at] if at < len(row[1]) else ""
 
 
-def _number(row: Row, column: str, at: int) -> float | None:
-    cell = _cell(row, at)
+def _text(row: Row, column: str, header: Header) -> str:
+    return _cell(row, header.headings[column].at) if column in header.headings else ""
+
+
+def _number(row: Row, column: str, header: Header) -> float | None:
+    cell, factor = _text(row, column, header), header.headings[column].factor
     if not cell and column in ("elevation", *_SENSOR_COLUMNS):
         return None
     value = parse_number(cell)
     if value is None or not np.isfinite(value):
         raise InputError(f"line {row[0]}: {column} must be a number, not {cell!r}")
-    return value
+    if COLUMNS[column].units is LENGTH and (unit := _text(row, "unit", header)):
+        if bare(unit) not in LENGTH:
+            raise InputError(f"line {row[0]}: {unit!r} is no unit of length")
+        factor = LENGTH[bare(unit)].factor
+    return value * factor
 
 
-def _name(row: Row, columns: dict[str, int]) -> str:
-    name = _cell(row, columns["name"])
+def _name(row: Row, header: Header) -> str:
+    name, network = _text(row, "name", header), _text(row, "network", header)
     if not name:
         raise InputError(f"line {row[0]}: the station has no name")
     if not name.isprintable():
         raise InputError(f"line {row[0]}: the name {name!r} holds a control character")
-    if "network" in columns and (network := _cell(row, columns["network"])):
-        return f"{network}.{name}"
-    return re.sub(r"^([A-Za-z0-9]{1,2})_(?=.)", r"\1.", name)
+    name = f"{network}.{name}" if network else re.sub(r"^([A-Za-z0-9]{1,2})_(?=.)", r"\1.", name)
+    if name.count(".") > 1:  # it may be a channel's
+        name = ".".join(name.split(".")[:3]).removesuffix(".")
+    location = (_text(row, "location_code", header) or _text(row, "location", header)).strip("-")
+    return f"{'.' * ('.' not in name)}{name}.{location}" if location and name.count(".") < 2 else name
 
 
 def _sensor(line: int, values: dict[str, float | None]) -> Geophone | None:
@@ -104,20 +135,22 @@ def _sensor(line: int, values: dict[str, float | None]) -> Geophone | None:
     return sensor if known else None
 
 
-def _positions(values: list[dict[str, float | None]]) -> tuple[np.ndarray, np.ndarray]:
+def _positions(values: list[dict[str, float | None]]) -> tuple[np.ndarray, np.ndarray, tuple[str, ...]]:
+    """East and north in metres, and what x and y are if they turn out to be degrees."""
     in_metres = "x" in values[0]
+    meant = ("latitude", "longitude") * in_metres
     keys = ("x", "y") if in_metres else ("latitude", "longitude")
     first, second = (np.array([value[key] for value in values], dtype=float) for key in keys)
     if in_metres:
         if not 0 < max(np.ptp(first), np.ptp(second)) < _SMALLEST_ARRAY_M:
-            return first, second
+            return first, second, ()
         if (np.abs(first).max() > 90) == (np.abs(second).max() > 90):
             raise InputError(
                 "the positions look like degrees, in an order that cannot be told; "
                 "head the columns 'name latitude longitude' or 'name longitude latitude'"
             )
         if np.abs(first).max() > 90:
-            first, second = second, first
+            first, second, meant = second, first, meant[::-1]
     if np.abs(first).max() > 90:
         raise InputError(f"latitude {first[np.abs(first).argmax()]:g} is beyond 90; swapped with longitude?")
-    return local_metres(first, second)
+    return *local_metres(first, second), meant

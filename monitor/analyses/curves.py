@@ -1,4 +1,4 @@
-"""Dispersion curves as the results of commands, and read back from those results."""
+"""Dispersion curves as the results of commands, and read from those results or from tables."""
 
 import json
 from collections import Counter
@@ -8,14 +8,16 @@ from typing import TypedDict
 
 import numpy as np
 
+from acquisition.curves import read_curve
 from acquisition.errors import InputError
 from acquisition.text import read_text
-from monitor.store.curve_rows import as_picks, doubt_rows, pick_rows, withheld_rows
-from monitor.store.documents import ModeDoubt, PickRow, WithheldRow
+from monitor.store.curve_rows import as_picks, doubt_rows, pick_rows, stored_picks, withheld_rows
+from monitor.store.documents import RUN, ModeDoubt, PickRow, WithheldRow
+from monitor.store.store import FILE_NAME, Store
 from processors.dispersion import Pick, Withheld
 
 CURVE_COLUMNS = ("frequency_hz", "velocity_m_s", "std_m_s", "mode")
-_RESULTS = ("summary.json", "masw.json", "sasw.json")
+_NO_CURVE = "holds no dispersion curve; give a curve, or the output of a run, masw, sasw or merge"
 
 
 class CurveResult(TypedDict):
@@ -60,21 +62,57 @@ def curve_result(picks: Sequence[Pick], withheld: Sequence[Withheld], disagreeme
     }
 
 
-def read_results(paths: Sequence[Path]) -> dict[Path, list[Pick]]:
-    """The curves in JSON results, or in the output folders that hold them."""
-    curves = {}
+def read_curves(paths: Sequence[Path], as_merged: bool = False) -> dict[Path, list[Pick]]:
+    """The curves in tables, JSON results, stores and output folders.
+
+    With `as_merged`, a folder's merged curve stands for its others.
+    """
+    return {file: _read(file) for path in paths for file in _files(path, as_merged)}
+
+
+def read_picks(paths: Sequence[Path]) -> list[Pick]:
+    picks = []
     for path in paths:
-        files = [path / name for name in _RESULTS if (path / name).is_file()] if path.is_dir() else [path]
-        if not files:
-            raise InputError(f"{path}: holds none of {', '.join(_RESULTS)}")
-        for file in files:
-            try:
-                result = json.loads(read_text(file))
-                rows = [[float(pick[key]) for key in CURVE_COLUMNS] for pick in result["dispersion"]]
-                picks = [PickRow(frequency_hz=f, velocity_m_s=v, std_m_s=std, mode=int(m)) for f, v, std, m in rows]
-                curves[file] = as_picks(picks, result.get("mode_doubts", ()))
-            except (ValueError, KeyError, TypeError, OverflowError) as error:
-                raise InputError(f"{file}: not the JSON result of replay, run, masw or sasw") from error
-            if not all(0 < f < 1e6 and 0 < velocity < 1e6 and 0 <= std < 1e6 for f, velocity, std, _ in rows):
-                raise InputError(f"{file}: frequencies and velocities must be positive numbers")
-    return curves
+        if not (found := [pick for curve in read_curves([path], as_merged=True).values() for pick in curve]):
+            raise InputError(f"{path}: {_NO_CURVE}")
+        picks += found
+    return picks
+
+
+def _files(path: Path, as_merged: bool) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    run = FILE_NAME if (path / FILE_NAME).is_file() else "summary.json"
+    parts = [path / name for name in (run, "masw.json", "sasw.json") if (path / name).is_file()]
+    if (path / "merged.json").is_file() and (as_merged or not parts):
+        return [path / "merged.json"]
+    if not parts:
+        raise InputError(f"{path}: {_NO_CURVE}")
+    return parts
+
+
+def _read(file: Path) -> list[Pick]:
+    if file.name == FILE_NAME:
+        with Store(file.parent) as store:
+            return stored_picks(store.get(RUN))
+    if file.suffix.lower() == ".json" or read_text(file).lstrip().startswith("{"):
+        return _read_result(file)
+    return [_pick(point) for point in read_curve(file)]
+
+
+def _pick(point: dict[str, float]) -> Pick:
+    other_mode = int(point["other_mode"]) if "other_mode" in point else None
+    return Pick(point["frequency_hz"], point["velocity_m_s"], point["std_m_s"], int(point["mode"]), other_mode)
+
+
+def _read_result(file: Path) -> list[Pick]:
+    try:
+        result = json.loads(read_text(file))
+        rows = [[float(pick[key]) for key in CURVE_COLUMNS] for pick in result["dispersion"]]
+        picks = [PickRow(frequency_hz=f, velocity_m_s=v, std_m_s=std, mode=int(m)) for f, v, std, m in rows]
+        curve = as_picks(picks, result.get("mode_doubts", ()))
+    except (ValueError, KeyError, TypeError, OverflowError) as error:
+        raise InputError(f"{file}: not the JSON result of replay, run, masw or sasw") from error
+    if not all(0 < f < 1e6 and 0 < velocity < 1e6 and 0 <= std < 1e6 for f, velocity, std, _ in rows):
+        raise InputError(f"{file}: frequencies and velocities must be positive numbers")
+    return curve

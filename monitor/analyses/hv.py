@@ -1,20 +1,24 @@
 """H/V of one station from files, through the monitor's own aligner and H/V stage."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
 from acquisition.align.aligner import Aligner
 from acquisition.align.resample import Grid
-from acquisition.channels import ChannelMap, component_of
+from acquisition.channels import ChannelMap
+from acquisition.components import is_motion
 from acquisition.errors import InputError
 from acquisition.files.archive import Archive
-from acquisition.packet import NS, station_of
+from acquisition.packet import NS
 from acquisition.stations.station import Station
 from monitor.config.plan import find_station, make_plan
 from monitor.config.settings import Site
 from monitor.pipeline.hv import HvMonitor, StationHv
 from monitor.pipeline.sensors import Sensors
 from monitor.store.documents import HvCurve, HvDocument, HvPeak
+
+log = logging.getLogger(__name__)
 
 
 class StationHvResult(HvPeak, HvCurve):
@@ -34,17 +38,32 @@ def hv_result(station: str, hv: HvDocument) -> StationHvResult:
 
 
 def choose_channels(archive: Archive, wanted: str | None, table: Sequence[Station]) -> ChannelMap:
-    """The three components of the one station meant."""
-    rates_hz = {name: e.rate_hz for name, e in archive.channels.items() if component_of(name, e.rate_hz) is not None}
-    names = sorted({station_of(channel).lstrip(".") for channel in rates_hz})
-    index = find_station(wanted, names) if wanted else 0 if len(names) == 1 else None
-    if index is None:
-        raise InputError(f"the data holds the stations {', '.join(names) or '(none)'}; choose one with --station")
-    known = find_station(names[index], [station.name for station in table])
-    channels = ChannelMap([Station(names[index], 0, 0, sensor=None if known is None else table[known].sensor)])
-    channels.adopt({name: rate for name, rate in rates_hz.items() if station_of(name).lstrip(".") == names[index]})
+    """The three components of one sensor, of the one station meant."""
+    rates_hz = {name: e.rate_hz for name, e in archive.channels.items() if is_motion(name, e.rate_hz)}
+    listed = ChannelMap(table)
+    names = {channel: listed.node_of(channel).lstrip(".") for channel in rates_hz}
+    choices = sorted(set(names.values()))
+    if wanted and find_station(wanted, choices) is None:  # it may name a location too
+        names = {channel: channel.rsplit(".", 1)[0].lstrip(".") for channel in rates_hz}
+    found = sorted(set(names.values()))
+    if (index := find_station(wanted, found) if wanted else 0 if len(found) == 1 else None) is None:
+        is_numbered = choices == ["1", "2", "3"]
+        advice = "if they are one station's three components, give their order with --components"
+        raise InputError(
+            f"the data holds the stations {', '.join(choices) or '(none)'}; choose one with --station"
+            + f", or, {advice}" * is_numbered
+        )
+    name, own = found[index], [channel for channel in rates_hz if names[channel] == found[index]]
+    if (known := listed.station_index(own[0])) is None and table:
+        log.warning("%s is not in the station file, so its directions and responses are not known", name)
+    station = Station(name, 0, 0) if known is None else replace(table[known], name=name)
+    if "." in name and not own[0].startswith(f"{name}."):
+        station = replace(station, name=f".{name}")
+    channels = ChannelMap(archive.placed([station]))
+    channels.adopt({channel: rates_hz[channel] for channel in own}, needs_three=True)
     if len(channels.slots) < 3:
-        raise InputError(f"H/V needs a vertical and two horizontals, but there is only {', '.join(channels.slots)}")
+        held = ", ".join(sorted(own))
+        raise InputError(f"H/V needs a vertical and two horizontals of one sensor, but there is only {held}")
     return channels
 
 
@@ -59,7 +78,8 @@ def station_hv(archive: Archive, channels: ChannelMap, site: Site) -> StationHv:
     start_ns, end_ns = shared_span_ns(archive, channels)
     grid = Grid(plan.grid.rate_hz, round(site.hv.window_s * plan.grid.rate_hz), start_ns)
     aligner = Aligner(channels, grid)
-    monitor = HvMonitor(site.hv, replace(plan, grid=grid, hv_windows=1), channels.names, Sensors(channels))
+    sensors = Sensors(channels)
+    monitor = HvMonitor(site.hv, replace(plan, grid=grid, hv_windows=1), channels.names, sensors)
     reached_ns = None
     for packets, complete_ns in archive.pieces():
         for packet in packets:
@@ -67,9 +87,12 @@ def station_hv(archive: Archive, channels: ChannelMap, site: Site) -> StationHv:
                 aligner.add(packet)
         # Each stage is faster for a run of windows, while its code and weights are in the processor's cache.
         for window in list(aligner.settle(complete_ns)):
-            monitor.add(window, follows_on=window.start_ns == reached_ns)
+            monitor.add(sensors.upright(window), follows_on=window.start_ns == reached_ns)
             reached_ns = window.end_ns
-    if not (results := monitor.whole_run()):
+    if not (results := monitor.whole_run()) and monitor.dead:
+        dead = " and ".join(channels.holders[slot] for slot in sorted(monitor.dead))
+        raise InputError(f"{dead.lstrip('.')}: constant, or far weaker than the other components: dead or unplugged")
+    if not results:
         raise InputError(
             f"{channels.names[0]}: the three components share {max(end_ns - start_ns, 0) / NS:.0f} s, with no "
             f"{site.hv.window_s:g} s window free of gaps and constant stretches; try a shorter --window"

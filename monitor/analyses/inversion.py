@@ -2,68 +2,44 @@
 
 import json
 import os
+import re
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from acquisition.curves import read_curve
 from acquisition.errors import InputError
-from acquisition.number_table import NumberRow, read_number_table, required
+from acquisition.headings import Column, tell_reading
+from acquisition.number_table import NumberRow, TableForm, read_number_table, required
 from acquisition.text import read_text
-from monitor.analyses.curves import read_results
-from monitor.store.curve_rows import stored_picks
-from monitor.store.documents import RUN
-from monitor.store.store import FILE_NAME, Store
+from acquisition.units import DENSITY, LENGTH, VELOCITY
 from processors import ProcessingError
 from processors.dispersion import Pick
 from processors.inversion import Constraints, LayerBounds, Search, VsProfile, invert
 
 _BOUNDS = {
-    f"{name}_{end}": f"({name}{end}|{end}{name}|{name}(m|ms|kgm3){end})(m|ms|kgm3)?"
-    for name in ("thickness", "vs", "vp", "density")
-    for end in ("min", "max")
+    f"{name}_{end}": Column(f"({word})({ends})|({ends})({word})|({word})(m|ms|kgm3)({ends})", units)
+    for name, word, units in (
+        ("thickness", "thickness|h", LENGTH),
+        ("vs", "vs", VELOCITY),
+        ("vp", "vp", VELOCITY),
+        ("density", "density|rho", DENSITY),
+    )
+    for end, ends in (("min", "min|minimum|low|lower"), ("max", "max|maximum|high|upper"))
 }
-
-
-def read_picks(paths: Sequence[Path]) -> list[Pick]:
-    picks = []
-    for path in paths:
-        if path.is_dir() or path.name == FILE_NAME:
-            found = _folder_picks(path if path.is_dir() else path.parent)
-        elif path.suffix.lower() == ".json":
-            found = read_results([path])[path]
-        else:
-            found = [_pick(point) for point in read_curve(path)]
-        if not found:
-            raise InputError(f"{path}: holds no dispersion curve; give a curve, or the output of a run, masw or merge")
-        picks += found
-    return picks
-
-
-def _pick(point: dict[str, float]) -> Pick:
-    other_mode = int(point["other_mode"]) if "other_mode" in point else None
-    return Pick(point["frequency_hz"], point["velocity_m_s"], point["std_m_s"], int(point["mode"]), other_mode)
-
-
-def _folder_picks(folder: Path) -> list[Pick]:
-    """The merged curve, which stands for the others; without one, all of them."""
-    if (merged := folder / "merged.json").is_file():
-        return read_results([merged])[merged]
-    shots = read_results([path for name in ("masw.json", "sasw.json") if (path := folder / name).is_file()])
-    picks = [pick for curve in shots.values() for pick in curve]
-    if (folder / FILE_NAME).is_file():
-        with Store(folder) as store:
-            picks += stored_picks(store.get(RUN))
-    return picks
+_EXPECTED = f"a row for each layer and the half-space, of {', '.join(_BOUNDS)}"
 
 
 def read_bounds(path: Path) -> tuple[LayerBounds, ...]:
     """One row a layer. The last is the half-space, whose thickness is ignored."""
-    rows = read_number_table(path, _BOUNDS, tuple(_BOUNDS))
+    rows = read_number_table(path, TableForm(_BOUNDS, tuple(_BOUNDS), _EXPECTED))
     if len(rows) < 2:
-        raise InputError(f"{path}: expected a row for each layer and the half-space, of {', '.join(_BOUNDS)}")
+        raise InputError(f"{path}: expected {_EXPECTED}")
+    header = rows[0].header
+    if unknown := [title for title in header.left_out if re.search("min|max", title, re.IGNORECASE)]:
+        raise InputError(f"{path}: line {header.line}: the heading {unknown[0]!r} cannot be understood")
+    tell_reading(path, f"{len(rows)} layers", header.only(rows[0].values), _BOUNDS)
     return tuple(_layer_bounds(path, row, is_half_space=row is rows[-1]) for row in rows)
 
 

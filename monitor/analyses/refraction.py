@@ -11,7 +11,7 @@ import numpy as np
 from acquisition.errors import InputError
 from acquisition.sgt import PickFile, read_sgt
 from acquisition.shots import Shot
-from monitor.analyses.shot_checks import late_by_s, misplaced, roughly_retimed, trigger_words, why_no_fit
+from monitor.analyses.shot_checks import late_by_s, misplaced, roughly_retimed, timing_doubts, trigger_words, why_no_fit
 from processors.refraction import Tomogram, TravelTimes, first_arrivals
 from processors.shots.vertical_stack import vertical_stacks
 
@@ -78,7 +78,9 @@ def pick_shots(shots: Sequence[Shot], progress: Callable[[float], None]) -> Arri
             table[2, table[0] == source_m] -= by_s
             late_s |= {shot.name: late_s[shot.name] + by_s for shot in shots if shot.source_m == source_m}
     corrections = (f"{trigger_words(name, by_s)}, and is corrected." for name, by_s in late_s.items() if by_s)
-    return Arrivals(PickFile(_FLAT, *table[:, table[2] > 0]), tuple(corrections), doubt)
+    table = table[:, table[2] > 0]
+    doubts = [] if doubt else timing_doubts(retimed, TravelTimes(*table))
+    return Arrivals(PickFile(_FLAT, *table), (*corrections, *doubts), doubt)
 
 
 def read_pick_files(paths: Sequence[Path]) -> PickFile:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from acquisition.shots import Shot
-from acquisition.shots.first_sound import SLOWEST_M_S, TRIGGER_SLACK_S, first_sound, onset_s
+from acquisition.shots.first_sound import SLOWEST_M_S, TRIGGER_SLACK_S, first_sound, may_be_pre_trigger, onset_s
 from processors.refraction import TravelTimes
 from processors.refraction.reciprocity import reciprocal_differences_s, trigger_errors_s
 from processors.robust import robust_std
@@ -27,7 +27,9 @@ def misplaced(shots: Sequence[Shot]) -> str | None:
     for shot in shots:
         if (sound := first_sound(shot)) is None:
             continue
-        nearest = int(np.where(shot.samples.any(axis=1), np.abs(shot.offsets_m), np.inf).argmin())
+        # One or two geophones beside the source may be unplugged.
+        near = np.argsort(np.where(shot.samples.any(axis=1), np.abs(shot.offsets_m), np.inf))[:3].tolist()
+        nearest = next((trace for trace in near if onset_s(shot, trace) is not None), near[0])
         spacing_m = np.median(np.diff(np.unique(shot.receivers_m)))
         is_far = abs(sound.receiver_m - shot.receivers_m[nearest]) > _MISPLACED_SPACINGS * spacing_m
         if is_far and (onset_s(shot, nearest) or np.inf) > sound.time_s:
@@ -72,6 +74,26 @@ def late_by_s(picks: TravelTimes, doubted_m: Sequence[float]) -> dict[float, flo
 
 def trigger_words(name: str, late_s: float) -> str:
     return f"{Path(name).name} triggered {1000 * abs(late_s):.0f} ms {'early' if late_s > 0 else 'late'}"
+
+
+def timing_doubts(shots: Sequence[Shot], picks: TravelTimes) -> list[str]:
+    """What a good fit does not rule out: the tomography takes up an error in time as a slow top layer."""
+    doubts = []
+    delays_s = {shot.delay_s for shot in shots if may_be_pre_trigger(shot)}
+    for delay_s in sorted(delays_s):
+        doubts.append(
+            f"CHECK THE DELAY: the headers put the first sample {1000 * delay_s:g} ms after the hit. If that is a "
+            f"pre-trigger, the section is wrong: give delay_s as {-delay_s:g} in a geometry table (--geometry)."
+        )
+    sources_m, differences_s = reciprocal_differences_s(picks)
+    known_s = np.abs(differences_s[np.isfinite(differences_s)])
+    if known_s.size and np.median(known_s) > TRIGGER_SLACK_S:
+        one, other = np.unravel_index(np.nanargmax(np.abs(differences_s)), differences_s.shape)
+        doubts.append(
+            f"CHECK THE TRIGGERS: the times between {sources_m[one]:g} and {sources_m[other]:g} m and back differ by "
+            f"{1000 * known_s.max():.0f} ms, which shifts the depths."
+        )
+    return doubts
 
 
 def why_no_fit(picks: TravelTimes, predicted_s: np.ndarray) -> str:

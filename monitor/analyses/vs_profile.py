@@ -1,7 +1,7 @@
 """A Vs profile as a document, as points and in words. Nothing here loads the inversion itself."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 _POINT_DEPTHS_M = (0.5, 1, 2, 3, 4, 5, 7.5, 10, 12.5, 15, 20, 25, 30, 40, 50, 75, 100, 150, 200, 300, 500)
 _DEPTHS = 121  # in a document
 _MIN_CLASS_SHARE = 0.05  # of the models, for another site class to be mentioned; a judgement
+_WIDE_RANGE = 1.6  # of Vs30; a class spans a factor of about 2
 _THICK_COVER_M = 4.0  # that the curve only averages; likewise
 
 
@@ -61,8 +62,11 @@ def profile_points(profile: "VsProfile", time_ns: int) -> list[Point]:
     """Depths that the curve does not reach are withheld."""
     depths_m = np.array([depth_m for depth_m in _POINT_DEPTHS_M if depth_m <= profile.resolved_to_m], dtype=float)
     low_m_s, high_m_s = profile.vs30_range_m_s(0.95)
+    # A field that is left out would let a dashboard go on showing the last class.
+    classes = {"nehrp": profile.nehrp or "unsettled", "eurocode8": profile.eurocode8 or "unsettled"}
+    fields: dict[str, Any] = {**_site_class(profile), **classes}
     return [
-        point("site_class", time_ns, {}, **_site_class(profile), vs30_low_m_s=low_m_s, vs30_high_m_s=high_m_s),
+        point("site_class", time_ns, {}, **fields, vs30_low_m_s=low_m_s, vs30_high_m_s=high_m_s),
         *(
             point("vs", time_ns, {"depth": f"{at:05.1f}"}, depth_m=at, vs_m_s=median, low_m_s=low, high_m_s=high)
             for at, low, median, high in zip(depths_m, *profile.vs_at(depths_m))
@@ -75,7 +79,9 @@ def profile_lines(document: ProfileDocument) -> list[str]:
         others = [
             f"{name} in {share:.0%}" for name, share in shares.items() if name != best and share >= _MIN_CLASS_SHARE
         ]
-        return (best or "not settled") + (f" ({', '.join(others)} of the models)" if others else "")
+        return (best or "not settled") + (
+            f" ({', '.join(others)} of the models)" if others and document["fits"] else ""
+        )
 
     nehrp = with_others(document["nehrp"], document["nehrp_shares"])
     eurocode8 = with_others(document["eurocode8"], document["eurocode8_shares"])
@@ -128,6 +134,9 @@ def _to_settle(profile: "VsProfile") -> str | None:
         )
     if profile.resolved_from_m > _THICK_COVER_M:
         return "To settle the class, measure the top few metres too, with shots on a line of geophones 1 to 2 m apart."
+    low_m_s, high_m_s = profile.vs30_range_m_s(0.95)
+    if high_m_s > _WIDE_RANGE * low_m_s:
+        return "To settle the class, measure the curve more exactly: record for longer, or stack more shots."
     return "The ground is near the limit between two classes. Vp from refraction, or a borehole, would settle it."
 
 

@@ -138,17 +138,18 @@ def sasw(
 
 def merge(
     results: Annotated[
-        list[Path], typer.Argument(metavar="RESULTS...", help="Output folders or JSON of replay, run, masw and sasw.")
+        list[Path],
+        typer.Argument(metavar="RESULTS...", help="Curves as tables, or results of replay, run, masw and sasw."),
     ],
     out: Out = None,
     plot: options.Plot = None,
     as_json: options.Json = False,
 ) -> None:
     """Merge the dispersion curves of several arrays, methods and shots into one."""
-    from monitor.analyses.curves import curve_result, read_results
+    from monitor.analyses.curves import curve_result, read_curves
     from processors.dispersion import merge_curves
 
-    curves = {str(path): picks for path, picks in read_results(results).items()}
+    curves = {str(path): picks for path, picks in read_curves(results).items()}
     merged = merge_curves(curves.values())
     result = curve_result(merged.picks, merged.withheld, merged.disagreement)
 

@@ -23,7 +23,11 @@ def hv(
         float | None, typer.Option(metavar="SIGMA", help="Frequency-domain rejection: 2, or with --no-gate 0 (none).")
     ] = None,
     station: Annotated[str | None, typer.Option(help="Which station, if the data holds several.")] = None,
-    stations: Annotated[Path | None, typer.Option(metavar="FILE", help="StationXML, for the responses.")] = None,
+    stations: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="StationXML, for directions and responses.")
+    ] = None,
+    rate: options.SampleRate = None,
+    components: options.Components = None,
     csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the curve.")] = None,
     plot: options.Plot = None,
     as_json: options.Json = False,
@@ -47,11 +51,11 @@ def hv(
         "hv.reject_sigma": 0 if reject is None and not gate else reject,
     }
     usual = read_site(Site, None, settings).hv
-    archive = Archive(data)
+    archive = Archive(data, rate, components, is_one_station=True)
     channels = choose_channels(archive, station, read_stations(stations) if stations else [])
     if window is None:
         start_ns, end_ns = shared_span_ns(archive, channels)
-        settings["hv.window_s"] = shorter_window_s(usual.window_s, (end_ns - start_ns) / NS)
+        settings["hv.window_s"] = max(shorter_window_s(usual.window_s, (end_ns - start_ns) / NS), 1.0)
         usual = read_site(Site, None, settings).hv
     rate_hz = round(min(channels.rates_hz.values()))
     low_hz, high_hz = hv_band(usual, rate_hz, rate_hz)

@@ -81,7 +81,9 @@ def init(
             rates_hz |= listen_for_channels(source, len(table), wait, item)
         else:
             sources.append({"path": str(Path(item).resolve())})
-            rates_hz |= {channel: extent.rate_hz for channel, extent in Archive([Path(item)]).channels.items()}
+            archive = Archive([Path(item)])
+            rates_hz |= {channel: extent.rate_hz for channel, extent in archive.channels.items()}
+            table = archive.placed(table)
     site = Site(stations=stations)
     plan = make_plan(site, match_channels(site, table, rates_hz))
     name = name or stations.stem.removesuffix("stations").strip("_-. ") or stations.resolve().parent.name
@@ -114,7 +116,9 @@ def replay(
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="Where the results go; an earlier replay there is replaced.")
     ],
-    stations: Annotated[Path | None, typer.Option(metavar="FILE", help="Station table or StationXML.")] = None,
+    stations: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Station table or StationXML; by default, the data's headers.")
+    ] = None,
     config: Annotated[
         Path | None, typer.Option(metavar="SITE.toml", help="Settings; its sources are not used.")
     ] = None,
@@ -133,11 +137,12 @@ def replay(
         int | None, typer.Option(metavar="N", min=1, max=1024, help="Decode and align in N processes.")
     ] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="URL", help="Or on this Dask scheduler's workers.")] = None,
+    rate: options.SampleRate = None,
+    components: options.Components = None,
     plot: options.Plot = None,
     as_json: options.Json = False,
 ) -> None:
     """Run the monitor's pipeline over files, at full speed."""
-    from acquisition.errors import InputError
     from acquisition.files.archive import Archive
     from acquisition.stations import read_stations
     from monitor.runtime.cluster import dask_client
@@ -155,10 +160,9 @@ def replay(
         overrides["stack.method" if name in get_args(StackMethod) else "dispersion.method"] = name
     site = load_site(config, overrides)
     site = site.model_copy(update={"output": out, "stations": stations or site.stations})
-    if site.stations is None:
-        raise InputError("give the station file with --stations")
-    table = read_stations(site.stations)
-    archive = Archive(data)
+    table = site.stations and read_stations(site.stations)
+    archive = Archive(data, rate, components)
+    table = table or archive.stations()
     workers_client = dask_client(workers, scheduler) if scheduler or (workers or 1) > 1 else nullcontext()
     with workers_client as cluster, terminal.progress("Replaying") as advance:
         summary = replay_archive(archive, table, site, advance, terminal.stop_on_signal(), cluster)

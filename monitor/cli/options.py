@@ -13,6 +13,10 @@ Results = Annotated[
     Path, typer.Argument(metavar="DIR", help="The output folder of a run, replay or demo; or a site file.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+SampleRate = Annotated[float | None, typer.Option(metavar="HZ", help="Of columns of text that do not state it.")]
+Components = Annotated[
+    str | None, typer.Option(metavar="ZNE", help="The order of columns or traces that do not state theirs.")
+]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the result (PNG, PDF or SVG).")]
 Port = Annotated[int | None, typer.Option(min=0, max=65535, help="Of the page; by default 8750, or any free one.")]
 Protocol = Annotated[str | None, typer.Option(help="MQTT 3.1.1 or 5; SeedLink 3 or 4.")]

@@ -48,7 +48,8 @@ def invert(
     as_json: options.Json = False,
 ) -> None:
     """Invert dispersion curves for Vs with depth, Vs30 and the site class."""
-    from monitor.analyses.inversion import invert_on_cores, read_bounds, read_picks, read_refraction
+    from monitor.analyses.curves import read_picks
+    from monitor.analyses.inversion import invert_on_cores, read_bounds, read_refraction
     from monitor.analyses.vs_profile import layer_table, profile_document, profile_lines
     from processors.inversion import Constraints, Search
 

@@ -102,10 +102,10 @@ class SourceSettings(Login):
             spool = folder and folder / f"spool-{digest}.sqlite"
             return MqttSource(self.broker(), self.topic, session and (self.client_id or session), spool)
         host, port, tls = self.endpoint()
+        names = (".".join(name.split(".")[:2]).lstrip(".") for name in self.stations or station_names if name.isascii())
         stations = tuple(
             name.replace(".", "_", 1) if "." in name else name if "_" in name else f"*_{name}"
-            for name in self.stations or station_names
-            if name.isascii()
+            for name in dict.fromkeys(names)
         )
         login = (self.username, self.password() or "") if self.username else None
         protocol = int(self.protocol) if self.protocol else None

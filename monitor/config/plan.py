@@ -207,10 +207,15 @@ def _station_index(name: str, channels: ChannelMap) -> int:
     return index
 
 
+def _bare(name: str) -> str:
+    """Without its network."""
+    return name.split(".", 1)[-1]
+
+
 def find_station(name: str, names: Sequence[str]) -> int | None:
-    """By NET.STA, NET_STA or STA alone."""
+    """By NET.STA, NET_STA or STA alone, each with any location code."""
     wanted = name.casefold()
     for index, known in enumerate(known.casefold() for known in names):
-        if wanted in (known, known.replace(".", "_", 1), known.split(".")[-1]) or wanted.split(".")[-1] == known:
+        if wanted in (known, known.replace(".", "_", 1), _bare(known)) or _bare(wanted) == known.lstrip("."):
             return index
     return None

@@ -1,12 +1,15 @@
 """Rolling and whole-run H/V of every three-component station."""
 
-from collections.abc import Iterator, Sequence
+import logging
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TypedDict
 
 import numpy as np
 
-from acquisition.align.window import Window
+from acquisition.align.window import Coverage, Window
+from acquisition.channels import Slot
+from acquisition.components import NAMES
 from acquisition.packet import NS
 from monitor.config.plan import Plan
 from monitor.config.settings import HvSettings
@@ -18,9 +21,11 @@ from monitor.store.points import Point, point
 from monitor.store.stage import Stage, windows_basis
 from processors.gate import Gate, GateState, Verdict
 from processors.hv import HvResult, hv_frequencies
-from processors.hv.ratio import amplitude_spectra, smoothed_ratios
+from processors.hv.ratio import amplitude_spectra, dead_components, smoothed_ratios
 from processors.hv.statistics import Tally, following, merge, summarize, tally_window
 from processors.succession import Succession
+
+log = logging.getLogger(__name__)
 
 _GATE_HIGHPASS_HZ = 1.0  # keeps drift and the microseism out of STA/LTA; a judgement
 # The gate is overruled if it keeps fewer windows than this, and under a quarter of them. Both are judgements.
@@ -96,6 +101,7 @@ class HvMonitor(Stage[HvState]):
         self._verdicts: list[np.ndarray] = []
         self.latest_verdicts = np.full(len(names), Verdict.MISSING, dtype=np.int8)
         self._histories: dict[int, _History] = {}
+        self.dead: set[Slot] = set()  # the components that have been, since this process began
 
     def add(self, window: Window, follows_on: bool) -> np.ndarray | None:
         """If the window completes an H/V window, the gate's verdict on that for each station."""
@@ -108,6 +114,8 @@ class HvMonitor(Stage[HvState]):
             known = np.asarray(window.whole.all(axis=0))
             known[self._stations] = True
             self._stations = np.flatnonzero(known)
+        if (is_flat := window.coverage == Coverage.FLAT.value).any():
+            self._note_dead(np.argwhere(is_flat & window.whole.any(axis=0)).tolist())
         samples = window.samples[:, self._stations]
         self._samples.append(samples)
         self._verdicts.append(self._gate.judge(samples, window.whole[:, self._stations], follows_on))
@@ -174,11 +182,17 @@ class HvMonitor(Stage[HvState]):
         verdicts[(each == Verdict.MISSING.value).any(axis=0)] = Verdict.MISSING
         usable = np.flatnonzero(verdicts != Verdict.MISSING.value)
         stations = self._stations[usable].tolist()
-        ratios = self._ratios(np.concatenate(self._samples, axis=-1)[:, usable], stations, end_ns)
+        amplitudes = self._amplitudes(np.concatenate(self._samples, axis=-1)[:, usable], stations, end_ns)
+        is_dead = dead_components(amplitudes, self._window_s, self._plan.hv_band_hz)
+        self._note_dead([(component, stations[row]) for component, row in np.argwhere(is_dead).tolist()])
+        verdicts[usable[is_dead.any(axis=0)]] = Verdict.MISSING
+        settings = self._settings
+        ratios = smoothed_ratios(amplitudes, self._window_s, self._frequencies_hz, settings.combine, settings.smoothing)
         self._samples, self._verdicts = [], []
 
-        for station, ratio, kept in zip(stations, ratios, (verdicts[usable] == Verdict.KEPT.value).tolist()):
-            if tally := tally_window(ratio):
+        for station, ratio, verdict in zip(stations, ratios, verdicts[usable].tolist()):
+            if verdict != Verdict.MISSING and (tally := tally_window(ratio)):
+                kept = verdict == Verdict.KEPT
                 history = self._histories.setdefault(station, _History())
                 history.recent.append((end_ns, kept, tally))
                 tally = following([tally], self._frequencies_hz, [history.kept, history.rejected])
@@ -190,15 +204,21 @@ class HvMonitor(Stage[HvState]):
             history.recent = [entry for entry in history.recent if entry[0] > end_ns - self._settings.length_s * NS]
         return np.asarray(verdicts)
 
-    def _ratios(self, samples: np.ndarray, stations: list[int], time_ns: int) -> np.ndarray:
+    def _note_dead(self, slots: Iterable[Sequence[int]]) -> None:
+        for component, station in slots:
+            if (component, station) not in self.dead:
+                self.dead.add((component, station))
+                log.warning("%s: the %s component is dead at times or throughout, and H/V leaves those windows out",
+                            self._names[station], NAMES[component])  # fmt: skip
+
+    def _amplitudes(self, samples: np.ndarray, stations: list[int], time_ns: int) -> np.ndarray:
         amplitudes = amplitude_spectra(samples)
         bins_hz = np.arange(1, amplitudes.shape[-1] + 1) / self._window_s
         for row, station in enumerate(stations):
             factors = [self._sensors.factor(component, station, time_ns, bins_hz) for component in range(3)]
             if all(factor is not None for factor in factors):
                 amplitudes[:, row] *= np.abs(np.array(factors))
-        settings = self._settings
-        return smoothed_ratios(amplitudes, self._window_s, self._frequencies_hz, settings.combine, settings.smoothing)
+        return amplitudes
 
     def _summarize(self, kept: list[Tally], rejected: list[Tally]) -> StationHv:
         good, bad = (int(sum(sums[0, 0] for one in some for sums in one.values())) for some in (kept, rejected))

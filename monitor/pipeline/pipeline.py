@@ -53,7 +53,7 @@ class Pipeline:
         self, site: Site, plan: Plan, channels: ChannelMap, weather: Callable[[], Weather] = lambda: NO_WEATHER
     ) -> None:
         self.setup, self.plan = Setup(site, plan, channels), plan
-        sensors = Sensors(channels)
+        sensors = self._sensors = Sensors(channels)
         self.alerts = OpenAlerts()
         self.health = StationHealth(channels.names, plan)
         self.stacker = Stacker(site.stack, plan, sensors)
@@ -77,7 +77,7 @@ class Pipeline:
         """Take the next window, and give the results of every step that it completes."""
         if self.end_ns is not None and window.start_ns // self.plan.step_ns > self._step(self.end_ns):
             yield from self.finish_step()
-        follows_on = window.start_ns == self.end_ns
+        window, follows_on = self._sensors.upright(window), window.start_ns == self.end_ns
         self.start_ns = window.start_ns if self.start_ns is None else self.start_ns
         self.end_ns, self._step_open = window.end_ns, True
 

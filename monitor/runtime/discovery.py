@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable
 
-from acquisition.channels import VERTICAL, component_of
+from acquisition.channels import ChannelMap
+from acquisition.components import VERTICAL
+from acquisition.epochs import Span
 from acquisition.packet import NS, Packet
 
 _MAX_BYTES = 2**29  # of packets held meanwhile; a judgement
@@ -23,8 +25,11 @@ class Discovery:
             self.packets.append(packet)
 
     @property
-    def has_vertical(self) -> bool:
-        return any(component_of(*channel) == VERTICAL for channel in self.rates_hz.items())
+    def spans_ns(self) -> dict[str, Span]:
+        return {packet.channel: (packet.start_ns, packet.end_ns) for packet in self.packets}
+
+    def has_vertical(self, channels: ChannelMap) -> bool:
+        return any(channels.component(*channel) == VERTICAL for channel in self.rates_hz.items())
 
     def is_over(self, array_time_ns: int) -> bool:
         return self._bytes > _MAX_BYTES or array_time_ns - self._first_ns >= self._lateness_ns

@@ -8,7 +8,8 @@ import numpy as np
 
 from acquisition.align.spans import Spans
 from acquisition.align.timeline import LEAP_NS
-from acquisition.channels import VERTICAL, ChannelMap
+from acquisition.channels import ChannelMap
+from acquisition.components import VERTICAL
 from acquisition.packet import Packet
 from acquisition.stations.station import Station
 from monitor.config.plan import Sizing, find_station, make_plan

@@ -11,7 +11,8 @@ import numpy as np
 from acquisition.align.jitter import StampSmoother
 from acquisition.align.pace import Pace, PaceState
 from acquisition.align.timeline import LEAP_NS, Jump, Timeline, TimelineState
-from acquisition.channels import ChannelMap, component_of
+from acquisition.channels import ChannelMap
+from acquisition.components import component_of
 from acquisition.packet import NS, Packet, iso_time, station_of
 from acquisition.sources.inbox import Batch
 from acquisition.stations.station import Station
@@ -43,8 +44,8 @@ class Intake:
     def __init__(self, site: Site, stations: Sequence[Station]) -> None:
         self._site = site
         self.candidates = ChannelMap(stations, site.windows.channels)
-        self.timeline = Timeline(site.windows.horizon_s)
-        self.pace = Pace(site.windows.lateness_s, site.windows.horizon_s)
+        self.timeline = Timeline(site.windows.horizon_s, self.candidates.node_of)
+        self.pace = Pace(site.windows.lateness_s, site.windows.horizon_s, self.candidates.node_of)
         self.dropped: Counter[str] = Counter()  # packets, by cause
         self.connections: dict[str, Connection] = {}
         # Where the data stood at each no_data that was not the link's fault.
@@ -116,7 +117,9 @@ class Intake:
             "wrong_time_s": by_name(self.timeline.offsets_s),
             "lag_s": by_name(self.pace.lags_s()),
             "awaited": list(by_name(self.pace.awaited_ns(self.timeline.front_ns))),
-            "jitter_ms": by_name({station_of(name): 1e3 * value for name, value in self._stamps.jitter_s.items()}),
+            "jitter_ms": by_name(
+                {self.candidates.node_of(name): 1e3 * value for name, value in self._stamps.jitter_s.items()}
+            ),
             "changed_files": [],
             "notes": [],
         }
@@ -158,7 +161,7 @@ class Intake:
 
     def _deliver(self, jump: Jump | None, packets: list[Packet]) -> Delivery:
         if jump is not None:
-            self.pace = Pace(self._site.windows.lateness_s, self._site.windows.horizon_s)
+            self.pace = Pace(self._site.windows.lateness_s, self._site.windows.horizon_s, self.candidates.node_of)
         if packets and self.pace.heard_s is None:
             self.pace.pause_s = max(self.pace.pause_s, self._first_pause_s(packets[0]))
         for packet in packets:
@@ -198,6 +201,6 @@ class Intake:
         return {
             "all_s": sorted(totals_ns)[len(totals_ns) // 4] / NS if totals_ns else 0.0,
             "worst_s": worst[0] / NS,
-            "worst_station": station_of(worst[1]) if worst[0] else None,
+            "worst_station": self.candidates.node_of(worst[1]) if worst[0] else None,
             "span_s": min(front_ns - max(self.timeline.first_ns, since_ns), RECENT_NS) / NS,
         }

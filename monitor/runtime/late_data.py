@@ -12,7 +12,7 @@ import numpy as np
 
 from acquisition.align.aligner import Aligner
 from acquisition.align.window import Window, mended
-from acquisition.channels import VERTICAL
+from acquisition.components import VERTICAL
 from acquisition.packet import NS, Packet, iso_time
 from monitor.alerts.lifecycle import read_alerts
 from monitor.pipeline.pipeline import Pipeline

@@ -10,6 +10,7 @@ from acquisition.align.window import Window
 from acquisition.packet import NS, Packet
 from acquisition.sources.inbox import Batch
 from acquisition.sources.source import Source
+from acquisition.stations.placing import as_recorded
 from acquisition.stations.station import Station
 from monitor.alerts.lifecycle import read_alerts
 from monitor.alerts.supply import is_about_supply
@@ -150,7 +151,9 @@ class LiveMonitor:
         self._journal.close()
 
     def _resume(self, state: checkpoint.LiveCheckpoint) -> None:
-        engine, doubted = checkpoint.resume(self._site, self._stations, self._outputs, state), Batch()
+        time_ns = state["aligner"]["next_ns"] or time.time_ns()
+        stations = as_recorded(self._stations, dict.fromkeys(state["rates_hz"], (time_ns, time_ns + 1)))
+        engine, doubted = checkpoint.resume(self._site, stations, self._outputs, state), Batch()
         self.intake.count_from(state["dropped"])
         if "intake" in state:
             doubted = self.intake.restore(state["intake"])
@@ -237,9 +240,9 @@ class LiveMonitor:
 
     def _end_discovery(self) -> None:
         found, self._discovery = self._discovery, Discovery(self._site.windows.lateness_s)
-        if self._late is not None or not found.has_vertical:
+        if self._late is not None or not found.has_vertical(self.intake.candidates):
             return
-        channels = match_channels(self._site, self._stations, found.rates_hz)
+        channels = match_channels(self._site, as_recorded(self._stations, found.spans_ns), found.rates_hz)
         engine = Engine(self._site, make_plan(self._site, channels), channels, self._outputs, is_live=True)
         # Only a lost checkpoint leaves alerts without their state.
         engine.pipeline.alerts.adopt(alert for alert in read_alerts(self._outputs.store) if not is_about_supply(alert))

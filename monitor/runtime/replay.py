@@ -9,7 +9,8 @@ from typing import Any
 from acquisition.align.aligner import Aligner
 from acquisition.align.jitter import StampSmoother
 from acquisition.align.window import Window
-from acquisition.channels import VERTICAL, ChannelMap
+from acquisition.channels import ChannelMap
+from acquisition.components import VERTICAL
 from acquisition.errors import InputError
 from acquisition.files.archive import Archive
 from acquisition.packet import NS, iso_time
@@ -68,7 +69,8 @@ def replay(
 
     An unfinished replay of the same data and settings is carried on. `cluster` is a Dask client.
     """
-    channels = match_channels(site, stations, {name: extent.rate_hz for name, extent in archive.channels.items()})
+    rates_hz = {name: extent.rate_hz for name, extent in archive.channels.items()}
+    channels = match_channels(site, archive.placed(stations), rates_hz)
     start_ns, end_ns = median_span_ns(archive, channels)
     site = for_short_record(site, make_plan(site, channels), (end_ns - start_ns) / NS)
     plan = make_plan(site, channels)

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 
 from acquisition.align.timeline import LEAP_NS, Jump
-from acquisition.packet import NS, station_of
+from acquisition.packet import NS
 from monitor.alerts.lifecycle import WHOLE_ARRAY, read_alerts
 from monitor.alerts.silent_stations import SILENT
 from monitor.alerts.supply import CLOCK, NO_DATA, SupplyAlerts, silence_cause
@@ -88,9 +88,7 @@ class Watchdog:
         index_of = self._intake.index_of
         return any(
             (event.tags["kind"], event.tags["state"]) == (SILENT, "firing")
-            and (
-                event.tags["station"] == WHOLE_ARRAY or index_of(event.tags["station"]) == index_of(station_of(channel))
-            )
+            and (event.tags["station"] == WHOLE_ARRAY or index_of(event.tags["station"]) == index_of(channel))
             for event in self._outputs.store.points("alert", start_ns, end_ns + LEAP_NS)
         )
 

@@ -112,16 +112,18 @@ def _furthest(
         return beam
     fitted = by(ESAC.name)
     found = beam if beam.picks or not fitted.picks else fitted
-    if has_few_rings(data.geometry):
-        further: list[Sequence[Pick]] = [fitted.picks]
+    further: list[Sequence[Pick]]
+    if has_few_rings(data.geometry):  # so few stations make a poor beam
+        found, further = (fitted, [beam.picks]) if fitted.picks else (beam, [])
         with suppress(ProcessingError):  # no ring has pairs that point all ways
             ring = by(SPAC.name)
             found, further = found if found.picks else ring, [*further, ring.picks]
     else:
         # MSPAC is the steadier at long waves, but takes the noise to come from all sides. ESAC must bear it out.
         found = found if beam.picks else _within(found, _SURE_REACH * data.geometry.kmin_rad_m)
-        confirmed = [pick for pick in by(MSPAC.name).picks if fitted.picks and is_same_ridge([pick], fitted.picks)]
-        further = [confirmed, _within(fitted, data.geometry.kmin_rad_m).picks]
+        further = [_within(fitted, data.geometry.kmin_rad_m).picks]
+        with suppress(ProcessingError):  # only the nearest pairs are stacked
+            further.insert(0, [p for p in by(MSPAC.name).picks if fitted.picks and is_same_ridge([p], fitted.picks)])
     picks = reduce(extend_curve, further, found.picks)
     return replace(found, picks=picks, withheld=still_withheld(MergedCurve(picks, (), None), found.withheld))
 

@@ -16,6 +16,7 @@ _RING_WIDTH = 1.2  # outer over inner radius, at most; by judgement
 _MIN_RINGS = 3  # one more than the unknowns, wavenumber and amplitude
 _MOST_ANISOTROPY = 0.25  # of a ring's directions; that of a triangle is 0, and of an L with its hypotenuse 0.33
 _TURNS_RAD = (0.25, 2.6)  # kr. Three directions stand for all only up to the second, and J0 is monotonic.
+_LEAST_HEARD = 0.7  # of the best pair's highest coherence; a judgement
 _LEAST_NOISE, _MODEL_ERROR = 0.002, 0.03  # a share of the power, and of the velocity; judgements
 
 
@@ -54,6 +55,10 @@ def _ring(data: Coherencies) -> tuple[np.ndarray, np.ndarray]:
     """Its pairs' distances, and their mean coherency [version, frequency]."""
     vectors_m = data.geometry.positions_m[data.receiver] - data.geometry.positions_m[data.source]
     ring = _best_ring(vectors_m)
+    # A sensor that only hisses would lower the mean, which reads as slower waves.
+    sizes = np.abs(data.of_amplitudes(ring)[0]).max(axis=0)
+    if not (is_heard := sizes > _LEAST_HEARD * sizes.max()).all():
+        ring = ring[is_heard][_best_ring(vectors_m[ring[is_heard]])]
     return np.linalg.norm(vectors_m[ring], axis=1), data.of_amplitudes(ring).real.mean(axis=-1)
 
 

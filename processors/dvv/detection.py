@@ -107,7 +107,9 @@ class ChangeDetector:
         # Only the likeliest onset speaks for a step: others that happen to be larger are not as well measured.
         ratio[:, :-2] *= ratio[:, :-2] == ratio[:, :-2].max(axis=1, keepdims=True)
         ratio *= whole >= thresholds
-        return self._decide(ratio, size, length_s)
+        change = self._decide(ratio, size, length_s)
+        level.suspected = -1 if self._suspicion is None else self._suspicion.onset
+        return change
 
     def sensitivity(self, stack: Observation, freedom: float) -> float:
         """The smallest step of the first series that would be found, if stacks like this one went on."""
@@ -123,6 +125,7 @@ class ChangeDetector:
         if state["suspicion"] is not None:
             since_s, series, sign, onset, score, information = state["suspicion"]
             self._suspicion = _Suspicion(since_s, int(series), sign, int(onset), score, information)
+            self.level.suspected = int(onset)
 
     def _level_now(self) -> Estimate:
         """Until the daily cycle is known it could be all of a slide, so it is left in."""

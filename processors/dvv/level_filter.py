@@ -103,6 +103,7 @@ class LevelFilter:
             np.zeros(0, int), np.zeros((2, 0)), np.zeros((series, 0, _SIZE)), *np.zeros((2, series, 0))
         )
         self.time_s, self.ticks = time_s, 0
+        self.suspected = -1  # the number of an onset that is being confirmed, and must not be thinned out
         self.read_s = 0.0  # the time that readings have covered
         self._variances[:, _BIAS], self._variances[:, _BASELINE] = 1, baseline_error**2
         self._copy(_ZERO, np.eye(_SIZE)[_BASELINE])
@@ -331,7 +332,7 @@ class LevelFilter:
         stride = 2 ** np.log2(np.maximum((self.ticks - onsets.number) / _ONSETS_PER_DOUBLING, 1)).astype(int)
         stride = np.minimum(stride, _LONGEST_STRIDE)
         is_recent = (onsets.time_s[1] > self.read_s - _OLDEST_ONSET_S) & (np.arange(len(stride))[::-1] < _MOST_ONSETS)
-        onsets = onsets.only((onsets.number % stride == 0) & is_recent)
+        onsets = onsets.only(((onsets.number % stride == 0) & is_recent) | (onsets.number == self.suspected))
         signature, nothing = np.zeros((len(self._mean), 1, _SIZE)), np.zeros((len(self._mean), 1))
         signature[..., _STEPS] = 1
         self.onsets = Onsets(

@@ -22,6 +22,7 @@ _COMBINE: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {
 _PER_DECADE = 160  # frequencies; a step of 1.5% resolves the 5% of SESAME's criteria
 _TAPERED_SHARE = 0.1  # Tukey window; with it the curves match Geopsy's (docs/accuracy.md)
 _CENTRES_PER_BLOCK = 32  # neighbouring frequencies smoothed in one matrix product; it affects only speed
+_DEAD_RATIO = 10.0  # H/V reaches this at a sharp peak, but not over octaves; a judgement
 
 
 def hv_frequencies(band_hz: tuple[float, float]) -> np.ndarray:
@@ -91,3 +92,13 @@ def _main_lobes(bins: int, centres: np.ndarray, bandwidth: float) -> tuple[slice
     empty = np.flatnonzero(weights.sum(axis=0) < 1e-6)
     weights[np.abs(apart[:, empty]).argmin(axis=0), empty] = 1
     return slice(first - 1, stop), weights
+
+
+def dead_components(amplitudes: np.ndarray, window_s: float, band_hz: tuple[float, float]) -> np.ndarray:
+    """[component, station] whether it is far weaker than both others over most of the band, as no ground makes it."""
+    edges = np.unique(np.clip(np.geomspace(*band_hz, 9) * window_s, 1, amplitudes.shape[-1]).astype(int) - 1)
+    levels = np.add.reduceat(amplitudes[..., : edges[-1] + 1], edges[: max(len(edges) - 1, 1)], axis=-1)
+    others = np.minimum(np.roll(levels, 1, axis=0), np.roll(levels, 2, axis=0))
+    strongest = np.maximum(np.roll(levels, 1, axis=0), np.roll(levels, 2, axis=0))
+    is_weak = (_DEAD_RATIO * levels < others) | (_DEAD_RATIO**2 * levels < strongest)
+    return np.asarray(is_weak.mean(axis=-1) > 0.5)

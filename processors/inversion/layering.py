@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import expit, ndtri
 
 from processors.errors import ProcessingError
 
@@ -24,7 +24,7 @@ _DRY_VP_RATIO, _WET_VP_M_S, _WATER_TABLE_M = 2.4, (1400.0, _SATURATED_VP_M_S), (
 # The prior of Vs, in its logarithm. Steps are log-normal. That into the half-space, which is often rock, usually more
 # than doubles Vs; the others share their rise. Where soft layers are allowed, a step has a mean and a deviation.
 _LAST_STEP, _USUAL_STEP, _STEP_SHARING, _STEP_SPREAD, _ANY_STEP = 0.85, 0.65, 0.6, 0.75, (0.2, 0.5)
-_TOP_SPREAD = 0.35
+_TOP_SPREAD, _CHOICE_SHARPNESS = 0.35, 12.0
 SLOWEST_VS_M_S = 11.0  # disba takes a layer slower than 10 m/s for water
 
 
@@ -68,6 +68,7 @@ class FreeLayering:
     top_vs_m_s: float  # the likeliest
     vs_m_s: Limits
     low_velocity: bool
+    two_contrasts: bool = False  # half the models have a second large step, just above the last
 
     @property
     def interchangeable(self) -> slice:
@@ -79,6 +80,10 @@ class FreeLayering:
         steps = _USUAL_STEP / (self.layers - 1) ** _STEP_SHARING * np.exp(_STEP_SPREAD * normal)
         if self.low_velocity:
             steps[:, 1:-1] = _ANY_STEP[0] + _ANY_STEP[1] * normal[:, 1:-1]
+        if self.two_contrasts and self.layers > 2:
+            # The half-space's density hardly matters, so its axis also says which models have the step.
+            has_step = expit(_CHOICE_SHARPNESS * (density[:, -1] - 0.5))
+            steps[:, -2] += has_step * (_LAST_STEP * np.exp(_STEP_SPREAD * normal[:, -2]) - steps[:, -2])
         steps[:, 0] = np.log(self.top_vs_m_s) + _TOP_SPREAD * normal[:, 0]
         logs = np.cumsum(steps, axis=1)
         logs[:, -1] = logs[:, :-1].max(axis=1) + _LAST_STEP * np.exp(_STEP_SPREAD * normal[:, -1])

@@ -14,10 +14,9 @@ from processors.inversion.target import Target
 WAVELENGTHS_PER_DEPTH = 2.0  # the customary half-wavelength rule for the depth of investigation
 _ROCK_AGREEMENT = 0.8  # of the models must hold rock before its depth is given; by judgement
 _SETTLED = 0.9  # of the models must be in a class before it is given; it is then right in over 95% of cases
-_KNOWN_CONTRAST, _BELOW_CONTRAST = (
-    0.3,
-    84,
-)  # the relative spread of its depth, and the percentile to which it is resolved
+_KNOWN_CONTRAST = 0.3  # the relative spread of its depth
+_BELOW_CONTRAST = 84  # the percentile of its depth to which it is resolved
+FAR_BELOW = 3.0  # times the curve's reach: so deep an interface says little of the ground between; a judgement
 
 
 @dataclass(frozen=True)
@@ -85,7 +84,7 @@ def resolved_depth_m(models: np.ndarray, target: Target, constraints: Constraint
     """An H/V peak or a known bedrock depth reaches below the curve, as far as the ensemble agrees on the interface."""
     reach_m, contrast_m = target.wavelengths_m[1] / WAVELENGTHS_PER_DEPTH, contrast_depth_m(models)
     low_m, median_m, high_m = np.percentile(contrast_m, (100 - _BELOW_CONTRAST, 50, _BELOW_CONTRAST)).tolist()
-    if constraints.f0_hz is None and constraints.bedrock_m is None:
+    if (constraints.f0_hz is None and constraints.bedrock_m is None) or median_m > 2 * FAR_BELOW * reach_m:
         return reach_m
     return max(reach_m, high_m) if high_m - low_m < 2 * _KNOWN_CONTRAST * median_m else reach_m
 

@@ -17,7 +17,7 @@ from processors.inversion.layering import SLOWEST_VS_M_S, FreeLayering, GivenLay
 from processors.inversion.models import average_vs, padded
 from processors.inversion.neighbourhood import neighbourhood_search
 from processors.inversion.objective import Objective
-from processors.inversion.profile import VsProfile, describe, resolved_depth_m
+from processors.inversion.profile import FAR_BELOW, WAVELENGTHS_PER_DEPTH, VsProfile, describe, resolved_depth_m
 from processors.inversion.representative import representative
 from processors.inversion.target import Target, make_target
 
@@ -26,6 +26,7 @@ Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 # All empirical, trading time against coverage. `python -m benchmarks inversion spread` measures both, on known models.
 _LAYERS = (3, 4, 5, 7)
 _MAX_LAYERS = 20
+_STIFFEST_FILL_M_S = 1500.0  # of a basin
 _SEARCHES = 4  # independent ones, shared among the layerings
 _POINTS, _POINTS_PER_MODE = 24, 12  # the curve is thinned to the first in all, but no mode below the second
 _MODELS, _STARTS = 1000, 10  # of each search's neighbourhood algorithm and refinement, on one mode of 24 points
@@ -178,8 +179,9 @@ def _layerings(target: Target, constraints: Constraints, search: Search, low_vel
         return [GivenLayering(search.bounds, low_velocity)]
     shortest_m, longest_m = target.wavelengths_m
     slowest_m_s, fastest_m_s = float(target.velocity_m_s.min()), float(target.velocity_m_s.max())
-    # The resonating layer is a quarter wavelength thick, and may be twice as stiff as any that the curve has seen.
-    resonant_m = 2 * fastest_m_s / (4 * constraints.f0_hz) if constraints.f0_hz else 0
+    # The resonating layer is a quarter wavelength thick, and may be four times as stiff as any that the curve has seen.
+    stiffest_m_s = max(2 * fastest_m_s, min(4 * fastest_m_s, _STIFFEST_FILL_M_S))
+    resonant_m = stiffest_m_s / (4 * constraints.f0_hz) if constraints.f0_hz else 0
     known_m = max(_DEPTH_OVER_WAVELENGTH * longest_m, 1.3 * (constraints.bedrock_m or 0), resonant_m)
     deepest_m = search.depth_m or max(known_m, _DEEPEST_M)
     # A soft cover too thin for the curve to see still lowers Vs30, so the models must be free to have one.
@@ -187,7 +189,12 @@ def _layerings(target: Target, constraints: Constraints, search: Search, low_vel
     vs_m_s = search.vs_m_s or (max(0.3 * slowest_m_s, SLOWEST_VS_M_S), max(_STIFFEST_M_S, 1.3 * fastest_m_s))
     top_m_s = float(np.clip(slowest_m_s, *vs_m_s))
     counts = search.layers or ([max(count, 4) for count in _LAYERS] if low_velocity else _LAYERS)
-    return [FreeLayering(count, depth_m, top_m_s, vs_m_s, low_velocity) for count in sorted(counts, reverse=True)]
+    # An interface far below the curve's reach takes the one large step, and the ground between may have another.
+    interface_m = max(resonant_m * fastest_m_s / stiffest_m_s, constraints.bedrock_m or 0)
+    is_far = interface_m > FAR_BELOW * longest_m / WAVELENGTHS_PER_DEPTH
+    return [
+        FreeLayering(count, depth_m, top_m_s, vs_m_s, low_velocity, is_far) for count in sorted(counts, reverse=True)
+    ]
 
 
 def _search(effort: float, job: tuple[Objective, tuple[int, ...]]) -> _Run:

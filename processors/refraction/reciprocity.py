@@ -5,7 +5,7 @@ import numpy as np
 from processors.refraction.tomography import TravelTimes
 
 _REACH = 1.5  # in receiver spacings: how far from a source its time may be read
-_ROUNDS = 10
+_ROUNDS, _LAST_PICKS = 10, 5
 
 
 def reciprocal_differences_s(picks: TravelTimes) -> tuple[np.ndarray, np.ndarray]:
@@ -19,8 +19,16 @@ def reciprocal_differences_s(picks: TravelTimes) -> tuple[np.ndarray, np.ndarray
             if len(receivers_m) > 1:
                 apart_m = np.abs(sources_m[:, None] - receivers_m).min(axis=1)
                 known = (apart_m <= _REACH * np.median(np.diff(receivers_m))) & (side * (sources_m - source_m) > 0)
-                times_s[at, known] = np.interp(sources_m[known], receivers_m, picks.time_s[own][first])
+                times_s[at, known] = _times_at(sources_m[known], receivers_m, picks.time_s[own][first], side)
     return sources_m, times_s - times_s.T
+
+
+def _times_at(places_m: np.ndarray, receivers_m: np.ndarray, times_s: np.ndarray, side: int) -> np.ndarray:
+    """Beyond the furthest receiver, at the apparent velocity of the last few."""
+    far = slice(-_LAST_PICKS, None) if side > 0 else slice(_LAST_PICKS)
+    slowness = max(side * np.polyfit(receivers_m[far], times_s[far], 1)[0], 0)
+    beyond_m = np.maximum(side * places_m - (side * receivers_m).max(), 0)
+    return np.asarray(np.interp(places_m, receivers_m, times_s) + slowness * beyond_m)
 
 
 def trigger_errors_s(differences_s: np.ndarray) -> np.ndarray:

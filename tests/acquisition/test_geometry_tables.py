@@ -1,8 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from acquisition.errors import InputError
 from acquisition.shots import read_shots
+from acquisition.shots.first_sound import with_pre_triggers
+from acquisition.shots.geometry_table import with_geometry
+from acquisition.shots.shot import Record
 from tests import blows
 
 
@@ -49,7 +54,7 @@ def test_one_table_can_roll_the_spread_along(folder):
     ("text", "cause"),
     [
         ("1,2\n3,4\n", "0.csv: not a geometry table"),
-        ("file,source_m\n7,near\n8,2\n", "line 2: sourcem must be a number"),
+        ("file,source_m\n7,near\n8,2\n", "line 2: source_m must be a number"),
         ("file,source_m\nother.txt,1\n", "other.txt is none of the shots"),
         ("file,source_m\n7,1\n7,2\n", "line 3: contradicts"),
         ("channel,position_m\n0,0\n1,2\n", "counted from 1"),
@@ -64,4 +69,32 @@ def test_a_wrong_table_is_refused_with_its_cause(folder, text, cause):
 @pytest.mark.parametrize(("written_s", "taken_s"), [(0.1, -0.1), (0.3, 0.3)], ids=["pre-trigger", "too long for one"])
 def test_a_positive_delay_is_a_pre_trigger_only_if_the_record_is_quiet_for_so_long(folder, written_s, taken_s):
     shots = read(folder, f"file,source_m,delay_s\n*,-1,{written_s}\n", RECEIVERS)
-    assert [shot.delay_s for shot in shots] == [taken_s, taken_s]
+    assert [shot.delay_s for shot in shots] == [written_s, written_s]  # a table is believed
+    as_in_headers = with_pre_triggers([replace(shot, is_delay_given=False) for shot in shots])
+    assert [shot.delay_s for shot in as_in_headers] == [taken_s, taken_s]
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "shot,file,source_m,delay (sec)\n8,Shot 07,-1.5,-0.1\n7,Shot 8,7,-0.1\n",
+        "file,source (cm),pretrigger_msec\n7,-150,100\n8,700,100\n",
+    ],
+)
+def test_headings_are_read_as_people_write_them(folder, table):
+    assert [(shot.source_m, shot.delay_s) for shot in read(folder, table, RECEIVERS)] == [(-1.5, -0.1), (7, -0.1)]
+
+
+@pytest.mark.parametrize(
+    ("table", "cause"),
+    [("file,x,y\n7,1,2\n", "has a y"), ("file,source_m,delay (ticks)\n7,1,2\n", "'delay .ticks.' cannot be")],
+)
+def test_a_column_that_would_change_the_answer_is_not_passed_over(folder, table, cause):
+    with pytest.raises(InputError, match=cause):
+        read(folder, table, RECEIVERS)
+
+
+def test_the_records_of_one_file_are_numbered_by_their_place_in_it(tmp_path):
+    (table := tmp_path / "shots.csv").write_text("shot,source_m\n1,-2\n2,23\n3,48\n")
+    records = [Record(f"line1.sgy#{number}", np.zeros((2, 2)), 1000) for number in (1, 2, 3)]
+    assert [record.source_m[0] for record in with_geometry(records, [table])] == [-2, 23, 48]

@@ -119,3 +119,18 @@ def test_a_machine_begins_a_spell_a_lorry_does_not_and_nor_does_dusk():
     standings = [spells.place(step, noise(30, 0)) for step in [*steps, dusk[-1]]]
     assert [at for at, one in enumerate(standings) if one.is_stray] == [40, 42]
     assert [at for at, one in enumerate(standings) if one.earlier is not None] == [43, 44]
+
+
+@pytest.mark.parametrize("began", range(33, 41))
+def test_a_long_suspicion_is_not_written_off_by_readings_that_say_nothing(began):
+    level, found = LevelFilter(0, np.array([0.02]), 0), []
+    detector = ChangeDetector(level, Criteria(), 300)
+    readings = [(0, 0.1)] * began + [(-1, 0.33)] * 2 + [(-1, 50)] * 70 + [(-1, 0.1)] * 15
+    for minute, (value, noise) in enumerate(readings, 1):
+        level.advance(60.0 * minute)
+        level.update(observed(value, noise), 60)
+        found += filter(None, [detector.update(60, 100)])
+        if minute == began + 72:
+            assert detector.suspected_s > 3600
+            assert began in level.onsets.number
+    assert [round(one.size.value[0]) for one in found] == [-1]

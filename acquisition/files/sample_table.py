@@ -1,0 +1,186 @@
+"""Samples as columns of text: the exports of Tromino, CityShark and MiniShark, and plain tables."""
+
+import io
+import logging
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from acquisition.dates import Starts, parse_start
+from acquisition.errors import InputError
+from acquisition.files.takes import Take, digest_of
+from acquisition.headings import Column, titles_of, understand
+from acquisition.shots.columns import counts_up, straight_line
+from acquisition.text import parse_number, read_text
+from acquisition.units import FREQUENCY, TIME, bare
+
+log = logging.getLogger(__name__)
+
+_MAX_BYTES = 2**29
+_LEAST_ROWS, _MOST_HEAD_LINES = 128, 400
+_COMPONENTS = {
+    "Z": r"z|v|u|ud|up|updown|vert|vertical",
+    "N": r"n|ns|y|north|northsouth",
+    "E": r"e|ew|x|east|eastwest",
+}
+_ORDERS = {
+    "Tromino": ("tromino|grilla|micromed|moho|instrument:\\s*t[a-z]{2}-", "NEZ"),
+    "Shark": ("shark|conversion factor", "ZNE"),
+}
+_CLOCK = {"time": Column("t|time|times|elapsed(time)?", TIME), "count": Column("(sample|index)(no|number)?|no|i")}
+_RATE = {
+    "rate": Column("(sampl(e|es|ing)|samp|acquisition)?(rate|freq|frequency)|fs|sps", FREQUENCY),
+    "interval": Column("(sampl(e|ing)|time)(interval|period|step)|dt|delta", TIME),
+}
+
+
+def read_sample_table(path: Path, rate_hz: float | None, order: str | None, is_one_station: bool) -> Take | None:
+    """None unless the file is such a table. `order` gives the components of columns that have no headings."""
+    with path.open("rb") as file:
+        if re.search(rb"[\x01-\x08]|\x00{4}", start := file.read(4096)) and not start.startswith(b"PK"):
+            return None
+    if (parts := _read(path)) is None:
+        return None
+    head, table = parts
+    titles = _titles(head, table.shape[1])
+    clocks = [at for at in range(min(table.shape[1] - 1, 2)) if _is_clock(table[:, at], titles[at])]
+    rates_hz = [rate_hz, _stated_rate_hz(head), *(_rate_hz(path, table[:, at], titles[at]) for at in clocks)]
+    if (rate_hz := next(filter(None, rates_hz), None)) is None:
+        raise InputError(f"{path}: columns of numbers, without a sampling rate; give it with --rate")
+    kept = [at for at in range(table.shape[1]) if at not in clocks]
+    channels, kept, source = _channels(path, head, [titles[at] for at in kept], kept, order, is_one_station)
+    told = ", ".join(channel.strip(".").replace("..", " ") for channel in channels[:6]) + ", ..." * (len(channels) > 6)
+    log.log(logging.INFO if source else logging.WARNING, "%s: %d rows at %g Hz, of %s (%s)", path.name, len(table),
+            rate_hz, told, source or "assumed; --components gives another order")  # fmt: skip
+
+    def samples() -> np.ndarray:
+        if (again := _read(path)) is None:
+            raise InputError(f"{path}: has changed while it was being read")
+        return np.ascontiguousarray(again[1].T[kept])
+
+    return Take(str(path), channels, rate_hz, len(table), _start(head), samples, digest_of(table))
+
+
+def _cells(line: str) -> list[str]:
+    """Commas are decimal marks if spaces or semicolons part the columns."""
+    cells = line.replace(";", " ").split()
+    is_decimal = len(cells) > 1 and all(cell.count(",") < 2 and not cell.endswith(",") for cell in cells)
+    return cells if is_decimal else line.replace(",", " ").replace(";", " ").split()
+
+
+def _read(path: Path) -> tuple[list[str], np.ndarray] | None:
+    """The lines above the samples, and those as [row, column]."""
+    try:
+        text = read_text(path, _MAX_BYTES).replace('"', "").replace("\u2212", "-")
+    except InputError:
+        return None
+    lines = text.split("\n", _MOST_HEAD_LINES + _LEAST_ROWS)[: _MOST_HEAD_LINES + _LEAST_ROWS]
+    rows = [_cells(line) for line in lines]
+    widths = [len(row) * all(cell.lower() == "nan" or parse_number(cell) is not None for cell in row) for row in rows]
+    first = next((at for at, width in enumerate(widths) if width and widths[at : at + 8] == [width] * 8), None)
+    if first is None or sum(width == widths[first] for width in widths[first:]) < _LEAST_ROWS:
+        return None
+    is_decimal = any("," in cell for row in rows[first:] for cell in row)
+    body = text.split("\n", first)[first].replace(";", " ").replace(",", "." if is_decimal else " ").rstrip()
+    if len(body[body.rfind("\n") :].split()) != widths[first]:  # cut off in its last line, or a closing remark
+        body = body[: body.rfind("\n")]
+    try:
+        return lines[:first], np.loadtxt(io.StringIO(body), ndmin=2)
+    except ValueError as error:
+        wrong = (at for at, line in enumerate(body.split("\n")) if not _is_row(line, widths[first]))
+        raise InputError(f"{path}, line {first + 1 + next(wrong, 0)}: expected {widths[first]} numbers") from error
+
+
+def _is_row(line: str, width: int) -> bool:
+    cells = line.partition("#")[0].split()
+    return len(cells) in (0, width) and all(cell.lower() == "nan" or parse_number(cell) is not None for cell in cells)
+
+
+def _fields(head: Sequence[str]) -> list[tuple[str, str]]:
+    """The lines of the form key: value."""
+    found = (re.match(r"\W*([^:=\t]+?)\s*[:=\t]\s*(.*?)\s*$", line) for line in head)
+    return [(field[1], field[2]) for field in found if field]
+
+
+def _titles(head: Sequence[str], width: int) -> list[str]:
+    """Of the last line of words above the samples, if it has one for each column."""
+    for line in [line.strip("#% \t") for line in head if re.search(r"\w", line)][:-3:-1]:
+        for marks in (r"\s*[\t;,]\s*", r"\s+"):
+            titles = titles_of(re.split(marks, line.rstrip(";,")))
+            if len(titles) == width and not re.search("[:=]", line) and not titles[0].startswith(("(", "[")):
+                return titles
+    return [""] * width
+
+
+def _is_clock(values: np.ndarray, title: str) -> bool:
+    return understand(title, _CLOCK) is not None or counts_up(values)
+
+
+def _rate_hz(path: Path, values: np.ndarray, title: str) -> float | None:
+    """From a column of times, which are seconds unless it says otherwise."""
+    name, unit = understand(title, _CLOCK) or (None, None)
+    if not counts_up(values):
+        raise InputError(f"{path}: the column {title!r} does not rise evenly; split the file at its gaps")
+    step = straight_line(values)[0]
+    if name == "count" or (unit is None and step >= 1 - 1e-6):
+        return None
+    return float(f"{1 / (step * (unit.factor if unit else 1)):.6g}")
+
+
+def _stated_rate_hz(head: Sequence[str]) -> float | None:
+    for key, value in _fields(head):
+        number = re.match(r"(\d+[.,]?\d*(?:[eE]-?\d+)?)\s*(\S*)", value)
+        found = number and (understand(f"{key} {number[2]}", _RATE) or understand(key, _RATE))
+        if number and found and (size := (parse_number(number[1]) or 0) * (found[1].factor if found[1] else 1)):
+            return size if found[0] == "rate" else 1 / size
+    return None
+
+
+def _start(head: Sequence[str]) -> Starts | None:
+    """A date and a time may have a line each."""
+    values = [value for key, value in _fields(head) if re.match(r"(recording|record)?(start|date|time$)", bare(key))]
+    clock = re.search(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[AP]M)?(Z|[+-]\d\d:?\d\d)?", joined := " ".join(values))
+    return parse_start(joined.replace(clock[0], " ").rstrip("T ") if clock else joined, clock[0] if clock else "")
+
+
+def _component(title: str) -> str | None:
+    words = bare(re.sub(r"[(\[].*|(?i:\b(comp(onent)?|ch(annel)?|acc|vel)\b)", "", title.replace("_", " ")))
+    is_seed = re.fullmatch(r"[a-z][hlnp][zne]", words) and words != "one"
+    return words[-1].upper() if is_seed else next((c for c, p in _COMPONENTS.items() if re.fullmatch(p, words)), None)
+
+
+def _channels(
+    path: Path, head: Sequence[str], titles: list[str], columns: list[int], order: str | None, is_one_station: bool
+) -> tuple[tuple[str, ...], list[int], str | None]:
+    """The channels, their columns, and what says so. A station with components is named after its file."""
+    stem = path.stem.replace(".", "_")
+    labels = next(
+        (value for key, value in _fields(head) if re.match("channel(label|name|s$)|components$", bare(key))), ""
+    )
+    maker = next((name for name, (mark, _) in _ORDERS.items() if re.search(mark, "\n".join(head), re.I)), None)
+    for source, named in (
+        ("by --components", list(order or "")),
+        ("by its headings", [_component(title) for title in titles]),
+        (
+            "by its channel labels",
+            [_component(label) for label in re.split(r"[;,\t]+|\s{2,}", labels) if label.strip()],
+        ),
+        (f"as a {maker} writes them", list(_ORDERS[maker][1]) if maker and not any(titles) else []),
+        (None, list("ZNE") if is_one_station and len(columns) == 3 and not any(titles) else []),
+    ):
+        if set(named) >= set("ZNE") and len(named) <= len(columns):
+            return tuple(f".{stem}..{c}" for c in "ZNE"), [columns[named.index(c)] for c in "ZNE"], source
+    if len(columns) == 1:
+        station, _, last = re.sub(r"[-\s]", "_", stem).rpartition("_")
+        component = _component(titles[0]) or _component(last)
+        station = (station or path.resolve().parent.name.replace(".", "_")) if _component(last) else stem
+        return (f".{station}..{component or ''}",), columns, "by its name"
+    if is_one_station:
+        found = f"the headings {', '.join(map(repr, titles[:4]))} do" if any(titles) else f"{len(columns)} columns do"
+        raise InputError(f"{path}: {found} not name Z, N and E; give their order with --components, such as NEZ")
+    if not all(titles) or len(set(titles)) < len(titles):
+        return tuple(f".{number}.." for number in range(1, len(columns) + 1)), columns, "numbered from 1"
+    parts = (title.split(".") if "." in title else ["", title] for title in titles)
+    return tuple(".".join([*codes, "", ""][:4]) for codes in parts), columns, "by its headings"

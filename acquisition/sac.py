@@ -1,0 +1,50 @@
+"""A SAC file's header, and where its samples are."""
+
+import warnings
+from dataclasses import dataclass
+from glob import escape
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+_HEADER_BYTES = 632
+_FOOTER_BYTES = {6: 0, 7: 176}  # by version
+
+
+@dataclass(frozen=True, eq=False)
+class SacFile:
+    path: Path
+    order: str
+    count: int
+    stats: Any  # ObsPy's
+
+    def number(self, name: str) -> float | None:
+        value = self.stats.sac.get(name)
+        return float(value) if value is not None and np.isfinite(value) else None
+
+    def samples(self, first: int, stop: int) -> np.ndarray:
+        samples = np.fromfile(self.path, f"{self.order}f4", stop - first, offset=_HEADER_BYTES + 4 * first)
+        return samples.astype(np.float32)
+
+
+def open_sac(path: Path) -> SacFile | None:
+    """SAC is recognised by version and length, since loggers leave flags unset that ObsPy's own test requires."""
+    with path.open("rb") as file:
+        header = file.read(_HEADER_BYTES)
+    if len(header) < _HEADER_BYTES:
+        return None
+    for order in "<>":
+        version, _, _, count = np.frombuffer(header, f"{order}i4", 4, offset=304).tolist()
+        if count > 0 and path.stat().st_size - _HEADER_BYTES - 4 * count == _FOOTER_BYTES.get(version):
+            break
+    else:
+        return None
+    from obspy import read
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            stats = read(escape(str(path)), format="SAC", headonly=True, fsize=False)[0].stats
+    except Exception:  # ObsPy raises many unrelated types; the caller reports the file as unreadable
+        return None
+    return SacFile(path, order, count, stats) if 0 < stats.sampling_rate < np.inf else None

@@ -1,0 +1,105 @@
+"""Files and folders as plain files: gzip, bzip2, xz, zip and tar are unpacked into a temporary folder."""
+
+import bz2
+import gzip
+import lzma
+import re
+import shutil
+import tarfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from pathlib import Path, PurePosixPath
+from tempfile import TemporaryDirectory
+from typing import IO, Any
+
+from acquisition.errors import InputError
+
+_STREAMS: dict[bytes, Callable[[Path], Any]] = {b"\x1f\x8b\x08": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_DOCUMENTS = {".docx", ".kmz", ".npz", ".ods", ".odt", ".pptx", ".xlsm", ".xlsx"}  # these are zip files too
+_DEEPEST = 3  # as in a zip of gzipped tar files
+_SPARE_BYTES = 2**28  # of the disk
+_FAULTS = (
+    OSError,
+    EOFError,
+    RuntimeError,
+    ValueError,
+    lzma.LZMAError,
+    tarfile.TarError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
+
+
+class Unpacker:
+    """What it has unpacked lasts as long as it does."""
+
+    def __init__(self) -> None:
+        self._folder: TemporaryDirectory[str] | None = None
+        self._origins: dict[Path, Path] = {}
+
+    def files(self, path: Path) -> list[Path]:
+        """Those of a folder at any depth, by name and number, but for hidden ones."""
+        if not path.exists():
+            raise InputError(f"{path}: no such file or folder")
+        found = [file for file in path.rglob("[!.]*") if file.is_file()] if path.is_dir() else [path]
+        return sorted((plain for file in found for plain in self._plain(file, _DEEPEST)), key=self._by_number)
+
+    def name_of(self, file: Path) -> Path:
+        """As the user knows it, such as survey.zip/1.dat."""
+        return self._origins.get(file, file)
+
+    def renamed(self, message: str) -> str:
+        for file, origin in self._origins.items():
+            message = message.replace(str(file), str(origin))
+        return message
+
+    def _by_number(self, file: Path) -> str:
+        return re.sub(r"\d+", lambda digits: digits[0].zfill(12), str(self.name_of(file)))
+
+    def _plain(self, file: Path, depth: int) -> list[Path]:
+        name = self.name_of(file)
+        try:
+            with file.open("rb") as opened:
+                start = opened.read(262)
+            members = None if not depth or file.suffix.lower() in _DOCUMENTS else _members(file, name, start)
+            unpacked = [self._write(*member) for member in members or ()]
+        except _FAULTS as error:
+            raise InputError(f"{name}: {getattr(error, 'strerror', None) or f'cannot be unpacked: {error}'}") from error
+        return [file] if members is None else [plain for one in unpacked for plain in self._plain(one, depth - 1)]
+
+    def _write(self, origin: Path, content: IO[bytes]) -> Path:
+        """Only the last part of a member's name is used, so that none can lead out of the folder."""
+        self._folder = self._folder or TemporaryDirectory(prefix="groundhum-")
+        file = Path(self._folder.name).resolve() / str(len(self._origins)) / origin.name
+        file.parent.mkdir()
+        self._origins[file] = origin
+        with content, file.open("wb") as written:
+            while block := content.read(2**24):
+                if shutil.disk_usage(file.parent).free < _SPARE_BYTES:
+                    raise InputError(f"{origin}: no room to unpack it in {self._folder.name}; TMPDIR names another")
+                written.write(block)
+        return file
+
+
+def _members(file: Path, name: Path, start: bytes) -> Iterator[tuple[Path, IO[bytes]]] | None:
+    """None for a plain file."""
+
+    def is_wanted(member: str) -> bool:
+        return bool(last := PurePosixPath(member).name) and not last.startswith(".")
+
+    def of_zip() -> Iterator[tuple[Path, IO[bytes]]]:
+        with zipfile.ZipFile(file) as packed:
+            for member in packed.infolist():
+                if not member.is_dir() and is_wanted(member.filename):
+                    yield name / member.filename.lstrip("/"), packed.open(member)
+
+    def of_tar() -> Iterator[tuple[Path, IO[bytes]]]:
+        with tarfile.open(file, "r:") as packed:
+            for member in packed:
+                if member.isfile() and is_wanted(member.name) and (content := packed.extractfile(member)):
+                    yield name / member.name.lstrip("/"), content
+
+    if opener := next((opener for mark, opener in _STREAMS.items() if start.startswith(mark)), None):
+        return iter([(name.with_suffix(""), opener(file))])
+    return of_zip() if start.startswith(b"PK\x03\x04") else of_tar() if start[257:] == b"ustar" else None
