@@ -56,17 +56,17 @@ def test_an_alert_is_sent_once_through_an_outage_and_a_restart(softening_survey,
             f'[influxdb]\nurl = "{influxd.url}"\nversion = 1\ndatabase = "alerts"'
         )
         site = write_site(tmp_path, softening_survey / "stations.csv", f'url = "{url}"', more)
-        with started(tmp_path / "publish.log", "publish", softening_survey / "waveforms", "--to", url, "--speed", 80):
-            with started(log, "run", site) as monitor:
-                wait_for(lambda: "HTTP 503" in log.read_text())
-                monitor.send_signal(signal.SIGINT)
-                assert monitor.wait(60) == 0
+        publish = (tmp_path / "publish.log", "publish", softening_survey / "waveforms", "--to")
+        with started(*publish, url, "--speed", 80), started(log, "run", site) as monitor:
+            wait_for(lambda: "HTTP 503" in log.read_text())
+            monitor.send_signal(signal.SIGINT)
+            assert monitor.wait(60) == 0
         (alert,) = answer("alerts", site)["alerts"]
         assert answer("alerts", out, "--ack", alert["id"])["alerts"][0]["acknowledged"]
         # Another server, which sends all again: the first run may have had all the data, and this one waits for some.
         down, url = False, f"seedlink://127.0.0.1:{servers.free_port()}"
         site = write_site(tmp_path, softening_survey / "stations.csv", f'url = "{url}"', more)
-        with started(tmp_path / "publish.log", "publish", softening_survey / "waveforms", "--to", url, "--speed", 0):
+        with started(*publish, url, "--speed", 0):
             groundhum("run", site, "--until-idle", 4)
     assert [json.loads(body)["state"] for body in web.received] == ["firing", "acknowledged"]
     assert results(out)["dvv"] == results(softening_survey / "results")["dvv"]
