@@ -4,6 +4,7 @@ import numpy as np
 import obspy
 import pytest
 
+from acquisition.curves import read_curve
 from tests.answers import errors, listed_curve, reference_curve, summit_differences_s
 from tests.command import answer, groundhum, refusal, summary
 
@@ -57,6 +58,11 @@ def test_padovas_blob_does_not_displace_its_main_ridge(data):
     frequency, velocity = band(result["dispersion"], 0)
     assert len(frequency) == len(result["dispersion"]) > 10 and velocity.min() > 120
     assert "may be mode 1" in groundhum("masw", data / "padova").stdout
+
+
+def test_a_doubt_of_the_mode_survives_the_csv(data, tmp_path):
+    doubts = answer("masw", data / "padova", "--out", tmp_path)["mode_doubts"]
+    assert doubts and {point["other_mode"] for point in read_curve(tmp_path / "masw.csv")} == {1}
 
 
 def test_drift_does_not_inflate_the_error_of_f0(data, c50):

@@ -8,7 +8,8 @@ import pytest
 
 from acquisition.shots import Shot
 from monitor.analyses import refraction
-from processors.refraction import tomography
+from processors.refraction import TravelTimes, tomography
+from processors.refraction.reciprocity import reciprocal_differences_s
 from tests.processors.test_refraction import RATE_HZ, two_layer_times_s
 
 RECEIVERS_M, SOURCES_M = np.arange(0.0, 48, 2), (-1.0, 11.0, 23.0, 35.0, 47.0)
@@ -54,3 +55,28 @@ def test_picks_that_do_not_fit_give_no_section_and_name_the_shot():
     document = refraction.refraction_document(refraction.Arrivals(picks), tomogram, 1000)
     assert re.search(r"the shot at 23 m is \+(29|30|31) ms off", document["withheld"])
     assert (document["bedrock_m"], document["resolved_to_m"], document["profile"]) == (None, None, [])
+
+
+def test_an_unplugged_geophone_beside_the_source_does_not_misplace_the_shot():
+    shots = [shot_at(at) for at in SOURCES_M]
+    shots[0].samples[0] = np.random.default_rng(0).normal(0, 0.002, 2400)
+    assert refraction.pick_shots(shots, lambda share: None).doubt is None
+
+
+def test_a_pair_of_shots_that_disagree_in_time_is_doubted():
+    shots = [shot_at(-1.0), replace(shot_at(47.0), delay_s=-0.092)]
+    (doubt,) = refraction.pick_shots(shots, lambda share: None).corrections
+    assert re.search("CHECK THE TRIGGERS.* -1 and 47 m .* [789] ms", doubt)
+
+
+def test_a_short_pre_trigger_written_as_a_delay_is_doubted():
+    first = round(0.096 * RATE_HZ)
+    shots = [replace(shot, samples=shot.samples[:, first:], delay_s=0.004) for shot in map(shot_at, SOURCES_M)]
+    assert "give delay_s as -0.004" in "".join(refraction.pick_shots(shots, lambda share: None).corrections)
+
+
+def test_shots_beyond_the_spread_have_equal_reciprocal_times():
+    sources_m, receivers_m = np.meshgrid([-7.5, 30, 60, 122.5], np.arange(0.0, 120, 5))
+    times_s = 0.01 + np.abs(receivers_m - sources_m) / 800
+    picks = TravelTimes(sources_m.ravel(), receivers_m.ravel(), times_s.ravel(), np.full(times_s.size, 0.001))
+    assert np.nanmax(np.abs(reciprocal_differences_s(picks)[1])) < 1e-9

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -155,6 +157,23 @@ def test_spatial_autocorrelation_reaches_waves_far_longer_than_the_spacing(posit
     assert max(pick.velocity_m_s / pick.frequency_hz for pick in result.picks) > longest_m
     assert np.median(np.abs(errors(result))) < 0.03
     assert all(abs(p.velocity_m_s - velocity(p.frequency_hz)) < 3 * p.std_m_s for p in result.picks)
+
+
+def test_spac_leaves_out_a_sensor_that_only_hisses():
+    positions = waves.ring()
+    samples = sum(waves.plane_waves(positions, velocity, [at], 30, noise=0.03, seed=at) for at in range(0, 360, 30))
+    samples[:, 2] = np.random.default_rng(0).normal(0, samples.std(), samples[:, 2].shape)
+    parts = [cross_spectra(window_spectra(part, 100, (2, 42))) for part in np.split(samples, 5)]
+    assert np.median(np.abs(errors(dispersion_curve(parts, positions, "spac")))) < 0.03
+
+
+def test_a_grid_with_only_its_nearest_pairs_gives_a_curve():
+    positions = 5.0 * np.array([(x, y) for x in range(6) for y in range(6)])
+    samples = sum(waves.plane_waves(positions, velocity, [at], 10, noise=0.03, seed=at) for at in (20, 140))
+    parts = [cross_spectra(window_spectra(part, 100, (2, 42))) for part in np.split(samples, 5)]
+    near = np.linalg.norm(positions[parts[0].pairs.source] - positions[parts[0].pairs.receiver], axis=1) < 7.2
+    parts = [replace(part, counts=part.counts * near, sums=part.sums * near) for part in parts]
+    assert dispersion_curve(parts, positions).method == "fk"
 
 
 def test_spac_refuses_a_layout_without_a_ring():

@@ -115,6 +115,13 @@ def test_rock_below_a_short_curves_reach_is_within_the_range_and_no_class_is_giv
     assert profile.layers[-1].top_m <= profile.resolved_to_m < 8
 
 
+def test_a_deep_basins_peak_does_not_settle_the_top_30_m():
+    model = ground([5, 9, 250], [160, 260, 700, 2500])
+    picks = picks_of(model, np.geomspace(13, 60, 20))
+    profile = invert(picks, Constraints(f0_hz=float(resonance_hz(model, 0.65)[0])), Search(effort=0.4))
+    assert profile.vs30_range_m_s(0.95)[1] > 320 and not profile.reaches_30m  # it is 338
+
+
 def test_the_fit_is_tested_on_every_pick():
     exact = picks_of(ground([8], [200, 500]), np.geomspace(6, 50, 200))
     noise = np.random.default_rng(0).normal(size=len(exact))
