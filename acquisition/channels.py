@@ -144,7 +144,7 @@ class ChannelMap:
         """The channels heard from the same sensor. Some recorders give each component a location code of its own."""
         location, kind = sensor_of(channel)
         alike = [other for other in self._heard[self._wanted[channel]] if sensor_of(other)[1] == kind]
-        is_one = len({other.rsplit(".", 1)[1] for other in alike}) == len(alike)
+        is_one = all(len({other.split(".")[part] for other in alike}) == len(alike) for part in (2, 3))
         return [other for other in alike if is_one or sensor_of(other)[0] == location]
 
     def _components(self, channel: str) -> Mapping[str, int]:
@@ -158,11 +158,10 @@ class ChannelMap:
             if sensor_of(f"{prefix}.{epoch.channel}") == sensor_of(channel)
         ]
         epochs = {name: self.epoch(station, name) for name in (*heard, *listed)}
-        described = {name: epoch for name, epoch in epochs.items() if epoch is not None and epoch.dip_deg is not None}
-        if described.keys() >= set(heard) and (found := components.by_directions(described)) is not None:
+        if (found := components.by_directions(epochs)) is not None:
             return {name: found[name] for name in heard if name in found}
         found, doubt = components.by_codes(heard)
-        if described.keys() >= set(heard):
+        if all(epoch is not None and epoch.dip_deg is not None for epoch in epochs.values()):
             doubt = "their dips and azimuths cannot be true, so their codes are believed"
         if doubt is not None and doubt not in self._doubts:
             self._doubts.add(doubt)

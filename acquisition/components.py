@@ -1,6 +1,6 @@
 """Which of a station's channels make one sensor, and which of them is the vertical."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 
 from acquisition.epochs import Epoch, are_credible
 
@@ -10,7 +10,7 @@ SLOWEST_HZ, FASTEST_HZ = 10.0, 100_000.0  # sampling rates; slower channels are 
 
 _BY_LETTER = {letter: component for component, letters in enumerate(("Z3UV", "N1YR", "E2XT4W")) for letter in letters}
 _OF_NODES = {"2": 0, "3": 1, "4": 2}  # SEG-D's codes, which Fairfield's nodes keep
-_SPELT_OUT = {"UD": "Z", "NS": "N", "EW": "E"}
+_SPELT_OUT = {"UD": "Z", "UP": "Z", "VERT": "Z", "VERTICAL": "Z", "NS": "N", "NORTH": "N", "EW": "E", "EAST": "E"}
 _GROUND_MOTION = "HLNPGX"  # SEED instrument codes; others are pressure, voltage, mass position, ...
 
 
@@ -32,7 +32,7 @@ def component_of(channel: str, rate_hz: float) -> int | None:
 
 def sensor_of(channel: str) -> tuple[str, str]:
     """Its location, and its band and instrument codes."""
-    return channel.split(".")[2], _code(channel)[:-1]
+    return channel.split(".")[2], code[:2] if len(code := _code(channel)) == 3 and code[0].isalpha() else ""
 
 
 def is_accelerometer(channel: str) -> bool:
@@ -46,21 +46,22 @@ def by_codes(channels: Collection[str]) -> tuple[dict[str, int], str | None]:
     if len(known & set("UVW")) > 1:
         return {}, "U, V and W are oblique, and need their dips and azimuths from StationXML"
     table = _OF_NODES if "4" in known and known <= _OF_NODES.keys() else _BY_LETTER
+    table = {"Z": 0, "2": 1, "3": 2} if known == set("Z23") else table
     doubt = None
     if known == set("123"):
-        doubt = "3 is taken for the vertical; StationXML with dips would settle it"
+        doubt = "3 is taken for the vertical; StationXML with dips, or --components, would settle it"
     return {channel: table[letter] for channel, letter in letters.items() if letter in table}, doubt
 
 
-def by_directions(epochs: Mapping[str, Epoch]) -> dict[str, int] | None:
+def by_directions(epochs: Mapping[str, Epoch | None]) -> dict[str, int] | None:
     """The components of one sensor's channels, or None if the metadata does not settle them.
 
-    Horizontals keep the order of their codes, since they are turned to north and east afterwards.
+    One steep dip settles the vertical. Horizontals keep the order of their codes, and are turned afterwards.
     """
-    described: Sequence[Epoch] = list(epochs.values())
-    if not described or any(epoch.dip_deg is None for epoch in described) or not are_credible(described):
+    described = [epoch for epoch in epochs.values() if epoch is not None and epoch.dip_deg is not None]
+    steep = [channel for channel, epoch in epochs.items() if epoch is not None and epoch.is_steep]
+    if len(steep) != 1 and (steep or len(described) < len(epochs) or not are_credible(described)):
         return None
-    steep = [channel for channel, epoch in epochs.items() if epoch.is_steep]
     if not steep and len(epochs) == 3:  # oblique, as in a Galperin sensor
         is_turnable = all(epoch.axis is not None for epoch in described)
         return dict(zip(sorted(epochs), range(3))) if is_turnable else None

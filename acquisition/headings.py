@@ -8,7 +8,7 @@ from pathlib import Path
 
 from acquisition.errors import InputError
 from acquisition.text import Row, parse_number
-from acquisition.units import Unit, Units, bare, stated_unit
+from acquisition.units import LENGTH, Unit, Units, bare, is_in_feet, stated_unit
 
 log = logging.getLogger(__name__)
 
@@ -16,10 +16,16 @@ log = logging.getLogger(__name__)
 _IDLE = re.compile(
     r"(?<![a-z])(utm(?![a-z])[ _]?(zone ?)?(\d+ ?[a-z]?)?|wgs[ _-]?84|(nad|navd|etrs|epsg)[ _:-]?\d+"
     r"|local|grid|relative|rel|coordinates?|coords?|a\.?s\.?l|a?msl"
-    r"|mean|average|avg|measured|observed|obs|picked|experimental)(?![a-z])",
+    r"|mean|average|avg|apparent|effective|measured|observed|obs|picked|experimental)(?![a-z])",
+    re.IGNORECASE,
+)
+_TITLE = re.compile(
+    r"\b(curves?|dispersion|array|survey|project|profile|list|table|export|modes?|results)\b|^\W*(site|line) \w\w?$",
     re.IGNORECASE,
 )
 _MOST_WORDS = 6  # of one heading, in a header that is parted by spaces
+POSITIONS = r"posi|coord|distance|offset|chainage|location|east|north|x\b|y\b"  # as subjects
+HEIGHTS = r"elev|height|altitude|level|z\b"
 
 
 @dataclass(frozen=True)
@@ -27,6 +33,8 @@ class Column:
     pattern: str  # for the heading without its unit, and without case, spaces or marks
     units: Units = field(default_factory=dict)
     is_text: bool = False
+    subject: str = "(?!)"  # a pattern for what a title calls it, when it gives its unit
+    stands_alone: bool = False  # its unit says nothing of the other columns'
 
 
 Columns = Mapping[str, Column]
@@ -56,25 +64,33 @@ class Header:
 
 
 def find_header(
-    above: Sequence[Row], first: Row, columns: Columns, suffices: Callable[[Set[str]], bool], expected: str
+    above: Sequence[Row],
+    first: Row,
+    columns: Columns,
+    suffices: Callable[[Set[str]], bool],
+    expected: str,
+    below: Sequence[Row] = (),
 ) -> Header | None:
     """The header among the lines above the `first` row of values, or None if they are titles and comments.
 
-    A line that stands over the columns, and does not name enough of them, is refused.
+    A line that stands over the columns, and does not name enough of them, is refused. Remarks `below` the table
+    may state its units.
     """
     width = max(at for at, cell in enumerate(first[1], 1) if cell)
     doubted = None
     for at, (line, cells) in reversed(list(enumerate(above))):
         titles = _titles(cells, width, columns)
-        units = titles_of(above[at + 1][1]) if at + 1 < len(above) else []
+        units = above[at + 1][1] if at + 1 < len(above) else []
         header = _header(line, _with_units(titles, units, columns), columns)
         if suffices(header.headings.keys()):
-            return _with_default_units(header, columns, [*above[:at], *above[at + 1 :]])
+            return _with_default_units(header, columns, [*above[:at], *above[at + 1 :], *below])
         words = [title for title in titles if title]
         if len(words) < 2 or len(titles) < width or any(parse_number(word) is not None for word in words):
             continue
         is_right_above = len(words) <= width and line == first[0] - 1 and not cells[0].startswith("#")
-        if is_right_above or 2 * len(header.headings) >= len(words):
+        has_units = len(words) == width and sum(bool(re.search(r"\w ?[(\[].+[)\]]$", word)) for word in words) > 1
+        is_like_one = is_right_above or 2 * len(header.headings) >= len(words)
+        if has_units or (is_like_one and not _TITLE.search(" ".join(words))):
             doubted = header
     if doubted is None:
         return None
@@ -102,12 +118,15 @@ def tell_reading(path: Path, what: str, header: Header, columns: Columns, more: 
     parts = [f"{what}: {', '.join(told(*item) for item in ordered)}" + " (it has no header)" * (header.line is None)]
     if header.left_out:
         parts.append(f"not used: {', '.join(header.left_out[:8])}")
-    log.info("%s: %s", path, "; ".join([*parts, *more]))
+    lengths = [heading.unit for name, heading in ordered if columns[name].units is LENGTH]
+    is_doubtful = None in lengths and any(map(is_in_feet, lengths))
+    parts += ["metres are assumed where no unit is given"] * is_doubtful
+    log.log(logging.WARNING if is_doubtful else logging.INFO, "%s: %s", path, "; ".join([*parts, *more]))
 
 
 def understand(title: str, columns: Columns) -> tuple[str, Unit | None] | None:
     """The column that a heading names, and its unit."""
-    title = title.replace("%", " percent").replace("°", " deg").replace("(in)", "(inch)")
+    title = title.replace("%", " percent").replace("°", " deg").replace("(in)", "(inch)").replace("(')", "(ft)")
     for text in dict.fromkeys((bare(title), bare(_IDLE.sub("", title)))):
         for name, column in columns.items():
             for cut in range(1, len(text) + 1):
@@ -145,27 +164,43 @@ def _titles(cells: Sequence[str], width: int, columns: Columns) -> list[str]:
 
 
 def _with_units(titles: list[str], below: Sequence[str], columns: Columns) -> list[str]:
-    """With the units of a second line that holds nothing else."""
-    words = re.findall(r"[(\[][^)\]]*[)\]]|[^\s(\[]+", below[0]) if len(below) == 1 else below
-    known = [bare(word) for word in words if any(bare(word) in column.units for column in columns.values())]
-    if not known or 2 * len(known) < sum(bool(bare(word)) for word in words):
+    """With the units of a second line that holds nothing else. Each goes to the next column of its kind."""
+    cells = list(below) if sum(map(bool, below)) > 1 else " ".join(below).split()
+    words = [(at, word) for at, word in enumerate(cells) if bare(word)]
+    known = [(at, word) for at, word in words if any(bare(word) in column.units for column in columns.values())]
+    if 2 * len(known) < len(words):
         return titles
-    words = [""] * (len(titles) - len(words)) + list(words)
-    return [
-        f"{title} {word}" if (found := understand(title, columns)) and columns[found[0]].units else title
-        for title, word in zip(titles, words)
-    ]
+    joined, is_in_place, first = list(titles), len(cells) == len(titles), 0
+    for place, word in words if is_in_place else known:
+        for at in [place] if is_in_place else range(first, len(titles)):
+            name, unit = understand(titles[at], columns) or (None, None)
+            if name and columns[name].units and (is_in_place or bare(word) in columns[name].units):
+                if unit is None or unit != columns[name].units.get(bare(word)):
+                    joined[at] += f" {word}"
+                first = at + 1
+                break
+    return joined
 
 
 def _with_default_units(header: Header, columns: Columns, remarks: Sequence[Row]) -> Header:
     """A column without a unit has that which a title states, or else that of the first column of its kind."""
-    headings = dict(header.headings)
+    headings, lines = dict(header.headings), [line_of(cells) for _, cells in remarks]
     for name, heading in headings.items():
-        if heading.unit is None and (units := columns[name].units):
-            alike = (one.unit for other, one in header.headings.items() if columns[other].units is units and one.unit)
-            unit = stated_unit((" ".join(cells) for _, cells in remarks), units) or next(alike, None)
-            headings[name] = replace(heading, unit=unit)
+        if heading.unit is None and (column := columns[name]).units:
+            headings[name] = replace(heading, unit=stated_unit(lines, column.units, column.subject))
+    for name, heading in headings.items():
+        alike = (h.unit for other, h in headings.items() if _lends_unit(columns[other], columns[name]) and h.unit)
+        headings[name] = replace(heading, unit=heading.unit or next(alike, None))
     return replace(header, headings=headings)
+
+
+def line_of(cells: Sequence[str]) -> str:
+    """A remark as it was written, near enough."""
+    return (", " if " " in "".join(cells) else " ").join(filter(None, cells))
+
+
+def _lends_unit(one: Column, other: Column) -> bool:
+    return one.units is other.units and not one.stands_alone
 
 
 def titles_of(cells: Sequence[str]) -> list[str]:

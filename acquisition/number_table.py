@@ -3,10 +3,11 @@
 import re
 from collections.abc import Callable, Iterator, Mapping, Set
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 
 from acquisition.errors import InputError
-from acquisition.headings import Columns, Header, assumed_header, find_header
+from acquisition.headings import Columns, Header, assumed_header, find_header, line_of
 from acquisition.text import Row, parse_number, read_text, split_rows, without_thousands
 
 _NOTHING = re.compile(r"|-|nan|n/?a|none|null|inf|∞", re.IGNORECASE)
@@ -46,6 +47,7 @@ def _blocks(lines: list[Row], form: TableForm) -> Iterator[tuple[Header, list[Ro
     header: Header | None = None
     above: list[Row] = []
     body: list[Row] = []
+    below = list(takewhile(lambda row: row[1][0].startswith("#"), reversed(lines)))
     for row in lines:
         cells = row[1]
         numbers = sum(parse_number(cell) is not None for cell in cells)
@@ -54,13 +56,13 @@ def _blocks(lines: list[Row], form: TableForm) -> Iterator[tuple[Header, list[Ro
         if is_data and not body:
             is_like_a_row = numbers >= 2 and 2 * numbers >= sum(map(bool, cells))
             try:
-                found = find_header(above, row, form.columns, form.suffices, form.expected)
+                found = find_header(above, row, form.columns, form.suffices, form.expected, below)
             except InputError:
                 if is_like_a_row:
                     raise
                 found = None
             if is_data := is_like_a_row or bool(found or header):
-                header = found or header or assumed_header(above, form.unheaded, form.columns)
+                header = found or header or assumed_header([*above, *below], form.unheaded, form.columns)
         if is_data:
             body.append(row)
             continue
@@ -73,7 +75,7 @@ def _blocks(lines: list[Row], form: TableForm) -> Iterator[tuple[Header, list[Ro
 
 
 def _rows(header: Header, above: list[Row], body: list[Row], columns: Columns) -> Iterator[NumberRow]:
-    remarks = tuple(" ".join(cells).strip() for line, cells in above if line != header.line)
+    remarks = tuple(line_of(cells) for line, cells in above if line != header.line)
     for line, cells in without_thousands(body, [heading.at for heading in header.headings.values()]):
         values, words = {}, {}
         for name, heading in header.headings.items():

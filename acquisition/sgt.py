@@ -10,15 +10,15 @@ from pathlib import Path
 import numpy as np
 
 from acquisition.errors import InputError
-from acquisition.headings import Column, tell_reading
+from acquisition.headings import HEIGHTS, POSITIONS, Column, tell_reading
 from acquisition.number_table import TableForm, read_number_table, required
 from acquisition.text import parse_number, read_text, split_rows
 from acquisition.units import LENGTH, TIME, Units, bare
 
 _TOPOGRAPHY = TableForm(
     {
-        "position": Column("x|position|distance|chainage|offset|station|거리", LENGTH),
-        "elevation": Column("y|z|elevation|elev|height|altitude|고도", LENGTH),
+        "position": Column("x|position|distance|chainage|offset|station|거리", LENGTH, subject=POSITIONS),
+        "elevation": Column("y|z|elevation|elev|height|altitude|고도", LENGTH, subject=HEIGHTS, stands_alone=True),
         "more": Column("(?!)"),
     },
     ("position", "elevation", "more"),

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 FOOT_M = 0.3048
+_EVERYTHING = r"units?\b|all in|everything|values|measure|surveyed|dimensions"
 
 
 class Unit(NamedTuple):
@@ -57,12 +58,27 @@ ANGLE = _spelt(("degrees", 1.0, "deg degree dd decimaldegrees degn dege n e"))
 SHARE = _spelt(("%", 0.01, "pct percent"))
 
 
-def stated_unit(lines: Iterable[str], units: Units) -> Unit | None:
-    """That of a title or comment such as "positions in feet" or "units: km/s"."""
-    for line in lines:
-        for said in re.findall(r"\b(?:units?(?: of \w+)?(?: are| is)?(?: in)?|in)\b[\s:=]*(?=([^,;)\]]+))", line, re.I):
-            words = said.split()
-            for count in range(min(len(words), 4), 0, -1):
-                if (spelling := bare(" ".join(words[:count]))) in units:
-                    return units[spelling]
+def is_in_feet(unit: Unit | None) -> bool:
+    return unit is not None and "ft" in unit.symbol
+
+
+def stated_unit(lines: Iterable[str], units: Units, subject: str) -> Unit | None:
+    """That which a title or comment gives the `subject`, a pattern, or all columns.
+
+    "Positions in feet", "units: km/s" and "Line 1 (feet)" do. "Accuracy in cm" and "100 ft east of the road" do not.
+    """
+    for clause in (clause for line in lines for clause in re.split(r"[,;]", line)):
+        words = re.sub(r"([(\[])", r" \1", re.sub("[:=]", " ", clause)).split()
+        for at in range(len(words)):
+            spellings = (bare(" ".join(words[at : at + count])) for count in (4, 3, 2, 1))
+            if not bare(words[at]) or (spelling := next(filter(units.__contains__, spellings), None)) is None:
+                continue
+            before, is_bracketed = " ".join(words[:at]).casefold(), words[at][0] in "(["
+            has_preposition = bool(re.search(r"\b(in|are|is|units?)$", before))
+            if not is_bracketed and (re.search(r"\d$", before) or (len(spelling) < 2 and not has_preposition)):
+                continue
+            is_about = re.search(rf"\b({subject}|{_EVERYTHING})", before) or not re.search(r"[^\W\d]{3}", before)
+            if is_about or (is_in_feet(units[spelling]) and not has_preposition):
+                return units[spelling]
+            break
     return None

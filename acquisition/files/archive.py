@@ -17,6 +17,7 @@ from pathlib import Path
 
 import numpy as np
 
+from acquisition.epochs import Epoch, local_code
 from acquisition.errors import InputError
 from acquisition.files import miniseed_file, other_formats, saf
 from acquisition.files.piece import Extent, FileIndex, widen
@@ -31,13 +32,14 @@ log = logging.getLogger(__name__)
 
 _END_OF_TIME_NS = 2**63 - 1
 _NEVER_WAVEFORMS = {".json", ".md", ".pdf", ".png", ".sqlite", ".toml", ".xml"}
+_DIRECTIONS = {"Z": (-90, 0), "N": (0, 0), "E": (0, 90)}  # dip and azimuth
 _FORMATS = "miniSEED, SAC, GCF, SEG-2, SEG-Y, SAF, columns of text, ..."
 
 
 class Archive:
     """Reads the headers at once and the samples on demand, about one piece per channel at a time.
 
-    `rate_hz` and `order`, such as NEZ, are for records and columns of text that do not state them.
+    `rate_hz` and `order`, such as NEZ, are for records, columns of text, and channels 1 to 3, that do not state them.
     """
 
     def __init__(
@@ -51,7 +53,7 @@ class Archive:
             raise InputError(f"--rate must be a positive number, not {rate_hz:g}")
         if order is not None and sorted(order := re.sub(r"\W", "", order).upper().replace("V", "Z")) != list("ENZ"):
             raise InputError(f"--components must be Z, N and E in the order of the columns, not {order!r}")
-        self._unpacker = Unpacker()
+        self._unpacker, self._order = Unpacker(), order
         try:
             self._files = _index_all(paths, self._unpacker, rate_hz, order, is_one_station)
         except OSError as error:
@@ -73,6 +75,10 @@ class Archive:
         """As they stood and pointed at the time of the data."""
         spans_ns = {name: (extent.start_ns, extent.end_ns) for name, extent in self.channels.items()}
         directions = {name: epoch for file in self._files for name, epoch in file.directions.items()}
+        for name in self.channels:
+            if self._order and name[-1] in "123" and all(name[:-1] + number in self.channels for number in "123"):
+                dip_deg, azimuth_deg = _DIRECTIONS[self._order[int(name[-1]) - 1]]
+                directions[name] = Epoch(local_code(name), dip_deg=dip_deg, azimuth_deg=azimuth_deg)
         return as_recorded(stations, spans_ns, directions)
 
     def stations(self) -> list[Station]:

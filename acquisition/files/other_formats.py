@@ -19,6 +19,7 @@ _NODE_COMPONENTS = {"1": "Z", "2": "Z", "3": "N", "4": "E"}  # SEG-D's codes of 
 def index_sac(path: Path) -> FileIndex | None:
     if (file := open_sac(path)) is None:
         return None
+    file.stats.channel = file.stats.channel.strip() or _by_direction(file.number("cmpinc"), file.number("cmpaz"))
     empty, count = _packet(file.stats, np.zeros(0), 1), file.count
 
     def read(first: int, stop: int) -> list[Packet]:
@@ -34,6 +35,13 @@ def index_sac(path: Path) -> FileIndex | None:
     if (latitude := file.number("stla")) is not None and (longitude := file.number("stlo")) is not None:
         degrees[empty.channel] = (latitude, longitude)
     return FileIndex({empty.channel: extent}, np.array(pieces, dtype=np.int64), read, directions, degrees)
+
+
+def _by_direction(incidence: float | None, azimuth: float | None) -> str:
+    """A code for a channel that has none."""
+    if incidence is None or not 30 < incidence < 150:
+        return ""
+    return "N" if azimuth is None or (azimuth + 45) % 180 < 90 else "E"
 
 
 def index_any(path: Path) -> FileIndex | None:

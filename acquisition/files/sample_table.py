@@ -4,6 +4,7 @@ import io
 import logging
 import re
 from collections.abc import Sequence
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from acquisition.dates import Starts, parse_start
 from acquisition.errors import InputError
 from acquisition.files.takes import Take, digest_of
 from acquisition.headings import Column, titles_of, understand
+from acquisition.packet import NS, parse_time
 from acquisition.shots.columns import counts_up, straight_line
 from acquisition.text import parse_number, read_text
 from acquisition.units import FREQUENCY, TIME, bare
@@ -19,6 +21,7 @@ from acquisition.units import FREQUENCY, TIME, bare
 log = logging.getLogger(__name__)
 
 _MAX_BYTES = 2**29
+_STAMP = re.compile(r"^\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[+-]\d\d:\d\d)?", re.MULTILINE)
 _LEAST_ROWS, _MOST_HEAD_LINES = 128, 400
 _COMPONENTS = {
     "Z": r"z|v|u|ud|up|updown|vert|vertical",
@@ -29,7 +32,10 @@ _ORDERS = {
     "Tromino": ("tromino|grilla|micromed|moho|instrument:\\s*t[a-z]{2}-", "NEZ"),
     "Shark": ("shark|conversion factor", "ZNE"),
 }
-_CLOCK = {"time": Column("t|time|times|elapsed(time)?", TIME), "count": Column("(sample|index)(no|number)?|no|i")}
+_CLOCK = {
+    "time": Column("t|time|times|timestamp|elapsed(time)?", TIME),
+    "count": Column("(sample|index)(no|number)?|no|i"),
+}
 _RATE = {
     "rate": Column("(sampl(e|es|ing)|samp|acquisition)?(rate|freq|frequency)|fs|sps", FREQUENCY),
     "interval": Column("(sampl(e|ing)|time)(interval|period|step)|dt|delta", TIME),
@@ -76,6 +82,7 @@ def _read(path: Path) -> tuple[list[str], np.ndarray] | None:
         text = read_text(path, _MAX_BYTES).replace('"', "").replace("\u2212", "-")
     except InputError:
         return None
+    text = _with_seconds(text)
     lines = text.split("\n", _MOST_HEAD_LINES + _LEAST_ROWS)[: _MOST_HEAD_LINES + _LEAST_ROWS]
     rows = [_cells(line) for line in lines]
     widths = [len(row) * all(cell.lower() == "nan" or parse_number(cell) is not None for cell in row) for row in rows]
@@ -91,6 +98,17 @@ def _read(path: Path) -> tuple[list[str], np.ndarray] | None:
     except ValueError as error:
         wrong = (at for at, line in enumerate(body.split("\n")) if not _is_row(line, widths[first]))
         raise InputError(f"{path}, line {first + 1 + next(wrong, 0)}: expected {widths[first]} numbers") from error
+
+
+def _with_seconds(text: str) -> str:
+    """A first column of ISO times becomes one of seconds, under a line that gives the start."""
+    if len(found := _STAMP.findall(text[:50_000])) < _LEAST_ROWS:
+        return text
+    try:
+        start_ns = parse_time(found[0])
+        return f"start: {found[0]}\n" + _STAMP.sub(lambda stamp: str((parse_time(stamp[0]) - start_ns) / NS), text)
+    except ValueError:
+        return text
 
 
 def _is_row(line: str, width: int) -> bool:
@@ -151,22 +169,23 @@ def _component(title: str) -> str | None:
     return words[-1].upper() if is_seed else next((c for c, p in _COMPONENTS.items() if re.fullmatch(p, words)), None)
 
 
+def _order_in(line: str) -> list[str | None]:
+    """Of a line of words that names the three components once each."""
+    words = [word for word in re.findall(r"[^\W_]+", line) if len(word) > 1 or word.isupper()]
+    named = [component for component, _ in groupby(filter(None, map(_component, words)))]
+    return list(named) if sorted(named) == list("ENZ") and not re.search(r"\d", line) else []
+
+
 def _channels(
     path: Path, head: Sequence[str], titles: list[str], columns: list[int], order: str | None, is_one_station: bool
 ) -> tuple[tuple[str, ...], list[int], str | None]:
     """The channels, their columns, and what says so. A station with components is named after its file."""
     stem = path.stem.replace(".", "_")
-    labels = next(
-        (value for key, value in _fields(head) if re.match("channel(label|name|s$)|components$", bare(key))), ""
-    )
     maker = next((name for name, (mark, _) in _ORDERS.items() if re.search(mark, "\n".join(head), re.I)), None)
     for source, named in (
         ("by --components", list(order or "")),
         ("by its headings", [_component(title) for title in titles]),
-        (
-            "by its channel labels",
-            [_component(label) for label in re.split(r"[;,\t]+|\s{2,}", labels) if label.strip()],
-        ),
+        ("by its header", next(filter(None, map(_order_in, reversed(head))), [])),
         (f"as a {maker} writes them", list(_ORDERS[maker][1]) if maker and not any(titles) else []),
         (None, list("ZNE") if is_one_station and len(columns) == 3 and not any(titles) else []),
     ):

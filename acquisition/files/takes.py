@@ -5,10 +5,11 @@ All traces of a record share one clock, and that is all that their correlation n
 
 import hashlib
 import logging
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -57,7 +58,7 @@ def read_takes(path: Path, rate_hz: float | None, order: str | None) -> list[Tak
 
 
 def _take(record: Record, read: Callable[[], Record | None], rate_hz: float | None, order: str | None) -> Take:
-    """Stations are numbered from 1 in the order of their traces."""
+    """Stations are numbered from 1, as the recorder's channels or else in the order of their traces."""
     name = record.name
     if (rate_hz := rate_hz or record.rate_hz) is None:
         raise InputError(f"{name}: the file does not give the sampling rate (--rate)")
@@ -69,6 +70,12 @@ def _take(record: Record, read: Callable[[], Record | None], rate_hz: float | No
     for component in components:
         seen[component or "Z"] += 1
         channels.append(f".{seen[component or 'Z']}..{component}")
+    numbers = record.numbers
+    if len(seen) == 1 and len(set(numbers)) == len(channels) > 1 and min(numbers) > 0:
+        if max(numbers) - min(numbers) >= len(numbers) or min(numbers) == 1:  # some are switched off, or out of order
+            channels = [f".{number}..{components[0]}" for number in numbers]
+        else:
+            _tell_renumbered(min(numbers), max(numbers))
 
     def samples() -> np.ndarray:
         if (again := read()) is None:
@@ -77,6 +84,11 @@ def _take(record: Record, read: Callable[[], Record | None], rate_hz: float | No
 
     count, digest = record.samples.shape[1], digest_of(record.samples)
     return Take(name, tuple(channels), rate_hz, count, record.starts_ns, samples, digest, record.receivers_m)
+
+
+@cache
+def _tell_renumbered(first: int, last: int) -> None:
+    log.warning("The recorder's channels %d to %d are taken as stations 1 to %d", first, last, last - first + 1)
 
 
 def lay_out(takes: Sequence[Take]) -> list[FileIndex]:
@@ -125,22 +137,29 @@ def _start_ns(stated_ns: int | None, before_ns: int | None, first_ns: int) -> in
 
 def _named_apart(takes: list[Take]) -> list[Take]:
     """Nodes that each write files of their own are all station 1, so they are named after their first files."""
-    placed = [take for take in takes if take.places_m is not None and take.places_m.any()]
-    spreads = {np.round(take.places_m, 1).tobytes(): take for take in reversed(placed) if take.places_m is not None}
-    if len(spreads) < 2:
-        return takes
-    if any(not channel.startswith(".1.") for take in takes for channel in take.channels):
-        last, *_, first = spreads.values()
-        log.warning("The headers put the receivers of %s and %s at different places; if so, replay each spread alone",
-                    first.name, last.name)  # fmt: skip
+    is_lone = all(channel.startswith(".1.") for take in takes for channel in take.channels)
+    times = {(take.starts_ns, _file_of(take)) for take in takes if take.starts_ns}
+    are_simultaneous = is_lone and len({starts for starts, _ in times}) < len(times)
+
+    def node_of(take: Take) -> object:
+        return np.round(take.places_m, 1).tobytes() if take.places_m is not None else None
+
+    firsts = {node_of(take): take for take in reversed(takes)}
+    if len(firsts.keys() - {None}) > 1 and not is_lone:
+        names = " and ".join(take.name for take in list(firsts.values())[-2:])
+        log.warning("The headers put the receivers of %s at different places; if so, replay each spread alone", names)
+    if not is_lone or (len(firsts) < 2 and not are_simultaneous):
         return takes
 
     def renamed(take: Take) -> Take:
-        first = take if take.places_m is None else spreads.get(np.round(take.places_m, 1).tobytes(), take)
-        station = Path(first.name).stem.replace(".", "_")
+        station = Path(_file_of(firsts[node_of(take)] if len(firsts) > 1 else take)).stem.replace(".", "_")
         return replace(take, channels=tuple(channel.replace("1", station, 1) for channel in take.channels))
 
     return list(map(renamed, takes))
+
+
+def _file_of(take: Take) -> str:
+    return re.sub(r"#\d+$", "", take.name)
 
 
 def _packets(take: Take, start_ns: int, first: int, stop: int) -> list[Packet]:

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from acquisition.errors import InputError
-from acquisition.headings import Column, Header, find_header, tell_reading, understand
+from acquisition.headings import POSITIONS, Column, Header, find_header, tell_reading, understand
 from acquisition.shots.shot import Record
 from acquisition.text import Row, parse_number, read_text, split_rows
 from acquisition.units import LENGTH, TIME
@@ -21,11 +21,11 @@ _COLUMNS = {
     "file": Column(r"(shot|record)?(file|filename|name)|파일", is_text=True),
     "shot": Column(r"(shot|record)(number|no)?", is_text=True),
     "channel": Column(r"(channel|chan|ch|trace|geophone|receiver)(number|no)?|채널"),
-    "source": Column(r"source(position|location|x)?|shot(position|location|x)?|sx", LENGTH),
-    "receiver": Column(r"(receiver|geophone)(position|location|x)?|[rg]x", LENGTH),
-    "position": Column(r"position|location|x|distance|chainage|위치|거리", LENGTH),
-    "aside": Column(r"(source|shot|receiver|geophone|[srg])?y|north|northing", LENGTH),
-    "delay": Column(r"(trigger)?delay", TIME),
+    "source": Column(r"source(position|location|x)?|shot(position|location|x)?|sx", LENGTH, subject=POSITIONS),
+    "receiver": Column(r"(receiver|geophone)(position|location|x)?|[rg]x", LENGTH, subject=POSITIONS),
+    "position": Column(r"position|location|x|distance|chainage|위치|거리", LENGTH, subject=POSITIONS),
+    "aside": Column(r"(source|shot|receiver|geophone|[srg])?y|north|northing", LENGTH, subject=POSITIONS),
+    "delay": Column(r"(trigger)?delay", TIME, subject="delay"),
     "pre_trigger": Column(r"pretrig(ger)?(length|time)?", TIME),
 }
 _EXPECTED = "the columns file,source_m (and perhaps delay_s), or channel,position_m"
@@ -117,7 +117,7 @@ def _rows(path: Path) -> Iterator[_Row]:
             raise InputError(f"{path}: {error}") from error
         if found is not None:
             if unknown := [
-                title for title in found.left_out if re.search("source|posit|delay|trig", title, re.IGNORECASE)
+                title for title in found.left_out if re.search(r"source.*[(\[]|posit|delay|trig", title, re.IGNORECASE)
             ]:
                 raise InputError(f"{path}: line {found.line}: the heading {unknown[0]!r} cannot be understood")
             tell_reading(path, "geometry", header := found, _COLUMNS)

@@ -77,6 +77,7 @@ def read_seg2(path: Path, is_passive: bool = False) -> Record | None:
         None if any(receiver is None for receiver in receivers) else np.array(receivers),
         starts_ns=parse_start(date, clock) if is_passive else None,
         components=tuple(_component(trace.keywords) for trace in traces),
+        numbers=tuple(int(re.sub(r"\D.*", "", t.keywords.get("CHANNEL_NUMBER", "")[:6]) or 0) for t in traces),
     )
 
 

@@ -3,12 +3,13 @@
 segyio decodes SEG-Y. ObsPy decodes SU, and SEG-Y whose traces differ in length, which segyio does not read.
 """
 
+import re
 import struct
 import warnings
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -23,13 +24,15 @@ from acquisition.units import FOOT_M
 
 _FILE_HEADER_BYTES, _TRACE_HEADER_BYTES = 3600, 240
 _SAMPLE_BYTES = {1: 4, 2: 4, 3: 2, 5: 4, 6: 8, 8: 1, 9: 8, 10: 4, 11: 2, 12: 8, 16: 1}  # by format code
-_FEET, _DEAD = 2, 2
+_TEXT_CODES, _FEET_IN_TEXT = ("cp037", "latin-1"), r"(measurement system|units?)\W+(feet|ft)\b"
+_METRES, _FEET, _DEAD = 1, 2, 2
 _DEGREES = {2: 1 / 3600, 3: 1.0}  # by the code of the coordinates' unit
 _SEXAGESIMAL = 4
 _AUXILIARY = range(4, 11)  # time break, uphole, sweep, timing and the like
 _COMPONENTS = {12: "Z", 13: "E", 14: "N", 15: "Z", 16: "E", 17: "N"}  # the in-line one stands for north
 _FIELDS = {  # each one's first byte, counted from 1 as the standard does
     "record": (9, "i4"),
+    "number": (13, "i4"),
     "kind": (29, "i2"),
     "offset": (37, "i4"),
     "scalar": (71, "i2"),
@@ -61,15 +64,30 @@ def seismic_records(path: Path, by_time: bool = False) -> list[Callable[[], Reco
         return None
     headers = traces.headers
     rows = np.flatnonzero(~np.isin(headers["kind"], _AUXILIARY)).tolist()
-    sources = (headers["source"] * _scale(headers["scalar"])[:, None]).tolist()
-    keys = list(zip(headers["record"].tolist(), sources, (headers["time"] * by_time).tolist()))
-    records = [list(record) for _, record in groupby(rows, key=keys.__getitem__)]
+    sources = headers["source"] * _scale(headers["scalar"])[:, None]
+    keys = list(map(tuple, np.column_stack([headers["record"], sources, headers["time"] * by_time]).tolist()))
+    records = _gathered(rows, keys, headers)
     if len(records) == len(rows) > 1:  # some writers count traces in the record number's place
-        records = [list(record) for _, record in groupby(rows, key=lambda row: keys[row][1:])]
+        records = _gathered(rows, [key[1:] for key in keys], headers)
     return [
         partial(_record, f"{path}#{number}" if len(records) > 1 else str(path), traces, record)
         for number, record in enumerate(records, 1)
     ]
+
+
+def _gathered(rows: Sequence[int], keys: Sequence[tuple[float, ...]], headers: np.ndarray) -> list[list[int]]:
+    """The traces of each key, wherever they stand in the file. Where a channel comes again, a new record begins."""
+    channels = list(zip(headers["number"].tolist(), headers["kind"].tolist()))
+    is_counted = len({channels[row][0] for row in rows}) > 1
+    records: dict[tuple[object, int], list[int]] = {}
+    seen: Counter[object] = Counter()
+    run, last = 0, None
+    for row in rows:
+        # Without numbers, only neighbours can be told to belong together.
+        run, last = run + (keys[row] != last), keys[row]
+        seen[last, channels[row]] += 1
+        records.setdefault((last, seen[last, channels[row]] if is_counted else run), []).append(row)
+    return list(records.values())
 
 
 def _parsed(headers: bytes, order: str) -> np.ndarray:
@@ -86,7 +104,7 @@ def _open_segy(path: Path) -> _Traces | None:
     with path.open("rb") as file:
         head = file.read(_FILE_HEADER_BYTES + _TRACE_HEADER_BYTES)
     text = head[:3200].replace(b"\0", b" ")
-    if len(head) < _FILE_HEADER_BYTES or not any(_is_text(text.decode(code)) for code in ("cp037", "latin-1")):
+    if len(head) < _FILE_HEADER_BYTES or not any(_is_text(text.decode(code)) for code in _TEXT_CODES):
         return None
     order = next((order for order in "><" if struct.unpack_from(f"{order}h", head, 3224)[0] in _SAMPLE_BYTES), None)
     if order is None:
@@ -99,7 +117,8 @@ def _open_segy(path: Path) -> _Traces | None:
     if is_second and (field(3507, "i") or field(3529, "i")):
         raise InputError(f"{path}: SEG-Y with extra trace headers or a trailer is not read; export it without them")
     interval_us = (is_second and field(3273, "d")) or field(3217, "H")
-    unit_m = FOOT_M if field(3255, "h") == _FEET else 1.0
+    says_feet = any(re.search(_FEET_IN_TEXT, text.decode(code), re.IGNORECASE) for code in _TEXT_CODES)
+    unit_m = FOOT_M if field(3255, "h") == _FEET or (says_feet and field(3255, "h") != _METRES) else 1.0
     try:
         headers = _segyio_headers(path, order)
         counts = headers["count"]
@@ -181,6 +200,7 @@ def _record(name: str, traces: _Traces, rows: Sequence[int]) -> Record:
         receivers_m,
         starts_ns=starts,
         components=tuple(_COMPONENTS.get(kind, "") for kind in headers["kind"].tolist()),
+        numbers=tuple(headers["number"].tolist()),
     )
 
 

@@ -22,6 +22,7 @@ class Record:
     is_delay_given: bool = False  # by the user, and so beyond doubt
     starts_ns: Starts | None = None
     components: tuple[str, ...] = ()  # of each trace: Z, N, E, or empty if not stated
+    numbers: tuple[int, ...] = ()  # of each trace, as the recorder counts its channels; 0 if not stated
 
 
 @dataclass(frozen=True)

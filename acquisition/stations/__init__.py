@@ -17,12 +17,13 @@ _MAX_STATIONS = 4000
 _WIDEST_M = 500_000
 
 
-def read_stations(path: Path) -> list[Station]:
+def read_stations(path: Path, is_array: bool = True) -> list[Station]:
     """The stations in the file's order, in local metres."""
     text = read_text(path)
     try:
         stations, header = (parse_stationxml(text), None) if text.lstrip().startswith("<") else parse_table(text)
-        _check(stations)
+        if is_array:
+            _check(stations)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     if header is None:

@@ -4,6 +4,7 @@ import io
 import math
 import re
 import warnings
+from collections.abc import Set
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
@@ -46,7 +47,7 @@ def _to_velocity(channel: str, response: Any, frequencies_hz: np.ndarray) -> np.
 
 
 def parse_stationxml(text: str) -> list[Station]:
-    """Each stands where it stood last. One whose location codes stand apart gives a station for each."""
+    """Each stands where it stood last. Like sensors that stand apart, under location codes, are a station each."""
     from obspy import read_inventory
 
     try:
@@ -62,22 +63,37 @@ def parse_stationxml(text: str) -> list[Station]:
     if not histories:
         raise InputError("the StationXML holds no stations")
     origin = next(iter(histories.values()))[-1]
+    stations_at: dict[tuple[float, ...], set[tuple[float, ...]]] = {}  # by the place of a channel
+    for station, channel in ((s, channel) for history in histories.values() for s in history for channel in s):
+        own, usual = ((float(one.latitude), float(one.longitude)) for one in (channel, station))
+        stations_at.setdefault(own, set()).add(usual)
+    shared = {place for place, stations in stations_at.items() if len(stations) > 1}
     return [
         _station(*sensor)
         for name, history in histories.items()
-        for sensor in _sensors(name, [epoch for station in history for epoch in _epochs(station, origin)])
+        for sensor in _sensors(name, [epoch for station in history for epoch in _epochs(station, origin, shared)])
     ]
 
 
-def _epochs(station: Any, origin: Any) -> list[Epoch]:
+def _epochs(station: Any, origin: Any, shared: Set[tuple[float, ...]]) -> list[Epoch]:
     def span_ns(item: Any, within: Span) -> Span:
         start, end = (None if time is None else time.ns for time in (item.start_date, item.end_date))
         return within[0] if start is None else start, within[1] if end is None else min(end, ALWAYS[1])
 
     def place_m(item: Any) -> tuple[float, float, float]:
-        item = item if item.latitude or item.longitude else station  # zeros stand for none
+        own, usual = (np.array([one.latitude, one.longitude], dtype=float) for one in (item, station))
+        is_rounded = any(np.allclose(own, usual.round(digits), rtol=0, atol=1e-9) for digits in range(7))
+        # Writers fill a channel's place with zeros, with its station's rounded, or with one for the whole array.
+        item = station if not own.any() or is_rounded or tuple(own) in shared else item
         east, north = local_metres(*np.array([(float(s.latitude), float(s.longitude)) for s in (origin, item)]).T)
         return float(east[1]), float(north[1]), float(item.elevation or 0)
+
+    def dip(channel: Any) -> float | None:
+        """Beside a Z, an azimuth alone is a horizontal's."""
+        has_vertical = any(other.code == channel.code[:-1] + "Z" for other in station)
+        if channel.dip is None and has_vertical and (channel.code[-1:] == "Z" or channel.azimuth is not None):
+            return -90.0 if channel.code[-1:] == "Z" else 0.0
+        return angle(channel.dip)
 
     def angle(value: Any) -> float | None:
         return None if value is None else float(value)
@@ -88,7 +104,7 @@ def _epochs(station: Any, origin: Any) -> list[Epoch]:
             f"{channel.location_code.strip('- ')}.{channel.code}",
             span_ns(channel, whole.span_ns),
             place_m(channel),
-            angle(channel.dip),
+            dip(channel),
             angle(channel.azimuth),
             channel.response,
         )
@@ -102,6 +118,7 @@ def _sensors(name: str, epochs: list[Epoch]) -> list[tuple[str, list[Epoch]]]:
     locations = dict.fromkeys(epoch.channel.split(".")[0] for epoch in epochs)
     stand_apart = len(locations) > 1 and any(
         one.channel.split(".")[0] != other.channel.split(".")[0]
+        and one.channel.split(".")[-1] == other.channel.split(".")[-1]
         and one.shared_ns(other.span_ns) > 0
         and one.place_m
         and other.place_m

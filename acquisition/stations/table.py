@@ -7,23 +7,25 @@ from dataclasses import replace
 import numpy as np
 
 from acquisition.errors import InputError
-from acquisition.headings import Column, Header, Heading, assumed_header, find_header
+from acquisition.headings import HEIGHTS, POSITIONS, Column, Header, Heading, assumed_header, find_header
 from acquisition.stations.station import Geophone, Station, local_metres
 from acquisition.text import Row, parse_number, split_rows, without_thousands
 from acquisition.units import ANGLE, FREQUENCY, LENGTH, bare
 
 _GAIN_UNITS = {prefix + "ms": LENGTH["m"]._replace(symbol="counts per m/s") for prefix in ("counts", "countsper", "v")}
+_AFTER = "(pos|position|loc|utm)?"
 COLUMNS = {
     "name": Column(
-        "(station|sta|stn|node|sensor|receiver|geophone|point|channel|site)(name|code|id|no|number)?|name|code|id|관측소|이름",
-        is_text=True,
+        "(station|sta|stn|node|sensor|receiver|geophone)(name|code|id|no|number)?|name|code|관측소|이름", is_text=True
     ),
+    "id": Column("(point|channel|site)(name|code|id|no|number)?|id", is_text=True),  # the name, if there is no other
     "network": Column("net(work)?(code)?", is_text=True),
-    "location_code": Column("loc|loc(ation)?(code|id)", is_text=True),
-    "location": Column("location", is_text=True),  # a code, or a place in words
-    "x": Column("(utm|pos|position)?(x|e|east|easting|xeast|xeasting|eastingx)(pos|position|utm)?", LENGTH),
-    "y": Column("(utm|pos|position)?(y|n|north|northing|ynorth|ynorthing|northingy)(pos|position|utm)?", LENGTH),
-    "elevation": Column("z(pos|position)?|elev(ation)?|height|alt(itude)?|고도", LENGTH),
+    "location": Column("loc(ation)?(code|id)?", is_text=True),
+    "x": Column("(utm|pos|position)?(x|e|east|easting|xeast|xeasting|eastingx)" + _AFTER, LENGTH, subject=POSITIONS),
+    "y": Column(
+        "(utm|pos|position)?(y|n|north|northing|ynorth|ynorthing|northingy)" + _AFTER, LENGTH, subject=POSITIONS
+    ),
+    "elevation": Column(f"z{_AFTER}|elev(ation)?|height|alt(itude)?|고도", LENGTH, subject=HEIGHTS, stands_alone=True),
     "latitude": Column("(gps)?lat(itude)?|위도", ANGLE),
     "longitude": Column("(gps)?(lon|long|lng|longitude)|경도", ANGLE),
     "unit": Column("units?", is_text=True),
@@ -67,28 +69,37 @@ def _find_columns(rows: list[Row]) -> tuple[Header, list[Row]]:
         above = rows[index - 1][1] if index else []
         first = index - (len(above) == len(cells) and any(parse_number(cell) is not None for cell in above[1:]))
         body = [row for row in rows[first:] if not _NO_STATION.fullmatch(row[1][0])]
-        if (header := find_header(rows[:first], rows[index], COLUMNS, _has_positions, _EXPECTED)) is not None:
+        below = [row for row in rows[index:] if row[1][0].startswith("#")]
+        if (header := find_header(rows[:first], rows[index], COLUMNS, _has_positions, _EXPECTED, below)) is not None:
             return _used(header, body), body
         if len(cells) < 3 or any(cells[4:]):
             raise InputError(f"line {line}: without a header, a row must be: name, x, y and optionally z")
-        return assumed_header(rows[:first], ("name", "x", "y", "elevation")[: len(cells)], COLUMNS), body
+        return assumed_header(rows[:first] + below, ("name", "x", "y", "elevation")[: len(cells)], COLUMNS), body
     raise InputError(f"no stations found; expected rows of {_EXPECTED}")
 
 
 def _used(header: Header, rows: list[Row]) -> Header:
     headings = dict(header.headings)
     if "name" not in headings:
-        if any(heading.at == 0 for heading in headings.values()):
+        if "id" not in headings and any(heading.at == 0 for heading in headings.values()):
             raise InputError(f"line {header.line}: no column is headed 'name' or 'station'")
-        headings["name"] = Heading(0)
-    unused = {"latitude", "longitude"} if {"x", "y"} <= headings.keys() else {"x", "y"}
-    if "location" in headings and any(len(_cell(row, headings["location"].at)) > 2 for row in rows):
-        unused.add("location")
+        headings["name"] = headings.pop("id", Heading(0))
+
+    def column(name: str) -> list[str]:
+        return [_cell(row, headings[name].at) for row in rows] if name in headings else []
+
+    # Beside degrees, x and y may be empty or only repeat them.
+    has_degrees = all(column("latitude") or [""]) and all(column("longitude") or [""])
+    is_repeated = column("x") in (column("latitude"), column("longitude"))
+    in_metres = {"x", "y"} <= headings.keys() and not (has_degrees and (is_repeated or not all(column("x"))))
+    unused = {"id", *(("latitude", "longitude") if in_metres else ("x", "y"))}
+    if len(set(column("name"))) == len(rows) or any(len(cell) > 2 for cell in column("location")):
+        unused.add("location")  # it is not needed, or is a place in words
     if "unit" in headings and not any(bare(_cell(row, headings["unit"].at)) in LENGTH for row in rows):
         unused.add("unit")  # a node's serial number
     for title in header.left_out:  # to go on without these would give a wrong response
-        if re.match("gain|sensitivity|naturalfreq|damping", bare(title)) and bare(title) not in COLUMNS:
-            raise InputError(f"line {header.line}: the heading {title!r} cannot be understood; see docs/sources.md")
+        if re.match("naturalfreq|damping", bare(title)):
+            raise InputError(f"line {header.line}: the heading {title!r} cannot be understood")
     return replace(header, headings=headings).only(headings.keys() - unused)
 
 
@@ -123,7 +134,8 @@ def _name(row: Row, header: Header) -> str:
     name = f"{network}.{name}" if network else re.sub(r"^([A-Za-z0-9]{1,2})_(?=.)", r"\1.", name)
     if name.count(".") > 1:  # it may be a channel's
         name = ".".join(name.split(".")[:3]).removesuffix(".")
-    location = (_text(row, "location_code", header) or _text(row, "location", header)).strip("-")
+    location = _text(row, "location", header).strip("-")
+    location = location.zfill(2) if location.isdigit() else location  # a spreadsheet drops the zero
     return f"{'.' * ('.' not in name)}{name}.{location}" if location and name.count(".") < 2 else name
 
 

@@ -4,6 +4,8 @@ import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from acquisition.align.aligner import Aligner
 from acquisition.align.resample import Grid
 from acquisition.channels import ChannelMap
@@ -19,6 +21,8 @@ from monitor.pipeline.sensors import Sensors
 from monitor.store.documents import HvCurve, HvDocument, HvPeak
 
 log = logging.getLogger(__name__)
+
+_SAME_GAIN = 1.05
 
 
 class StationHvResult(HvPeak, HvCurve):
@@ -72,8 +76,21 @@ def shared_span_ns(archive: Archive, channels: ChannelMap) -> tuple[int, int]:
     return max(extent.start_ns for extent in extents), min(extent.end_ns for extent in extents)
 
 
+def _check_metadata(channels: ChannelMap, combine: str, time_ns: int) -> None:
+    held = [channels.holders[component, 0] for component in range(3)]
+    factors = [channels.correction((component, 0), time_ns, np.array([5.0])) for component in range(3)]
+    sizes = [abs(factor[0]) for factor in factors if factor is not None]
+    if len(sizes) == 2 and max(sizes) > _SAME_GAIN * min(sizes):
+        lacking = next(name for name, factor in zip(held, factors) if factor is None)
+        raise InputError(f"{lacking} has no response, and those of the other two components differ")
+    epoch = channels.epoch(0, held[1])
+    if combine in ("north", "east") and held[1][-1] not in "NYS" and (epoch is None or epoch.azimuth_deg is None):
+        log.warning("%s has no azimuth, and is taken for north", held[1].lstrip("."))
+
+
 def station_hv(archive: Archive, channels: ChannelMap, site: Site) -> StationHv:
     """Windows begin where all three components have begun, so that none of a short record is lost."""
+    _check_metadata(channels, site.hv.combine, shared_span_ns(archive, channels)[0])
     plan = make_plan(site, channels)
     start_ns, end_ns = shared_span_ns(archive, channels)
     grid = Grid(plan.grid.rate_hz, round(site.hv.window_s * plan.grid.rate_hz), start_ns)

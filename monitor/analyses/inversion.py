@@ -19,7 +19,11 @@ from processors.dispersion import Pick
 from processors.inversion import Constraints, LayerBounds, Search, VsProfile, invert
 
 _BOUNDS = {
-    f"{name}_{end}": Column(f"({word})({ends})|({ends})({word})|({word})(m|ms|kgm3)({ends})", units)
+    f"{name}_{end}": Column(
+        f"({word})({ends})|({ends})({word})|({word})(m|ms|kgm3)({ends})",
+        units,
+        subject=f"{word}|velocit" if units is VELOCITY else name,
+    )
     for name, word, units in (
         ("thickness", "thickness|h", LENGTH),
         ("vs", "vs", VELOCITY),

@@ -52,7 +52,7 @@ def hv(
     }
     usual = read_site(Site, None, settings).hv
     archive = Archive(data, rate, components, is_one_station=True)
-    channels = choose_channels(archive, station, read_stations(stations) if stations else [])
+    channels = choose_channels(archive, station, read_stations(stations, is_array=False) if stations else [])
     if window is None:
         start_ns, end_ns = shared_span_ns(archive, channels)
         settings["hv.window_s"] = max(shorter_window_s(usual.window_s, (end_ns - start_ns) / NS), 1.0)

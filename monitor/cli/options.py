@@ -15,7 +15,7 @@ Results = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 SampleRate = Annotated[float | None, typer.Option(metavar="HZ", help="Of columns of text that do not state it.")]
 Components = Annotated[
-    str | None, typer.Option(metavar="ZNE", help="The order of columns or traces that do not state theirs.")
+    str | None, typer.Option(metavar="ZNE", help="The order of columns, traces, or channels 1 to 3.")
 ]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the result (PNG, PDF or SVG).")]
 Port = Annotated[int | None, typer.Option(min=0, max=65535, help="Of the page; by default 8750, or any free one.")]

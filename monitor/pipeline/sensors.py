@@ -22,7 +22,7 @@ _PLUMB = math.cos(math.radians(5))
 
 _ENDED = "No epoch of the StationXML covers {names} at {time}, so the nearest is used"
 _ELSEWHERE = "By the StationXML, {names} stood elsewhere at {time}. That data is left out: give each layout its own run"
-_NO_RESPONSE = "No response is known for {names}: taken as flat, which may not match the rest"
+_NO_RESPONSE = "No response is known for {names}: taken as flat, and H/V there is of plain counts"
 _MIXED = "{names}: accelerometers among sensors of velocity need their responses, from StationXML, to agree in phase"
 
 
@@ -105,7 +105,8 @@ class Sensors:
         axes = np.eye(3)
         known = {component: axis for component, epoch in epochs.items() if (axis := epoch.axis) is not None}
         if not are_credible(list(epochs.values())):
-            return axes
+            is_settled = [component for component, epoch in epochs.items() if epoch.is_steep] == [VERTICAL]
+            known = {VERTICAL: known[VERTICAL]} if is_settled else {}
         if len(known) == 3:
             axes = np.array(list(known.values()))
         elif VERTICAL in known and epochs[VERTICAL].is_steep:

@@ -58,6 +58,10 @@ def test_a_curve_is_the_same_in_any_units_and_order(written, seed):
         "wave,mode,f,v\nRayleigh,fundamental,5,300\nR,0,9,200\nLove,0,9,250\nRayleigh,R1,9,400\n",
         "f,Group velocity,Phase velocity,mode\nHz,km/s,km/s,\n5,0.2,0.3,0\n9,0.1,0.2,0\n9,0.3,0.4,1\n",
         "# velocities in km/s\n# Love 0\n5 0.35\n# Rayleigh 0\n5 0.3\n9 0.2\n# Rayleigh 1\n9 0.4\n",
+        "RMODE NFREQ FREQUENCY(Hz) C(KM/S)\n0 1 5 0.3\n0 2 9 0.2\n1 1 9 0.4\n",
+        "Dispersion curve\n5 300\n# noisy, maybe mode 1?\n9 200\n# Overtone 1\n9 400\n",
+        "Frequency f (Hz),Vs,Mode_ID,snr\nHz,km/s\n5,0.3,0,9\n9,0.2,0,9\n9,0.4,1,9\n",
+        "f,Apparent velocity,unit,mode,group\n5,0.3,km/s,0,A\n9,200,m/s,0,A\n9,0.4,km/s,1,B\n",
     ],
 )
 def test_modes_and_waves_may_be_columns_cells_or_sections(written, text):
@@ -75,7 +79,16 @@ def test_modes_and_waves_may_be_columns_cells_or_sections(written, text):
         (read_curve, "f,velocity (km/s)\n5,300\n9,200\n", "read in km/s, it gives 300000 m/s"),
         (read_stations, "name,x (chains),y (chains)\nA,0,0\nB,1,1\n", r"'x \(chains\)', 'y \(chains\)' cannot"),
         (read_stations, "Punkt;Rechts;Hoch\nA;0;0\nB;1;1\n", "'Punkt', 'Rechts', 'Hoch' cannot"),
-        (read_stations, "name,x,y,gain (dB)\nA,0,0,12\nB,1,1,24\n", r"'gain \(dB\)' cannot"),
+        (read_stations, "name,x,y,damping (%)\nA,0,0,70\nB,1,1,60\n", r"'damping \(%\)' cannot"),
+        (read_stations, "Pt,Along (ft),Across (ft)\n\nA,0,0\nB,1,1\n", r"'Along \(ft\)'"),
+        (read_curve, "# Periode[s] Geschwindigkeit[m/s]\n0.2 300\n0.1 200\n", "'Periode.s.'"),
+        (read_curve, "# col 1 = wavelength in m\n20 300\n10 200\n", "the remarks speak of wavelength"),
+        (read_curve, "Wavelength (ft),Phase velocity\n200,1000\n90,700\n", "'Phase velocity' needs its unit"),
+        (read_curve, "f,Mode 0,f,Mode 1\n5,300,15,400\n", "'f' is a second column"),
+        (read_curve, "LMODE NFREQ PERIOD(S) C(KM/S)\n0 1 0.2 0.3\n", "a Love curve"),
+        (read_curve, "f,v,type\n5,300,U\n", "group velocities"),
+        (read_curve, "# Rayleigh group, from FTAN\n5 300\n", "group velocities"),
+        (read_curve, "# Higher mode\n5 300\n", "say which"),
         (read_topography, "x (m),depth (m)\n0,1\n5,2\n", r"'depth \(m\)' cannot"),
     ],
 )
@@ -92,6 +105,11 @@ def test_a_heading_that_is_not_understood_is_refused_by_name(written, read, text
         "name,x,y,z,units\nA,0,0,0,m\nB,1200,10,10,feet\n",
         'Coordinates in feet\nA,0.0,0,0\nB,"1,200",10,10\n',
         "Station Name  Easting (ft)  Northing (ft)  Elevation (ft)\nA 0 0 0\nB 1200 10 10\n",
+        "# NAD83 State Plane Texas Central, feet\nname,x,y,z\nA,0,0,0\nB,1200,10,10\n",
+        "Line 1 (feet)\n\nSite,Station,X,Y,Z\nW,A,0,0,0\nW,B,1200,10,10\n",
+        "name,X ('),Y ('),z,location\nA,0,0,0,C\nB,1200,10,10,NE\n",
+        "name\tx\ty\tz\tcomment\n\t(ft)\t(ft)\nA\t0\t0\t0\nB\t1200\t10\t10\n",
+        "A,0,0,0\nB,1200,10,10\n# all distances are feet\n",
     ],
 )
 def test_feet_may_be_stated_anywhere_and_are_told(written, caplog, text):
@@ -99,6 +117,25 @@ def test_feet_may_be_stated_anywhere_and_are_told(written, caplog, text):
     last = read_stations(written(text))[-1]
     assert (last.x_m, last.y_m, last.elevation_m) == pytest.approx((365.76, 3.048, 3.048))
     assert ("x in ft, y in ft, elevation in ft" in caplog.text) != ("units" in text)
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        "name,x,y,Elev (ft)",
+        "# RTK survey, accuracy in cm\nname,x,y,z",
+        "# elevations in feet\nname,x,y,z",
+        "# 100 ft east of the road\nname,x,y,z",
+        "Array one WGHS east",
+    ],
+)
+def test_a_unit_of_something_else_is_not_that_of_the_positions(written, head):
+    assert read_stations(written(f"{head}\nA,0,0,0\nB,12,5,1\n"))[1].x_m == 12
+
+
+def test_location_codes_tell_apart_stations_of_one_name(written):
+    stations = read_stations(written("network,station,location,x,y\nUT,ARR,0,0,0\nUT,ARR,1,5,0\n"))
+    assert [station.name for station in stations] == ["UT.ARR.00", "UT.ARR.01"]
 
 
 def test_topography_and_bounds_have_units_too(written):

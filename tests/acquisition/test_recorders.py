@@ -46,6 +46,8 @@ def contents(archive):
         (MINISHARK, (UP, NORTH, EAST), {}),
         (f"start: {START}", (UP, NORTH, EAST), {"rate_hz": 128}),
         (f"start: {START}", (np.arange(600), EAST, UP, NORTH), {"rate_hz": 128, "order": "e,z,n"}),
+        (f"start: {START}\n# columns: E N Z", (EAST, NORTH, UP), {"rate_hz": 128}),
+        (f"start: {START}\nNorth South  East West  Up Down", (NORTH, EAST, UP), {"rate_hz": 128}),
         (f"start: {START}\nt\tV\tE\tN", (np.arange(600) / 128, UP, EAST, NORTH), {}),
     ],
 )
@@ -87,6 +89,28 @@ def test_nodes_with_files_of_their_own_keep_their_names_and_times(tmp_path):
         writers.segy(tmp_path / f"{name}.sgy", traces, 100)
     found = [(p.channel, (p.start_ns - parse_time("2024-01-01")) / NS) for p in contents(Archive([tmp_path]))[0]]
     assert sorted(found) == [(".n1..", 0), (".n1..", 6), (".n2..", 0), (".n2..", 12)]
+
+
+def test_a_channel_that_is_switched_off_does_not_renumber_the_others(tmp_path):
+    writers.seg2(tmp_path / "a.dat", [UP, NORTH, EAST], 100, {}, [{"CHANNEL_NUMBER": at} for at in (1, 2, 4)])
+    assert list(Archive([tmp_path]).channels) == [".1..", ".2..", ".4.."]
+
+
+@pytest.mark.parametrize(("counts_records", "by_receiver"), [(False, False), (True, True), (False, True)])
+def test_segy_records_are_told_apart_in_any_order(tmp_path, counts_records, by_receiver):
+    pairs = sorted(((record, number) for record in (1, 2) for number in (1, 2, 3)), key=lambda pair: pair[by_receiver])
+    traces = [(UP + 10 * record + number, {(9, "2i"): (record * counts_records, number)}) for record, number in pairs]
+    writers.segy(tmp_path / "a.sgy", traces, 100)
+    found = [(p.start_ns / NS, p.channel, p.samples[0] - UP[0]) for p in contents(Archive([tmp_path]))[0]]
+    assert found == [(6 * record - 6, f".{number}..", 10 * record + number) for record, number in sorted(pairs)]
+
+
+def test_a_column_of_iso_times_gives_the_rate_and_the_start(tmp_path):
+    times = np.datetime64(START) + np.arange(600) * np.timedelta64(10, "ms")
+    rows = "".join(f"{time},{east},{north},{up}\n" for time, east, north, up in zip(times, EAST, NORTH, UP))
+    (tmp_path / "a.csv").write_text("time,E,N,Z\n" + rows)
+    up = contents(Archive([tmp_path], is_one_station=True))[0][0]
+    assert (up.channel, up.start_ns, up.rate_hz, up.samples.tolist()) == (".a..Z", parse_time(START), 100, UP.tolist())
 
 
 @pytest.mark.parametrize("form", ["sac", "three components", "zip"])

@@ -7,10 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from obspy import Stream
+from obspy import Stream, read_inventory
 
 from acquisition.simulator.survey import Survey, circle
 from acquisition.simulator.synthesis import simulate
+from acquisition.stations import read_stations
 from tests import writers
 from tests.command import answer, groundhum, refusal
 
@@ -192,6 +193,35 @@ def test_a_dead_component_is_named(motion, tmp_path, component, gain):
     rows[component] *= gain
     write_channels(tmp_path / "a.mseed", [rows], ["GH.S0."])
     assert f"GH.S0..DP{'ZNE'[component]}: constant, or far weaker" in refusal("hv", tmp_path / "a.mseed")
+
+
+@pytest.mark.parametrize("levels", [[(None, None)] * 2, [(0, 0)] * 2, None], ids=["no dips", "zeros", "by option"])
+def test_one_steep_dip_settles_the_vertical(motion, tmp_path, levels):
+    write_channels(tmp_path / "plain.mseed", motion[:1], ["GH.S0."])
+    write_channels(tmp_path / "a.mseed", motion[:1], ["GH.S0."], ("HH1", "HH2", "HH3"))
+    options = ("--components", "ZNE")
+    if levels:
+        epochs = [(f"GH.S0..HH{n}", "2020-01-01", None, 0, 0, *angles) for n, angles in zip("123", [(-90, 0), *levels])]
+        writers.station_xml(tmp_path / "a.xml", [*epochs, ("GH.FAR..HHZ", "2020-01-01", None, 6e5, 0, -90, 0)])
+        options = ("--stations", tmp_path / "a.xml")
+    assert answer("hv", tmp_path / "a.mseed", *options)["curve"] == answer("hv", tmp_path / "plain.mseed")["curve"]
+
+
+def test_a_vertical_and_horizontals_at_two_locations_are_two_sensors(motion, tmp_path):
+    write_channels(tmp_path / "z.mseed", motion[:1], ["GH.S0.00"], ("HHZ",))
+    write_channels(tmp_path / "h.mseed", motion[:1, 1:], ["GH.S0.10"], ("HHN", "HHE"))
+    assert "of one sensor" in refusal("hv", tmp_path)
+
+
+@pytest.mark.parametrize("digits", [4, 0])
+def test_a_channels_rounded_place_does_not_replace_its_stations(tmp_path, digits):
+    epochs = [(f"GH.S{at}..DPZ", "2020-01-01", None, *place, -90, 0) for at, place in enumerate(PLACES_M)]
+    writers.station_xml(path := tmp_path / "a.xml", epochs)
+    inventory = read_inventory(path)
+    for (channel,) in inventory[0]:
+        channel.latitude, channel.longitude = round(channel.latitude, digits), round(channel.longitude, digits)
+    inventory.write(str(path), "STATIONXML")
+    np.testing.assert_allclose([(s.x_m, s.y_m) for s in read_stations(path)], PLACES_M - PLACES_M[0], atol=1e-3)
 
 
 def test_oblique_components_need_their_directions(motion, tmp_path):
