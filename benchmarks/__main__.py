@@ -21,6 +21,7 @@ ACCURACY = (
     "seasons",
     "inversion",
     "spread",
+    "section",
     "refraction",
     "reflection",
     "positions",

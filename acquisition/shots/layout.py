@@ -17,7 +17,7 @@ _OFF_LINE = 0.3  # of the distance to the nearest receiver; paths are then up to
 def lay_out(
     records: Sequence[Record], spacing_m: float | None, offset_m: float | None, rate_hz: float | None
 ) -> list[Shot]:
-    project = _projection([record.receivers_m for record in records if record.receivers_m is not None])
+    project = projection([record.receivers_m for record in records if record.receivers_m is not None])
     shots = []
     for record in records:
         source_m, receivers_m = _from_headers(record, project)
@@ -62,7 +62,7 @@ def _from_headers(
     return float(source[0]), receivers[:, 0]
 
 
-def _projection(spreads: Sequence[NDArray[np.float64]]) -> Callable[[NDArray[np.float64]], NDArray[np.float64]]:
+def projection(spreads: Sequence[NDArray[np.float64]]) -> Callable[[NDArray[np.float64]], NDArray[np.float64]]:
     """From [..., x y] to [..., along aside]. A line along x keeps its own numbers; any other starts at zero."""
     points = np.concatenate(spreads) if spreads else np.zeros((1, 2))
     if not np.ptp(points[:, 1]):

@@ -1,4 +1,4 @@
-"""The commands that image the subsurface: invert, refraction and reflect."""
+"""The commands that image the subsurface: invert, section, refraction and reflect."""
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
@@ -78,6 +78,53 @@ def invert(
     _save_figure("inversion", "Shear-wave velocity", lines, figure, out, plot, table)
     rows = ("  ".join(cell.rjust(len(heading)) for cell, heading in zip(row, table[0])) for row in table)
     terminal.show(document, "\n".join([*lines, "A model with that Vs30:", *rows]), as_json)
+
+
+def section(
+    inputs: Annotated[
+        list[Path],
+        typer.Argument(metavar="SHOTS_OR_DIR...", help="Shot files or folders, or output folders of runs on one line."),
+    ],
+    vp_ratio: Annotated[float, typer.Option(metavar="R", help="Vp over Vs: 2 for dry soil, 5 or more if soaked.")] = 2,
+    spacing: Spacing = None,
+    offset: Offset = None,
+    rate: Rate = None,
+    geometry: GeometryTables = None,
+    out: Out = None,
+    plot: options.Plot = None,
+    as_json: options.Json = False,
+) -> None:
+    """Image Vs against position and depth under a line, from shots or from a monitor's noise."""
+    from acquisition.shots import read_shots
+    from monitor.analyses.shot_checks import misplaced
+    from monitor.analyses.vs_section import is_run, noise_records, section_document, section_lines
+    from processors.section import vs_section
+
+    terminal.one_thread()
+    _check_paths(out, plot)
+    doubt = None
+    if any(map(is_run, inputs)):
+        hits, curves = noise_records(inputs)
+    else:
+        hits, curves = (shots := read_shots(inputs, spacing, offset, rate, geometry or ())), []
+        if doubt := misplaced(shots):
+            log.warning("%s", doubt)
+    with _naming_files(inputs, doubt), terminal.progress("Inverting") as progress:
+        found = vs_section(hits, curves, vp_ratio, progress)
+    document = section_document(found)
+    lines = section_lines(document)
+
+    def figure() -> "Figure":
+        from monitor.outputs.figures.vs_section import section_figure
+
+        return section_figure(found, document["zones"])
+
+    if out is not None:
+        from monitor.outputs.export.subsurface import export_section
+
+        export_section(out, found, document)
+    _save_figure("section", "Shear-wave velocity along the line", lines, figure, out, plot)
+    terminal.show(document, "\n".join(lines), as_json)
 
 
 def refraction(
@@ -240,4 +287,4 @@ def _save_figure(
         save(figure, plot)
 
 
-COMMANDS = (invert, refraction, reflect)
+COMMANDS = (invert, section, refraction, reflect)

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Final
 
 import numpy as np
 
@@ -16,11 +16,15 @@ from monitor.store.documents import ProfileDocument
 if TYPE_CHECKING:
     from monitor.analyses.reflection import ReflectionDocument
     from monitor.analyses.refraction import RefractionDocument
+    from monitor.analyses.vs_section import SectionDocument
     from processors.inversion import VsProfile
     from processors.reflection import ReflectionSection
     from processors.refraction import Tomogram
+    from processors.section import VsSection
 
 _LAYER_COLUMNS = ("top_m", "thickness_m", "vs_m_s", "vp_m_s", "density_kg_m3")
+_SECTION_FIELDS: Final = ("vs_m_s", "std_m_s", "anomaly_percent", "anomaly_std_percent")
+_VTK_QUAD = "9"
 _MAX_SEGY_INTERVAL_S = 0.032767  # SEG-Y holds it as a 16-bit count of microseconds
 
 
@@ -100,3 +104,25 @@ def export_reflection(folder: Path, section: "ReflectionSection", document: "Ref
         times_s = np.arange(0, times_s[-1], 0.02)
         traces = np.array([np.interp(times_s, section.times_s, trace) for trace in traces])
     write_segy(folder / "reflection.sgy", traces, times_s, headers, "virtual reflection stack")
+
+
+def export_section(folder: Path, section: "VsSection", document: "SectionDocument") -> None:
+    """The resolved cells, as a table and as quadrilaterals in VTK's legacy text, with z upward."""
+    _write_json(folder / "section.json", document)
+    along, down = np.nonzero(np.isfinite(section.vs_m_s))
+    fields = {name: np.asarray(document[name])[along, down] for name in _SECTION_FIELDS}
+    places = {"position_m": section.positions_m[along], "depth_m": section.depths_m[down]}
+    _write_columns(folder / "vs_section.csv", places | fields)
+    half_m, count = (section.positions_m[1] - section.positions_m[0]) / 2, len(along)
+    corners = (
+        f"{section.positions_m[at] + side * half_m:.3f} 0 {-section.edges_m[level + below]:.3f}"
+        for at, level in zip(along, down)
+        for side, below in ((-1, 0), (1, 0), (1, 1), (-1, 1))
+    )
+    lines = ["# vtk DataFile Version 3.0", "groundhum Vs section", "ASCII", "DATASET UNSTRUCTURED_GRID"]
+    lines += [f"POINTS {4 * count} double", *corners, f"CELLS {count} {5 * count}"]
+    lines += [f"4 {at} {at + 1} {at + 2} {at + 3}" for at in range(0, 4 * count, 4)]
+    lines += [f"CELL_TYPES {count}", *[_VTK_QUAD] * count, f"CELL_DATA {count}"]
+    for name, values in fields.items():
+        lines += [f"SCALARS {name} double 1", "LOOKUP_TABLE default", *(f"{value:.5g}" for value in values)]
+    (folder / "vs_section.vtk").write_text("\n".join(lines) + "\n", encoding="ascii")

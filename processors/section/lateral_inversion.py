@@ -1,0 +1,172 @@
+"""All local curves fitted together by Gauss-Newton steps, under a prior that is smooth along the line and in depth.
+
+The ground under each position is taken as layered, and each pick as a mean of those grounds' slownesses.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from processors.errors import ProcessingError
+from processors.inversion.forward import mode_curves
+from processors.inversion.profile import WAVELENGTHS_PER_DEPTH
+from processors.section.local_curves import LocalCurves
+
+_LAYERS = 13  # with the half-space
+_DENSITY_KG_M3 = 1900.0
+# The prior of ln Vs, by judgement: the line's mean profile, and each place's departure from it. Correlations are over
+# a factor in depth, and along the line over a few positions or a few times the depth.
+_MEAN_STD, _LOCAL_STD = 0.2, 0.15
+_MEAN_DEPTHS, _LOCAL_DEPTHS, _ALONG_POSITIONS, _ALONG_DEPTHS = 1.5, 0.9, 2.5, 2.0
+_MOST_STD = 0.14  # of ln Vs, where it counts as resolved
+_STEPS, _SETTLED, _NUDGE = 10, 0.02, 0.02
+_ROBUST = 2.0  # errors, beyond which a pick counts less
+_SHARED_BAND = 0.12  # of ln frequency, over which picks share their errors
+_LEAST_PICKS = 3  # at a position
+
+
+@dataclass(frozen=True, eq=False)
+class VsSection:
+    """Arrays are [position, depth], and NaN where the ground is not resolved."""
+
+    positions_m: np.ndarray
+    depths_m: np.ndarray  # the middles of the layers
+    edges_m: np.ndarray  # and their tops, with the last one's bottom
+    vs_m_s: np.ndarray
+    std_m_s: np.ndarray
+    anomaly: np.ndarray  # ln Vs, less its median along the line at that depth
+    anomaly_std: np.ndarray
+    misfit: float  # the RMS of the residuals, in the picks' errors
+    curves: LocalCurves
+
+
+def invert_laterally(curves: LocalCurves, vp_ratio: float, progress: Callable[[float], None]) -> VsSection:
+    is_picked = np.isfinite(curves.velocity_m_s)
+    is_picked &= is_picked.sum(axis=0) >= _LEAST_PICKS
+    if is_picked.any(axis=0).sum() < 3:
+        raise ProcessingError("too few sub-spreads give a curve; a section needs a longer line, or clearer waves")
+    wavelengths_m = np.where(is_picked, curves.velocity_m_s / curves.frequencies_hz[:, None], np.nan)
+    shortest_m, longest_m = np.nanquantile(wavelengths_m, (0.02, 0.98))
+    tops_m = np.geomspace(shortest_m / 3, longest_m / 1.5 + shortest_m / 3, _LAYERS) - shortest_m / 3
+    depths_m = np.append((tops_m[1:] + tops_m[:-1]) / 2, 1.2 * tops_m[-1])
+    problem = _Problem(curves, is_picked, tops_m, vp_ratio)
+
+    order = np.argsort(wavelengths_m[is_picked])
+    bins = np.array_split(np.array([wavelengths_m[is_picked], curves.velocity_m_s[is_picked]])[:, order], 8, axis=1)
+    usual = np.interp(2.5 * depths_m, *np.array([np.median(part, axis=1) for part in bins]).T)
+    start = np.tile(np.log(1.1 * np.maximum.accumulate(usual)), len(curves.positions_m))
+    logs, covariance, misfit = _descend(problem, start, _prior(curves.positions_m, depths_m), progress)
+
+    shape = len(curves.positions_m), _LAYERS
+    logs, std = logs.reshape(shape), np.sqrt(np.diag(covariance)).reshape(shape)
+    reach_m = np.nan_to_num(np.fmax.reduce(wavelengths_m, axis=0)) / WAVELENGTHS_PER_DEPTH
+    is_resolved = (depths_m <= ndimage.median_filter(reach_m, 3)[:, None]) & (std < _MOST_STD)
+    is_resolved[:, -1] = False
+    is_resolved &= is_resolved.sum(axis=0) >= 3  # so that a depth has a median
+    if not (shown := np.flatnonzero(is_resolved.any(axis=0))).size:
+        raise ProcessingError("the curves resolve Vs nowhere; a section needs a wider band, or clearer waves")
+    kept = slice(shown[-1] + 1)
+    logs = np.where(is_resolved, logs, np.nan)[:, kept]
+    medians = np.ma.median(np.ma.masked_invalid(logs), axis=0).filled(np.nan)
+    return VsSection(
+        curves.positions_m,
+        depths_m[kept],
+        tops_m[: shown[-1] + 2],
+        np.exp(logs),
+        np.exp(logs) * std[:, kept],
+        logs - medians,
+        _anomaly_std(covariance.reshape(*shape, *shape), is_resolved)[:, kept] + 0 * logs,
+        misfit,
+        curves,
+    )
+
+
+class _Problem:
+    """Models are ln Vs [position * layer], and data the picks' ln slowness over their errors."""
+
+    def __init__(self, curves: LocalCurves, is_picked: np.ndarray, tops_m: np.ndarray, vp_ratio: float) -> None:
+        self._frequencies_hz, self._vp_ratio = curves.frequencies_hz, vp_ratio
+        self._thickness_m = np.append(np.diff(tops_m), 0)
+        self._rows = np.nonzero(is_picked)[0]
+        self._kernels, self._measured = curves.kernels[is_picked], -np.log(curves.velocity_m_s[is_picked])
+        self.errors = curves.error[is_picked]
+        # Sub-spreads overlap, so that about three picks within one's width are independent.
+        step_m = curves.positions_m[1] - curves.positions_m[0]
+        self.shares = np.minimum(3 * step_m / curves.widths_m[self._rows], 1)
+        self.shares *= min(np.median(np.diff(np.log(curves.frequencies_hz))) / _SHARED_BAND, 1)
+
+    def residuals(self, logs: np.ndarray) -> np.ndarray:
+        slowness = self._slowness(logs.reshape(-1, _LAYERS))
+        return np.asarray(
+            (self._measured - np.log(np.sum(self._kernels * slowness.T[self._rows], axis=1))) / self.errors
+        )
+
+    def slopes(self, logs: np.ndarray) -> np.ndarray:
+        """[pick, parameter] of the predicted data."""
+        models = logs.reshape(-1, 1, _LAYERS) + _NUDGE * np.vstack([np.zeros(_LAYERS), np.eye(_LAYERS)])
+        slowness = self._slowness(models.reshape(-1, _LAYERS)).reshape(len(models), _LAYERS + 1, -1)
+        # A nudge may make the root search meet another mode, which no true slope is steep enough to explain.
+        changes = np.clip((slowness[:, 1:] - slowness[:, :1]) / _NUDGE, -1.5 * slowness[:, :1], 0)
+        predicted = np.sum(self._kernels * slowness[:, 0].T[self._rows], axis=1)
+        slopes = self._kernels[:, :, None] * changes.transpose(2, 0, 1)[self._rows]
+        return np.asarray(slopes.reshape(len(slopes), -1) / (predicted * self.errors)[:, None])
+
+    def _slowness(self, logs: np.ndarray) -> np.ndarray:
+        """[model, frequency]. A mode faster than the half-space would leak, and is given its Vs."""
+        vs_m_s = np.exp(logs)
+        models = np.stack(np.broadcast_arrays(self._thickness_m, self._vp_ratio * vs_m_s, vs_m_s, _DENSITY_KG_M3), 1)
+        found_m_s = mode_curves(models, self._frequencies_hz, 0, 0.012 * float(vs_m_s.min()))
+        return np.asarray(1 / np.where(np.isnan(found_m_s), vs_m_s[:, -1:], found_m_s))
+
+
+def _prior(positions_m: np.ndarray, depths_m: np.ndarray) -> np.ndarray:
+    """The covariance. Its length along the line grows with depth (Paciorek and Schervish, 2004)."""
+    x, z = (grid.ravel() for grid in np.meshgrid(positions_m, depths_m, indexing="ij"))
+    down = np.abs(np.log(z + depths_m[1])[:, None] - np.log(z + depths_m[1]))
+    lengths = np.maximum(_ALONG_POSITIONS * (positions_m[1] - positions_m[0]), _ALONG_DEPTHS * z) ** 2
+    mean = (lengths[:, None] + lengths) / 2
+    along = np.outer(lengths, lengths) ** 0.25 / np.sqrt(mean) * _matern(np.abs(x[:, None] - x) / np.sqrt(mean))
+    return np.asarray(
+        _MEAN_STD**2 * _matern(down / _MEAN_DEPTHS) + _LOCAL_STD**2 * along * _matern(down / _LOCAL_DEPTHS)
+    )
+
+
+def _matern(apart: np.ndarray) -> np.ndarray:
+    return np.asarray((1 + np.sqrt(3) * apart) * np.exp(-np.sqrt(3) * apart))
+
+
+def _descend(
+    problem: _Problem, start: np.ndarray, prior: np.ndarray, progress: Callable[[float], None]
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """The likeliest model, its covariance, and its misfit. A misfit over 1 widens the picks' errors."""
+    precision = np.linalg.inv(prior + 1e-6 * np.eye(len(prior)))
+    logs, residuals = start, problem.residuals(start)
+    for step in range(_STEPS):
+        misfit = float(np.sqrt(np.mean(residuals**2)))
+        weights = problem.shares / (1 + (residuals / (_ROBUST * max(misfit, 1))) ** 2)
+        weights /= max(misfit, 1) ** 2
+
+        def cost(logs: np.ndarray, residuals: np.ndarray, weights: np.ndarray = weights) -> float:
+            return float(weights @ residuals**2 + (logs - start) @ precision @ (logs - start))
+
+        slopes = problem.slopes(logs)
+        curvature = (slopes.T * weights) @ slopes + precision
+        move = np.linalg.solve(curvature, slopes.T @ (weights * residuals) - precision @ (logs - start))
+        before = cost(logs, residuals)
+        trials = ((trial, problem.residuals(trial)) for trial in logs + np.outer((1, 0.5, 0.2), move))
+        logs, residuals = next((trial for trial in trials if cost(*trial) < before), (logs, residuals))
+        progress((step + 1) / _STEPS)
+        if cost(logs, residuals) > (1 - _SETTLED) * before:
+            break
+    return logs, np.linalg.inv(curvature), float(np.sqrt(np.mean(residuals**2)))
+
+
+def _anomaly_std(covariance: np.ndarray, is_resolved: np.ndarray) -> np.ndarray:
+    """Of each cell's difference from the mean of the resolved ones at its depth."""
+    level = np.einsum("pzqz->zpq", covariance)
+    shares = (is_resolved / np.maximum(is_resolved.sum(axis=0), 1)).T
+    with_mean = np.einsum("zpq,zq->zp", level, shares)
+    variance = np.einsum("zpp->zp", level) - 2 * with_mean + np.sum(with_mean * shares, axis=1, keepdims=True)
+    return np.asarray(np.sqrt(np.maximum(variance, 0)).T)

@@ -1,0 +1,152 @@
+"""Phase velocity against position and frequency, from sub-spreads whose width grows with the wavelength."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from processors.shots.hits import Spread
+from processors.shots.stacking import stacked_spectra
+
+# All by judgement, on the finite differences of docs/accuracy.md.
+_WIDTH_WAVELENGTHS, _WIDTH_SPACINGS = 2.2, 6.5  # of a sub-spread, which has a Hann taper
+_WIDTH_BEATS, _LEAST_GAP = 1.3, 0.2  # of two modes; and the least relative difference of their slownesses
+_NEAR_WAVELENGTHS = 0.75  # closer to a real source, the waves are not yet surface waves
+_KERB_M = 4.0  # traffic may pass so close to either end of the line
+_LEAST_SPREAD, _MOST_OFF_CENTRE = 0.6, 0.12  # of a whole sub-spread's scatter of positions, and of its width
+_SEARCH = np.geomspace(0.6, 1.65, 81)  # of the line's mean slowness
+_LEAST_COHERENCE, _OUTLYING = 0.8, 0.15
+_LEAST_ERROR, _LONE_ERROR = 0.025, 0.04  # of the velocity: with many sources, and the scatter assumed for one
+_MOST_INDEPENDENT = 4  # sources; further ones share their errors with these
+
+
+@dataclass(frozen=True, eq=False)
+class LocalCurves:
+    """Arrays are [frequency, position], and NaN where nothing could be picked."""
+
+    frequencies_hz: np.ndarray
+    positions_m: np.ndarray
+    velocity_m_s: np.ndarray
+    error: np.ndarray  # relative
+    by_direction_m_s: np.ndarray  # [(of waves towards higher positions, towards lower), frequency, position]
+    direction_errors: np.ndarray  # the same; each is from its own direction's sources alone
+    kernels: np.ndarray  # [frequency, position, position] the shares of the ground's slownesses in each pick's
+    widths_m: np.ndarray  # [frequency]
+
+    @property
+    def directions_agree(self) -> float | None:
+        """The share of picks at which the two directions are within two errors of each other."""
+        apart = np.abs(np.log(self.by_direction_m_s[0] / self.by_direction_m_s[1])) / np.hypot(*self.direction_errors)
+        return float(np.mean(apart[np.isfinite(apart)] <= 2)) if np.isfinite(apart).any() else None
+
+
+@dataclass(frozen=True, eq=False)
+class _Side:
+    way: int  # +1 if its waves run towards higher positions
+    source_m: float
+    receivers_m: np.ndarray
+    clear_m: np.ndarray  # [trace] how far the real source is, at the least
+    phasors: np.ndarray  # [frequency, trace]
+
+
+@dataclass(frozen=True, eq=False)
+class MeanCurve:
+    """Of the whole line."""
+
+    frequencies_hz: np.ndarray
+    velocity_m_s: np.ndarray
+    higher_m_s: np.ndarray  # of the first higher mode; NaN where none was seen
+
+
+def local_curves(spreads: Sequence[Spread], mean: MeanCurve, positions_m: np.ndarray, is_noise: bool) -> LocalCurves:
+    """Each side of each source is picked near the mean curve, and the picks are averaged."""
+    frequencies_hz, mean_m_s = mean.frequencies_hz, mean.velocity_m_s
+    sides = [side for spread in spreads for side in _sides(spread, frequencies_hz, is_noise)]
+    spacing_m = np.median(np.concatenate([np.abs(np.diff(np.sort(side.receivers_m))) for side in sides]))
+    wavelengths_m, ways = mean_m_s / frequencies_hz, np.array([side.way for side in sides])
+    widths_m = np.maximum(_WIDTH_WAVELENGTHS * wavelengths_m, _WIDTH_SPACINGS * spacing_m)
+    # Beside a higher mode, a sub-spread must be wide enough to tell the two apart.
+    gaps = np.nan_to_num(np.maximum(1 - mean_m_s / mean.higher_m_s, _LEAST_GAP), nan=np.inf)
+    widths_m = np.maximum(widths_m, _WIDTH_BEATS * wavelengths_m / gaps)
+    rows = []
+    for at, (wavelength_m, width_m) in enumerate(zip(wavelengths_m, widths_m)):
+        nearest_m = _NEAR_WAVELENGTHS * wavelength_m
+        picked = [_picked(side, at, positions_m, wavelength_m, width_m, side.clear_m >= nearest_m) for side in sides]
+        logs, weights, kernels = (np.array(part) for part in zip(*picked))
+        weights *= np.exp(logs) > 1 - gaps[at] / 2
+        by_way = np.array([_averaged(logs, weights * (ways == way)[:, None], kernels, ways)[:2] for way in (1, -1)])
+        average, error, kernel = _averaged(logs, weights, kernels, ways)
+        if is_noise:  # every virtual source, in either direction, repeats the same waves
+            error, by_way = np.maximum(error, np.hypot(_LEAST_ERROR, _LONE_ERROR)), np.nan * by_way
+        rows.append((average, error, kernel, by_way))
+    logs, errors, kernels, by_direction = (np.array(part) for part in zip(*rows))
+    return LocalCurves(
+        frequencies_hz,
+        positions_m,
+        mean_m_s[:, None] * np.exp(-logs),
+        errors,
+        mean_m_s[:, None] * np.exp(-by_direction[:, :, 0].swapaxes(0, 1)),
+        by_direction[:, :, 1].swapaxes(0, 1),
+        kernels,
+        widths_m,
+    )
+
+
+def _sides(spread: Spread, frequencies_hz: np.ndarray, is_noise: bool) -> Iterator[_Side]:
+    places_m = spread.receivers_m
+    to_end_m = np.minimum(places_m - places_m.min(), places_m.max() - places_m)
+    clear_m = to_end_m + _KERB_M if is_noise else np.abs(places_m - spread.source_m)
+    for way in (1, -1):
+        traces = np.flatnonzero(spread.samples.any(axis=(0, 2)) & (way * (spread.receivers_m - spread.source_m) > 0))
+        if len(traces) >= 4:
+            spectra = stacked_spectra(spread.samples[:, traces], spread.rate_hz, frequencies_hz)[0]
+            yield _Side(way, spread.source_m, places_m[traces], clear_m[traces], np.exp(1j * np.angle(spectra)))
+
+
+def _picked(
+    side: _Side, at: int, positions_m: np.ndarray, wavelength_m: float, width_m: float, is_far: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """[position] the log of the slowness over the mean, its weight (0 without a pick), and its kernel."""
+    apart_m, offsets_m = side.receivers_m - positions_m[:, None], np.abs(side.receivers_m - side.source_m)
+    taper = np.cos(np.pi * apart_m / width_m) ** 2 * (np.abs(apart_m) < width_m / 2) * is_far
+    has_traces = np.count_nonzero(taper > 0.05, axis=1) >= 4
+    taper /= np.maximum(taper.sum(axis=1, keepdims=True), 1e-12)
+    centre_m = np.sum(taper * apart_m, axis=1, keepdims=True)
+    moments = taper * (apart_m - centre_m)
+    variance = np.maximum(np.sum(moments * apart_m, axis=1), 1e-12)
+
+    steering = np.exp(2j * np.pi * np.outer(offsets_m, _SEARCH) / wavelength_m)
+    coherence = np.abs((taper * side.phasors[at]) @ steering)
+    best = coherence.argmax(axis=1)
+    rows, inner = np.arange(len(best)), best.clip(1, len(_SEARCH) - 2)
+    before, peak, after = (coherence[rows, inner + step] for step in (-1, 0, 1))
+    shift = (before - after) / np.minimum(2 * (before - 2 * peak + after), -1e-12)
+    logs = np.interp(inner + shift, np.arange(len(_SEARCH)), np.log(_SEARCH))
+
+    whole = width_m**2 * (1 / 12 - 1 / (2 * np.pi**2))  # the variance of a Hann taper
+    is_wide = (variance > _LEAST_SPREAD**2 * whole) & (np.abs(centre_m[:, 0]) < _MOST_OFF_CENTRE * width_m)
+    is_good = has_traces & is_wide & (best == inner) & (peak > _LEAST_COHERENCE)
+    # The peak's place is the slope of a weighted line through the phases, each of which sums the slowness before it.
+    step_m = positions_m[1] - positions_m[0]
+    before_m = np.clip(side.receivers_m[:, None] - positions_m + step_m / 2, 0, step_m)
+    return logs, is_good * variance / whole / (1.02 - peak), (moments / variance[:, None]) @ before_m
+
+
+def _averaged(
+    logs: np.ndarray, weights: np.ndarray, kernels: np.ndarray, ways: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Of [side, position]. The two directions count more nearly alike, since a reflection misleads only one."""
+    order = np.argsort(logs, axis=0)
+    below = np.cumsum(np.take_along_axis(weights, order, axis=0), axis=0)
+    median = np.take_along_axis(logs, order, axis=0)[(below < below[-1] / 2).sum(axis=0), np.arange(logs.shape[1])]
+    is_kept = np.abs(logs - median) < _OUTLYING
+    weights = weights * is_kept * (np.sum(weights * is_kept, axis=0) > 0.6 * weights.sum(axis=0))
+    own = np.array([weights * (ways == way)[:, None] for way in (1, -1)])
+    totals = own.sum(axis=1, keepdims=True)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        shares = np.nansum(own / np.sqrt(totals), axis=0)
+        shares /= shares.sum(axis=0)
+        mean, count = np.sum(shares * logs, axis=0), 1 / np.sum(shares**2, axis=0)
+        variance = np.sum(shares * (logs - mean) ** 2, axis=0) + _LONE_ERROR**2 / count
+    error = np.hypot(np.sqrt(variance / np.minimum(count, _MOST_INDEPENDENT)), _LEAST_ERROR)
+    return mean, error, np.einsum("sp,spq->pq", np.nan_to_num(shares), kernels)
