@@ -39,6 +39,10 @@ def is_accelerometer(channel: str) -> bool:
     return len(code := _code(channel)) == 3 and code[1] == "N"
 
 
+def is_north(channel: str) -> bool:
+    return _code(channel)[-1:] in ("N", "Y")
+
+
 def by_codes(channels: Collection[str]) -> tuple[dict[str, int], str | None]:
     """The components of one sensor's channels, and what is uncertain about them."""
     letters = {channel: _code(channel)[-1:] or "Z" for channel in channels}

@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TypedDict
 
@@ -79,6 +80,18 @@ def read_picks(paths: Sequence[Path]) -> list[Pick]:
     return picks
 
 
+def read_love_picks(paths: Sequence[Path]) -> list[Pick]:
+    """Those of runs: their folders, stores or summaries."""
+    rows: list[PickRow] = []
+    for file in (file for path in paths for file in _files(path, as_merged=False)):
+        if file.name == FILE_NAME:
+            with Store(file.parent) as store:
+                rows += run.get("love", []) if (run := store.get(RUN)) else []
+        elif file.suffix.lower() == ".json":
+            rows += pick_rows(_read_result(file, "love_dispersion"))
+    return [replace(pick, is_love=True) for pick in as_picks(rows)]
+
+
 def _files(path: Path, as_merged: bool) -> list[Path]:
     if not path.is_dir():
         return [path]
@@ -105,10 +118,11 @@ def _pick(point: dict[str, float]) -> Pick:
     return Pick(point["frequency_hz"], point["velocity_m_s"], point["std_m_s"], int(point["mode"]), other_mode)
 
 
-def _read_result(file: Path) -> list[Pick]:
+def _read_result(file: Path, curve_key: str = "dispersion") -> list[Pick]:
     try:
         result = json.loads(read_text(file))
-        rows = [[float(pick[key]) for key in CURVE_COLUMNS] for pick in result["dispersion"]]
+        found = result["dispersion"] if curve_key == "dispersion" else result.get(curve_key, [])
+        rows = [[float(pick[key]) for key in CURVE_COLUMNS] for pick in found]
         picks = [PickRow(frequency_hz=f, velocity_m_s=v, std_m_s=std, mode=int(m)) for f, v, std, m in rows]
         curve = as_picks(picks, result.get("mode_doubts", ()))
     except (ValueError, KeyError, TypeError, OverflowError) as error:

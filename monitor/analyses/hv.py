@@ -9,7 +9,7 @@ import numpy as np
 from acquisition.align.aligner import Aligner
 from acquisition.align.resample import Grid
 from acquisition.channels import ChannelMap
-from acquisition.components import is_motion
+from acquisition.components import is_motion, is_north
 from acquisition.errors import InputError
 from acquisition.files.archive import Archive
 from acquisition.packet import NS
@@ -84,7 +84,7 @@ def _check_metadata(channels: ChannelMap, combine: str, time_ns: int) -> None:
         lacking = next(name for name, factor in zip(held, factors) if factor is None)
         raise InputError(f"{lacking} has no response, and those of the other two components differ")
     epoch = channels.epoch(0, held[1])
-    if combine in ("north", "east") and held[1][-1] not in "NYS" and (epoch is None or epoch.azimuth_deg is None):
+    if combine in ("north", "east") and not is_north(held[1]) and (epoch is None or epoch.azimuth_deg is None):
         log.warning("%s has no azimuth, and is taken for north", held[1].lstrip("."))
 
 

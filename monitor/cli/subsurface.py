@@ -26,6 +26,7 @@ def invert(
         list[Path], typer.Argument(metavar="CURVE...", help="Our CSV or JSON, Geopsy's text, or an output folder.")
     ],
     f0: Annotated[float | None, typer.Option(metavar="HZ", help="The H/V peak, as a constraint.")] = None,
+    love: Annotated[bool, typer.Option(help="Fit a run's Love curve too, if it has one.")] = True,
     bedrock: Annotated[float | None, typer.Option(metavar="M", help="A known bedrock depth, as a constraint.")] = None,
     refraction: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Constrain Vp and bedrock by the output of refraction --out.")
@@ -48,12 +49,15 @@ def invert(
     as_json: options.Json = False,
 ) -> None:
     """Invert dispersion curves for Vs with depth, Vs30 and the site class."""
-    from monitor.analyses.curves import read_picks
+    from monitor.analyses.curves import read_love_picks, read_picks
     from monitor.analyses.inversion import invert_on_cores, read_bounds, read_refraction
     from monitor.analyses.vs_profile import layer_table, profile_document, profile_lines
     from processors.inversion import Constraints, Search
 
     picks = read_picks(curves)
+    if love and (love_picks := read_love_picks(curves)):
+        log.info("%d Love picks are fitted too (--no-love leaves them out)", len(love_picks))
+        picks += love_picks
     known = read_refraction(refraction) if refraction else Constraints()
     known = replace(known, f0_hz=f0, bedrock_m=known.bedrock_m if bedrock is None else bedrock)
     limits = read_bounds(bounds) if bounds else ()

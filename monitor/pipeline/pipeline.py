@@ -12,6 +12,8 @@ The Vs profile is inverted from the stored curve in another process (runtime/vs_
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 from typing import Any, TypedDict, cast
 
+import numpy as np
+
 from acquisition.align.window import Window
 from acquisition.channels import ChannelMap
 from monitor.alerts.faults import FaultRules, Findings
@@ -24,6 +26,7 @@ from monitor.pipeline.dvv import DvvStage
 from monitor.pipeline.gathers import gather_point
 from monitor.pipeline.hammer import Hammer
 from monitor.pipeline.hv import HvMonitor
+from monitor.pipeline.love import LoveWaves
 from monitor.pipeline.placement import Placement
 from monitor.pipeline.product import StepResults
 from monitor.pipeline.registry import PRODUCTS
@@ -58,6 +61,7 @@ class Pipeline:
         self.health = StationHealth(channels.names, plan)
         self.stacker = Stacker(site.stack, plan, sensors)
         self.dvv = DvvStage(self.setup, sensors, self.alerts, weather)
+        self.love = LoveWaves(self.setup, sensors)
         self.hammer = Hammer(site.dispersion, plan)
         self.faults = FaultRules(site.alerts, channels.names, self.alerts)
         self.hv = HvMonitor(site.hv, plan, channels.names, sensors)
@@ -90,6 +94,7 @@ class Pipeline:
             yield from self.dvv.hv_points(stations, window.end_ns)
         # the other readers of samples
         self.dvv.add(window, kept == Verdict.KEPT)
+        self.love.add(window, kept == Verdict.KEPT)
         self.health.add(window)
         self.hammer.add(window, follows_on)
         self.waveforms.add(window, kept, self.hv.latest_verdicts)
@@ -114,6 +119,8 @@ class Pipeline:
             block = self.placement.without_misplaced(block)
             timing = self.dvv.check_stations(block.spectra)
             self.stacker.stack(step, block.spectra, leave_out=self.dvv.faulty)
+            is_stacked = block.spectra.counts[np.diagonal(block.spectra.pairs.table)] > 0
+            self.love.finish_step(step, is_stacked & ~self.dvv.faulty)
             survey = self.assess("rolling")
         if survey is not None:
             # stack -> virtual gather and its quality, dispersion curve

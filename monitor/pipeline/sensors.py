@@ -9,7 +9,7 @@ import numpy as np
 
 from acquisition.align.window import Coverage, Window
 from acquisition.channels import ChannelMap
-from acquisition.components import VERTICAL, is_accelerometer
+from acquisition.components import VERTICAL, is_accelerometer, is_north
 from acquisition.epochs import ALWAYS, Epoch, Span, are_credible, nearest
 from acquisition.packet import iso_time
 from acquisition.stations.station import Geophone
@@ -34,6 +34,7 @@ class Sensors:
         self._factors: dict[tuple[int, int, int, float], np.ndarray | None] = {}
         self._turns: dict[int, np.ndarray] = {}  # by station: from its channels to up, north and east
         self._elsewhere: list[int] = []
+        self._has_bearing = np.zeros(len(channels.stations), dtype=bool)
         self._told: set[tuple[str, str]] = set()
 
     def upright(self, window: Window) -> Window:
@@ -51,6 +52,11 @@ class Sensors:
         coverage[:, self._elsewhere] = Coverage.ABSENT
         samples[coverage != Coverage.WHOLE.value] = 0
         return replace(window, samples=samples, coverage=coverage, clipped=clipped)
+
+    def has_bearing(self, time_ns: int) -> np.ndarray:
+        """[station] whether its horizontals are north and east, by their codes or after turning."""
+        self._follow(time_ns)
+        return self._has_bearing
 
     def factor(self, component: int, station: int, time_ns: int, frequencies_hz: np.ndarray) -> np.ndarray | None:
         """From counts to m/s. None where the sensor is unknown."""
@@ -73,6 +79,11 @@ class Sensors:
         if moment == self._valid_for:
             return
         self._valid_for, self._factors, self._turns, self._elsewhere = moment, {}, {}, []
+        self._has_bearing = np.zeros_like(self._has_bearing)
+        for (component, at), name in self._channels.holders.items():
+            if component == 1:
+                epoch = self._channels.epoch(at, name, (time_ns, time_ns + 1))
+                self._has_bearing[at] = is_north(name) or (epoch is not None and epoch.azimuth_deg is not None)
         faults: dict[str, list[str]] = {}
         for fault, name in [*self._apply_epochs((time_ns, time_ns + 1)), *self._lacking_responses(time_ns)]:
             if (fault, name) not in self._told:

@@ -60,6 +60,7 @@ class Summary(TypedDict):
     verdict: Verdict
     plan: PlanDocument | None
     dispersion: list[PickRow]
+    love_dispersion: list[PickRow]
     mode_doubts: list[ModeDoubt]
     dispersion_method: str | None
     no_dispersion: str | None
@@ -90,6 +91,7 @@ def summarize_run(store: Store) -> Summary:
         "verdict": status["verdict"],
         "plan": array["plan"] if array else None,
         "dispersion": picks_of(run),
+        "love_dispersion": run.get("love", []) if run else [],
         "mode_doubts": doubts_of(run),
         "dispersion_method": dispersion["method"] if dispersion else None,
         "no_dispersion": run["no_dispersion"] if run else "no data",

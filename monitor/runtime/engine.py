@@ -14,7 +14,7 @@ from monitor.outputs.destinations import Outputs
 from monitor.pipeline.gathers import gather_measures, stack_document, traces_document
 from monitor.pipeline.pipeline import Pipeline
 from monitor.results.status import read_status, verdict_point
-from monitor.store.curve_rows import dispersion_document
+from monitor.store.curve_rows import dispersion_document, pick_rows
 from monitor.store.documents import (
     ARRAY,
     PRODUCT_RESULTS,
@@ -82,6 +82,7 @@ class Engine:
     def _results_document(self, scope: Scope, survey: Assessment | None) -> ResultsDocument:
         pipeline = self.pipeline
         hv = pipeline.hv.whole_run() if scope == "run" else pipeline.hv.rolling()
+        love = pipeline.love.curve() if scope == "run" else None
         no_gather = "no two stations have recorded at the same time" if len(self.plan.geometry) > 1 else "one station"
         return {
             "start_ns": pipeline.start_ns,
@@ -91,6 +92,7 @@ class Engine:
             "dispersion": dispersion_document(survey.dispersion) if survey and survey.dispersion else None,
             "no_dispersion": survey.no_dispersion if survey else no_gather,
             "hv": [(name, station.document()) for name, station in hv.items()],
+            "love": pick_rows(love.picks if love else ()),
         }
 
     def _array_document(self) -> ArrayDocument:

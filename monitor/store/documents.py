@@ -139,6 +139,7 @@ class ResultsDocument(TypedDict):
     dispersion: DispersionDocument | None
     no_dispersion: str | None  # the reason, when the fundamental mode has no pick
     hv: list[tuple[str, HvDocument]]  # by station
+    love: NotRequired[list[PickRow]]  # of the whole run only
 
 
 class StackDocument(TypedDict):

@@ -1,4 +1,4 @@
-"""Rayleigh-wave dispersion curves from stacked cross-spectra."""
+"""Dispersion curves from stacked cross-spectra."""
 
 from processors.dispersion.curve import Dispersion, dispersion_curve
 from processors.dispersion.merging import MergedCurve, merge_curves

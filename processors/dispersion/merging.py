@@ -8,6 +8,7 @@ import numpy as np
 
 from processors.dispersion.modes import MIN_MODE_SEPARATION
 from processors.dispersion.picking import Pick, Withheld
+from processors.errors import ProcessingError
 
 # All by judgement; `python -m benchmarks shots` checks merged curves against Wellington's published one.
 _MAX_GAP_RATIO = 1.12  # frequency ratio across which a curve is interpolated (one missing pick); more if it is coarse
@@ -32,7 +33,10 @@ def merge_curves(curves: Iterable[Sequence[Pick]]) -> MergedCurve:
     of the same ground and often share data, so errors are not divided by their number, and their scatter is added.
     Where curves disagree, a point is given only if most of them agree.
     """
-    curves = _one_number_a_ridge(list(curves))
+    curves = list(curves)
+    if any(pick.is_love for curve in curves for pick in curve):
+        raise ProcessingError("only Rayleigh curves can be merged")
+    curves = _one_number_a_ridge(curves)
     picks: list[Pick] = []
     withheld, ranges = [], []
     for mode in sorted({pick.mode for curve in curves for pick in curve}):

@@ -30,6 +30,7 @@ class Pick:
     std_m_s: float
     mode: int = 0  # 0 is the fundamental
     other_mode: int | None = None  # if that number is in doubt, the one that its ridge may have instead
+    is_love: bool = False  # else it is of a Rayleigh wave
 
 
 @dataclass(frozen=True)

@@ -1,23 +1,29 @@
-"""Rayleigh phase velocities of layered models, by disba's implementation of Dunkin's (1965) matrix method."""
+"""Phase velocities of layered models, by disba's implementation of Dunkin's (1965) matrix method."""
 
 import numpy as np
 
 from processors.inversion.models import VS
 from processors.inversion.numba_cache import cache_if_possible
-from processors.inversion.target import Target
+from processors.inversion.target import LOVE, Target
 
 with cache_if_possible():
     import disba  # type: ignore[import-untyped]
 
 _ROOT_STEP = 0.012  # of the slowest velocity; empirical: a coarser root search skips modes that nearly touch
 _MAX_ROOT_STEPS = 500  # across the curve's range of velocity; it bounds the time
-_PHASE, _DUNKIN_RAYLEIGH, _UNUSED_GROUP_STEP = 0, 2, 0.025
+_PHASE, _LOVE_WAVE, _DUNKIN_RAYLEIGH, _UNUSED_GROUP_STEP = 0, 1, 2, 0.025
 
 
 def mode_curves(models: np.ndarray, frequencies_hz: np.ndarray, mode: int, step_m_s: float = 1.0) -> np.ndarray:
     """Phase velocity [model, frequency] of one mode; NaN below its cut-off. Roots are sought in steps of `step_m_s`."""
     periods_s, point = np.unique(1 / frequencies_hz, return_inverse=True)
-    settings = (mode, _PHASE, _DUNKIN_RAYLEIGH, step_m_s / 1000, _UNUSED_GROUP_STEP)
+    settings = (
+        mode % LOVE,
+        _PHASE,
+        _LOVE_WAVE if mode >= LOVE else _DUNKIN_RAYLEIGH,
+        step_m_s / 1000,
+        _UNUSED_GROUP_STEP,
+    )
     found_km_s = np.zeros((len(models), len(periods_s)))
     for at, model in enumerate(np.ascontiguousarray(models / 1000)):
         try:

@@ -19,7 +19,7 @@ from processors.inversion.neighbourhood import neighbourhood_search
 from processors.inversion.objective import Objective
 from processors.inversion.profile import FAR_BELOW, WAVELENGTHS_PER_DEPTH, VsProfile, describe, resolved_depth_m
 from processors.inversion.representative import representative
-from processors.inversion.target import Target, make_target
+from processors.inversion.target import LOVE, Target, make_target
 
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
@@ -138,7 +138,7 @@ def invert(
 
 def _work(modes: np.ndarray) -> float:
     """Proportional to a forward model's time: finding a mode requires finding all those below it."""
-    return float(sum((mode + 1) * (count + 15) for mode, count in zip(*np.unique(modes, return_counts=True))))
+    return float(sum((mode % LOVE + 1) * (count + 15) for mode, count in zip(*np.unique(modes, return_counts=True))))
 
 
 def _least(runs: Sequence[_Run]) -> float:

@@ -9,6 +9,7 @@ from scipy.special import chdtri
 from processors.dispersion import Pick
 from processors.errors import ProcessingError
 
+LOVE = 100  # is added to the numbers of Love modes
 # All by judgement, but for the lower limit of velocity.
 _MIN_FREQUENCIES = 3
 _HIGHEST_MODE = 9
@@ -94,8 +95,8 @@ def make_target(picks: Sequence[Pick]) -> Target:
 
     Where only some picks lack an error (0 or NaN), they get the median relative error of the others.
     """
-    ordered = sorted(picks, key=lambda pick: (pick.mode, -pick.frequency_hz))
-    if (count := len({(pick.mode, pick.frequency_hz) for pick in ordered})) < _MIN_FREQUENCIES:
+    ordered = sorted(picks, key=lambda pick: (pick.is_love, pick.mode, -pick.frequency_hz))
+    if (count := len({(pick.is_love, pick.mode, pick.frequency_hz) for pick in ordered})) < _MIN_FREQUENCIES:
         raise ProcessingError(f"an inversion needs {_MIN_FREQUENCIES} points of a curve, and there are {count}")
     frequency_hz, velocity_m_s, std_m_s, mode = np.array(
         [(pick.frequency_hz, pick.velocity_m_s, pick.std_m_s, pick.mode) for pick in ordered], dtype=float
@@ -108,6 +109,7 @@ def make_target(picks: Sequence[Pick]) -> Target:
         raise ProcessingError(f"{velocity_m_s[~plausible][0]:g} m/s is no phase velocity of the ground; is it in m/s?")
     if min(mode.min(), other.min()) < 0 or max(mode.max(), other.max()) > _HIGHEST_MODE:
         raise ProcessingError(f"modes run from 0, the fundamental, to {_HIGHEST_MODE}")
+    mode, other = (numbers + [LOVE * pick.is_love for pick in ordered] for numbers in (mode, other))
     if not (stated := np.isfinite(std_m_s) & (std_m_s > 0)).any():
         return Target(frequency_hz, velocity_m_s, velocity_m_s, mode, other, _ASSUMED_ERROR)
     relative = std_m_s / velocity_m_s

@@ -42,6 +42,10 @@ def test_auto_reaches_below_the_beams_limit_on_both_large_arrays(data, c50, tmp_
     picks = replayed(data, "brigerbad", tmp_path)["dispersion"]
     frequency, error = errors(picks, listed_curve(data / "brigerbad/rayleigh.csv"), (3.5, 9.25))
     assert frequency.min() < 4 and np.median(error) <= 0.03
+    frequency, error = errors(summary(tmp_path)["love_dispersion"], listed_curve(data / "brigerbad/love.csv"), (3, 10))
+    assert frequency.min() < 4 and frequency.max() > 8 and np.median(error) < 0.04
+    joint = groundhum("invert", tmp_path, "--effort", 0.3)
+    assert "Love picks are fitted too" in joint.stderr and "NO MODEL FITS" not in joint.stdout
 
 
 @pytest.mark.parametrize("shots", ["3001.dat", "3002.dat", "."])

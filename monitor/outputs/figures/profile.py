@@ -47,6 +47,7 @@ def draw_profile(axes: Axes, document: ProfileDocument) -> None:
 def inversion_figure(picks: Sequence[Pick], profile: "VsProfile", document: ProfileDocument) -> Figure:
     from processors.inversion.forward import mode_curves
     from processors.inversion.models import DENSITY, THICKNESS, VP, VS, tops_m
+    from processors.inversion.target import LOVE
 
     figure = Figure(figsize=(12, 6), layout="constrained")
     curves, ground = figure.subplots(1, 2, width_ratios=(3, 2))
@@ -55,16 +56,16 @@ def inversion_figure(picks: Sequence[Pick], profile: "VsProfile", document: Prof
     best[0, [THICKNESS, VP, VS, DENSITY]] = np.transpose(
         [(layer.thickness_m or 0, layer.vp_m_s, layer.vs_m_s, layer.density_kg_m3) for layer in profile.layers]
     )
-    for mode in sorted({mode for pick in picks for mode in (pick.mode, pick.other_mode) if mode is not None}):
-        band_hz = [pick.frequency_hz for pick in picks if mode in (pick.mode, pick.other_mode)]
-        frequencies_hz = np.geomspace(min(band_hz), max(band_hz), 50)
-        fitting = curves.plot(frequencies_hz, mode_curves(shown, frequencies_hz, mode).T, color="0.8", linewidth=0.5)
-        closest = curves.plot(frequencies_hz, mode_curves(best, frequencies_hz, mode)[0], color="crimson")
-    for mode in sorted({pick.mode for pick in picks}):
-        x, y, std = np.array([(p.frequency_hz, p.velocity_m_s, p.std_m_s) for p in picks if p.mode == mode]).T
-        curves.errorbar(
-            x, y, std.clip(0), fmt="os^v"[mode % 4], color="black", markersize=3, linewidth=0.8, label=f"mode {mode}"
-        )
+    for is_love, mode in sorted({(p.is_love, m) for p in picks for m in (p.mode, p.other_mode) if m is not None}):
+        band_hz = [p.frequency_hz for p in picks if p.is_love == is_love and mode in (p.mode, p.other_mode)]
+        frequencies_hz, number = np.geomspace(min(band_hz), max(band_hz), 50), mode + LOVE * is_love
+        fitting = curves.plot(frequencies_hz, mode_curves(shown, frequencies_hz, number).T, color="0.8", linewidth=0.5)
+        closest = curves.plot(frequencies_hz, mode_curves(best, frequencies_hz, number)[0], color="crimson")
+    for is_love, mode in sorted({(pick.is_love, pick.mode) for pick in picks}):
+        own = [pick for pick in picks if (pick.is_love, pick.mode) == (is_love, mode)]
+        x, y, std = np.array([(pick.frequency_hz, pick.velocity_m_s, pick.std_m_s) for pick in own]).T
+        colour, label = ("royalblue", f"Love mode {mode}") if is_love else ("black", f"mode {mode}")
+        curves.errorbar(x, y, std.clip(0), fmt="os^v"[mode % 4], color=colour, markersize=3, linewidth=0.8, label=label)
     fitting[0].set_label("models that fit")
     closest[0].set_label("model shown")
     log_frequency_axis(curves)

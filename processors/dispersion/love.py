@@ -1,0 +1,115 @@
+"""Love waves on a 2-D array, by Capon's beam of the motion across each direction of travel."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from processors.dispersion.curve import Dispersion, trusted_wavenumbers
+from processors.dispersion.image import DispersionImage, unit_phasors
+from processors.dispersion.method_spec import DEFAULT_BLUR
+from processors.dispersion.picking import Withheld, pick
+from processors.dispersion.ridges import find_peaks
+from processors.dispersion.rules import ANY_VELOCITY_M_S, Rules
+from processors.errors import ProcessingError
+from processors.geometry import Geometry
+
+LEAST_STATIONS = 5
+# All by judgement, and as for the verticals' beam.
+_FREQUENCY_STEP, _SLOW_M_S = 1.05, 100.0
+_MIN_SHARE, _DIAGONAL_LOADING = 0.1, 0.02
+_AZIMUTHS, _STEPS_PER_RESOLUTION = 72, 10
+_LEAKAGE = 1.5  # radial over transverse power, above which an unresolved Rayleigh wave pulls the peak
+
+
+@dataclass(frozen=True, eq=False)
+class HorizontalSums:
+    """Cross-spectra of the horizontals in narrow bands, summed over windows."""
+
+    frequencies_hz: np.ndarray  # [band]
+    sums: np.ndarray  # [band, (north, east), station, (north, east), station]
+    counts: np.ndarray  # [station, station] windows
+
+
+def horizontal_sums(spectra: np.ndarray, frequencies_hz: np.ndarray, aperture_m: float) -> HorizontalSums:
+    """Of `spectra` [window, (north, east), station, frequency], which are zero where a station is left out.
+
+    A station's two components are whitened together, which keeps the direction of its motion.
+    """
+    size = np.linalg.norm(spectra, axis=1, keepdims=True)
+    phasors, present = spectra / np.maximum(size, 1e-30), size.any(axis=(1, 3)).astype(int)
+    step_hz, last = frequencies_hz[1] - frequencies_hz[0], len(frequencies_hz) - 1
+    powers = np.arange(*np.log(frequencies_hz[[0, -1]]) // np.log(_FREQUENCY_STEP) + 1)
+    centres = np.unique(np.rint((_FREQUENCY_STEP**powers - frequencies_hz[0]) / step_hz).astype(int).clip(0, last))
+    half_hz = np.minimum((_FREQUENCY_STEP - 1) * frequencies_hz[centres], _SLOW_M_S / 4 / aperture_m)
+    halves = np.minimum(np.rint(half_hz / step_hz).astype(int), np.minimum(centres, last - centres))
+    rows = np.moveaxis(phasors, 3, 0).reshape(last + 1, len(spectra), -1)
+    bands = (rows[at - half : at + half + 1].reshape(-1, rows.shape[-1]) for at, half in zip(centres, halves))
+    sums = np.array([band.conj().T @ band for band in bands], dtype=np.complex64)
+    return HorizontalSums(frequencies_hz[centres], sums.reshape(-1, *spectra.shape[1:3] * 2), present.T @ present)
+
+
+def love_curve(
+    parts: Sequence[HorizontalSums], positions_m: np.ndarray, velocity_m_s: tuple[float, float] = ANY_VELOCITY_M_S
+) -> Dispersion:
+    """Love phase velocities from the sums of two or more separate time spans, with errors from a jackknife.
+
+    The horizontals must point north and east. Raises ProcessingError without five such stations that are not in a line.
+    """
+    if len(parts) < 2:
+        raise ProcessingError("too little data yet: the uncertainty needs two stretches of time")
+    counts = np.sum([part.counts for part in parts], axis=0)
+    stations = np.flatnonzero(np.diag(counts) > _MIN_SHARE * counts.max())
+    if len(stations) < LEAST_STATIONS or (geometry := Geometry.cached(positions_m[stations])).is_line:
+        raise ProcessingError(f"Love waves need {LEAST_STATIONS} stations with horizontals, not in a line")
+    frequencies_hz, resolution = parts[0].frequencies_hz, geometry.kmin_rad_m
+    low, high = trusted_wavenumbers(geometry)
+    furthest = min(high, 2 * np.pi * frequencies_hz[-1] / velocity_m_s[0]) + resolution
+    wavenumbers = np.arange(0, furthest, resolution / _STEPS_PER_RESOLUTION)
+    inverse = _inverses(parts, stations)
+    transverse = _beam(inverse, geometry, wavenumbers, np.pi / 2)
+    image = DispersionImage(frequencies_hz, wavenumbers, transverse, (low, high))
+    rules = Rules(resolution, DEFAULT_BLUR * resolution, velocity_m_s, alias_rad_m=np.inf, higher_modes="never")
+    picks, withheld = pick(image, rules, find_peaks(image, rules))
+
+    radial = _beam(inverse[:1], geometry, wavenumbers, 0)[0]
+
+    def is_leak(frequency_hz: float, velocity: float) -> bool:
+        row, at = np.abs(frequencies_hz - frequency_hz).argmin(), 2 * np.pi * frequency_hz / velocity
+        beside = radial[row, np.abs(wavenumbers - at) < resolution / 2].max()
+        return bool(beside > _LEAKAGE * np.interp(at, wavenumbers, transverse[0, row]))
+
+    leaks = [found for found in picks if is_leak(found.frequency_hz, found.velocity_m_s)]
+    leaks = list(picks) if len(picks) - len(leaks) < rules.min_run else leaks
+    more = (Withheld(found.frequency_hz, "the Rayleigh wave is stronger there") for found in leaks)
+    kept = tuple(replace(found, is_love=True) for found in picks if found not in leaks)
+    return Dispersion("love", kept, (*withheld, *more), image)
+
+
+def _inverses(parts: Sequence[HorizontalSums], stations: np.ndarray) -> np.ndarray:
+    """Of the coherency [version, band, 2, station, 2, station]: of all parts, then without each."""
+    sums = np.array([part.sums.take(stations, axis=2).take(stations, axis=4) for part in parts])
+    counts = np.array([part.counts[np.ix_(stations, stations)] for part in parts])
+    sums, counts = (np.concatenate([each.sum(axis=0)[None], each.sum(axis=0) - each]) for each in (sums, counts))
+    means = sums / np.maximum(counts, 1)[:, None, None, :, None, :]
+    matrix = means.reshape(*means.shape[:2], 2 * len(stations), -1)
+    matrix /= np.maximum(np.einsum("vbnn->vb", matrix).real / matrix.shape[-1], 1e-30)[..., None, None]
+    powers, vectors = np.linalg.eigh(matrix)
+    inverse = (vectors / (np.maximum(powers, 0) + _DIAGONAL_LOADING)[..., None, :]) @ vectors.conj().mT
+    return np.asarray(inverse.reshape(means.shape), dtype=np.complex64)
+
+
+def _beam(inverse: np.ndarray, geometry: Geometry, wavenumbers: np.ndarray, turn: float) -> np.ndarray:
+    """[version, band, wavenumber] of the motion at `turn` from the direction of travel, averaged over that."""
+    count, power = len(geometry), np.zeros((*inverse.shape[:2], len(wavenumbers)), dtype=np.float32)
+    for azimuth in np.pi * np.arange(_AZIMUTHS // 2) / (_AZIMUTHS // 2):
+        way = np.array([np.cos(azimuth + turn), np.sin(azimuth + turn)], dtype=np.float32)
+        along_m = geometry.positions_m @ [np.sin(azimuth), np.cos(azimuth)]
+        projected = np.einsum("c,vbcsdt,d->vbst", way, inverse, way, optimize=True).reshape(-1, count**2)
+        phasors = unit_phasors((along_m - along_m[:, None]).reshape(-1, 1) * wavenumbers)
+        even, odd = projected.real @ phasors.real, projected.imag @ phasors.imag
+        for beam in (even - odd, even + odd):  # this direction and its opposite
+            power += (1 / np.maximum(beam, 1e-6)).reshape(power.shape)
+    # As for the verticals, a weight of sqrt(k) undoes the inward pull of a smeared ring.
+    ratio, floor = wavenumbers / (2 * geometry.kmin_rad_m), np.median(power, axis=-1, keepdims=True)
+    return np.asarray(floor + (power - floor) * np.sqrt(ratio) / (1 + ratio**4) ** 0.125, dtype=np.float32)
