@@ -1,8 +1,10 @@
 """Dispersion curves as the results of commands, and read from those results or from tables."""
 
 import json
+import logging
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TypedDict
@@ -16,6 +18,8 @@ from monitor.store.curve_rows import as_picks, doubt_rows, pick_rows, stored_pic
 from monitor.store.documents import RUN, ModeDoubt, PickRow, WithheldRow
 from monitor.store.store import FILE_NAME, Store
 from processors.dispersion import Pick, Withheld
+
+log = logging.getLogger(__name__)
 
 CURVE_COLUMNS = ("frequency_hz", "velocity_m_s", "std_m_s", "mode")
 _NO_CURVE = "holds no dispersion curve; give a curve, or the output of a run, masw, sasw or merge"
@@ -110,7 +114,11 @@ def _read(file: Path) -> list[Pick]:
             return stored_picks(store.get(RUN))
     if file.suffix.lower() == ".json" or read_text(file).lstrip().startswith("{"):
         return _read_result(file)
-    return [_pick(point) for point in read_curve(file)]
+    picks, result = [_pick(point) for point in read_curve(file)], file.with_suffix(".json")
+    with suppress(InputError):  # there may be no such result
+        if any(pick.other_mode is not None for pick in _read_result(result)):
+            log.warning("%s doubts the number of a mode, which %s cannot say; give the former", result, file.name)
+    return picks
 
 
 def _pick(point: dict[str, float]) -> Pick:

@@ -52,7 +52,7 @@ class LoveWaves(Stage[LoveState]):
         for level, row in np.argwhere(spectra.present).tolist():
             factor = self._sensors.factor(level + 1, int(self._stations[row]), window.start_ns, spectra.frequencies_hz)
             spectra.values[level, row] *= 1 if factor is None else factor
-        self._spectra.append(spectra.values * spectra.present.all(axis=0)[:, None])
+        self._spectra.append(spectra.values * (spectra.present[0] & spectra.present[1])[:, None])
 
     def finish_step(self, step: int, is_sound: np.ndarray) -> None:
         """Stations whose place, clock or polarity is wrong are not `is_sound`."""

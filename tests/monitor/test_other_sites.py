@@ -4,7 +4,6 @@ import numpy as np
 import obspy
 import pytest
 
-from acquisition.curves import read_curve
 from tests.answers import errors, listed_curve, reference_curve, summit_differences_s
 from tests.command import answer, groundhum, refusal, summary
 
@@ -64,9 +63,9 @@ def test_padovas_blob_does_not_displace_its_main_ridge(data):
     assert "may be mode 1" in groundhum("masw", data / "padova").stdout
 
 
-def test_a_doubt_of_the_mode_survives_the_csv(data, tmp_path):
-    doubts = answer("masw", data / "padova", "--out", tmp_path)["mode_doubts"]
-    assert doubts and {point["other_mode"] for point in read_curve(tmp_path / "masw.csv")} == {1}
+def test_a_doubt_that_the_csv_cannot_hold_is_pointed_out(data, tmp_path):
+    groundhum("masw", data / "padova", "--out", tmp_path)
+    assert "masw.json doubts the number of a mode" in groundhum("merge", tmp_path / "masw.csv").stderr
 
 
 def test_drift_does_not_inflate_the_error_of_f0(data, c50):

@@ -4,8 +4,8 @@ import json
 from collections.abc import Sequence
 from pathlib import Path
 
-from monitor.analyses.curves import CurveResult
-from monitor.outputs.export.tables import write_picks
+from monitor.analyses.curves import CURVE_COLUMNS, CurveResult
+from monitor.outputs.export.tables import write_csv
 from monitor.results.json_values import plain
 from monitor.store.documents import PickRow
 
@@ -26,6 +26,6 @@ def write_geopsy(path: Path, picks: Sequence[PickRow]) -> Path:
 def write_curve(folder: Path, name: str, result: CurveResult) -> None:
     """NAME.csv, NAME_geopsy.txt and NAME.json."""
     folder.mkdir(parents=True, exist_ok=True)
-    write_picks(folder / f"{name}.csv", result["dispersion"], result["mode_doubts"])
+    write_csv(folder / f"{name}.csv", CURVE_COLUMNS, result["dispersion"])
     write_geopsy(folder / f"{name}_geopsy.txt", result["dispersion"])
     (folder / f"{name}.json").write_text(json.dumps(plain(result), indent=1) + "\n", encoding="utf-8")

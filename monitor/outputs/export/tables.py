@@ -9,8 +9,7 @@ import numpy as np
 from acquisition.packet import iso_time
 from monitor.analyses.curves import CURVE_COLUMNS
 from monitor.results.json_values import plain
-from monitor.store.curve_rows import as_picks
-from monitor.store.documents import RESULTS, HvDocument, ModeDoubt, PickRow, Scope, doubts_of, picks_of
+from monitor.store.documents import RESULTS, HvDocument, Scope, picks_of
 from monitor.store.reference import referenced
 from monitor.store.store import Store
 
@@ -29,13 +28,6 @@ def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, ob
     return path
 
 
-def write_picks(path: Path, rows: Sequence[PickRow], doubts: Sequence[ModeDoubt]) -> Path:
-    """With a column other_mode if the number of a mode is in doubt."""
-    others = ({"other_mode": pick.other_mode} for pick in as_picks(rows, doubts))
-    columns = (*CURVE_COLUMNS, "other_mode") if doubts else CURVE_COLUMNS
-    return write_csv(path, columns, ({**row, **other} for row, other in zip(rows, others)))
-
-
 def write_hv_curves(path: Path, stations: Iterable[tuple[str, HvDocument]]) -> Path:
     """The low and high curves are one log-normal standard deviation from the mean."""
     rows = (
@@ -49,7 +41,7 @@ def write_hv_curves(path: Path, stations: Iterable[tuple[str, HvDocument]]) -> P
 def export_tables(store: Store, scope: Scope, folder: Path) -> Iterator[Path]:
     with store.transaction(write=False):
         results = store.get(RESULTS[scope])
-        yield write_picks(folder / "dispersion.csv", picks_of(results), doubts_of(results))
+        yield write_csv(folder / "dispersion.csv", CURVE_COLUMNS, picks_of(results))
         if results and results["hv"]:
             yield write_hv_curves(folder / "hv.csv", results["hv"])
         for measurement in store.measurements():
