@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 _HEADER_BYTES = 632
+_LATEST_S = 8e9  # from 1970; nanoseconds must fit in 64 bits
 _FOOTER_BYTES = {6: 0, 7: 176}  # by version
 
 
@@ -47,4 +48,5 @@ def open_sac(path: Path) -> SacFile | None:
             stats = read(escape(str(path)), format="SAC", headonly=True, fsize=False)[0].stats
     except Exception:  # ObsPy raises many unrelated types; the caller reports the file as unreadable
         return None
-    return SacFile(path, order, count, stats) if 0 < stats.sampling_rate < np.inf else None
+    is_sound = 0 < stats.sampling_rate < np.inf and abs(stats.starttime.timestamp) + count * stats.delta < _LATEST_S
+    return SacFile(path, order, count, stats) if is_sound else None

@@ -26,7 +26,10 @@ def index_sac(path: Path) -> FileIndex | None:
         return [Packet(empty.channel, empty.time_ns(first), empty.rate_hz, file.samples(first, stop))]
 
     step = PIECE_BYTES // 4
-    pieces = [(empty.time_ns(at), at, min(at + step, count), empty.time_ns(at + step)) for at in range(0, count, step)]
+    pieces = [
+        (empty.time_ns(at), at, min(at + step, count), empty.time_ns(min(at + step, count)))
+        for at in range(0, count, step)
+    ]
     extent = Extent(empty.rate_hz, empty.start_ns, empty.time_ns(count))
     directions, degrees = {}, {}
     if (incidence := file.number("cmpinc")) is not None and 0 <= incidence <= 180:  # from the upward vertical

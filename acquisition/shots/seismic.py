@@ -107,7 +107,7 @@ def _open_segy(path: Path) -> _Traces | None:
     if len(head) < _FILE_HEADER_BYTES or not any(_is_text(text.decode(code)) for code in _TEXT_CODES):
         return None
     order = next((order for order in "><" if struct.unpack_from(f"{order}h", head, 3224)[0] in _SAMPLE_BYTES), None)
-    if order is None:
+    if order is None or re.fullmatch(rb"\0?([\t-~]\0)+[\t-~]?", head[3200:3260]):  # the latter is text in UTF-16
         return None
 
     def field(first: int, kind: str) -> float:
@@ -126,7 +126,8 @@ def _open_segy(path: Path) -> _Traces | None:
             return _Traces(headers, partial(_segyio_samples, path, order), interval_us, unit_m)
     except (RuntimeError, OSError, ValueError, IndexError):
         pass  # the traces may differ in length
-    return _with_obspy(path, "SEG-Y", interval_us, unit_m)
+    is_announced = head[:1] in (b"C", b"\xc3") or (interval_us and field(3221, "H"))
+    return _with_obspy(path, "SEG-Y", interval_us, unit_m) if is_announced else None
 
 
 def _is_text(text: str) -> bool:

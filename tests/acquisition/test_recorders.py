@@ -137,6 +137,12 @@ def test_shots_come_in_these_forms_too(tmp_path, form):
     np.testing.assert_array_equal(shot.samples, hit.samples.astype("f4"))
 
 
+@pytest.mark.parametrize("shift", range(8))
+def test_utf16_text_is_not_taken_for_segy(tmp_path, shift):
+    (path := tmp_path / "a.txt").write_text("#" * shift + "\nZ\tN\tE\n" + "1\t2\t3\n" * 600, encoding="utf-16")
+    assert list(Archive([path], 100).channels) == [".a..Z", ".a..N", ".a..E"]
+
+
 def test_a_broken_archive_is_named(tmp_path):
     (path := tmp_path / "a.mseed.gz").write_bytes(b"\x1f\x8b\x08" + bytes(40))
     with pytest.raises(InputError, match=r"a\.mseed\.gz: cannot be unpacked"):

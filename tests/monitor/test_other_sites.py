@@ -5,7 +5,7 @@ import obspy
 import pytest
 
 from tests.answers import errors, listed_curve, reference_curve, summit_differences_s
-from tests.command import answer, groundhum, refusal, summary
+from tests.command import answer, groundhum, refusal, summary, write_site
 
 
 def replayed(data, site, out, *options):
@@ -97,3 +97,15 @@ def test_summit_without_them_names_the_cause_and_gives_no_section(data, tmp_path
     assert (result["bedrock_m"], result["profile"]) == (None, []) and not (tmp_path / "vp_section.csv").exists()
     assert "source positions" in result["withheld"] and "Rec_00017.seg2 at 30 m, not 15" in result["withheld"]
     assert "withheld" in refusal("invert", data / "wghs/nz_wghs_rayleigh_0.txt", "--refraction", tmp_path)
+
+
+def test_the_love_curve_survives_a_restart(data, tmp_path):
+    (folder := tmp_path / "data").mkdir()
+    site = write_site(tmp_path, data / "wghs/c50_stations.txt", f'path = "{folder}"')
+    whole = obspy.read(data / "wghs/c50/*")
+    start = max(trace.stats.starttime for trace in whole)
+    counts = []
+    for part in (whole.slice(start, start + 300), whole.slice(start + 300, start + 330)):
+        part.write(folder / "a.mseed")
+        counts.append(len(answer("run", site)["love_dispersion"]))
+    assert counts[1] >= counts[0] - 3 > 5  # half a minute alone gives no curve
