@@ -20,11 +20,6 @@ def pytest_runtest_makereport():
     return report
 
 
-def pytest_collection_modifyitems(items):
-    """The monitor's tests go first, so that no worker is left with a slow file at the end."""
-    items.sort(key=lambda item: item.path.parent.name != "monitor")
-
-
 @pytest.fixture(autouse=True, scope="session")
 def _one_thread():
     threadpool_limits(1)

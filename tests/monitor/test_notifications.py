@@ -86,6 +86,7 @@ def test_a_monitor_that_hears_nothing_says_so(small_survey, tmp_path):
     url = f"seedlink://127.0.0.1:{servers.free_port()}"
     site = write_site(tmp_path, small_survey / "stations.csv", f'url = "{url}"', "[alerts]\nsilence_s = 2")
     with started(tmp_path / "publish.log", "publish", small_survey / "waveforms", "--to", url, "--speed", 0):
+        wait_for(lambda: "Serving" in (tmp_path / "publish.log").read_text())  # a slow start would be a silence too
         groundhum("run", site, "--until-idle", 4)
     (alert,) = summary(tmp_path / "out")["alerts"]
     assert (alert["kind"], alert["station"]) == ("no_data", None)
