@@ -18,8 +18,8 @@ from monitor.store.points import Point
 from tests.simulated import pipeline_for
 
 HOUR_S = 3600.0
-# Seeds below 2000 served to develop the method.
-FIRST_SEED = int(os.environ.get("GROUNDHUM_SEED", 2000))
+# Seeds below 5000 served to develop the method.
+FIRST_SEED = int(os.environ.get("GROUNDHUM_SEED", 5000))
 LAYOUTS = {
     "patch": Survey(stations=grid(9, 8.0), rate_hz=125, band_hz=(6, 42)),
     "line across": Survey(stations=line(13, 3.0), rate_hz=125, band_hz=(6, 42)),

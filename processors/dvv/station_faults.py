@@ -22,6 +22,7 @@ _AS_GOOD = 0.6  # and that is at least this share of the other stations'
 _LEAST_MATCH = 0.25  # of the other stations
 _MISALIGNED = 0.1
 _MOST_PAIRS = 200  # are enough to tell that
+_STANDS_OUT = 4.0  # times the delay that a new source gave any other station
 _QUORUM = 0.6  # of the stations must match as they are; otherwise it is the noise or the ground that has changed
 _IN_STEP = 0.4  # neighbours' coherency at frequencies whose waves are long beside the spacing
 _OUT_OF_STEP = -0.15
@@ -156,10 +157,14 @@ class _Comparison:
         found = best > _SIGNIFICANT * chance
         shifted = found & ~in_place & (reversed_ | (delay_s > least_late_s) | (delay_s < -least_s))
         for station in np.flatnonzero(shifted).tolist():
-            shifted[station] = self._shows_everywhere(station, delay_s[station], sign[station], in_place)
+            # A source beside a station makes it lead the others, but none makes it alone lag.
+            stands_out = (
+                delay_s[station] > _STANDS_OUT * np.abs(delay_s[heard & (np.arange(len(full)) != station)]).max()
+            )
+            shifted[station] = self._shows_everywhere(station, delay_s[station], sign[station], in_place, stands_out)
         return Shifts(delay_s, sign, found & in_place & (best > _AS_GOOD / 2 * usual), shifted, found & ~in_place)
 
-    def _shows_everywhere(self, station: int, delay_s: float, sign: float, sound: np.ndarray) -> bool:
+    def _shows_everywhere(self, station: int, delay_s: float, sign: float, sound: np.ndarray, stands_out: bool) -> bool:
         """Whether the correction restores each of the station's pairs and octaves to how the other pairs stand."""
         pairs, f = self._pairs, self._frequencies_hz
         own, others = pairs.touching(station) & (sound[pairs.source] | sound[pairs.receiver]), pairs.among(sound)
@@ -178,11 +183,11 @@ class _Comparison:
         if usual < _LEAST_MATCH or not _AS_GOOD * usual < restored < 2 * usual / _AS_GOOD:
             return False
         # A source that has moved, or ground that has changed, leaves each pair a delay of its own.
-        if self._has_phase and (
-            self._misalignment(self._cross[:, others], self._full[:, others]) > _MISALIGNED
-            or self._misalignment(fixed, full) > 2 * _MISALIGNED
-        ):
-            return False
+        if self._has_phase:
+            theirs = self._misalignment(self._cross[:, others], self._full[:, others])
+            allowed = max(theirs * stands_out, _MISALIGNED)
+            if theirs > allowed or self._misalignment(fixed, full) > allowed + _MISALIGNED:
+                return False
         octaves = np.flatnonzero(np.diff(np.log2(f / f[0]).astype(int), prepend=-1))
         gain = (fixed - cross).real
         return all(

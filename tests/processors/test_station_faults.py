@@ -79,6 +79,19 @@ def test_a_clock_that_jumps_just_as_the_noise_turns_does_not_become_the_norm(azi
     np.testing.assert_allclose(found.late_s, (np.arange(len(LINE)) == 4) * 0.05 * can_be_proved, atol=0.01)
 
 
+@pytest.mark.parametrize("azimuth", [0, 100, 140, 320])
+def test_a_station_that_alone_lags_is_named_though_a_new_source_has_moved_every_pair(azimuth):
+    def spoil(samples):
+        samples[:, 3] = np.roll(samples[:, 3], 5, axis=-1)
+
+    patch = np.array([(x, y) for x in (0, 4, 8.0) for y in (0, 4, 8.0)])
+    baseline = stack((0, 70, 140, 200, 290), positions=patch)[0].mean
+    for spoiling, accused in ((spoil, [3]), (lambda samples: None, [])):
+        sums, pairs, frequencies_hz = stack((azimuth, azimuth + 10, 70, 200), 1, spoiling, positions=patch)
+        found = against_reference(sums, baseline, pairs, frequencies_hz, LEAST_S[:9])
+        assert np.flatnonzero(found.shifted).tolist() == accused
+
+
 def test_a_hissing_sensor_is_lost_whatever_the_noise():
     def hissing(samples):
         samples[:, 7] = np.random.default_rng(5).normal(size=samples[:, 7].shape)
