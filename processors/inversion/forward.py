@@ -10,37 +10,41 @@ with cache_if_possible():
     import disba  # type: ignore[import-untyped]
 
 _ROOT_STEP = 0.012  # of the slowest velocity; empirical: a coarser root search skips modes that nearly touch
+_FINER_UNDER_CRUST = 4  # a buried soft layer guides modes of its own, which all but cross the others
+_FINER_TO_JUDGE = 10  # one skipped root would fail a good model, whereas a search only passes it by
+_FINEST_STEP = 3e-4  # of the fastest velocity; with a finer one, disba finds the mode below again
 _MAX_ROOT_STEPS = 500  # across the curve's range of velocity; it bounds the time
 _PHASE, _LOVE_WAVE, _DUNKIN_RAYLEIGH, _UNUSED_GROUP_STEP = 0, 1, 2, 0.025
 
 
-def mode_curves(models: np.ndarray, frequencies_hz: np.ndarray, mode: int, step_m_s: float = 1.0) -> np.ndarray:
+def mode_curves(
+    models: np.ndarray, frequencies_hz: np.ndarray, mode: int, step_m_s: float | np.ndarray = 1.0
+) -> np.ndarray:
     """Phase velocity [model, frequency] of one mode; NaN below its cut-off. Roots are sought in steps of `step_m_s`."""
     periods_s, point = np.unique(1 / frequencies_hz, return_inverse=True)
-    settings = (
-        mode % LOVE,
-        _PHASE,
-        _LOVE_WAVE if mode >= LOVE else _DUNKIN_RAYLEIGH,
-        step_m_s / 1000,
-        _UNUSED_GROUP_STEP,
-    )
+    settings = mode % LOVE, _PHASE, _LOVE_WAVE if mode >= LOVE else _DUNKIN_RAYLEIGH
+    steps_km_s = np.broadcast_to(step_m_s / 1000, len(models)).tolist()
     found_km_s = np.zeros((len(models), len(periods_s)))
     for at, model in enumerate(np.ascontiguousarray(models / 1000)):
         try:
-            found_km_s[at] = disba.surf96(periods_s, model[0], model[1], model[2], model[3], *settings)
+            found_km_s[at] = disba.surf96(
+                periods_s, model[0], model[1], model[2], model[3], *settings, steps_km_s[at], _UNUSED_GROUP_STEP
+            )
         except (disba.DispersionError, ZeroDivisionError):
             continue
     return np.where(found_km_s > 0, 1000 * found_km_s, np.nan)[:, point]
 
 
-def phase_velocities(models: np.ndarray, target: Target) -> np.ndarray:
+def phase_velocities(models: np.ndarray, target: Target, fineness: float = 1.0) -> np.ndarray:
     """[model, point] at the target's points.
 
     Below its cut-off a mode takes the half-space's Vs, at which it appears. The misfit thus has no step
     there, and still tells the search which way to go. A ridge whose number is in doubt takes the one that suits
     each model.
     """
-    step_m_s = max(_ROOT_STEP * target.velocity_m_s.min(), np.ptp(target.velocity_m_s) / _MAX_ROOT_STEPS)
+    usual_m_s = max(_ROOT_STEP * target.velocity_m_s.min(), np.ptp(target.velocity_m_s) / _MAX_ROOT_STEPS)
+    finer = fineness * np.where((np.diff(models[:, VS]) < 0).any(axis=1), _FINER_UNDER_CRUST, 1)
+    step_m_s = np.maximum(usual_m_s / finer, _FINEST_STEP * target.velocity_m_s.max())
 
     def of_mode(mode: int, points: np.ndarray) -> np.ndarray:
         found = mode_curves(models, target.frequency_hz[points], mode, step_m_s)
@@ -55,3 +59,8 @@ def phase_velocities(models: np.ndarray, target: Target) -> np.ndarray:
             misfits = np.sum((np.log(both / target.velocity_m_s[points]) / target.relative_error[points]) ** 2, axis=-1)
             predicted[:, points] = both[misfits.argmin(axis=0), np.arange(len(models))]
     return predicted
+
+
+def misfit_of(model: np.ndarray, target: Target) -> float:
+    """Of a batch of one, on every point."""
+    return float(np.linalg.norm(target.residuals(phase_velocities(model, target, _FINER_TO_JUDGE))))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from processors.inversion.constraints import Constraints
-from processors.inversion.forward import phase_velocities
+from processors.inversion.forward import misfit_of
 from processors.inversion.models import average_vs, contrast_depth_m, rock_depth_m, tops_m, vs_at
 from processors.inversion.resonance import resonance_hz
 from processors.inversion.site_class import eurocode8_class, nehrp_class
@@ -108,7 +108,7 @@ def describe(
     rows = np.vstack([tops_m(best), best[0]]).T.tolist()
     return VsProfile(
         layers=tuple(Layer(row[0], None if row is rows[-1] else row[1], *row[2:]) for row in rows),
-        misfit=float(np.linalg.norm(target.residuals(phase_velocities(best, target)))),
+        misfit=misfit_of(best, target),
         fits=fits,
         f0_hz=None if constraints.f0_hz is None else float(resonance_hz(best, constraints.f0_hz)[0]),
         vs30_m_s=float(np.median(vs30_m_s)),

@@ -6,13 +6,14 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from processors.dispersion import Pick
 from processors.errors import ProcessingError
 from processors.inversion.constraints import Constraints
 from processors.inversion.descent import levenberg_marquardt
 from processors.inversion.ensemble import WORSE_BY, Samples, draw_samples
-from processors.inversion.forward import phase_velocities
+from processors.inversion.forward import misfit_of
 from processors.inversion.layering import SLOWEST_VS_M_S, FreeLayering, GivenLayering, LayerBounds, Layering
 from processors.inversion.models import average_vs, padded
 from processors.inversion.neighbourhood import neighbourhood_search
@@ -31,6 +32,7 @@ _SEARCHES = 4  # independent ones, shared among the layerings
 _POINTS, _POINTS_PER_MODE = 24, 12  # the curve is thinned to the first in all, but no mode below the second
 _MODELS, _STARTS = 1000, 10  # of each search's neighbourhood algorithm and refinement, on one mode of 24 points
 _SAMPLES, _FEWEST_SAMPLES = 80, 24  # drawn for each search
+_WATER_TABLES = 4  # tried under the best model, if it fits badly
 _WEAK_PULL = 0.1  # of the prior, where only the best fit is sought
 _THIN_COVER_M = 1.0  # the top layer may be this thin even if the curve does not resolve it
 _DEEPEST_M = 80.0  # at least, whatever the curve's reach: what lies below that reach is part of Vs30's error
@@ -110,7 +112,9 @@ def invert(
             for at, layering in enumerate(layerings)
             for repeat in range(-(-_SEARCHES // len(layerings)))
         ]
-        return each(partial(_search, effort), jobs, start, end)
+        runs: list[_Run] = each(partial(_search, effort), jobs, start, end)
+        is_poor = _least(runs) > _needs_low_velocity(whole, runs)
+        return [_retried(run) if is_poor and run.chi_squared == _least(runs) else run for run in runs]
 
     low_velocity = bool(search.bounds) if search.low_velocity is None else search.low_velocity
     runs = searched(low_velocity, 0, 0.2)
@@ -154,9 +158,8 @@ def _fits(whole: Target, runs: Sequence[_Run]) -> bool:
     """Whether some model passes the chi-squared test on every pick, and is within the constraints' tolerances."""
 
     def passes(objective: Objective, model: np.ndarray) -> bool:
-        misfit = np.linalg.norm(whole.residuals(phase_velocities(model, whole)))
         off = objective.constraints.residuals(model, objective.rock_vs_m_s)
-        return bool(misfit <= whole.most_misfit and np.all(np.abs(off) <= 1))
+        return bool(misfit_of(model, whole) <= whole.most_misfit and np.all(np.abs(off) <= 1))
 
     return any(passes(run.objective, run.objective.models(run.best[None])) for run in runs)
 
@@ -204,11 +207,21 @@ def _search(effort: float, job: tuple[Objective, tuple[int, ...]]) -> _Run:
     early = len(costs) // 5
     order = list(dict.fromkeys([costs.argmin(), costs[: 2 * early].argmin(), *np.argsort(costs[:early])]))
     starts = points[order[: max(round(effort * _STARTS), 3)]]
+    return _refined(objective, seed, starts, len(costs))
+
+
+def _retried(run: _Run) -> _Run:
+    """From the same Vs with other water tables: a dry and a wet ground are separate minima."""
+    starts, first_vp = np.tile(run.best, (1 + _WATER_TABLES, 1)), 2 * run.objective.layering.layers - 1
+    starts[1:, first_vp:] = 0
+    starts[1:, first_vp] = ndtri((np.arange(_WATER_TABLES) + 0.5) / (2 * _WATER_TABLES))  # the shallower half
+    return _refined(run.objective, run.seed, starts, run.tried)
+
+
+def _refined(objective: Objective, seed: tuple[int, ...], starts: np.ndarray, tried: int) -> _Run:
     found = levenberg_marquardt(objective.residuals, starts, 0 * starts, _WEAK_PULL, objective.varied(with_vp=True))
     best = int(found.costs.argmin())
-    return _Run(
-        objective, seed, found.points[best], float(np.sum(found.residuals[best] ** 2)), len(costs) + found.tried
-    )
+    return _Run(objective, seed, found.points[best], float(np.sum(found.residuals[best] ** 2)), tried + found.tried)
 
 
 def _sample(count: int, least: float, run: _Run) -> Samples:

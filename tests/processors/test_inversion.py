@@ -7,7 +7,7 @@ import pytest
 from processors import ProcessingError
 from processors.dispersion import Pick
 from processors.inversion import Constraints, LayerBounds, Search, invert
-from processors.inversion.forward import mode_curves
+from processors.inversion.forward import misfit_of, mode_curves
 from processors.inversion.models import THICKNESS, VP, VS, rock_depth_m, travel_time_s
 from processors.inversion.neighbourhood import walk_cells
 from processors.inversion.resonance import resonance_hz
@@ -170,3 +170,8 @@ def test_the_seed_alone_decides_the_result():
 def test_unusable_curves_are_refused(picks):
     with pytest.raises(ProcessingError):
         invert(picks)
+
+
+def test_the_true_ground_passes_though_its_modes_all_but_cross(data):
+    true = np.array([[[2, 4, 8, 0], [360, 1000, 1400, 1400], [80, 180, 120, 360], [1800] * 4]], dtype=float)
+    assert misfit_of(true, make_target(geopsy_picks(data, 3, 4))) < 1e-4
