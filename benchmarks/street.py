@@ -18,8 +18,8 @@ from monitor.store.points import Point
 from tests.simulated import pipeline_for
 
 HOUR_S = 3600.0
-# Seeds below 5000 served to develop the method.
-FIRST_SEED = int(os.environ.get("GROUNDHUM_SEED", 5000))
+# Seeds below 6000 served to develop the method.
+FIRST_SEED = int(os.environ.get("GROUNDHUM_SEED", 6000))
 LAYOUTS = {
     "patch": Survey(stations=grid(9, 8.0), rate_hz=125, band_hz=(6, 42)),
     "line across": Survey(stations=line(13, 3.0), rate_hz=125, band_hz=(6, 42)),
@@ -36,12 +36,16 @@ def street_of(layout: str, seed: int, duration_s: float) -> Survey:
 
 
 class Run:
-    """Default settings. Gathers, dispersion and MWCS, on which no alert depends, are left out for speed."""
+    """Default settings. Gathers, dispersion and MWCS, on which no alert depends, are left out for speed.
 
-    def __init__(self, survey: Survey) -> None:
+    `with_curve` keeps the dispersion, which gives alerts their depths. A branch keeps that of the baseline.
+    """
+
+    def __init__(self, survey: Survey, with_curve: bool = False) -> None:
         self.survey, self.time_s = survey, 0.0
         self._pipeline, self._channels = pipeline_for(survey, {})
-        self._pipeline.assess = lambda scope: None
+        if not with_curve:
+            self._pipeline.assess = lambda scope: None
         self._pipeline.dvv._verticals.second_opinion = lambda reading: None
         self._aligner = Aligner(self._channels, self._pipeline.plan.grid)
 

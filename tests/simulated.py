@@ -31,3 +31,13 @@ def monitored(survey, settings):
     for window in windows_of(survey, pipeline, channels):
         for point in pipeline.add(window):
             yield (point.time_ns - survey.start_ns) / NS, point
+
+
+def run_through(survey):
+    """The pipeline at the survey's end. No step is assessed on the way, for speed."""
+    pipeline, channels = pipeline_for(survey, {})
+    pipeline.assess = lambda scope: None
+    for window in windows_of(survey, pipeline, channels):
+        list(pipeline.add(window))
+    del pipeline.assess
+    return pipeline

@@ -10,6 +10,7 @@ import numpy as np
 from acquisition.packet import NS, Packet, station_of
 
 DAY_S = 86400.0
+ALL_DEPTHS = (0.0, math.inf)
 _RESOLUTION_PERCENT = 0.02  # the paths are worked out anew for each such step of the ground
 _HOURS = (0, 1.5, 4.5, 6, 8, 10, 15, 18, 20, 22, 24)
 _TRAFFIC = (0.15, 0.03, 0.03, 0.6, 2.5, 1.0, 1.0, 2.5, 0.9, 0.4, 0.15)
@@ -33,38 +34,44 @@ class Disc:
 
 @dataclass(frozen=True)
 class Softening:
-    """A change of the layers' velocities: everywhere, within a disc, or in the top layer alone. Negative is slower."""
+    """A change of the layers' velocities, which a disc or a range of depth may confine. Negative is slower."""
 
     onset_s: float
     percent: float = 0.0
     percent_per_day: float = 0.0
     disc: Disc | None = None
-    top_layer: bool = False
+    depth_m: tuple[float, float] = ALL_DEPTHS
+
+
+@dataclass(frozen=True)
+class Part:
+    """Of the ground, and how far it has changed beyond the whole."""
+
+    percent: float
+    disc: Disc | None
+    depth_m: tuple[float, float]
 
 
 @dataclass(frozen=True)
 class GroundState:
     percent: float
-    patches: tuple[tuple[Disc, float], ...]
-    top_percent: float = 0.0  # of the top layer, beyond `percent`
+    parts: tuple[Part, ...]
 
 
 def ground_state(softenings: Sequence[Softening], daily_percent: float, time_s: float, start_s: float) -> GroundState:
     """At `time_s` into a survey that starts `start_s` after 1970."""
-    overall, top, patches = daily_percent * math.sin(2 * math.pi * (start_s + time_s) / DAY_S), 0.0, []
+    overall, parts = daily_percent * math.sin(2 * math.pi * (start_s + time_s) / DAY_S), []
 
     def rounded(percent: float) -> float:
         return round(percent / _RESOLUTION_PERCENT) * _RESOLUTION_PERCENT
 
     for change in (change for change in softenings if time_s >= change.onset_s):
         percent = change.percent + change.percent_per_day * (time_s - change.onset_s) / DAY_S
-        if change.top_layer:
-            top += percent
-        elif change.disc is None:
+        if change.disc is None and change.depth_m == ALL_DEPTHS:
             overall += percent
         else:
-            patches.append((change.disc, rounded(percent)))
-    return GroundState(rounded(overall), tuple(patches), rounded(top))
+            parts.append(Part(rounded(percent), change.disc, change.depth_m))
+    return GroundState(rounded(overall), tuple(parts))
 
 
 def traffic_level(time_s: float) -> float:

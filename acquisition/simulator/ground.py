@@ -1,11 +1,11 @@
-"""Rayleigh waves in layered ground, by finite elements in depth.
+"""Rayleigh and Love waves in layered ground, by finite elements in depth.
 
 The method (an eigenproblem for frequency at each wavenumber) shares nothing with the propagator
 matrices of inversion codes, so the two can check each other.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 
 import numpy as np
@@ -41,6 +41,19 @@ def parse_layer(text: str) -> Layer:
     return layer
 
 
+def scaled(layers: Sequence[Layer], percent: float, depth_m: tuple[float, float]) -> tuple[Layer, ...]:
+    """With Vs and Vp changed between two depths, at which layers are cut."""
+    interfaces = np.cumsum([layer.thickness_m for layer in layers[:-1]])
+    tops_m = np.unique([0, *interfaces, *(depth for depth in depth_m if np.isfinite(depth))])
+
+    def part(top_m: float, thickness_m: float) -> Layer:
+        layer = layers[int(np.searchsorted(interfaces, top_m, "right"))]
+        factor = 1 + percent / 100 * (depth_m[0] <= top_m < depth_m[1])
+        return replace(layer, thickness_m=thickness_m, vs_m_s=layer.vs_m_s * factor, vp_m_s=layer.vp_m_s * factor)
+
+    return tuple(map(part, tops_m.tolist(), np.diff(tops_m, append=tops_m[-1]).tolist()))
+
+
 SOFT_SOIL = (
     Layer(3, 170, 400, 1800),
     Layer(6, 220, 600, 1850),
@@ -50,32 +63,33 @@ SOFT_SOIL = (
 
 
 @dataclass(frozen=True, eq=False)
-class RayleighMode:
+class Mode:
     velocity_m_s: np.ndarray  # [frequency]
-    tilt_rad: np.ndarray  # [frequency] surface motion is cos(tilt) vertical and sin(tilt) radial
+    tilt_rad: np.ndarray  # [frequency] surface motion is cos(tilt) vertical and sin(tilt) horizontal
 
 
-def fundamental_mode(layers: Sequence[Layer], frequencies_hz: np.ndarray) -> RayleighMode:
-    return rayleigh_mode(layers, frequencies_hz, 0)
+def fundamental_mode(layers: Sequence[Layer], frequencies_hz: np.ndarray) -> Mode:
+    return surface_mode(layers, frequencies_hz, 0)
 
 
-def rayleigh_mode(layers: Sequence[Layer], frequencies_hz: np.ndarray, number: int) -> RayleighMode:
+def surface_mode(layers: Sequence[Layer], frequencies_hz: np.ndarray, number: int, is_love: bool = False) -> Mode:
     """Mode 0 is the fundamental. Below its cut-off a higher mode comes out faster than the half-space's Vs."""
     speeds = [layer.vs_m_s for layer in layers]
     omega = 2 * np.pi * np.asarray(frequencies_hz, dtype=float)
     limits = (0.9 * omega.min() / max(speeds), 1.3 * omega.max() / min(speeds))
-    wavenumbers, solved_omega, tilt = _sweep(tuple(layers), limits, number)
+    wavenumbers, solved_omega, tilt = _sweep(tuple(layers), limits, number, is_love)
     log_omega = np.log(solved_omega)
-    return RayleighMode(
+    return Mode(
         omega / np.exp(PchipInterpolator(log_omega, np.log(wavenumbers))(np.log(omega))),
         PchipInterpolator(log_omega, np.unwrap(tilt, period=np.pi))(np.log(omega)),
     )
 
 
 @lru_cache(maxsize=256)  # a daily cycle returns to the same grounds
-def _sweep(layers: tuple[Layer, ...], limits_rad_m: tuple[float, float], number: int) -> np.ndarray:
+def _sweep(layers: tuple[Layer, ...], limits_rad_m: tuple[float, float], number: int, is_love: bool) -> np.ndarray:
     """[(wavenumber, angular frequency, tilt), sample]"""
-    return np.array([(k, *_solve(layers, k, number)) for k in np.geomspace(*limits_rad_m, _WAVENUMBERS)]).T
+    solve = _solve_love if is_love else _solve_rayleigh
+    return np.array([(k, *solve(layers, k, number)) for k in np.geomspace(*limits_rad_m, _WAVENUMBERS)]).T
 
 
 @cache
@@ -89,18 +103,35 @@ def _element() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return (shape * weights) @ shape.T, (shape * weights) @ slope.T, (slope * weights) @ slope.T
 
 
-def _solve(layers: Sequence[Layer], k: float, number: int) -> tuple[float, float]:
-    """A mode's angular frequency at wavenumber k, and the tilt of its surface motion."""
+def _elements(layers: Sequence[Layer], mesh_m: np.ndarray) -> Iterator[tuple[slice, float, Layer]]:
+    """Each one's nodes, half its thickness, and its ground."""
     interfaces = np.cumsum([layer.thickness_m for layer in layers[:-1]])
-    mesh = (_HIGHER_MODE_DEPTHS if number else _DEPTHS) * 2 * np.pi / k
-    edges = np.union1d(np.round(mesh, 6), np.round(interfaces[interfaces < mesh[-1]], 6))
-    size = (len(edges) - 1) * _ORDER + 1
+    edges = np.union1d(np.round(mesh_m, 6), np.round(interfaces[interfaces < mesh_m[-1]], 6))
+    for element, (top, half) in enumerate(zip(edges, np.diff(edges) / 2)):
+        nodes = slice(element * _ORDER, (element + 1) * _ORDER + 1)
+        yield nodes, half, layers[int(np.searchsorted(interfaces, top + half))]
+
+
+def _solve_love(layers: Sequence[Layer], k: float, number: int) -> tuple[float, float]:
+    """As for a Rayleigh mode. Where it is long, it reaches far into the half-space."""
+    elements = list(_elements(layers, _HIGHER_MODE_DEPTHS * 2 * np.pi / k))
+    stiffness, mass = np.zeros((2, elements[-1][0].stop, elements[-1][0].stop))
+    plain, _, steep = _element()
+    for at, half, layer in elements:
+        stiffness[at, at] += layer.density_kg_m3 * layer.vs_m_s**2 * (k**2 * half * plain + steep / half)
+        mass[at, at] += layer.density_kg_m3 * half * plain
+    values = linalg.eigvalsh(stiffness[:-1, :-1], mass[:-1, :-1], subset_by_index=(number, number))
+    return float(np.sqrt(values[0])), np.pi / 2
+
+
+def _solve_rayleigh(layers: Sequence[Layer], k: float, number: int) -> tuple[float, float]:
+    """A mode's angular frequency at wavenumber k, and the tilt of its surface motion."""
+    elements = list(_elements(layers, (_HIGHER_MODE_DEPTHS if number else _DEPTHS) * 2 * np.pi / k))
+    size = elements[-1][0].stop
     stiffness, mass = np.zeros((2, 2, size, 2, size))
     plain, mixed, steep = _element()
-    for element, (top, half) in enumerate(zip(edges, np.diff(edges) / 2)):
-        layer = layers[int(np.searchsorted(interfaces, top + half))]
+    for at, half, layer in elements:
         shear, axial = layer.density_kg_m3 * layer.vs_m_s**2, layer.density_kg_m3 * layer.vp_m_s**2
-        at = slice(element * _ORDER, (element + 1) * _ORDER + 1)
         coupling = k * ((axial - 2 * shear) * mixed - shear * mixed.T)
         stiffness[0, at, 0, at] += axial * k**2 * half * plain + shear * steep / half
         stiffness[1, at, 1, at] += shear * k**2 * half * plain + axial * steep / half

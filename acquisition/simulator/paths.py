@@ -1,11 +1,9 @@
 """How a force at a source reaches each channel: dispersion, spreading, attenuation and scattering."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from acquisition.simulator.events import GroundState
-from acquisition.simulator.ground import Layer, rayleigh_mode
+from acquisition.simulator.events import ALL_DEPTHS, GroundState
+from acquisition.simulator.ground import Layer, scaled, surface_mode
 from acquisition.simulator.survey import Survey
 
 DISTANT_SOURCES = 36
@@ -15,10 +13,12 @@ _NEAREST_M = 1.0
 
 
 class Paths:
-    """Transfer functions [frequency, channel, source], summed over the Rayleigh modes."""
+    """Transfer functions [frequency, channel, source], summed over the modes."""
 
     def __init__(self, survey: Survey, frequencies_hz: np.ndarray, ground: GroundState) -> None:
         self._modes = [_ModePaths(survey, frequencies_hz, ground, at) for at in range(1 + bool(survey.higher_mode))]
+        if survey.love:
+            self._modes.append(_ModePaths(survey, frequencies_hz, ground, 0, is_love=True))
 
     def from_points(self, sources_m: np.ndarray) -> np.ndarray:
         return np.asarray(sum(mode.excitation * mode.from_points(sources_m) for mode in self._modes))
@@ -28,26 +28,28 @@ class Paths:
         return np.asarray(sum(mode.excitation * mode.from_afar() for mode in self._modes))
 
 
-def _scaled(layer: Layer, percent: float) -> Layer:
-    return replace(layer, vs_m_s=layer.vs_m_s * (1 + percent / 100), vp_m_s=layer.vp_m_s * (1 + percent / 100))
-
-
 class _ModePaths:
-    def __init__(self, survey: Survey, frequencies_hz: np.ndarray, ground: GroundState, number: int) -> None:
-        def wavenumber(percent: float) -> tuple[np.ndarray, np.ndarray]:
-            top, *deeper = (_scaled(layer, percent) for layer in survey.layers)
-            mode = rayleigh_mode([_scaled(top, ground.top_percent), *deeper], frequencies_hz, number)
+    def __init__(
+        self, survey: Survey, frequencies_hz: np.ndarray, ground: GroundState, number: int, is_love: bool = False
+    ) -> None:
+        def wavenumber(layers: tuple[Layer, ...]) -> tuple[np.ndarray, np.ndarray]:
+            mode = surface_mode(layers, frequencies_hz, number, is_love)
             k = 2 * np.pi * frequencies_hz / mode.velocity_m_s
             return k.astype(np.float32)[:, None, None], mode.tilt_rad.astype(np.float32)[:, None, None]
 
-        self._wavenumber, self._tilt = wavenumber(ground.percent)
-        self.excitation = np.ones_like(self._wavenumber)
+        layers = scaled(survey.layers, ground.percent, ALL_DEPTHS)
+        for part in (part for part in ground.parts if part.disc is None):
+            layers = scaled(layers, part.percent, part.depth_m)
+        self._wavenumber, self._tilt = wavenumber(layers)
+        self._is_love = is_love
+        self.excitation = np.full_like(self._wavenumber, survey.love if is_love else 1)
         if number:  # it fades towards its cut-off, where it leaks into the half-space
             slowness = self._wavenumber / (2 * np.pi * frequencies_hz.astype(np.float32))[:, None, None]
-            over_half_space = slowness * _scaled(survey.layers[-1], ground.percent).vs_m_s
-            self.excitation = survey.higher_mode * np.clip(3 * (over_half_space - 1), 0, 1)
+            self.excitation = survey.higher_mode * np.clip(3 * (slowness * layers[-1].vs_m_s - 1), 0, 1)
         self._patches = [
-            (disc, wavenumber(ground.percent + extra)[0] - self._wavenumber) for disc, extra in ground.patches
+            (part.disc, wavenumber(scaled(layers, part.percent, part.depth_m))[0] - self._wavenumber)
+            for part in ground.parts
+            if part.disc is not None
         ]
         self._survey = survey
         self._component, station, _ = map(np.array, zip(*survey.channels()))
@@ -91,6 +93,9 @@ class _ModePaths:
     def _polarisation(self, heading: np.ndarray) -> np.ndarray:
         """`heading` is [channel, source, (east, north)]. Radial motion is a quarter cycle from vertical."""
         component = self._component[:, None]
+        if self._is_love:  # across the heading
+            across = np.where(component == 1, -heading[..., 0], heading[..., 1]) * (component > 0)
+            return np.asarray(across, dtype=np.float32)
         radial = np.where(component == 1, heading[..., 1], heading[..., 0]).astype(np.float32)
         return np.where(component == 0, np.cos(self._tilt), 1j * np.sin(self._tilt) * radial)
 

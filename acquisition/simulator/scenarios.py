@@ -14,8 +14,12 @@ _DAILY_PERCENT = 0.2
 _DROP_OUTS_PER_DAY = 6
 
 
-def with_scenario(survey: Survey, name: str, onset_s: float, percent: float | None = None) -> Survey:
+def with_scenario(
+    survey: Survey, name: str, onset_s: float, percent: float | None = None, depth_m: tuple[float, float] | None = None
+) -> Survey:
     """Faults strike the station a third of the way along; a patch, a fifth of the array wide, lies at 0.6."""
+    if depth_m is not None and not 0 <= depth_m[0] < depth_m[1]:
+        raise InputError("the depths of a change must be its top and then its bottom, in metres below the surface")
     names = [station_of(channel) for component, _, channel in survey.channels() if component == 0]
     match name:
         case "step":
@@ -28,7 +32,7 @@ def with_scenario(survey: Survey, name: str, onset_s: float, percent: float | No
             disc = Disc(x_m, y_m, float(np.linalg.norm(places[:, None] - places, axis=-1).max()) / 10)
             change = Softening(onset_s, -3.0 if percent is None else percent, disc=disc)
         case "shallow":
-            change = Softening(onset_s, -3.0 if percent is None else percent, top_layer=True)
+            change = Softening(onset_s, -3.0 if percent is None else percent, depth_m=(0, survey.layers[0].thickness_m))
         case "street":
             return street(survey)
         case "daily":
@@ -46,4 +50,4 @@ def with_scenario(survey: Survey, name: str, onset_s: float, percent: float | No
             return replace(survey, faults=(*survey.faults, Fault(name, names[len(names) // 3], onset_s)))
         case _:
             raise InputError(f"unknown scenario {name!r}; see groundhum simulate --help")
-    return replace(survey, softenings=(*survey.softenings, change))
+    return replace(survey, softenings=(*survey.softenings, replace(change, depth_m=depth_m or change.depth_m)))

@@ -55,6 +55,7 @@ class Survey:
     scatterers: int = 40
     scattering: float = 0.08  # scattered over incident amplitude, one radian from a scatterer
     higher_mode: float = 0.0  # amplitude of the first higher mode over the fundamental's, above its cut-off
+    love: float = 0.0  # amplitude of the fundamental Love wave over the Rayleigh wave's
 
     band_hz: tuple[float, float] = (10.0, 60.0)  # of the traffic
     vehicles_per_minute: float = 6.0

@@ -9,7 +9,7 @@ import numpy as np
 from acquisition import miniseed
 from acquisition.errors import InputError
 from acquisition.packet import NS, Packet
-from acquisition.simulator.ground import fundamental_mode
+from acquisition.simulator.ground import surface_mode
 from acquisition.simulator.survey import Survey
 from acquisition.simulator.synthesis import simulate
 from acquisition.stations.station import Station
@@ -24,9 +24,10 @@ def write_survey(survey: Survey, folder: Path, progress: Callable[[float], None]
     waveforms.mkdir(parents=True, exist_ok=True)
     write_station_table(survey.stations, folder / "stations.csv")
     frequencies_hz = np.geomspace(1, 1.5 * survey.band_hz[1], 100)
-    velocities = fundamental_mode(survey.layers, frequencies_hz).velocity_m_s
-    rows = [f"{f:.4f},{v:.2f},0,0\n" for f, v in zip(frequencies_hz, velocities)]
-    (folder / "true_dispersion.csv").write_text("frequency_hz,velocity_m_s,std_m_s,mode\n" + "".join(rows))
+    for name, is_love in (("true_dispersion", False), ("true_love_dispersion", True))[: 1 + bool(survey.love)]:
+        velocities = surface_mode(survey.layers, frequencies_hz, 0, is_love).velocity_m_s
+        rows = [f"{f:.4f},{v:.2f},0,0\n" for f, v in zip(frequencies_hz, velocities)]
+        (folder / f"{name}.csv").write_text("frequency_hz,velocity_m_s,std_m_s,mode\n" + "".join(rows))
 
     runs: dict[str, list[Packet]] = {}
 

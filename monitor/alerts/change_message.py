@@ -1,6 +1,7 @@
-"""A change of velocity in words: how much, where, how deep and since when."""
+"""A change of velocity in words and figures: how much, where, how deep and since when."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,11 +9,12 @@ from acquisition.packet import NS, iso_time
 from monitor.alerts.supply import duration_words
 from processors.dvv.detection import Change
 from processors.dvv.level_filter import DAY_S, Estimate, as_percent
+from processors.dvv.meter import DvvMeter
 from processors.dvv.series import Series
 from processors.seasons.watch import Allowance
 from processors.seasons.weather import TIME_OF_YEAR, Weather
+from processors.timelapse import ChangedLayer, DepthKernels, changed_layer
 
-_DEPTH_FACTOR = 1.5  # a band senses from two thirds of its depth to one and a half times it
 _WEATHER_BEFORE_S = DAY_S  # rain takes its time to soak in
 _LONGEST_WEATHER_S = 90 * DAY_S
 _CAUSES = {
@@ -22,16 +24,49 @@ _CAUSES = {
     "water_level_m": "the water level",
 }
 _WORTH_TELLING = 0.1  # percent
+_ELSEWHERE = 0.6  # of a change, frequency by frequency: with more at the other places, it is not local
 
 
-def describe(change: Change, series: Series, names: Sequence[str], depths_m: np.ndarray, noise_changed: bool) -> str:
-    """`depths_m` [band] is NaN where the dispersion curve does not reach."""
+@dataclass(frozen=True)
+class Finding:
+    words: str
+    figures: dict[str, object]  # for the alert's point
+
+
+def describe(
+    change: Change, meter: DvvMeter, names: Sequence[str], kernels: DepthKernels | None, noise_changed: bool
+) -> Finding:
+    """`kernels` is None without a dispersion curve."""
+    series = meter.series
     percent = series.in_percent(change.size)
-    sign = float(np.sign(percent.value[change.series]))
-    what = size_words(percent.value[change.series], percent.error[change.series])
+    size, error = float(percent.value[change.series]), float(percent.error[change.series])
+    sign, layer = float(np.sign(size)), None
+    by_row, (held, middle_m) = meter.place_rows.percent(since_last_change=True), _places(change, series, sign)
+    if held.size and not change.series and _is_everywhere(by_row, held):
+        held = held[:0]
+    if kernels is not None:
+        readings = [_of_places(by_row, held)] if held.size else []
+        readings.append((percent.value[series.rows], percent.error[series.rows]))
+        layers = filter(None, (changed_layer(kernels, *some) for some in readings))
+        layer = next((one for one in layers if one.percent * sign > 0), None)
+    stations = [names[at] for at in series.places.stations[held]]
+    where = "across the array" if len(names) > 3 else f"around {', '.join(names)}"
+    if stations:
+        most = np.abs(percent.value[series.sites][held]).max()
+        where = ("" if change.series else f"across the array, and by about {most:.1f}% ") + _near(stations, middle_m)
+    depth = _band(percent, series, sign, kernels is not None) if layer is None else _depth(layer)
     caution = " The noise has changed too, but does not explain it." if noise_changed else ""
-    where, depth = _where(change, series, names, sign), _depth(percent, series, depths_m, sign)
-    return f"Surface-wave velocity {what} {where}, {depth}, {onset_words(change)}.{caution}"
+    figures = {
+        "percent": size,
+        "error_percent": error,
+        "since": _since(change),
+        "sudden": change.sudden,
+        "places": " ".join(stations) or None,
+    }
+    if layer is not None:
+        figures |= {"top_m": layer.top_m, "bottom_m": layer.bottom_m, "vs_percent": layer.percent}
+    words = f"Surface-wave velocity {size_words(size, error)} {where}, {depth}, {onset_words(change)}.{caution}"
+    return Finding(words, figures)
 
 
 def size_words(percent: float, error: float) -> str:
@@ -39,8 +74,11 @@ def size_words(percent: float, error: float) -> str:
 
 
 def onset_words(change: Change) -> str:
-    since = iso_time(round(change.since_s) * NS)
-    return f"since about {since}" if change.sudden else f"gradually, since before {since}"
+    return f"since about {_since(change)}" if change.sudden else f"gradually, since before {_since(change)}"
+
+
+def _since(change: Change) -> str:
+    return iso_time(round(change.since_s) * NS)
 
 
 def against_the_usual(allowed: Allowance, size: float, weather: Weather, since_s: float, now_s: float) -> str:
@@ -72,33 +110,45 @@ def _weather_words(weather: Weather, since_s: float, now_s: float) -> list[str]:
     return parts
 
 
-def _where(change: Change, series: Series, names: Sequence[str], sign: float) -> str:
-    size, places = change.size, series.places
-    contrasts = Estimate(size.value[series.sites], size.error[series.sites])
-    anomaly = places.locate_anomaly(float(size.value[0]), contrasts, sign)
-    if anomaly is None and not change.series:
-        return "across the array" if len(names) > 3 else f"around {', '.join(names)}"
-    own = change.series - series.sites.start
-    held, (x_m, y_m) = anomaly or (np.array([own]), places.positions_m[own])
-    first, *rest = (names[at] for at in places.stations[held])
-    stations = f"from {first} to {rest[-1]}" if len(rest) > 1 else f"near {' and '.join([first, *rest])}"
-    most = np.abs(series.in_percent(size).value[series.sites][held]).max()
-    extent = "" if change.series else f"across the array, and by about {most:.1f}% "
-    return f"{extent}{stations} (around x = {x_m:.0f} m, y = {y_m:.0f} m)"
+def _places(change: Change, series: Series, sign: float) -> tuple[np.ndarray, np.ndarray]:
+    """Those that hold the change, and their centre. None do if it may be everywhere."""
+    contrasts = Estimate(change.size.value[series.sites], change.size.error[series.sites])
+    own = np.array([change.series - series.sites.start] if change.series else [], dtype=int)
+    anomaly = series.places.locate_anomaly(float(change.size.value[0]), contrasts, sign)
+    return anomaly or (own, series.places.positions_m[own].sum(axis=0))
 
 
-def _depth(percent: Estimate, series: Series, depths_m: np.ndarray, sign: float) -> str:
+def _of_places(by_row: Estimate, held: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """[row] Neighbours share their pairs, and so their errors."""
+    return by_row.value[:, held].mean(axis=1), by_row.error[:, held].mean(axis=1)
+
+
+def _is_everywhere(by_row: Estimate, held: np.ndarray) -> bool:
+    """Far from the sources only long waves are left, so a deep change reads larger there though it is everywhere."""
+    if not (others := np.setdiff1d(np.arange(by_row.value.shape[1]), held)).size:
+        return True
+    (here, error), (there, other_error) = _of_places(by_row, held), _of_places(by_row, others)
+    weights = here / (error**2 + other_error**2)
+    return bool(np.nansum(weights * there) > _ELSEWHERE * np.nansum(weights * here))
+
+
+def _near(stations: Sequence[str], middle_m: np.ndarray) -> str:
+    named = f"from {stations[0]} to {stations[-1]}" if len(stations) > 2 else f"near {' and '.join(stations)}"
+    return f"{named} (around x = {middle_m[0]:.0f} m, y = {middle_m[1]:.0f} m)"
+
+
+def _depth(layer: ChangedLayer) -> str:
+    top, bottom = (
+        f"{depth_m:.{0 if depth_m > 10 else 1}f}".removesuffix(".0") for depth_m in (layer.top_m, layer.bottom_m)
+    )
+    further = " and perhaps deeper" * layer.goes_deeper
+    return f"at roughly {top} to {bottom} m depth{further} (Vs there {layer.percent:+.1f} ± {layer.error_percent:.1f}%)"
+
+
+def _band(percent: Estimate, series: Series, sign: float, has_curve: bool) -> str:
     size = sign * percent.value[series.bands]
     clear = size - 2 * percent.error[series.bands]
-    changed = np.flatnonzero((clear > 0) & (size > 0.5 * clear.max()))
-
-    def band(bands: np.ndarray) -> str:
-        return f"{series.bands_hz[bands[0], 0]:.0f} to {series.bands_hz[bands[-1], 1]:.0f} Hz"
-
-    if not changed.size:
+    if not (changed := np.flatnonzero((clear > 0) & (size > 0.5 * clear.max()))).size:
         return "at a depth that cannot be told"
-    if np.isnan(depths_m[changed]).all():
-        return f"at {band(changed)} (no depth: the dispersion curve does not reach there)"
-    changed = changed[np.isfinite(depths_m[changed])]
-    top_m, bottom_m = depths_m[changed[[-1, 0]]] * (1 / _DEPTH_FACTOR, _DEPTH_FACTOR)
-    return f"at roughly {top_m:.{0 if top_m > 1 else 1}f} to {np.ceil(bottom_m):.0f} m depth ({band(changed)})"
+    why = "the readings leave it open" if has_curve else "there is no dispersion curve"
+    return f"at {series.bands_hz[changed[0], 0]:.0f} to {series.bands_hz[changed[-1], 1]:.0f} Hz (no depth: {why})"

@@ -3,9 +3,8 @@
 import json
 import logging
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import TypedDict
 
@@ -14,7 +13,7 @@ import numpy as np
 from acquisition.curves import read_curve
 from acquisition.errors import InputError
 from acquisition.text import read_text
-from monitor.store.curve_rows import as_picks, doubt_rows, pick_rows, stored_picks, withheld_rows
+from monitor.store.curve_rows import as_picks, doubt_rows, love_picks, pick_rows, stored_picks, withheld_rows
 from monitor.store.documents import RUN, ModeDoubt, PickRow, WithheldRow
 from monitor.store.store import FILE_NAME, Store
 from processors.dispersion import Pick, Withheld
@@ -22,6 +21,7 @@ from processors.dispersion import Pick, Withheld
 log = logging.getLogger(__name__)
 
 CURVE_COLUMNS = ("frequency_hz", "velocity_m_s", "std_m_s", "mode")
+_MERGED = "merged.json"
 _NO_CURVE = "holds no dispersion curve; give a curve, or the output of a run, masw, sasw or merge"
 
 
@@ -67,51 +67,45 @@ def curve_result(picks: Sequence[Pick], withheld: Sequence[Withheld], disagreeme
     }
 
 
-def read_curves(paths: Sequence[Path], as_merged: bool = False) -> dict[Path, list[Pick]]:
-    """The curves in tables, JSON results, stores and output folders.
+def read_curves(paths: Sequence[Path], as_merged: bool = False, love: bool = False) -> dict[Path, list[Pick]]:
+    """The curves in tables, JSON results, stores and output folders; with `love`, runs' Love picks too.
 
-    With `as_merged`, a folder's merged curve stands for its others.
+    With `as_merged`, a folder's merged curve stands for its other Rayleigh curves.
     """
-    return {file: _read(file) for path in paths for file in _files(path, as_merged)}
+    curves = {}
+    for path in paths:
+        files = _files(path)
+        is_merged = path.is_dir() and (path / _MERGED).is_file() and (as_merged or not files)
+        for file in [path / _MERGED] * is_merged + files:
+            has_rayleigh = not is_merged or file.name == _MERGED
+            if has_rayleigh or love:
+                curves[file] = [pick for pick in _read(file) if (love if pick.is_love else has_rayleigh)]
+        if not (files or is_merged):
+            raise InputError(f"{path}: {_NO_CURVE}")
+    return curves
 
 
-def read_picks(paths: Sequence[Path]) -> list[Pick]:
+def read_picks(paths: Sequence[Path], love: bool = False) -> list[Pick]:
     picks = []
     for path in paths:
-        if not (found := [pick for curve in read_curves([path], as_merged=True).values() for pick in curve]):
+        if not (found := [pick for curve in read_curves([path], True, love).values() for pick in curve]):
             raise InputError(f"{path}: {_NO_CURVE}")
         picks += found
     return picks
 
 
-def read_love_picks(paths: Sequence[Path]) -> list[Pick]:
-    """Those of runs: their folders, stores or summaries."""
-    rows: list[PickRow] = []
-    for file in (file for path in paths for file in _files(path, as_merged=False)):
-        if file.name == FILE_NAME:
-            with Store(file.parent) as store:
-                rows += run.get("love", []) if (run := store.get(RUN)) else []
-        elif file.suffix.lower() == ".json":
-            rows += pick_rows(_read_result(file, "love_dispersion"))
-    return [replace(pick, is_love=True) for pick in as_picks(rows)]
-
-
-def _files(path: Path, as_merged: bool) -> list[Path]:
+def _files(path: Path) -> list[Path]:
     if not path.is_dir():
         return [path]
     run = FILE_NAME if (path / FILE_NAME).is_file() else "summary.json"
-    parts = [path / name for name in (run, "masw.json", "sasw.json") if (path / name).is_file()]
-    if (path / "merged.json").is_file() and (as_merged or not parts):
-        return [path / "merged.json"]
-    if not parts:
-        raise InputError(f"{path}: {_NO_CURVE}")
-    return parts
+    return [path / name for name in (run, "masw.json", "sasw.json") if (path / name).is_file()]
 
 
 def _read(file: Path) -> list[Pick]:
     if file.name == FILE_NAME:
         with Store(file.parent) as store:
-            return stored_picks(store.get(RUN))
+            run = store.get(RUN)
+        return stored_picks(run) + love_picks(run.get("love", []) if run else [])
     if file.suffix.lower() == ".json" or read_text(file).lstrip().startswith("{"):
         return _read_result(file)
     picks, result = [_pick(point) for point in read_curve(file)], file.with_suffix(".json")
@@ -126,15 +120,17 @@ def _pick(point: dict[str, float]) -> Pick:
     return Pick(point["frequency_hz"], point["velocity_m_s"], point["std_m_s"], int(point["mode"]), other_mode)
 
 
-def _read_result(file: Path, curve_key: str = "dispersion") -> list[Pick]:
+def _read_result(file: Path) -> list[Pick]:
+    def rows(found: Sequence[Mapping[str, float]]) -> list[PickRow]:
+        numbers = ([float(pick[key]) for key in CURVE_COLUMNS] for pick in found)
+        return [PickRow(frequency_hz=f, velocity_m_s=v, std_m_s=std, mode=int(m)) for f, v, std, m in numbers]
+
     try:
         result = json.loads(read_text(file))
-        found = result["dispersion"] if curve_key == "dispersion" else result.get(curve_key, [])
-        rows = [[float(pick[key]) for key in CURVE_COLUMNS] for pick in found]
-        picks = [PickRow(frequency_hz=f, velocity_m_s=v, std_m_s=std, mode=int(m)) for f, v, std, m in rows]
-        curve = as_picks(picks, result.get("mode_doubts", ()))
+        curve = as_picks(rows(result["dispersion"]), result.get("mode_doubts", ()))
+        curve += love_picks(rows(result.get("love_dispersion", [])))
     except (ValueError, KeyError, TypeError, OverflowError) as error:
         raise InputError(f"{file}: not the JSON result of replay, run, masw or sasw") from error
-    if not all(0 < f < 1e6 and 0 < velocity < 1e6 and 0 <= std < 1e6 for f, velocity, std, _ in rows):
+    if not all(0 < p.frequency_hz < 1e6 and 0 < p.velocity_m_s < 1e6 and 0 <= p.std_m_s < 1e6 for p in curve):
         raise InputError(f"{file}: frequencies and velocities must be positive numbers")
     return curve

@@ -105,6 +105,8 @@ def profile_lines(document: ProfileDocument) -> list[str]:
         lines.append(f"The model shown resonates at {document['f0_hz']:.3g} Hz")
     if "unfitted_f0_hz" in document:
         lines.append(f"The H/V peak at {document['unfitted_f0_hz']:.3g} Hz is left out: no model fits it and the curve")
+    if count := document.get("love_picks"):
+        lines.append(f"{count} Love picks are fitted with the Rayleigh curve")
     if not document["fits"]:
         lines.append("NO MODEL FITS within the errors: check the modes' numbers, the constraints and the bounds")
     return lines

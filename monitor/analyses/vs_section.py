@@ -1,9 +1,9 @@
 """Records for a Vs section from monitors' stores, and a section as a document and in words."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TypedDict
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import ndimage
@@ -14,41 +14,21 @@ from monitor.results.stored_stack import StoredStack
 from monitor.store.curve_rows import stored_picks
 from monitor.store.deployments import read_deployments
 from monitor.store.documents import RUN, STACKS
+from monitor.store.images import SectionDocument, Zone
 from monitor.store.store import FILE_NAME, Store
 from processors.dispersion import Pick
 from processors.geometry import Geometry
 from processors.reflection.folding import fold_gathers
-from processors.section import VsSection
 from processors.shots.hits import Hit
+
+if TYPE_CHECKING:
+    from processors.section import VsSection
 
 log = logging.getLogger(__name__)
 
 _MOST_SOURCES = 24  # of one deployment; further virtual sources add little, as all share the same noise
 _ZONE_ERRORS = 3.0  # by which a zone must differ from the line's median; a section has hundreds of cells
 _LEAST_AGREEMENT, _MOST_MISFIT = 0.8, 1.5  # judgements
-
-
-class Zone(TypedDict):
-    """The cells around an extreme that have half of its anomaly or more."""
-
-    position_m: tuple[float, float]
-    depth_m: tuple[float, float]
-    percent: float
-    std_percent: float
-
-
-class SectionDocument(TypedDict):
-    position_m: np.ndarray
-    depth_m: np.ndarray
-    vs_m_s: np.ndarray
-    std_m_s: np.ndarray
-    anomaly_percent: np.ndarray
-    anomaly_std_percent: np.ndarray
-    zones: list[Zone]
-    band_hz: tuple[float, float]
-    picks: int
-    misfit: float
-    directions_agree: float | None
 
 
 def is_run(path: Path) -> bool:
@@ -59,16 +39,21 @@ def noise_records(paths: Sequence[Path]) -> tuple[Sequence[Hit], list[Sequence[P
     """The virtual gathers and the curve of every deployment, along the one line on which they all lie."""
     if other := next((path for path in paths if not is_run(path)), None):
         raise InputError(f"{other}: not a run's output; give either shots or runs, as their positions may not match")
+    return records_of(dict.fromkeys(folder for path in paths for folder in _deployments(path)), paths[0])
+
+
+def records_of(folders: Iterable[Path], named: Path) -> tuple[Sequence[Hit], list[Sequence[Pick]]]:
+    """Of these deployments alone. An error names `named`."""
     stacks, curves = list[StoredStack](), list[Sequence[Pick]]()
-    for folder in dict.fromkeys(folder for path in paths for folder in _deployments(path)):
+    for folder in folders:
         with Store(folder) as store:
             if store.get(STACKS["run"]) is not None:
                 stacks.append(StoredStack(store, "run"))
                 curves.append(stored_picks(store.get(RUN)))
     if not stacks:
-        raise InputError(f"{paths[0]}: holds no stack; that takes two stations recording together")
+        raise InputError(f"{named}: holds no stack; that takes two stations recording together")
     if not Geometry(np.unique(np.vstack([stack.positions_m for stack in stacks]), axis=0)).is_line:
-        raise InputError(f"{paths[0]}: the stations are not in one line, which a section needs")
+        raise InputError(f"{named}: the stations are not in one line, which a section needs")
     if len({stack.positions_m.round(1).tobytes() for stack in stacks}) < len(stacks):
         log.warning("Some deployments have the same positions. If the line was rolled, the tables must say so")
     project, records = projection([stack.positions_m for stack in stacks]), list[Hit]()
@@ -84,12 +69,13 @@ def _deployments(path: Path) -> list[Path]:
         return [*(folder / earlier["folder"] for earlier in read_deployments(store)["earlier"]), folder]
 
 
-def section_document(section: VsSection) -> SectionDocument:
+def section_document(section: "VsSection") -> SectionDocument:
     curves = section.curves
     picked_hz = curves.frequencies_hz[np.isfinite(curves.velocity_m_s).any(axis=1)]
     return {
         "position_m": section.positions_m,
         "depth_m": section.depths_m,
+        "edges_m": section.edges_m,
         "vs_m_s": section.vs_m_s,
         "std_m_s": section.std_m_s,
         "anomaly_percent": 100 * np.expm1(section.anomaly),
@@ -102,7 +88,7 @@ def section_document(section: VsSection) -> SectionDocument:
     }
 
 
-def _zones(section: VsSection) -> list[Zone]:
+def _zones(section: "VsSection") -> list[Zone]:
     """The most certain first."""
     anomaly, zones = np.nan_to_num(section.anomaly), list[Zone]()
     errors, half_m = np.abs(np.nan_to_num(anomaly / section.anomaly_std)), np.diff(section.positions_m)[0] / 2

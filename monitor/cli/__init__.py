@@ -32,7 +32,7 @@ app = typer.Typer(
 _GROUPS = (monitoring, viewing, export, alerts, backtest, planning, hv, dispersion, subsurface, simulation, grafana)
 for module in _GROUPS:
     for command in module.COMMANDS:
-        app.command()(command)
+        app.command(command.__name__.rstrip("_"))(command)
 
 
 def _show_version(wanted: bool) -> None:

@@ -32,6 +32,7 @@ def simulate(
     rate: Annotated[int, typer.Option(metavar="HZ", min=10, max=20_000)] = 2000,
     band: Annotated[tuple[float, float], typer.Option(metavar="HZ HZ", help="Of the traffic.")] = (10, 60),
     three_component: Annotated[int, typer.Option(metavar="N", min=0, help="Stations with horizontals too.")] = 3,
+    love: Annotated[float, typer.Option(min=0, max=100, help="Love waves' amplitude, over the Rayleigh waves'.")] = 0,
     traffic: Annotated[float, typer.Option(min=0, max=600, help="Vehicles per minute.")] = 6,
     one_way: Annotated[bool, typer.Option("--one-way", help="Traffic in one direction only.")] = False,
     scenario: Annotated[
@@ -47,6 +48,9 @@ def simulate(
         typer.Option(
             min=-60, max=60, help="Of a step (-0.5), a patch or shallow change (-3), or a drift (-0.1 a day)."
         ),
+    ] = None,
+    depth: Annotated[
+        tuple[float, float] | None, typer.Option(metavar="M M", help="Confine the change to these depths.")
     ] = None,
     seed: Annotated[int, typer.Option(min=0)] = 0,
 ) -> None:
@@ -71,12 +75,13 @@ def simulate(
         three_component=three_component,
         seed=seed,
         layers=tuple(map(parse_layer, layer)) if layer else SOFT_SOIL,
+        love=love,
         band_hz=band,
         vehicles_per_minute=traffic,
         two_way=not one_way,
     )
     for name in scenario or []:
-        survey = with_scenario(survey, name, duration / 2 if onset is None else onset, percent)
+        survey = with_scenario(survey, name, duration / 2 if onset is None else onset, percent, depth)
     with terminal.progress("Simulating") as advance:
         write_survey(survey, out, lambda done_s: advance(done_s / duration))
     print(f"Wrote {duration:g} s of {len(survey.channels())} channels. Next:")

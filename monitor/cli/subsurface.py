@@ -1,4 +1,4 @@
-"""The commands that image the subsurface: invert, section, refraction and reflect."""
+"""The commands that image the subsurface: invert, section, map, refraction and reflect."""
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
@@ -49,15 +49,14 @@ def invert(
     as_json: options.Json = False,
 ) -> None:
     """Invert dispersion curves for Vs with depth, Vs30 and the site class."""
-    from monitor.analyses.curves import read_love_picks, read_picks
+    from monitor.analyses.curves import read_picks
     from monitor.analyses.inversion import invert_on_cores, read_bounds, read_refraction
     from monitor.analyses.vs_profile import layer_table, profile_document, profile_lines
     from processors.inversion import Constraints, Search
 
-    picks = read_picks(curves)
-    if love and (love_picks := read_love_picks(curves)):
-        log.info("%d Love picks are fitted too (--no-love leaves them out)", len(love_picks))
-        picks += love_picks
+    picks = read_picks(curves, love)
+    if love_picks := sum(pick.is_love for pick in picks):
+        log.info("%d Love picks are fitted too (--no-love leaves them out)", love_picks)
     known = read_refraction(refraction) if refraction else Constraints()
     known = replace(known, f0_hz=f0, bedrock_m=known.bedrock_m if bedrock is None else bedrock)
     limits = read_bounds(bounds) if bounds else ()
@@ -121,13 +120,36 @@ def section(
     def figure() -> "Figure":
         from monitor.outputs.figures.vs_section import section_figure
 
-        return section_figure(found, document["zones"])
+        return section_figure(document)
 
     if out is not None:
         from monitor.outputs.export.subsurface import export_section
 
-        export_section(out, found, document)
+        export_section(out, document)
     _save_figure("section", "Shear-wave velocity along the line", lines, figure, out, plot)
+    terminal.show(document, "\n".join(lines), as_json)
+
+
+def map_(results: options.Results, out: Out = None, plot: options.Plot = None, as_json: options.Json = False) -> None:
+    """Map phase velocity across a 2-D array at each wavelength, from a monitor's noise."""
+    from monitor.analyses.velocity_map import map_lines, stored_map
+
+    terminal.one_thread()
+    _check_paths(out, plot)
+    with options.open_store(results) as store, _naming_files([results]), terminal.progress("Mapping") as progress:
+        document = stored_map(store, progress)
+    lines = map_lines(document)
+
+    def figure() -> "Figure":
+        from monitor.outputs.figures.velocity_map import map_figure
+
+        return map_figure(document)
+
+    if out is not None:
+        from monitor.outputs.export.subsurface import export_map
+
+        export_map(out, document)
+    _save_figure("map", "Phase velocity across the array", lines, figure, out, plot)
     terminal.show(document, "\n".join(lines), as_json)
 
 
@@ -215,11 +237,11 @@ def reflect(
     from monitor.analyses.reflection import reflection_document, reflection_lines, stored_gathers
     from monitor.analyses.refraction import stacked
     from monitor.analyses.shot_checks import misplaced
-    from monitor.store.store import FILE_NAME
+    from monitor.analyses.vs_section import is_run
     from processors.reflection import Imaging, Traces, image_noise, image_shots
 
     imaging = Imaging(velocity, rayleigh, mute_velocity, mute, suppress)
-    if len(inputs) == 1 and (inputs[0].name == FILE_NAME or (inputs[0] / FILE_NAME).is_file()):
+    if len(inputs) == 1 and is_run(inputs[0]):
         image, gathers = image_noise, stored_gathers(inputs[0])
     else:
         shots = stacked(read_shots(inputs, spacing, offset, rate, geometry or ()))
@@ -291,4 +313,4 @@ def _save_figure(
         save(figure, plot)
 
 
-COMMANDS = (invert, section, refraction, reflect)
+COMMANDS = (invert, section, map_, refraction, reflect)

@@ -11,6 +11,7 @@ class InversionSettings(Section):
     enabled: bool = True
     interval_s: Positive = 1800.0  # of the data's time
     use_hv: bool = True
+    image: bool = True  # a line's section, or a 2-D array's map
     layers: tuple[Annotated[int, Field(ge=2, le=20)], ...] = ()
     vs_m_s: Range | None = None
     depth_m: Positive | None = None

@@ -13,8 +13,8 @@ import numpy as np
 
 from acquisition.align.window import Window
 from acquisition.packet import NS, iso_time
-from monitor.alerts import f0_change, ground
-from monitor.alerts.change_message import describe
+from monitor.alerts import f0_change, ground, velocity_change
+from monitor.alerts.change_message import Finding, describe
 from monitor.alerts.faults import Findings, findings_of
 from monitor.alerts.lifecycle import OpenAlerts
 from monitor.config.plan import FEW_STATIONS, Sizing
@@ -25,8 +25,10 @@ from monitor.pipeline.dvv_upgrade import SingleReferenceState, upgrade
 from monitor.pipeline.f0_change import Baselines, follow_f0
 from monitor.pipeline.hv import StationHv
 from monitor.pipeline.sensors import Sensors
+from monitor.pipeline.site_ground import SiteGround, time_lapse_document
 from monitor.pipeline.stacking import Block
 from monitor.store.documents import BaselineStatus, SmallSite
+from monitor.store.images import TimeLapseDocument
 from monitor.store.points import Point, point, rounded
 from monitor.store.stage import Stage, stack_basis
 from processors.dispersion import Pick
@@ -90,6 +92,7 @@ class DvvStage(Stage[DvvState]):
         self._f0_alert = f0_change.F0Alert(site.alerts, site.hv.length_s, self._alerts)
         self._learned_ns = 0
         self._picks: dict[float, tuple[float, int]] = {}  # sum of the velocities at a frequency, and their number
+        self._site_ground: SiteGround | None = None
         self._f0: Baselines = {}
         self._checked: tuple[PairSums, np.ndarray] | None = None  # the open step's corrected sums and clock offsets
 
@@ -214,6 +217,12 @@ class DvvStage(Stage[DvvState]):
             "critical_percent": self._setup.site.alerts.critical_percent,
         }
 
+    def time_lapse(self) -> TimeLapseDocument | None:
+        meter = self._verticals
+        if self._components.leads or meter.detector is None or (kernels := self._ground_of(meter).kernels) is None:
+            return None
+        return time_lapse_document(meter, kernels, self._names)
+
     def basis(self, setup: Setup) -> object:
         return *stack_basis(setup), setup.site.change.max_lag_s
 
@@ -277,28 +286,36 @@ class DvvStage(Stage[DvvState]):
         log.info("The baseline is %s, from %g s up to %s", how, length_s, iso_time(time_ns))
         return point("baseline", time_ns, length_s=length_s, renewed=how == "renewed" or None)
 
-    def _curve(self) -> np.ndarray:
-        """[(frequency, velocity), pick] of the frequencies that were picked in a third of the baseline's steps."""
+    def _ground_of(self, meter: DvvMeter) -> SiteGround:
+        """From the frequencies that were picked in a third of the baseline's steps."""
         steps = self._verticals.recorded_steps or max((count for _, count in self._picks.values()), default=0)
         usual = [(f, total / count) for f, (total, count) in sorted(self._picks.items()) if 3 * count >= steps]
-        return np.array(usual).reshape(-1, 2).T
+        curve, known = np.array(usual).reshape(-1, 2).T, self._site_ground
+        if known is None or known.series is not meter.series or not np.array_equal(known.curve, curve):
+            known = self._site_ground = SiteGround(curve, meter.series)
+        return known
 
     def _report(self, reading: Reading, meter: DvvMeter, level: LevelFilter, time_ns: int) -> Iterator[Point]:
-        series, components, cadence = meter.series, self._components, self._ground.cadence
+        components, cadence = self._components, self._ground.cadence
         names = [self._names[at] for at in components.stations] if components.leads else self._names
+        site, found = self._ground_of(meter), list[Finding]()
 
         def in_words(change: Change) -> str:
-            noise_changed = reading.noise_distance > dvv_points.NOISE_CHANGED
-            words = describe(change, series, names, series.depths_m(self._curve()), noise_changed)
-            return words + ("" if change.series else components.testimony(change.since_s))
+            found.append(
+                describe(change, meter, names, site.kernels, reading.noise_distance > dvv_points.NOISE_CHANGED)
+            )
+            return found[-1].words + ("" if change.series else components.testimony(change.since_s))
 
-        yield from self._ground.update(reading, level, in_words, time_ns)
+        for event in self._ground.update(reading, level, in_words, time_ns):
+            if event.tags["kind"] == velocity_change.KIND and event.tags["state"] != "resolved":
+                event = point("alert", event.time_ns, event.tags, **event.fields, **found[-1].figures)
+            yield event
         if reading.sensitivity is not None:
             usual = self._ground.velocity.least_told_percent(time_ns / NS)
             reading = replace(reading, sensitivity=max(reading.sensitivity, usual))
         step_ns = round(cadence.step_s * NS)
         steps = (time_ns - 1) // step_ns - self._learned_ns // step_ns + 1
         if max(steps, level.read_s / cadence.step_s) >= cadence.stack_steps:  # from the first whole stack
-            yield from dvv_points.reading_points(reading, meter, self._curve(), names, time_ns)
+            yield from dvv_points.reading_points(reading, meter, site, names, time_ns)
         if reading.is_renewed:
             yield self._baseline_point("renewed", time_ns)

@@ -1,15 +1,18 @@
 """A dv/v reading as stored points."""
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from acquisition.packet import NS
 from monitor.alerts.ground import NO_MATCH
+from monitor.pipeline.site_ground import SiteGround
 from monitor.store.points import Point, point
 from processors.dvv.level_filter import DAY_S, HOUR_S, as_percent
 from processors.dvv.meter import DvvMeter
 from processors.dvv.reading import Reading
+from processors.timelapse import vs_change
 
 HELD = "the noise has changed enough to explain it"
 _UNSURE = "it is far from the last level, and not yet confirmed"
@@ -27,9 +30,8 @@ def withheld_point(reason: str, time_ns: int) -> Point:
 
 
 def reading_points(
-    reading: Reading, meter: DvvMeter, curve: np.ndarray, names: Sequence[str], time_ns: int
+    reading: Reading, meter: DvvMeter, ground: SiteGround, names: Sequence[str], time_ns: int
 ) -> Iterator[Point]:
-    """`curve` is the baseline's dispersion [(frequency, velocity), pick]."""
     noise, usual, series = reading.noise, meter.library.entries[0].noise, meter.series
     yield point(
         "noise",
@@ -59,16 +61,21 @@ def reading_points(
         "held": _why_held(reading),
     }
     yield point("dvv", time_ns, {}, **of(0), **notes, **_means(meter, time_ns / NS))
-    for at, ((low_hz, high_hz), depth_m) in enumerate(zip(series.bands_hz, series.depths_m(curve)), series.bands.start):
+    for at, ((low_hz, high_hz), depth_m) in enumerate(zip(series.bands_hz, ground.band_depths_m), series.bands.start):
         if known[at]:
             tags = {"band": f"{low_hz:05.1f}-{high_hz:05.1f}"}
             yield point("dvv_band", time_ns, tags, **of(at), low_hz=low_hz, high_hz=high_hz, depth_m=depth_m)
     for at, station in enumerate(series.places.stations, series.sites.start):
         if known[at]:
             yield point("dvv_place", time_ns, {"station": names[station]}, **of(at))
-    for at, (f, factor) in enumerate(zip(series.rows_hz, series.phase_over_group(curve)), series.rows.start):
+    for at, (f, factor) in enumerate(zip(series.rows_hz, series.phase_over_group(ground.curve)), series.rows.start):
         if known[at] and np.isfinite(factor):
             yield point("phase_change", time_ns, {"frequency": f"{f:07.2f}"}, **of(at, factor), frequency_hz=f)
+    by_row = percent.value[series.rows], percent.error[series.rows]
+    if ground.kernels is not None and (found := vs_change(ground.kernels, *by_row)) is not None:
+        for (top_m, bottom_m), size, error in zip(pairwise(found.edges_m), found.percent, found.error_percent):
+            tags = {"depth": f"{top_m:05.1f}-{bottom_m:05.1f}"}
+            yield point("vs_change", time_ns, tags, percent=size, error_percent=error, top_m=top_m, bottom_m=bottom_m)
 
 
 def _why_held(reading: Reading) -> str | None:

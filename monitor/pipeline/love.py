@@ -1,7 +1,8 @@
-"""Stacks the horizontals of a 2-D array over the whole run, for its Love waves."""
+"""Stacks the horizontals of a 2-D array over the whole run, for its Love waves and its ellipticity."""
 
+from collections.abc import Sequence
 from contextlib import suppress
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from monitor.config.setup import Setup
 from monitor.pipeline.sensors import Sensors
 from monitor.store.stage import Stage, stack_basis
 from processors import ProcessingError
-from processors.dispersion import Dispersion
+from processors.dispersion import Dispersion, Pick
+from processors.dispersion.ellipticity import Ellipticity, ellipticity_curve, vertical_sums
 from processors.dispersion.love import LEAST_STATIONS, HorizontalSums, horizontal_sums, love_curve
 from processors.interferometry import window_spectra
 from processors.succession import Succession
@@ -23,6 +25,7 @@ class LoveState(TypedDict):
     stations: np.ndarray
     spectra: list[np.ndarray]
     parts: list[tuple[int, np.ndarray, np.ndarray, np.ndarray]]
+    with_verticals: NotRequired[list[tuple[int, np.ndarray, np.ndarray]]]
 
 
 class LoveWaves(Stage[LoveState]):
@@ -33,8 +36,9 @@ class LoveWaves(Stage[LoveState]):
         geometry = setup.plan.geometry
         self._is_possible = setup.site.dispersion.love and len(geometry) >= LEAST_STATIONS and not geometry.is_line
         self._stations = np.zeros(0, dtype=int)
-        self._spectra: list[np.ndarray] = []  # [(north, east), station, frequency] of each window of the open step
+        self._spectra: list[np.ndarray] = []  # [(up, north, east), station, frequency] of each window of the open step
         self._parts: dict[int, HorizontalSums] = {}
+        self._with_verticals: dict[int, tuple[np.ndarray, np.ndarray]] = {}  # each part's sums and counts
 
     def add(self, window: Window, kept: np.ndarray) -> None:
         """`kept` [station] is the verdict of the stack's gate."""
@@ -47,29 +51,40 @@ class LoveWaves(Stage[LoveState]):
             # A small array keeps room for the stations that have yet to be planted.
             found = np.flatnonzero(is_whole | (len(is_whole) <= _MOST_STATIONS))
             self._stations = found[np.unique(np.linspace(0, len(found) - 1, _MOST_STATIONS).round().astype(int))]
-        present = np.tile((is_whole & kept)[self._stations], (2, 1))
-        spectra = window_spectra(window.samples[1:, self._stations], window.rate_hz, self._setup.plan.band_hz, present)
-        for level, row in np.argwhere(spectra.present).tolist():
-            factor = self._sensors.factor(level + 1, int(self._stations[row]), window.start_ns, spectra.frequencies_hz)
-            spectra.values[level, row] *= 1 if factor is None else factor
-        self._spectra.append(spectra.values * (spectra.present[0] & spectra.present[1])[:, None])
+        present = window.whole[:, self._stations] & (is_whole & kept)[self._stations]
+        spectra = window_spectra(window.samples[:, self._stations], window.rate_hz, self._setup.plan.band_hz, present)
+        self._sensors.correct_components(spectra, self._stations, window.start_ns)
+        self._spectra.append(spectra.values * (spectra.present[1] & spectra.present[2])[:, None])
 
     def finish_step(self, step: int, is_sound: np.ndarray) -> None:
         """Stations whose place, clock or polarity is wrong are not `is_sound`."""
         if not self._spectra:
             return
         spectra, self._spectra, plan = np.array(self._spectra) * is_sound[self._stations, None], [], self._setup.plan
-        added = horizontal_sums(spectra, plan.frequencies_hz, plan.sizing.longest_m)
+        added = horizontal_sums(spectra[:, 1:], plan.frequencies_hz, plan.sizing.longest_m)
         if (part := self._parts.get(step % _PARTS)) is not None:
             added = HorizontalSums(added.frequencies_hz, part.sums + added.sums, part.counts + added.counts)
         if added.counts.any():
             self._parts[step % _PARTS] = added
+        if (is_whole := spectra[:, 0].any(axis=-1).astype(int)).any():
+            sums, counts = self._with_verticals.get(step % _PARTS, (0, 0))
+            more = vertical_sums(spectra * (is_whole > 0)[:, None, :, None], plan.frequencies_hz, plan.sizing.longest_m)
+            self._with_verticals[step % _PARTS] = sums + more, counts + is_whole.T @ is_whole
 
     def curve(self) -> Dispersion | None:
         parts, positions_m = [self._parts[at] for at in sorted(self._parts)], self._setup.plan.geometry.positions_m
         with suppress(ProcessingError):  # too little data, or too few stations
             return love_curve(parts, positions_m[self._stations], self._setup.site.dispersion.velocity_m_s)
         return None
+
+    def ellipticity(self, rayleigh: Sequence[Pick]) -> tuple[Ellipticity, ...]:
+        if not self._parts:
+            return ()
+        parts, bands_hz = (
+            [part for _, part in sorted(self._with_verticals.items())],
+            next(iter(self._parts.values())).frequencies_hz,
+        )
+        return ellipticity_curve(parts, bands_hz, self._setup.plan.geometry.positions_m[self._stations], rayleigh)
 
     def basis(self, setup: Setup) -> object:
         return stack_basis(setup), round(float(setup.plan.sizing.longest_m), 3)
@@ -80,9 +95,12 @@ class LoveWaves(Stage[LoveState]):
 
     def state(self) -> LoveState:
         parts = [(at, part.frequencies_hz, part.sums, part.counts) for at, part in self._parts.items()]
-        return {"stations": self._stations, "spectra": self._spectra, "parts": parts}
+        with_verticals = [(at, sums, counts) for at, (sums, counts) in self._with_verticals.items()]
+        return {"stations": self._stations, "spectra": self._spectra, "parts": parts, "with_verticals": with_verticals}
 
     def restore(self, state: LoveState) -> None:
         if self._is_possible:
-            self._stations, self._spectra = state["stations"], list(state["spectra"])
+            self._stations = state["stations"]
+            self._spectra = [np.pad(window, ((3 - len(window), 0), (0, 0), (0, 0))) for window in state["spectra"]]
+            self._with_verticals = {at: (sums, counts) for at, sums, counts in state.get("with_verticals", [])}
             self._parts = {at: HorizontalSums(*arrays) for at, *arrays in state["parts"]}

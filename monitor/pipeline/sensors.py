@@ -13,6 +13,7 @@ from acquisition.components import VERTICAL, is_accelerometer, is_north
 from acquisition.epochs import ALWAYS, Epoch, Span, are_credible, nearest
 from acquisition.packet import iso_time
 from acquisition.stations.station import Geophone
+from processors.interferometry.spectra import Spectra
 
 log = logging.getLogger(__name__)
 
@@ -72,6 +73,12 @@ class Sensors:
         for station in np.flatnonzero(present).tolist():
             if (factor := self.factor(VERTICAL, station, time_ns, frequencies_hz)) is not None:
                 spectra[station] *= factor
+
+    def correct_components(self, spectra: Spectra, stations: np.ndarray, time_ns: int) -> None:
+        """The same for `spectra` [component, station, frequency] of some `stations`."""
+        for component, row in np.argwhere(spectra.present).tolist():
+            if (factor := self.factor(component, int(stations[row]), time_ns, spectra.frequencies_hz)) is not None:
+                spectra.values[component, row] *= factor
 
     def _follow(self, time_ns: int) -> None:
         """Work all out anew when an epoch begins or ends, or a channel joins."""

@@ -18,6 +18,7 @@ from monitor.store.documents import (
     PROFILE,
     RUN,
     BaselineStatus,
+    EllipticityRow,
     GatherMeasures,
     HvPeak,
     ModeDoubt,
@@ -61,6 +62,7 @@ class Summary(TypedDict):
     plan: PlanDocument | None
     dispersion: list[PickRow]
     love_dispersion: list[PickRow]
+    ellipticity: list[EllipticityRow]
     mode_doubts: list[ModeDoubt]
     dispersion_method: str | None
     no_dispersion: str | None
@@ -92,6 +94,7 @@ def summarize_run(store: Store) -> Summary:
         "plan": array["plan"] if array else None,
         "dispersion": picks_of(run),
         "love_dispersion": run.get("love", []) if run else [],
+        "ellipticity": run.get("ellipticity", []) if run else [],
         "mode_doubts": doubts_of(run),
         "dispersion_method": dispersion["method"] if dispersion else None,
         "no_dispersion": run["no_dispersion"] if run else "no data",

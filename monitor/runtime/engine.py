@@ -22,9 +22,11 @@ from monitor.store.documents import (
     STACKS,
     WAVEFORMS,
     ArrayDocument,
+    EllipticityRow,
     ResultsDocument,
     Scope,
 )
+from monitor.store.images import TIME_LAPSE
 from monitor.store.points import Point
 from monitor.store.reference import clear_reference
 from processors.survey_assessment import Assessment
@@ -67,6 +69,7 @@ class Engine:
         surveys = {scope: pipeline.assess(scope) for scope in RESULTS}
         results = {scope: self._results_document(scope, survey) for scope, survey in surveys.items()}
         products = {p.name: document for p in pipeline.products if (document := p.document()) is not None}
+        time_lapse = pipeline.dvv.time_lapse()
         with store.transaction():
             store.put(ARRAY, self._array_document())
             store.put(WAVEFORMS, pipeline.waveforms.document())
@@ -74,6 +77,10 @@ class Engine:
                 store.put(RESULTS[scope], results[scope])
                 if survey and with_stacks:
                     store.put(STACKS[scope], stack_document(survey))
+            if time_lapse is None:
+                store.remove(TIME_LAPSE)
+            else:
+                store.put(TIME_LAPSE, time_lapse)
             if pipeline.products:
                 store.put(PRODUCT_RESULTS, products)
         if pipeline.end_ns is not None:
@@ -83,6 +90,7 @@ class Engine:
         pipeline = self.pipeline
         hv = pipeline.hv.whole_run() if scope == "run" else pipeline.hv.rolling()
         love = pipeline.love.curve() if scope == "run" else None
+        ellipticity = pipeline.love.ellipticity(survey.fundamental) if survey and scope == "run" else ()
         no_gather = "no two stations have recorded at the same time" if len(self.plan.geometry) > 1 else "one station"
         return {
             "start_ns": pipeline.start_ns,
@@ -93,6 +101,10 @@ class Engine:
             "no_dispersion": survey.no_dispersion if survey else no_gather,
             "hv": [(name, station.document()) for name, station in hv.items()],
             "love": pick_rows(love.picks if love else ()),
+            "ellipticity": [
+                EllipticityRow(frequency_hz=e.frequency_hz, ratio=e.ratio, std=e.std, is_retrograde=e.is_retrograde)
+                for e in ellipticity
+            ],
         }
 
     def _array_document(self) -> ArrayDocument:

@@ -1,33 +1,21 @@
-"""Inverts the monitor's curve now and then, in a process that yields to the live path."""
+"""Inverts the monitor's curve and images its ground now and then, in a process that yields to the live path."""
 
 import logging
 import multiprocessing
 import os
 import signal
-from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 
 from acquisition.packet import NS
+from monitor.analyses.ground_study import Curve, GroundStudy, study_ground
 from monitor.config.inversion import InversionSettings
-from monitor.store.documents import ModeDoubt, PickRow, ProfileDocument
-from monitor.store.points import Point
 
 log = logging.getLogger(__name__)
 
 _MIN_PICKS = 5  # as for the verdict, fewer are no curve; a judgement
 _LOWEST_PRIORITY = 19
-
-Picks = Sequence[PickRow]
-Doubts = Sequence[ModeDoubt]
-
-
-@dataclass(frozen=True, eq=False)
-class ProfileResult:
-    points: list[Point]
-    document: ProfileDocument
 
 
 class InversionSchedule:
@@ -42,38 +30,30 @@ class InversionSchedule:
         waited = self._started_ns is None or abs(time_ns - self._started_ns) >= self._settings.interval_s * NS
         return self._settings.enabled and self._running is None and waited
 
-    def offer(self, time_ns: int, picks: Picks, f0_hz: float | None = None, doubts: Doubts = ()) -> bool:
+    def offer(self, time_ns: int, curve: Curve) -> bool:
         """Start an inversion if one is due and the curve is long enough. Says whether it did, and never waits."""
-        return self.due(time_ns) and self._start(time_ns, picks, f0_hz, doubts, in_background=True)
+        return self.due(time_ns) and self._start(time_ns, curve, in_background=True)
 
-    def poll(self) -> ProfileResult | None:
+    def poll(self) -> GroundStudy | None:
         """A finished result, once."""
         return self.wait(0)
 
-    def wait(self, timeout_s: float | None = None) -> ProfileResult | None:
-        """The running inversion's result; None if there is none, it failed, or time ran out."""
+    def wait(self, timeout_s: float | None = None) -> GroundStudy | None:
+        """The running inversion's result; None if there is none, its process died, or time ran out."""
         if self._running is None or not self._running[1].poll(timeout_s):
             return None
-        try:
-            outcome = self._running[1].recv()
-        except (EOFError, OSError):
-            outcome = "its process died"
+        study: GroundStudy | None = None
+        with suppress(EOFError, OSError):
+            study = self._running[1].recv()
         self.close()
-        if isinstance(outcome, ProfileResult):
-            return outcome
-        log.warning("No Vs profile this time: %s", outcome)
-        return None
+        if study is None or study.profile is None:
+            log.warning("No Vs profile this time: %s", "its process died" if study is None else study.no_profile)
+        return study
 
-    def finish(
-        self, time_ns: int, picks: Picks, f0_hz: float | None = None, doubts: Doubts = ()
-    ) -> ProfileResult | None:
+    def finish(self, time_ns: int, curve: Curve) -> GroundStudy | None:
         """For the end of the data: drop what is running, and invert this curve now, on all cores."""
         self.close()
-        return (
-            self.wait()
-            if self._settings.enabled and self._start(time_ns, picks, f0_hz, doubts, in_background=False)
-            else None
-        )
+        return self.wait() if self._settings.enabled and self._start(time_ns, curve, in_background=False) else None
 
     def close(self) -> None:
         if self._running is not None:
@@ -82,14 +62,13 @@ class InversionSchedule:
             results.close()
             self._running = None
 
-    def _start(self, time_ns: int, picks: Picks, f0_hz: float | None, doubts: Doubts, in_background: bool) -> bool:
-        if len(picks) < _MIN_PICKS:
+    def _start(self, time_ns: int, curve: Curve, in_background: bool) -> bool:
+        if len(curve.picks) < _MIN_PICKS:
             return False
         self._started_ns = time_ns
         context = multiprocessing.get_context("spawn")
         results, sender = context.Pipe(duplex=False)
-        f0_hz = f0_hz if self._settings.use_hv else None
-        job = (self._settings, time_ns, list(picks), f0_hz, doubts, in_background, sender)
+        job = (self._settings, time_ns, curve, in_background, sender)
         process = context.Process(target=_main, args=job, name="groundhum-inversion", daemon=True)
         with sender:
             try:
@@ -105,38 +84,7 @@ class InversionSchedule:
         return True
 
 
-def _main(
-    settings: InversionSettings,
-    time_ns: int,
-    picks: Picks,
-    f0_hz: float | None,
-    doubts: Doubts,
-    in_background: bool,
-    sender: Connection,
-) -> None:
+def _main(settings: InversionSettings, time_ns: int, curve: Curve, in_background: bool, sender: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches this process too; the monitor decides
-    from monitor.analyses.inversion import invert_on_cores
-    from monitor.analyses.vs_profile import profile_document, profile_points
-    from monitor.store.curve_rows import as_picks
-    from processors import ProcessingError
-    from processors.inversion import Constraints, Search
-
-    outcome: ProfileResult | str
-    try:
-        search = Search(**settings.model_dump(exclude={"enabled", "interval_s", "use_hv"}))
-        curve, workers = as_picks(picks, doubts), 1 if in_background else None
-        profile, unfitted_hz = invert_on_cores(curve, Constraints(f0_hz), search, workers), None
-        # The peak may belong to a layer far below the curve's reach.
-        if (
-            f0_hz is not None
-            and not profile.fits
-            and (alone := invert_on_cores(curve, Constraints(), search, workers)).fits
-        ):
-            profile, unfitted_hz = alone, f0_hz
-        outcome = ProfileResult(profile_points(profile, time_ns), {**profile_document(profile), "time_ns": time_ns})
-        if unfitted_hz is not None:
-            outcome.document["unfitted_f0_hz"] = unfitted_hz
-    except ProcessingError as error:
-        outcome = str(error)
     with suppress(BrokenPipeError):
-        sender.send(outcome)
+        sender.send(study_ground(settings, time_ns, curve, 1 if in_background else None))

@@ -1,11 +1,14 @@
-"""Hands a monitor's curve to the inversion, and its Vs profile to the store."""
+"""Hands a monitor's curve to the inversion, and its Vs profile and its section or map to the store."""
 
 from statistics import median
 
+from monitor.analyses.ground_study import Curve, GroundStudy
 from monitor.config.inversion import InversionSettings
 from monitor.runtime.engine import Engine
-from monitor.runtime.inversion_schedule import Doubts, InversionSchedule, Picks, ProfileResult
-from monitor.store.documents import PROFILE, RUN, doubts_of, picks_of
+from monitor.runtime.inversion_schedule import InversionSchedule
+from monitor.store.curve_rows import love_picks, stored_picks
+from monitor.store.documents import PROFILE, RUN
+from monitor.store.images import IMAGE
 
 
 class VsProfiler:
@@ -18,7 +21,7 @@ class VsProfiler:
         """Waits for one whole stack, since the next inversion is a whole interval later."""
         start_ns, end_ns = engine.pipeline.start_ns or 0, engine.pipeline.end_ns or 0
         if end_ns - start_ns >= engine.plan.stack_steps * engine.plan.step_ns and self._schedule.due(end_ns):
-            self._schedule.offer(end_ns, *_curve_and_f0(engine))
+            self._schedule.offer(end_ns, _curve_of(engine))
 
     def collect(self, engine: Engine) -> bool:
         return _keep(engine, self._schedule.poll())
@@ -27,22 +30,26 @@ class VsProfiler:
         """At the end of the data, wait for a profile unless there is a recent one."""
         end_ns = engine.pipeline.end_ns or 0
         if not (self.collect(engine) or engine.outputs.store.get(PROFILE)) or self._schedule.due(end_ns):
-            _keep(engine, self._schedule.finish(end_ns, *_curve_and_f0(engine)))
+            _keep(engine, self._schedule.finish(end_ns, _curve_of(engine)))
 
     def close(self) -> None:
         self._schedule.close()
 
 
-def _curve_and_f0(engine: Engine) -> tuple[Picks, float | None, Doubts]:
+def _curve_of(engine: Engine) -> Curve:
     run = engine.outputs.store.get(RUN)
     peaks = [hv["peak"] for _, hv in run["hv"]] if run else []
     trusted_hz = [peak["f0_hz"] for peak in peaks if peak["f0_hz"] and peak["reliable"] and peak["clear"]]
     f0_hz = median(trusted_hz) if 2 * len(trusted_hz) > len(peaks) else None
-    return picks_of(run), f0_hz, doubts_of(run)
+    return Curve(stored_picks(run), love_picks(run.get("love", []) if run else []), f0_hz, engine.outputs.store.path)
 
 
-def _keep(engine: Engine, result: ProfileResult | None) -> bool:
-    if result is not None:
-        engine.outputs.store.put(PROFILE, result.document)
-        engine.add(result.points)
-    return result is not None
+def _keep(engine: Engine, study: GroundStudy | None) -> bool:
+    if study is None:
+        return False
+    if study.profile is not None:
+        engine.outputs.store.put(PROFILE, study.profile)
+    if study.image is not None:
+        engine.outputs.store.put(IMAGE, study.image)
+    engine.add(study.points)
+    return True

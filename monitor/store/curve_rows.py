@@ -1,6 +1,7 @@
 """Dispersion curves to and from their stored form."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import groupby
 
 from monitor.store.documents import (
@@ -36,6 +37,10 @@ def as_picks(rows: Iterable[PickRow], doubts: Sequence[ModeDoubt] = ()) -> list[
         return next((d["other_mode"] for d in own if d["low_hz"] <= row["frequency_hz"] <= d["high_hz"]), None)
 
     return [Pick(r["frequency_hz"], r["velocity_m_s"], r["std_m_s"] or 0.0, r["mode"], other_mode(r)) for r in rows]
+
+
+def love_picks(rows: Iterable[PickRow]) -> list[Pick]:
+    return [replace(pick, is_love=True) for pick in as_picks(rows)]
 
 
 def stored_picks(results: ResultsDocument | None) -> list[Pick]:

@@ -129,6 +129,13 @@ class HvDocument(HvCurve):
     peak: HvPeak
 
 
+class EllipticityRow(TypedDict):
+    frequency_hz: float
+    ratio: float  # radial over vertical
+    std: float
+    is_retrograde: bool
+
+
 class ResultsDocument(TypedDict):
     """The latest results of one scope."""
 
@@ -140,6 +147,7 @@ class ResultsDocument(TypedDict):
     no_dispersion: str | None  # the reason, when the fundamental mode has no pick
     hv: list[tuple[str, HvDocument]]  # by station
     love: NotRequired[list[PickRow]]  # of the whole run only
+    ellipticity: NotRequired[list[EllipticityRow]]  # likewise
 
 
 class StackDocument(TypedDict):
@@ -246,6 +254,7 @@ class ProfileFigures(SiteClass):
     vs30_95_m_s: NotRequired[tuple[float, float]]
     to_settle: NotRequired[str | None]  # what would settle a class that is withheld
     unfitted_f0_hz: NotRequired[float]  # a monitor's H/V peak that was left out, as no model fits it and the curve
+    love_picks: NotRequired[int]  # that a monitor has fitted with the Rayleigh curve
     time_ns: NotRequired[int]  # of the curve, when a monitor inverted it
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from processors.dispersion.image import Coherencies
 from processors.errors import ProcessingError
+from processors.geometry import Geometry
 
 _BATCH_ELEMENTS = 2**21  # bounds memory
 
@@ -52,9 +53,14 @@ def azimuthal_average(
         sums = np.add(*both, out=odd).reshape(-1, len(directions)) @ np.ones(len(directions), dtype=np.float32)
         power[:, first : first + batch] = sums.reshape(len(rows), -1) / (2 * len(directions))
     if not geometry.is_line:
-        # A ring smeared by the array response peaks inside its true radius. Weighting by sqrt(k) cancels that bias to
-        # first order. The weight levels off above 2 kmin, where it would only amplify side lobes.
-        ratio = wavenumbers_rad_m / (2 * geometry.kmin_rad_m)
-        floor = np.median(power, axis=-1, keepdims=True)
-        power = floor + (power - floor) * (np.sqrt(ratio) / (1 + ratio**4) ** 0.125).astype(np.float32)
+        power = without_inward_pull(power, wavenumbers_rad_m, geometry)
     return power.reshape(*trace.shape, -1)
+
+
+def without_inward_pull(power: np.ndarray, wavenumbers_rad_m: np.ndarray, geometry: Geometry) -> np.ndarray:
+    """A ring smeared by the array response peaks inside its true radius. A weight of sqrt(k) undoes most of that.
+
+    The weight levels off above 2 kmin, where it would only amplify side lobes.
+    """
+    ratio, floor = wavenumbers_rad_m / (2 * geometry.kmin_rad_m), np.median(power, axis=-1, keepdims=True)
+    return np.asarray(floor + (power - floor) * (np.sqrt(ratio) / (1 + ratio**4) ** 0.125).astype(np.float32))

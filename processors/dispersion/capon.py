@@ -11,11 +11,13 @@ _DIAGONAL_LOADING = 0.02
 
 
 def capon(data: Coherencies, wavenumbers_rad_m: np.ndarray) -> np.ndarray:
+    return inverse_beam(data, loaded_inverse(full_matrix(data, "Capon")), wavenumbers_rad_m)
+
+
+def loaded_inverse(coherency: np.ndarray) -> np.ndarray:
     # Pairs are averaged over unequal numbers of windows, so the matrix can be slightly indefinite.
-    powers, vectors = np.linalg.eigh(full_matrix(data, "Capon"))
-    loaded = np.maximum(powers, 0) + _DIAGONAL_LOADING
-    inverse = (vectors / loaded[..., None, :]) @ vectors.conj().swapaxes(-1, -2)
-    return inverse_beam(data, inverse, wavenumbers_rad_m)
+    powers, vectors = np.linalg.eigh(coherency)
+    return np.asarray((vectors / (np.maximum(powers, 0) + _DIAGONAL_LOADING)[..., None, :]) @ vectors.conj().mT)
 
 
 CAPON = Method(

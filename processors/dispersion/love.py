@@ -5,9 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from processors.dispersion.beamforming import without_inward_pull
+from processors.dispersion.capon import loaded_inverse
 from processors.dispersion.curve import Dispersion, trusted_wavenumbers
 from processors.dispersion.image import DispersionImage, unit_phasors
 from processors.dispersion.method_spec import DEFAULT_BLUR
+from processors.dispersion.narrow_band import narrow_bands
 from processors.dispersion.picking import Withheld, pick
 from processors.dispersion.ridges import find_peaks
 from processors.dispersion.rules import ANY_VELOCITY_M_S, Rules
@@ -16,8 +19,7 @@ from processors.geometry import Geometry
 
 LEAST_STATIONS = 5
 # All by judgement, and as for the verticals' beam.
-_FREQUENCY_STEP, _SLOW_M_S = 1.05, 100.0
-_MIN_SHARE, _DIAGONAL_LOADING = 0.1, 0.02
+_MIN_SHARE = 0.1
 _AZIMUTHS, _STEPS_PER_RESOLUTION = 72, 10
 _LEAKAGE = 1.5  # radial over transverse power, above which an unresolved Rayleigh wave pulls the peak
 
@@ -38,12 +40,8 @@ def horizontal_sums(spectra: np.ndarray, frequencies_hz: np.ndarray, aperture_m:
     """
     size = np.linalg.norm(spectra, axis=1, keepdims=True)
     phasors, present = spectra / np.maximum(size, 1e-30), size.any(axis=(1, 3)).astype(int)
-    step_hz, last = frequencies_hz[1] - frequencies_hz[0], len(frequencies_hz) - 1
-    powers = np.arange(*np.log(frequencies_hz[[0, -1]]) // np.log(_FREQUENCY_STEP) + 1)
-    centres = np.unique(np.rint((_FREQUENCY_STEP**powers - frequencies_hz[0]) / step_hz).astype(int).clip(0, last))
-    half_hz = np.minimum((_FREQUENCY_STEP - 1) * frequencies_hz[centres], _SLOW_M_S / 4 / aperture_m)
-    halves = np.minimum(np.rint(half_hz / step_hz).astype(int), np.minimum(centres, last - centres))
-    rows = np.moveaxis(phasors, 3, 0).reshape(last + 1, len(spectra), -1)
+    centres, halves = narrow_bands(frequencies_hz, aperture_m)
+    rows = np.moveaxis(phasors, 3, 0).reshape(len(frequencies_hz), len(spectra), -1)
     bands = (rows[at - half : at + half + 1].reshape(-1, rows.shape[-1]) for at, half in zip(centres, halves))
     sums = np.array([band.conj().T @ band for band in bands], dtype=np.complex64)
     return HorizontalSums(frequencies_hz[centres], sums.reshape(-1, *spectra.shape[1:3] * 2), present.T @ present)
@@ -94,9 +92,7 @@ def _inverses(parts: Sequence[HorizontalSums], stations: np.ndarray) -> np.ndarr
     means = sums / np.maximum(counts, 1)[:, None, None, :, None, :]
     matrix = means.reshape(*means.shape[:2], 2 * len(stations), -1)
     matrix /= np.maximum(np.einsum("vbnn->vb", matrix).real / matrix.shape[-1], 1e-30)[..., None, None]
-    powers, vectors = np.linalg.eigh(matrix)
-    inverse = (vectors / (np.maximum(powers, 0) + _DIAGONAL_LOADING)[..., None, :]) @ vectors.conj().mT
-    return np.asarray(inverse.reshape(means.shape), dtype=np.complex64)
+    return np.asarray(loaded_inverse(matrix).reshape(means.shape), dtype=np.complex64)
 
 
 def _beam(inverse: np.ndarray, geometry: Geometry, wavenumbers: np.ndarray, turn: float) -> np.ndarray:
@@ -110,6 +106,4 @@ def _beam(inverse: np.ndarray, geometry: Geometry, wavenumbers: np.ndarray, turn
         even, odd = projected.real @ phasors.real, projected.imag @ phasors.imag
         for beam in (even - odd, even + odd):  # this direction and its opposite
             power += (1 / np.maximum(beam, 1e-6)).reshape(power.shape)
-    # As for the verticals, a weight of sqrt(k) undoes the inward pull of a smeared ring.
-    ratio, floor = wavenumbers / (2 * geometry.kmin_rad_m), np.median(power, axis=-1, keepdims=True)
-    return np.asarray(floor + (power - floor) * np.sqrt(ratio) / (1 + ratio**4) ** 0.125, dtype=np.float32)
+    return without_inward_pull(power, wavenumbers, geometry)

@@ -30,13 +30,7 @@ def narrow_band(parts: Sequence[CrossSpectra], positions_m: np.ndarray) -> Coher
     stations, ends = np.unique([pairs.source[index], pairs.receiver[index]], return_inverse=True)
     geometry = Geometry.cached(positions_m[stations])
 
-    # Frequencies are powers of the step, so that they are the same in every run and can be followed in time.
-    step_hz = 1 / parts[0].window_s
-    powers = np.arange(*np.log(frequencies_hz[[0, -1]]) // np.log(_FREQUENCY_STEP) + 1)
-    centres = np.unique(np.rint((_FREQUENCY_STEP**powers - frequencies_hz[0]) / step_hz).astype(int))
-    # A wider band would smear the phase of the longest pairs.
-    half_hz = np.minimum((_FREQUENCY_STEP - 1) * frequencies_hz[centres], _SLOW_M_S / 4 / geometry.aperture_m)
-    halves = np.minimum(np.rint(half_hz / step_hz).astype(int), np.minimum(centres, len(frequencies_hz) - 1 - centres))
+    centres, halves = narrow_bands(frequencies_hz, geometry.aperture_m)
 
     def narrowed(part: CrossSpectra) -> CrossSpectra:
         sums = part.sums[centres].astype(np.complex64, copy=False)
@@ -51,3 +45,15 @@ def narrow_band(parts: Sequence[CrossSpectra], positions_m: np.ndarray) -> Coher
     values = np.stack([version.coherency(index) for version in versions])
     source, receiver = ends.reshape(2, -1)
     return Coherencies(frequencies_hz[centres], geometry, source, receiver, values, whole.is_phase_only)
+
+
+def narrow_bands(frequencies_hz: np.ndarray, aperture_m: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each band's middle bin, and the bins that it has to either side."""
+    # Frequencies are powers of the step, so that they are the same in every run and can be followed in time.
+    last = len(frequencies_hz) - 1
+    step_hz = (frequencies_hz[-1] - frequencies_hz[0]) / last
+    powers = np.arange(*np.log(frequencies_hz[[0, -1]]) // np.log(_FREQUENCY_STEP) + 1)
+    centres = np.unique(np.rint((_FREQUENCY_STEP**powers - frequencies_hz[0]) / step_hz).astype(int))
+    # A wider band would smear the phase of the longest pairs.
+    half_hz = np.minimum((_FREQUENCY_STEP - 1) * frequencies_hz[centres], _SLOW_M_S / 4 / aperture_m)
+    return centres, np.minimum(np.rint(half_hz / step_hz).astype(int), np.minimum(centres, last - centres))

@@ -20,6 +20,8 @@ _SUSPECT = 0.7  # of the critical value: here a change's persistence begins to c
 _TIME_SCALES = 9  # from one stack, doubling
 _PRIOR_SAMPLES, _MOST_SAMPLES = 10.0, 2000.0  # of a time scale's scatter
 _CONFIRMED = 2.0  # standard errors, by the readings of the persistence alone
+_BAND_THRESHOLD, _WITH_BAND = 2.5, 0.5  # times the threshold, for one band, and for the array then; judgements
+_FOR_A_RISE = 1.25  # times the critical value: an oblique wave reads fast, so the readings' upper tail is the longer
 _CLIP = 3.0  # in standard deviations
 
 
@@ -62,17 +64,28 @@ class DetectorState(TypedDict):
 
 
 class ChangeDetector:
-    """Watches a filter's first series, and its `places`, which are differences from the first."""
+    """Watches a filter's first series, its `places`, which are differences from the first, and its `bands`.
 
-    def __init__(self, level: LevelFilter, criteria: Criteria, stack_s: float, places: slice = slice(0, 0)) -> None:
+    The first is mostly of the shortest waves, so a deep change shows better in a band. It is told as the first's.
+    """
+
+    def __init__(
+        self,
+        level: LevelFilter,
+        criteria: Criteria,
+        stack_s: float,
+        places: slice = slice(0, 0),
+        bands: slice = slice(0, 0),
+    ) -> None:
         self.level, self._criteria, self._stack_s = level, criteria, stack_s
-        self._series = np.r_[0, places]
-        self._is_place = self._series > 0
-        self._factor = np.where(self._is_place, criteria.local_threshold_percent / criteria.threshold_percent, 1)
+        self._series = np.r_[0, places, bands]
+        self._is_place, self._is_band = (np.isin(self._series, np.r_[some]) for some in (places, bands))
+        local = criteria.local_threshold_percent / criteria.threshold_percent
+        self._factor = np.select([self._is_place, self._is_band], [local, _BAND_THRESHOLD], 1)
         self._persistence_s = stack_s if criteria.persistence_s is None else criteria.persistence_s
-        # Half the false alarms are allowed to the array, and half to its places together.
+        # Half the false alarms are allowed to the array, and half to its parts together.
         chance = criteria.false_alarms_per_year * stack_s / _YEAR_S / _TESTS_PER_STACK / 2
-        chances = np.minimum(chance / np.where(self._is_place, self._is_place.sum(), 1), 0.5)
+        chances = np.minimum(chance / np.where(self._series > 0, len(self._series) - 1, 1), 0.5)
         self._sigmas = np.array([-NormalDist().inv_cdf(one / 2) for one in chances])
         # [(learned, last epoch, this epoch), (samples, their squares), series, time scale]
         self._scatter = np.zeros((3, 2, len(self._series), _TIME_SCALES))
@@ -103,10 +116,15 @@ class ChangeDetector:
         sudden = np.where(ages <= _SUDDEN_STACKS, criteria.threshold_percent, hours)
         thresholds = np.outer(self._factor, [*sudden, hours, np.inf if first_day else criteria.slow_threshold_percent])
         whole = (size + self._is_place[:, None] * size[0]) * np.sign(size)
+        critical = critical * np.where((size > 0) & (criteria.significance is None), _FOR_A_RISE, 1)
         ratio = np.abs(size) / np.maximum(error * critical, 1e-12)
         # Only the likeliest onset speaks for a step: others that happen to be larger are not as well measured.
         ratio[:, :-2] *= ratio[:, :-2] == ratio[:, :-2].max(axis=1, keepdims=True)
         ratio *= whole >= thresholds
+        is_borne_out = size[0] * np.sign(size[self._is_band]) > np.maximum(
+            _WITH_BAND * thresholds[0], _CONFIRMED * error[0]
+        )
+        ratio[self._is_band] *= is_borne_out
         change = self._decide(ratio, size, length_s)
         level.suspected = -1 if self._suspicion is None else self._suspicion.onset
         return change
@@ -121,7 +139,8 @@ class ChangeDetector:
         return {"scatter": self._scatter, "epoch": self._epoch, "suspicion": suspicion}
 
     def restore(self, state: DetectorState) -> None:
-        self._scatter, self._epoch, self._suspicion = state["scatter"], state["epoch"], None
+        unwatched = (0, 0), (0, 0), (0, len(self._series) - state["scatter"].shape[2]), (0, 0)
+        self._scatter, self._epoch, self._suspicion = np.pad(state["scatter"], unwatched), state["epoch"], None
         if state["suspicion"] is not None:
             since_s, series, sign, onset, score, information = state["suspicion"]
             self._suspicion = _Suspicion(since_s, int(series), sign, int(onset), score, information)
@@ -160,6 +179,7 @@ class ChangeDetector:
             return None
 
         self._forget()
+        told = 0 if self._is_band[row] else series
         if not is_step:
             is_day = column == ratio.shape[1] - 1
             drift = level.departure(last_day=True, steps=False) if is_day else self._level_now()
@@ -168,9 +188,9 @@ class ChangeDetector:
                 level.begin_first_day()
             else:
                 level.accept_drift(drift.value)
-            return Change(series, drift, since_s, False)
+            return Change(told, drift, since_s, False)
         sudden = level.read_s - onsets.time_s[1, column] <= _SUDDEN_STACKS * self._stack_s
-        return Change(series, level.accept_step(self._probability(series)), float(onsets.time_s[0, column]), sudden)
+        return Change(told, level.accept_step(self._probability(series)), float(onsets.time_s[0, column]), sudden)
 
     def _has_lasted(self, held: _Suspicion) -> bool:
         """Whether the readings since the suspicion arose show the step too. If they refute it, it is written off."""

@@ -38,7 +38,8 @@ def hand_over(earlier: DvvMeter, meter: DvvMeter, succession: Succession, shift_
     ]
     scatter, (baseline_error, level, detector) = state["reader"]["scatter"], state["tracking"]
     numbers, times_s, *by_series = level["onsets"]
-    watched = np.r_[0, sources[meter.series.sites] - earlier.series.sites.start + 1]
+    places = sources[meter.series.sites] - earlier.series.sites.start
+    watched = np.r_[0, places + 1, 1 + len(earlier.series.places.stations) : detector["scatter"].shape[2]]
     fresh: MeterState = meter.state() | {
         "library": {"recordings": recordings, "use": state["library"]["use"]},
         "reader": state["reader"]
@@ -67,6 +68,7 @@ def hand_over(earlier: DvvMeter, meter: DvvMeter, succession: Succession, shift_
         ),
     }
     meter.restore(fresh)
+    meter.place_rows.restore(earlier.place_rows.state(), places, shift_s)
     assert meter.detector is not None
     meter.detector.level.set_clock(shift_s)
     if not succession.is_unchanged:

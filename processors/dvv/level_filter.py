@@ -62,6 +62,10 @@ class Estimate:
     value: np.ndarray
     error: np.ndarray  # one standard deviation
 
+    def in_percent(self) -> "Estimate":
+        """As dv/v."""
+        return Estimate(100 * np.expm1(self.value / 100), self.error * np.exp(self.value / 100))
+
 
 @dataclass(frozen=True, eq=False)
 class Onsets:

@@ -39,18 +39,21 @@ class Places:
         self._roughness = np.diag((adjacent | adjacent.T).sum(axis=1)) - (adjacent | adjacent.T)
 
     def contrasts(self, pairs: Terms) -> Estimate:
-        """Each place's stretch less the array's, by damped least squares. A place that no pair crosses gets NaN."""
-        error = pairs.error
-        usable = error > 0
-        if not usable.any():
-            return Estimate(*np.full((2, len(self.stations)), np.nan))
-        good = np.percentile(error[usable], 25)
-        error = np.hypot(error[usable], good)  # no single pair may rule: its path is not truly straight
-        design = self._shares[usable] / error[:, None]
-        prior = (self._roughness + _DAMPING * np.eye(len(self.stations))) / (_CONTRAST * good) ** 2
-        solver = np.linalg.solve(design.T @ design + prior, design.T)
-        crossed = np.where(design.any(axis=0), 1, np.nan)
-        return Estimate(solver @ (pairs.offset[usable] / error) * crossed, np.linalg.norm(solver, axis=1) * crossed)
+        """Each place's stretch less the array's [..., place], by damped least squares on `pairs` [..., pair].
+
+        A place that no pair crosses gets NaN.
+        """
+        error = np.where(pairs.error > 0, pairs.error, np.inf).astype(float)
+        good = _lower_quartile(error)[..., None]
+        weight = 1 / (error**2 + good**2)  # no single pair may rule: its path is not truly straight
+        weighted = self._shares.T * weight[..., None, :]
+        normal = weighted @ self._shares
+        prior = (self._roughness + _DAMPING * np.eye(len(self.stations))) / (_CONTRAST * good[..., None]) ** 2
+        inverse = np.linalg.inv(normal + prior)
+        crossed = np.where(weighted.any(axis=-1), 1, np.nan)
+        value = inverse @ (weighted @ np.nan_to_num(pairs.offset)[..., None])
+        variance = np.sum((inverse @ normal) * inverse, axis=-1)
+        return Estimate(value[..., 0] * crossed, np.sqrt(np.maximum(variance, 0)) * crossed)
 
     def locate_anomaly(self, mean: float, contrasts: Estimate, sign: float) -> tuple[np.ndarray, np.ndarray] | None:
         """The places that hold a change of this sign, and their centre, or None if it may be everywhere."""
@@ -65,3 +68,12 @@ class Places:
             patch == np.bincount(patch, large * (excess / np.maximum(contrasts.error, 1e-9)) ** 2).argmax()
         )
         return held, np.average(self.positions_m[held], axis=0, weights=size[held])
+
+
+def _lower_quartile(values: np.ndarray) -> np.ndarray:
+    """Of the finite ones along the last axis; 1 if there are none."""
+    count, ordered = np.isfinite(values).sum(axis=-1, keepdims=True), np.sort(values, axis=-1)
+    at = np.maximum(count - 1, 0) / 4
+    below, above = (np.take_along_axis(ordered, side(at).astype(int), axis=-1) for side in (np.floor, np.ceil))
+    below, above = np.where(count > 0, [below, above], 1)
+    return np.asarray(below + (above - below) * (at % 1))[..., 0]

@@ -17,6 +17,7 @@ from processors.dvv.machine_lines import Bridged, find_lines, without_lines
 from processors.dvv.mwcs import moving_windows
 from processors.dvv.noise_field import describe_step, noise_field, unknown_noise
 from processors.dvv.pairs import PairSums, SumsState, WatchedPairs
+from processors.dvv.place_rows import PlaceRows, PlaceRowsState
 from processors.dvv.reading import REFERENCE_STACKS, Cadence, Reading
 from processors.dvv.running_means import RunningMeans
 from processors.dvv.series import Series
@@ -47,6 +48,7 @@ class MeterState(TypedDict):
     tracking: tuple[np.ndarray, FilterState, DetectorState] | None
     growing_to: NotRequired[int]
     is_renewing: NotRequired[bool]
+    place_rows: NotRequired[PlaceRowsState]
 
 
 class DvvMeter:
@@ -57,6 +59,7 @@ class DvvMeter:
         self._reader = StepReader(self.library, self.series, cadence.stack_steps, pairs.is_line)
         self._candidate = Candidate()
         self.means = RunningMeans()  # of the array, less the daily cycle once that is known
+        self.place_rows = PlaceRows(len(wavelets.rows), len(self.series.places.stations), cadence.stack_steps)
         self.recorded_steps = 0  # of the baseline
         self.growing_to = 0  # until it has so many, steps of the same noise and the same ground join it
         self.is_renewing = False  # the next reference to be recorded takes its place, tied to it
@@ -116,6 +119,12 @@ class DvvMeter:
             change = detector.update(self._cadence.step_s, self._reader.scatter.freedom)
             alone = Estimate(level.against_baseline(read.observation).value, read.observation.noise)
             reading = replace(reading, change=change, is_moving=read.is_far, step=alone)
+            if read.place_rows is not None:
+                rows = self.series.rows
+                of_array = Estimate(alone.value[rows], alone.error[rows])
+                self.place_rows.add(time_s, of_array, read.place_rows, read.observation.shares[rows])
+            if change is not None and change.sudden:
+                self.place_rows.note_change(change.since_s, time_s, self._cadence.stack_s)
         if self._is_changing or reading.change is not None or reading.is_moving:  # a longer stack would blur the change
             self._readings = {at: entry for at, entry in self._readings.items() if at in self._ring}
         reading = self._with_estimate(reading, detector)
@@ -214,6 +223,7 @@ class DvvMeter:
             "tracking": (detector.level.baseline_error, detector.level.state(), detector.state()) if detector else None,
             "growing_to": self.growing_to,
             "is_renewing": self.is_renewing,
+            "place_rows": self.place_rows.state(),
         }
 
     def restore(self, state: MeterState) -> None:
@@ -224,6 +234,8 @@ class DvvMeter:
         self._readings = {at: (usable, Observation(*arrays)) for at, usable, arrays in state["readings"]}
         self.means = RunningMeans(state["means"])
         self.growing_to, self.is_renewing = state.get("growing_to", 0), state.get("is_renewing", False)
+        if "place_rows" in state:
+            self.place_rows.restore(state["place_rows"])
         if state["tracking"] is not None:
             baseline_error, level, detector = state["tracking"]
             self.detector = self._make_detector(0.0, baseline_error)
@@ -254,7 +266,7 @@ class DvvMeter:
 
     def _make_detector(self, time_s: float, baseline_error: np.ndarray) -> ChangeDetector:
         level = LevelFilter(time_s, baseline_error, self._criteria.daily_cycle_percent)
-        return ChangeDetector(level, self._criteria, self._cadence.stack_s, self.series.sites)
+        return ChangeDetector(level, self._criteria, self._cadence.stack_s, self.series.sites, self.series.bands)
 
     def _describe(self, stack: PairSums) -> Reading:
         library, wavelets, usual = self.library, self._wavelets, self._reader.usual_similarity
@@ -320,6 +332,7 @@ class DvvMeter:
 
     def _adopt(self, number: int, error: np.ndarray, level: LevelFilter) -> None:
         level.adopt_candidate(number, error)
+        self.place_rows.tie(number)
         self._reader.start_reference(number, self.stretch)
         # Readings against a reference that has now been replaced can no longer be tied to the baseline.
         self._readings = {

@@ -7,11 +7,10 @@ import numpy as np
 from processors.dvv.level_filter import Estimate
 from processors.dvv.location import Places
 from processors.dvv.pairs import WatchedPairs
-from processors.dvv.stretching import Fit
+from processors.dvv.stretching import Fit, Terms
 from processors.dvv.wavelets import Wavelets
 
 _MOST_ERROR = 0.025  # of a band's or row's stretch: beyond it, a linear estimate means nothing
-_DEPTH_OVER_WAVELENGTH = 1 / 3  # where the fundamental Rayleigh mode is most sensitive to Vs
 _SLOPE_REACH = 0.15  # in the logarithm of frequency, to either side
 
 
@@ -22,6 +21,7 @@ class Breakdown:
     value: np.ndarray  # [series]
     formal_error: np.ndarray  # [series]
     shares: np.ndarray  # [series, reference], summing to 1
+    place_rows: Estimate  # [row, place] less the array's at that row, with formal errors
 
 
 class Series:
@@ -39,7 +39,14 @@ class Series:
         return self.rows.stop
 
     def break_down(self, fit: Fit) -> Breakdown:
-        groups, sites, bands = fit.rows.grouped(self._groups), self.places.contrasts(fit.pairs), len(self.bands_hz)
+        groups, bands, paths = fit.rows.grouped(self._groups), len(self.bands_hz), fit.paths
+        of_row = paths.score.sum(axis=1, keepdims=True) / np.maximum(
+            paths.information.sum(axis=1, keepdims=True), 1e-30
+        )
+        own = (paths.score - of_row * paths.information, paths.information, paths.variance)
+        whole_and_rows = (np.vstack([total.sum(axis=0), rows]) for total, rows in zip(vars(paths).values(), own))
+        contrasts = self.places.contrasts(Terms(*whole_and_rows))
+        sites = Estimate(contrasts.value[0], contrasts.error[0])
 
         def arranged(array: np.ndarray | float, by_group: np.ndarray, by_site: np.ndarray) -> np.ndarray:
             return np.concatenate([np.array([array]), by_group[:bands], by_site, by_group[bands:]])
@@ -51,21 +58,13 @@ class Series:
             100 * arranged(fit.stretch, (fit.stretch + groups.offset) * known, sites.value),
             100 * arranged(fit.error, groups.error * known, sites.error),
             np.where(sums > 0, shares / np.where(sums > 0, sums, 1), whole / whole.sum()),
+            Estimate(100 * contrasts.value[1:] * known[bands:, None], 100 * contrasts.error[1:]),
         )
 
     def in_percent(self, estimate: Estimate) -> Estimate:
         """As dv/v, with the array's added to the sites'."""
         value = estimate.value + self.is_site * estimate.value[0]
-        error = np.hypot(estimate.error, self.is_site * estimate.error[0])
-        return Estimate(100 * np.expm1(value / 100), error * np.exp(value / 100))
-
-    def depths_m(self, curve: np.ndarray) -> np.ndarray:
-        """[band] that each mostly senses, from a dispersion `curve` [(frequency, velocity), pick]; or NaN."""
-        middles_hz = np.sqrt(self.bands_hz.prod(axis=1))
-        if curve.shape[1] < 3:
-            return np.full(len(middles_hz), np.nan)
-        depths_m = _DEPTH_OVER_WAVELENGTH * np.interp(middles_hz, *curve) / middles_hz
-        return np.where(self.bands_hz[:, 1] < curve[0, 0], np.nan, depths_m)  # velocities rise steeply below the picks
+        return Estimate(value, np.hypot(estimate.error, self.is_site * estimate.error[0])).in_percent()
 
     def phase_over_group(self, curve: np.ndarray) -> np.ndarray:
         """[row] the ratio of velocities that turns dv/v into the change of phase velocity; NaN off the curve."""

@@ -8,7 +8,7 @@ from typing import NotRequired, TypedDict
 
 import numpy as np
 
-from processors.dvv.level_filter import MOST_REFERENCES, Observation
+from processors.dvv.level_filter import MOST_REFERENCES, Estimate, Observation
 from processors.dvv.library import ReferenceLibrary
 from processors.dvv.machine_lines import Bridged
 from processors.dvv.noise_field import NoiseField
@@ -42,6 +42,7 @@ class StepReading:
     is_far: bool = False  # from the tracked level
     standing: Standing = field(default_factory=Standing)
     steady_bias: np.ndarray | None = None
+    place_rows: Estimate | None = None  # [row, place]; None if the noise may bias them
 
     @property
     def for_filter(self) -> Observation:
@@ -118,7 +119,8 @@ class StepReader:
         is_imitation = (misfit > _MOST_MISFIT and distance > _CHANGED_NOISE) or is_offset
         usable = not (is_far and (has_jumped or is_imitation or standing.is_stray))
 
-        spread = self.scatter.scale(found.shares) * found.formal_error
+        scale = self.scatter.scale(found.shares)
+        spread, by_place = scale * found.formal_error, found.place_rows
         if usable:
             self.scatter.add(found.value, found.formal_error, found.shares)
         per_distance = _LINE_BIAS_PER_DISTANCE if self._is_line else _BIAS_PER_DISTANCE
@@ -132,6 +134,7 @@ class StepReader:
             is_far,
             standing,
             self._steadied(bias * spread),
+            Estimate(by_place.value, by_place.error * scale[self._series.sites]) if bias < 1 else None,
         )
 
     def start_reference(self, number: int, tracked: float) -> None:

@@ -49,7 +49,7 @@ class Fit:
     error: float  # formal: it takes cells as independent, and so needs scaling to the real scatter
     similarity: float  # amplitude of the references' waveform in the data; near 1 if they describe it
     rows: Terms
-    pairs: Terms
+    paths: Terms  # [row, pair]
     shares: np.ndarray  # [row, reference] of each row's information
     residual: np.ndarray  # [cell, pair]
     leverage: np.ndarray  # [cell, pair] the square of how far a residual moves the score
@@ -162,7 +162,7 @@ class Stretcher:
             error=float(np.sqrt(rows.variance.sum()) / information.sum()),
             similarity=float(usual @ mixture.sum(axis=1) / max(usual.sum(), 1e-30)),
             rows=rows,
-            pairs=_by_pair(weight * self._direct, slope, residual, self._mix(mixture**2, self._noise), wavelets),
+            paths=_by_path(weight * self._direct, slope, residual, self._mix(mixture**2, self._noise), wavelets),
             shares=shares,
             residual=residual,
             leverage=leverage,
@@ -186,16 +186,14 @@ class Stretcher:
         return self._wavelets.by_row(values.sum(axis=-1, dtype=float).T)
 
 
-def _by_pair(
+def _by_path(
     weight: np.ndarray, slope: np.ndarray, residual: np.ndarray, noise: np.ndarray, wavelets: Wavelets
 ) -> Terms:
     """With the plain slope as template, since the GLS template holds only for all pairs together."""
     power = _power(slope) * weight
-    return Terms(
-        np.sum(weight * _real_product(slope, residual), axis=0),
-        power.sum(axis=0) - wavelets.phase_rad**2 @ (weight * noise),
-        np.sum(power * weight * _power(residual), axis=0) / 2,
-    )
+    information = power - weight * noise * wavelets.phase_rad[:, None] ** 2
+    parts = weight * _real_product(slope, residual), information, power * weight * _power(residual) / 2
+    return Terms(*map(wavelets.by_row, parts))
 
 
 def _flat(values: np.ndarray, row: slice) -> np.ndarray:

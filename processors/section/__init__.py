@@ -1,6 +1,7 @@
-"""Vs against position and depth, from shots or virtual gathers on a line."""
+"""Vs against position and depth under a line, and phase velocity across a 2-D array."""
 
 from processors.section.lateral_inversion import VsSection
 from processors.section.section import vs_section
+from processors.section.velocity_map import VelocityMap, velocity_map
 
-__all__ = ["VsSection", "vs_section"]
+__all__ = ["VelocityMap", "VsSection", "velocity_map", "vs_section"]

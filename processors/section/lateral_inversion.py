@@ -12,6 +12,7 @@ from scipy import ndimage
 from processors.errors import ProcessingError
 from processors.inversion.forward import mode_curves
 from processors.inversion.profile import WAVELENGTHS_PER_DEPTH
+from processors.priors import apart_in_depth, matern
 from processors.section.local_curves import LocalCurves
 
 _LAYERS = 13  # with the half-space
@@ -124,17 +125,11 @@ class _Problem:
 def _prior(positions_m: np.ndarray, depths_m: np.ndarray) -> np.ndarray:
     """The covariance. Its length along the line grows with depth (Paciorek and Schervish, 2004)."""
     x, z = (grid.ravel() for grid in np.meshgrid(positions_m, depths_m, indexing="ij"))
-    down = np.abs(np.log(z + depths_m[1])[:, None] - np.log(z + depths_m[1]))
+    down = apart_in_depth(z, depths_m[1])
     lengths = np.maximum(_ALONG_POSITIONS * (positions_m[1] - positions_m[0]), _ALONG_DEPTHS * z) ** 2
     mean = (lengths[:, None] + lengths) / 2
-    along = np.outer(lengths, lengths) ** 0.25 / np.sqrt(mean) * _matern(np.abs(x[:, None] - x) / np.sqrt(mean))
-    return np.asarray(
-        _MEAN_STD**2 * _matern(down / _MEAN_DEPTHS) + _LOCAL_STD**2 * along * _matern(down / _LOCAL_DEPTHS)
-    )
-
-
-def _matern(apart: np.ndarray) -> np.ndarray:
-    return np.asarray((1 + np.sqrt(3) * apart) * np.exp(-np.sqrt(3) * apart))
+    along = np.outer(lengths, lengths) ** 0.25 / np.sqrt(mean) * matern(np.abs(x[:, None] - x) / np.sqrt(mean))
+    return np.asarray(_MEAN_STD**2 * matern(down / _MEAN_DEPTHS) + _LOCAL_STD**2 * along * matern(down / _LOCAL_DEPTHS))
 
 
 def _descend(

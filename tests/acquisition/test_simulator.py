@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 
 from acquisition.simulator.events import Earthquake, FarRoad, Works
-from acquisition.simulator.ground import Layer, fundamental_mode, rayleigh_mode
+from acquisition.simulator.ground import Layer, fundamental_mode, surface_mode
 from acquisition.simulator.street import street
 from acquisition.simulator.survey import Survey, grid, line
 from acquisition.simulator.synthesis import simulate
@@ -44,7 +44,7 @@ def test_traffic_is_in_its_band_and_fades_away_from_the_road():
 def test_the_first_higher_mode_has_geopsys_velocities(data):
     layers = [Layer(*values, 1800) for values in zip((2, 4, 8, 0), (80, 120, 180, 360), (360, 1000, 1400, 1400))]
     frequency, velocity = theoretical_modes(data, 1)[1]
-    np.testing.assert_allclose(rayleigh_mode(layers, frequency, 1).velocity_m_s, velocity, rtol=1e-3)
+    np.testing.assert_allclose(surface_mode(layers, frequency, 1).velocity_m_s, velocity, rtol=1e-3)
 
 
 def test_a_later_start_gives_the_rest_of_the_same_record():

@@ -11,9 +11,11 @@ import pytest
 
 from acquisition.packet import NS
 from acquisition.simulator.elastic import ElasticSection
+from monitor.analyses.ground_study import Curve
 from monitor.config.inversion import InversionSettings
 from monitor.outputs.report.sections import read_sections
 from monitor.runtime.inversion_schedule import InversionSchedule
+from monitor.store.curve_rows import as_picks
 from monitor.store.documents import PROFILE
 from monitor.store.store import Store
 from tests.command import answer, refusal, summary
@@ -85,30 +87,32 @@ def test_refusals_name_the_file(tmp_path):
 
 
 def test_the_schedule_inverts_in_the_background_by_the_datas_time(tmp_path):
+    curve = Curve(as_picks(UNIFORM))
     schedule = InversionSchedule(InversionSettings(interval_s=600, layers=(2,), effort=0.1))
-    assert not schedule.offer(0, UNIFORM[:2])
-    assert schedule.offer(100 * NS, UNIFORM) and schedule.poll() is None
+    assert not schedule.offer(0, Curve(as_picks(UNIFORM[:2])))
+    assert schedule.offer(100 * NS, curve) and schedule.poll() is None
     (worker,) = (child for child in multiprocessing.active_children() if child.name == "groundhum-inversion")
     assert os.getpriority(os.PRIO_PROCESS, worker.pid) == 19
     os.kill(worker.pid, 9)  # at that priority it could wait long on a busy machine
-    assert not schedule.offer(900 * NS, UNIFORM)
+    assert not schedule.offer(900 * NS, curve)
     assert schedule.wait(60) is None
     assert not schedule.due(699 * NS) and schedule.due(700 * NS)
 
-    result = schedule.finish(800 * NS, UNIFORM)
+    result = schedule.finish(800 * NS, curve)
     site_class, *depths = result.points
     assert site_class.time_ns == 800 * NS and site_class.fields["vs30_m_s"] == pytest.approx(300, rel=0.1)
     assert (site_class.fields["nehrp"], site_class.fields["reaches_30m"]) == ("D", False)
     assert (depths[0].tags, depths[-1].tags) == ({"depth": "000.5"}, {"depth": "020.0"})
     assert all(isinstance(value, float) for point in depths for value in point.fields.values())
     with Store(tmp_path, create=True) as store:
-        store.put(PROFILE, result.document)
-        assert np.array_equal(store.get(PROFILE)["vs_m_s"], result.document["vs_m_s"])
+        store.put(PROFILE, result.profile)
+        assert np.array_equal(store.get(PROFILE)["vs_m_s"], result.profile["vs_m_s"])
 
 
 def test_a_schedule_that_is_off_starts_nothing():
+    curve = Curve(as_picks(UNIFORM))
     schedule = InversionSchedule(InversionSettings(enabled=False))
-    assert not schedule.offer(time.time_ns(), UNIFORM) and schedule.finish(0, UNIFORM) is None
+    assert not schedule.offer(time.time_ns(), curve) and schedule.finish(0, curve) is None
 
 
 def test_the_live_path_does_not_load_the_compiler():

@@ -12,15 +12,14 @@ from monitor.outputs.export.gathers import write_segy
 from monitor.outputs.export.tables import write_csv
 from monitor.results.json_values import plain
 from monitor.store.documents import ProfileDocument
+from monitor.store.images import MapDocument, SectionDocument
 
 if TYPE_CHECKING:
     from monitor.analyses.reflection import ReflectionDocument
     from monitor.analyses.refraction import RefractionDocument
-    from monitor.analyses.vs_section import SectionDocument
     from processors.inversion import VsProfile
     from processors.reflection import ReflectionSection
     from processors.refraction import Tomogram
-    from processors.section import VsSection
 
 _LAYER_COLUMNS = ("top_m", "thickness_m", "vs_m_s", "vp_m_s", "density_kg_m3")
 _SECTION_FIELDS: Final = ("vs_m_s", "std_m_s", "anomaly_percent", "anomaly_std_percent")
@@ -106,16 +105,17 @@ def export_reflection(folder: Path, section: "ReflectionSection", document: "Ref
     write_segy(folder / "reflection.sgy", traces, times_s, headers, "virtual reflection stack")
 
 
-def export_section(folder: Path, section: "VsSection", document: "SectionDocument") -> None:
+def export_section(folder: Path, document: SectionDocument) -> None:
     """The resolved cells, as a table and as quadrilaterals in VTK's legacy text, with z upward."""
     _write_json(folder / "section.json", document)
-    along, down = np.nonzero(np.isfinite(section.vs_m_s))
+    positions_m, edges_m = document["position_m"], document["edges_m"]
+    along, down = np.nonzero(np.isfinite(document["vs_m_s"]))
     fields = {name: np.asarray(document[name])[along, down] for name in _SECTION_FIELDS}
-    places = {"position_m": section.positions_m[along], "depth_m": section.depths_m[down]}
+    places = {"position_m": positions_m[along], "depth_m": document["depth_m"][down]}
     _write_columns(folder / "vs_section.csv", places | fields)
-    half_m, count = (section.positions_m[1] - section.positions_m[0]) / 2, len(along)
+    half_m, count = (positions_m[1] - positions_m[0]) / 2, len(along)
     corners = (
-        f"{section.positions_m[at] + side * half_m:.3f} 0 {-section.edges_m[level + below]:.3f}"
+        f"{positions_m[at] + side * half_m:.3f} 0 {-edges_m[level + below]:.3f}"
         for at, level in zip(along, down)
         for side, below in ((-1, 0), (1, 0), (1, 1), (-1, 1))
     )
@@ -126,3 +126,18 @@ def export_section(folder: Path, section: "VsSection", document: "SectionDocumen
     for name, values in fields.items():
         lines += [f"SCALARS {name} double 1", "LOOKUP_TABLE default", *(f"{value:.5g}" for value in values)]
     (folder / "vs_section.vtk").write_text("\n".join(lines) + "\n", encoding="ascii")
+
+
+def export_map(folder: Path, document: MapDocument) -> None:
+    """The resolved nodes."""
+    _write_json(folder / "map.json", document)
+    row, x, y = nodes = np.nonzero(np.isfinite(document["velocity_m_s"]))
+    columns = {
+        "frequency_hz": document["frequency_hz"][row],
+        "wavelength_m": document["wavelength_m"][row],
+        "x_m": document["x_m"][x],
+        "y_m": document["y_m"][y],
+        "velocity_m_s": document["velocity_m_s"][nodes],
+        "std_m_s": document["std_m_s"][nodes],
+    }
+    _write_columns(folder / "velocity_map.csv", columns)

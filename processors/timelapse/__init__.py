@@ -1,0 +1,6 @@
+"""From dv/v by frequency to the change of Vs by depth."""
+
+from processors.timelapse.depths import ChangedLayer, VsChange, changed_layer, vs_change
+from processors.timelapse.kernels import DepthKernels, depth_kernels
+
+__all__ = ["ChangedLayer", "DepthKernels", "VsChange", "changed_layer", "depth_kernels", "vs_change"]

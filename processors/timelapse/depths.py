@@ -1,0 +1,112 @@
+"""The change of Vs that explains dv/v by frequency: as a smooth profile, and as the one layer that has changed.
+
+The constants are judgements, checked on the simulated softenings of docs/accuracy.md.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from processors.dvv.level_filter import Estimate
+from processors.priors import apart_in_depth, matern
+from processors.timelapse.kernels import DepthKernels
+
+# A profile is given between these, which bounds the number of stored series.
+_EDGES_M = np.array([0, 1, 2, 3, 4.5, 6, 9, 12, 18, 25, 35, 50, 75, 100, 150, 200, 300, 500])
+_FEWEST_FREQUENCIES = 3
+_SHARED_BAND = 0.4  # of ln frequency, over which readings share their errors
+_KERNEL_ERROR = 0.08  # of the largest reading: the profile is not exact, and higher modes take part
+_PRIOR_SIZES, _PRIOR_ERRORS, _PRIOR_DEPTHS = 3.0, 5.0, 0.5  # of Vs: in the largest reading, or in the usual error
+_THINNEST = 1.5  # a changed layer's bottom over its top
+_CLEAR, _MOST_DOUBT = 3.0, 3.0  # errors by which a change must show; and the factor within which its depth is known
+
+
+@dataclass(frozen=True, eq=False)
+class VsChange:
+    edges_m: np.ndarray  # [layer + 1], down to the waves' reach
+    percent: np.ndarray  # [layer] negative is slower
+    error_percent: np.ndarray
+
+
+@dataclass(frozen=True)
+class ChangedLayer:
+    top_m: float
+    bottom_m: float  # at most the waves' reach
+    goes_deeper: bool  # it may, unseen
+    percent: float  # of Vs. A thinner layer that has changed more would look alike.
+    error_percent: float
+
+
+def vs_change(kernels: DepthKernels, percent: np.ndarray, error_percent: np.ndarray) -> VsChange | None:
+    """From dv/v at the kernels' frequencies, where NaN marks a missing reading. None with fewer than three."""
+    if (readings := _Readings.of(kernels, percent, error_percent)) is None:
+        return None
+    edges_m, layers_m = _EDGES_M[: max(np.searchsorted(_EDGES_M, kernels.reach_m, "right"), 2)], kernels.edges_m
+    overlap_m = np.diff(np.clip(layers_m, edges_m[:-1, None], edges_m[1:, None]))
+    means = overlap_m / overlap_m.sum(axis=1, keepdims=True)
+    apart = apart_in_depth((layers_m[1:] + layers_m[:-1]) / 2, layers_m[_FEWEST_FREQUENCIES + 2])
+    prior = readings.scale**2 * (matern(apart / _PRIOR_DEPTHS) + 1)  # the constant is a change of the whole ground
+    seen = readings.shares @ prior
+    gain = np.linalg.solve(seen @ readings.shares.T + np.eye(len(seen)), seen @ means.T).T
+    variance = np.einsum("el,el->e", means @ prior - gain @ seen, means)
+    found = Estimate(gain @ readings.values, np.sqrt(np.maximum(variance, 0))).in_percent()
+    return VsChange(edges_m, found.value, found.error)
+
+
+def changed_layer(kernels: DepthKernels, percent: np.ndarray, error_percent: np.ndarray) -> ChangedLayer | None:
+    """The medians over all layers that could explain the readings. None if they leave the depth open."""
+    if (readings := _Readings.of(kernels, percent, error_percent)) is None:
+        return None
+    edges_m = kernels.edges_m
+    top, bottom = np.nonzero((edges_m > _THINNEST * edges_m[:, None]) & (edges_m[:, None] < kernels.reach_m))
+    above = np.pad(np.cumsum(readings.shares, axis=1), ((0, 0), (1, 0)))
+    effects = above[:, bottom] - above[:, top]  # [reading, layer]
+    precision = np.sum(effects**2, axis=0) + (1.5 * readings.scale) ** -2
+    sizes = readings.values @ effects / precision
+    misfits = readings.values @ readings.values - sizes**2 * precision
+    widening = max(misfits.min() / len(effects), 1)  # where no one layer explains them
+    # The surface is one edge, but stands for all that are too shallow to tell from it.
+    weights = (
+        np.exp((misfits.min() - misfits) / (2 * widening)) / np.sqrt(precision) * np.where(top, 1, len(edges_m) / 4)
+    )
+
+    def quantiles(values: np.ndarray) -> list[float]:
+        order = np.argsort(values)
+        return list(values[order][np.searchsorted(np.cumsum(weights[order]) / weights.sum(), (0.16, 0.5, 0.84))])
+
+    shallow_m, _, deep_m = quantiles((edges_m[top] + np.minimum(edges_m[bottom], kernels.reach_m)) / 2)
+    if np.max(sizes**2 * precision) < _CLEAR**2 * widening or deep_m > _MOST_DOUBT * max(
+        shallow_m, np.nanmin(kernels.depths_m)
+    ):
+        return None
+    bottom_m, (low, size, high) = quantiles(edges_m[bottom])[1], quantiles(sizes)
+    error = np.hypot((high - low) / 2, np.sqrt(widening / quantiles(precision)[1]))
+    found = Estimate(np.array(size), error).in_percent()
+    return ChangedLayer(
+        float(quantiles(edges_m[top])[1]),
+        float(min(bottom_m, kernels.reach_m)),
+        bool(bottom_m > kernels.reach_m),
+        float(found.value),
+        float(found.error),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Readings:
+    """Of 100 ln(1 + dv/v), recombined so that their errors are independent and of unit size."""
+
+    values: np.ndarray
+    shares: np.ndarray  # [reading, layer]
+    scale: float  # of the changes of Vs that are to be expected
+
+    @classmethod
+    def of(cls, kernels: DepthKernels, percent: np.ndarray, error_percent: np.ndarray) -> "_Readings | None":
+        known = np.isfinite(percent + error_percent + kernels.shares[:, 0]) & (error_percent > 0) & (percent > -100)
+        if known.sum() < _FEWEST_FREQUENCIES:
+            return None
+        values, errors = 100 * np.log1p(percent[known] / 100), error_percent[known] / (1 + percent[known] / 100)
+        largest, logs = max(np.max(np.abs(values) - errors), 0), np.log(kernels.frequencies_hz[known])
+        errors = np.hypot(errors, _KERNEL_ERROR * largest)
+        root = np.linalg.cholesky(np.outer(errors, errors) * np.exp(-np.abs(logs[:, None] - logs) / _SHARED_BAND))
+        whitened = np.linalg.solve(root, np.column_stack([values, kernels.shares[known]]))
+        return cls(whitened[:, 0], whitened[:, 1:], max(_PRIOR_SIZES * largest, _PRIOR_ERRORS * np.median(errors)))
