@@ -22,6 +22,7 @@ ACCURACY = (
     "inversion",
     "spread",
     "section",
+    "timelapse",
     "refraction",
     "reflection",
     "positions",

@@ -15,7 +15,7 @@ class SiteGround:
         """`curve` is [(frequency, velocity), pick]."""
         self.curve, self.series = curve, series
         self.kernels = depth_kernels(curve[0], curve[1], series.rows_hz) if curve.shape[1] >= 3 else None
-        self.band_depths_m = np.full(len(series.bands_hz), np.nan)  # NaN below the curve
+        self.band_depths_m = np.full(len(series.bands_hz), np.nan)  # NaN far below the curve
         if self.kernels is not None:
             middles = np.log(series.bands_hz).mean(axis=1)
             self.band_depths_m = np.interp(middles, np.log(series.rows_hz), self.kernels.depths_m)

@@ -17,7 +17,7 @@ from processors.dispersion.plane_waves import HEADINGS, fit_mixture, phases
 _LEAST_PAIRS = 6
 _LONGEST_WAVELENGTHS = 1.5  # of a pair; longer ones have lost their coherence
 _LEAST_EXPLAINED = 0.3  # of the cross-spectra between verticals and horizontals
-_LEAST_ERROR, _MOST_ERROR = 0.05, 0.35  # of the ratio
+_LEAST_ERROR, _MOST_ERROR = 0.08, 0.35  # of the ratio
 
 
 @dataclass(frozen=True)
@@ -31,12 +31,14 @@ class Ellipticity:
 def vertical_sums(spectra: np.ndarray, frequencies_hz: np.ndarray, aperture_m: float) -> np.ndarray:
     """[band, vertical's station, (up, north, east), station] from `spectra` [window, 3, station, frequency].
 
-    The bands are those of `horizontal_sums`. In each, a station's components are scaled alike, to unit power.
+    The bands are those of `horizontal_sums`. In each, every station and then every window is scaled to unit power,
+    which keeps the ratios.
     """
     sums = []
     for at, half in zip(*narrow_bands(frequencies_hz, aperture_m)):
         band = spectra[..., at - half : at + half + 1]
-        band = band / np.sqrt(np.maximum(np.mean(np.abs(band) ** 2, axis=(1, 3), keepdims=True), 1e-35))
+        for axes in (0, 1, 3), (1, 2, 3):
+            band = band / np.sqrt(np.maximum(np.mean(np.abs(band) ** 2, axis=axes, keepdims=True), 1e-35))
         rows = np.moveaxis(band, 3, 1).reshape(-1, 3 * band.shape[2])
         sums.append(rows[:, : band.shape[2]].conj().T @ rows)
     return np.array(sums, dtype=np.complex64).reshape(len(sums), spectra.shape[2], 3, -1)

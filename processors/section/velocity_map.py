@@ -17,7 +17,7 @@ from processors.peaks import refine
 # All by judgement, on the simulated patches of docs/accuracy.md.
 _FREQUENCY_RATIO, _MOST_NODES = 1.2, 16  # the second along a side
 _RADIUS_WAVELENGTHS, _RADIUS_SPACINGS = 0.8, 2.0  # of a sub-array, which has a Hann taper
-_WIDEST, _SHORTEST_SPACINGS = 0.45, 2.0  # that radius, in apertures; and the shortest wavelength
+_WIDEST, _SHORTEST_SPACINGS = 0.45, 2.5  # that radius, in apertures; and the shortest wavelength
 _LEAST_STATIONS, _MOST_OFF_CENTRE, _LEAST_WIDTH = 4.0, 0.25, 0.15  # in effect; and in radii
 _MOST_PAIRS = 150
 _SEARCH = np.linspace(-0.4, 0.4, 13)  # of ln wavenumber
@@ -72,7 +72,7 @@ def velocity_map(
     kept = np.isfinite(found[..., 0]).sum(axis=(1, 2)) >= _FEWEST_NODES
     if not kept.any():
         raise ProcessingError(
-            "too few pairs for a map: it takes about 25 stations, less than half a picked wavelength apart, "
+            "too few pairs for a map: it takes about 25 stations, a third of a picked wavelength apart, "
             "on a patch two or more wavelengths wide"
         )
     rows, (logs, errors) = rows[kept], np.moveaxis(found[kept], -1, 0)

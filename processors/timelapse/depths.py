@@ -17,6 +17,7 @@ _FEWEST_FREQUENCIES = 3
 _SHARED_BAND = 0.4  # of ln frequency, over which readings share their errors
 _KERNEL_ERROR = 0.08  # of the largest reading: the profile is not exact, and higher modes take part
 _PRIOR_SIZES, _PRIOR_ERRORS, _PRIOR_DEPTHS = 3.0, 5.0, 0.5  # of Vs: in the largest reading, or in the usual error
+_FROM_THE_SURFACE = 3.0  # makes such changes about as likely as buried ones
 _THINNEST = 1.5  # a changed layer's bottom over its top
 _CLEAR, _MOST_DOUBT = 3.0, 3.0  # errors by which a change must show; and the factor within which its depth is known
 
@@ -65,22 +66,21 @@ def changed_layer(kernels: DepthKernels, percent: np.ndarray, error_percent: np.
     sizes = readings.values @ effects / precision
     misfits = readings.values @ readings.values - sizes**2 * precision
     widening = max(misfits.min() / len(effects), 1)  # where no one layer explains them
-    # The surface is one edge, but stands for all that are too shallow to tell from it.
-    weights = (
-        np.exp((misfits.min() - misfits) / (2 * widening)) / np.sqrt(precision) * np.where(top, 1, len(edges_m) / 4)
-    )
+    # A change either begins at the surface and may go to any depth, or is of a buried layer, and likelier a thin one.
+    prior = np.where(top, edges_m[top] / edges_m[bottom], _FROM_THE_SURFACE)
+    weights = prior * np.exp((misfits.min() - misfits) / (2 * widening)) / np.sqrt(precision)
 
-    def quantiles(values: np.ndarray) -> list[float]:
+    def quantiles(values: np.ndarray, tail: float = 0.16) -> list[float]:
         order = np.argsort(values)
-        return list(values[order][np.searchsorted(np.cumsum(weights[order]) / weights.sum(), (0.16, 0.5, 0.84))])
+        return list(values[order][np.searchsorted(np.cumsum(weights[order]) / weights.sum(), (tail, 0.5, 1 - tail))])
 
     shallow_m, _, deep_m = quantiles((edges_m[top] + np.minimum(edges_m[bottom], kernels.reach_m)) / 2)
     if np.max(sizes**2 * precision) < _CLEAR**2 * widening or deep_m > _MOST_DOUBT * max(
         shallow_m, np.nanmin(kernels.depths_m)
     ):
         return None
-    bottom_m, (low, size, high) = quantiles(edges_m[bottom])[1], quantiles(sizes)
-    error = np.hypot((high - low) / 2, np.sqrt(widening / quantiles(precision)[1]))
+    bottom_m, (low, size, high) = quantiles(edges_m[bottom])[1], quantiles(sizes, 0.025)  # they are skewed
+    error = np.hypot(max(high - size, size - low) / 2, np.sqrt(widening / quantiles(precision)[1]))
     found = Estimate(np.array(size), error).in_percent()
     return ChangedLayer(
         float(quantiles(edges_m[top])[1]),

@@ -12,9 +12,9 @@ from scipy import linalg
 from processors.errors import ProcessingError
 from processors.priors import apart_in_depth, matern
 
-_LAYERS, _THINNEST, _DEEPEST = 44, 1 / 6, 2.5  # the scale of the top layers and the bottom, in wavelengths
+_LAYERS, _THINNEST, _DEEPEST = 46, 1 / 6, 4.0  # the scale of the top layers and the bottom, in wavelengths
 _VP_RATIO = 2.0  # the kernels hardly depend on it
-_BEYOND = 1.15  # in frequency below the picks, where velocities rise steeply. Above them they level off.
+_BEYOND = 1.8  # in frequency below the picks. Their kernels are rough, but tell whether a change has a bottom.
 _REACH = 0.7  # of the longest wavelength; little of its sensitivity lies deeper
 _MOST_PICKS, _STEPS = 12, 4
 _PICK_ERROR, _PROFILE_STD, _PROFILE_DEPTHS = 0.02, 0.3, 1.0  # of the smooth profile's fit; judgements
@@ -27,7 +27,7 @@ class DepthKernels:
     frequencies_hz: np.ndarray
     edges_m: np.ndarray  # [layer + 1]
     vs_m_s: np.ndarray  # [layer] a smooth profile that has the curve
-    shares: np.ndarray  # [frequency, layer] summing to 1; NaN below the curve
+    shares: np.ndarray  # [frequency, layer] summing to 1; NaN far below the curve
     reach_m: float  # below which the waves tell nothing
 
     @property
@@ -51,7 +51,7 @@ def depth_kernels(curve_hz: np.ndarray, curve_m_s: np.ndarray, frequencies_hz: n
     ground = _ThinLayers(edges_m)
     vs_m_s = _smooth_profile(ground, picked_hz, picked_m_s)
 
-    wavenumbers = 2 * np.pi / np.geomspace(1.5 * longest_m, 0.8 * shortest_m, 2 * _MOST_PICKS)
+    wavenumbers = 2 * np.pi / np.geomspace(1.3 * _BEYOND * longest_m, 0.8 * shortest_m, 2 * _MOST_PICKS)
     solved_hz, shares = ground.modes(vs_m_s, wavenumbers)
     at = np.array([np.interp(np.log(frequencies_hz), np.log(solved_hz), layer) for layer in shares.T]).T
     is_known = frequencies_hz * _BEYOND >= curve_hz.min()

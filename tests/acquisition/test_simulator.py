@@ -72,3 +72,23 @@ def test_a_knock_shakes_one_station_and_an_earthquake_all_at_once():
     shaken = record(earthquakes=(Earthquake(20, 10, 0),), **still)
     assert np.corrcoef(shaken).min() > 0.99
     assert shaken[:, 4200:5000].std() > 100 * shaken[:, :3600].std()
+
+
+def test_love_waves_of_a_layer_are_those_of_the_closed_form():
+    f, slow, fast = np.array([3.0, 6.0, 20.0]), 180.0, 600.0
+    velocity = surface_mode([Layer(12, slow, 400, 1900), Layer(0, fast, 1200, 1900)], f, 0, is_love=True).velocity_m_s
+    inside, below = np.sqrt(slow**-2 - velocity**-2), np.sqrt(velocity**-2 - fast**-2)
+    np.testing.assert_allclose(2 * np.pi * f * 12 * inside, np.arctan2(fast**2 * below, slow**2 * inside), rtol=2e-3)
+
+
+def test_love_waves_move_the_ground_across_their_path_only():
+    settings = {
+        "stations": line(1),
+        "three_component": 1,
+        "vehicles_per_minute": 0,
+        "distant_noise": 0,
+        "scatterers": 0,
+    }
+    settings["works"] = (Works(60, 90, 0, 100, 5.0),)
+    up, north, east = (record(**settings, love=1.0) - record(**settings)).std(axis=1)
+    assert north > 100 * max(up, east)

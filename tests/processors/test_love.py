@@ -1,12 +1,17 @@
 """Love waves among Rayleigh waves, both written down as plane waves."""
 
+import itertools
+
 import numpy as np
 import pytest
 from scipy.optimize import brentq
 
 from processors import ProcessingError
 from processors.dispersion import Pick, merge_curves
+from processors.dispersion.ellipticity import ellipticity_curve, vertical_sums
 from processors.dispersion.love import horizontal_sums, love_curve
+from processors.dispersion.narrow_band import narrow_bands
+from processors.interferometry import window_spectra
 from processors.inversion import Search, invert
 from processors.inversion.forward import mode_curves
 from processors.inversion.target import LOVE
@@ -86,3 +91,26 @@ def test_love_waves_of_a_layer_are_those_of_the_closed_form_and_give_it_back():
     assert profile.fits and profile.vs30_m_s == pytest.approx(30 / (height / slow + 18 / fast), rel=0.06)
     with pytest.raises(ProcessingError, match="only Rayleigh"):
         merge_curves([picks])
+
+
+@pytest.mark.parametrize("sector", [(0, 360), (30, 70)])
+@pytest.mark.parametrize("backwards_at_the_top", [0.7, -1.8])
+def test_ellipticity_is_that_of_the_rayleigh_wave_alone(sector, backwards_at_the_top):
+    """Written in time: the ground is highest at zero phase."""
+    rng, positions, parts = np.random.default_rng(0), waves.ring(), []
+    at_hz, times_s = np.array([5.0, 6.0, 7.0, 8.0]), np.arange(1000) / 100
+    for _ in range(5):
+        samples = rng.normal(size=(20, 3, len(positions), len(times_s)))
+        for window, f, is_love in itertools.product(samples, at_hz, (False, True)):
+            azimuth, velocity = np.radians(rng.uniform(*sector)), (love_m_s if is_love else rayleigh_m_s)(f)
+            north, east = np.cos(azimuth), np.sin(azimuth)
+            phase = 2 * np.pi * (f * (times_s - (positions @ (east, north))[:, None] / velocity) + rng.random())
+            forwards = -backwards_at_the_top * np.sin(phase)
+            rayleigh = np.cos(phase), north * forwards, east * forwards
+            window += (0 * phase, -east * np.cos(phase), north * np.cos(phase)) if is_love else rayleigh
+        spectra = np.stack([window_spectra(samples[:, at], 100, (F[0], F[-1])).values for at in range(3)], axis=1)
+        parts.append((vertical_sums(spectra, F, 30), np.full((len(positions),) * 2, 20)))
+    picks = [Pick(f, rayleigh_m_s(f), 5) for f in at_hz]
+    found = ellipticity_curve(parts, F[narrow_bands(F, 30)[0]], positions, picks)
+    assert [one.ratio for one in found] == pytest.approx([abs(backwards_at_the_top)] * 4, rel=0.1)
+    assert {one.is_retrograde for one in found} == {backwards_at_the_top > 0}

@@ -58,8 +58,8 @@ def test_noise_alone_or_too_few_readings_give_no_depth(kernels):
     assert vs_change(kernels, np.where(F > 45, -1, np.nan), error) is None
 
 
-def test_frequencies_below_the_curve_have_no_depth():
+def test_frequencies_far_below_the_curve_have_no_depth():
     kernels = depth_kernels(F[5:], curve_m_s(F[5:]), F)
-    assert np.isnan(kernels.depths_m).tolist() == [True] * 5 + [False] * 6
+    assert np.isnan(kernels.depths_m).tolist() == [True] * 2 + [False] * 9
     with pytest.raises(ProcessingError, match="three or more picks"):
         depth_kernels(F[:2], curve_m_s(F[:2]), F)
