@@ -8,7 +8,7 @@ demo: $(VENV)/.installed
 	$(BIN)/groundhum demo $(ARGS)
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m compileall -q acquisition processors monitor  # the tests start hundreds of commands
+	$(BIN)/python -m compileall -q acquisition processors monitor groundhum  # the tests start hundreds of commands
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadfile $(ARGS)
 
 lint: $(VENV)/.installed-dev

@@ -225,6 +225,150 @@
         },
         {
           "annotations": {
+            "summary": "The monitor of {{ .Labels.site }} could not have seen a change for hours."
+          },
+          "condition": "C",
+          "data": [
+            {
+              "datasourceUid": "groundhum",
+              "model": {
+                "alias": "",
+                "datasource": {
+                  "type": "influxdb",
+                  "uid": "groundhum"
+                },
+                "query": "SELECT count(\"id\") FROM \"alert\" WHERE \"kind\" =~ /^(blind)$/ AND \"state\" =~ /^(firing|worse)$/ AND $timeFilter GROUP BY \"site\"",
+                "rawQuery": true,
+                "refId": "A",
+                "resultFormat": "time_series"
+              },
+              "refId": "A",
+              "relativeTimeRange": {
+                "from": 3600,
+                "to": 0
+              }
+            },
+            {
+              "datasourceUid": "__expr__",
+              "model": {
+                "expression": "A",
+                "reducer": "last",
+                "refId": "B",
+                "type": "reduce"
+              },
+              "refId": "B",
+              "relativeTimeRange": {
+                "from": 3600,
+                "to": 0
+              }
+            },
+            {
+              "datasourceUid": "__expr__",
+              "model": {
+                "conditions": [
+                  {
+                    "evaluator": {
+                      "params": [
+                        0
+                      ],
+                      "type": "gt"
+                    }
+                  }
+                ],
+                "expression": "B",
+                "refId": "C",
+                "type": "threshold"
+              },
+              "refId": "C",
+              "relativeTimeRange": {
+                "from": 3600,
+                "to": 0
+              }
+            }
+          ],
+          "execErrState": "KeepLast",
+          "for": "0s",
+          "labels": {
+            "service": "groundhum"
+          },
+          "noDataState": "OK",
+          "title": "Monitor is blind",
+          "uid": "groundhum-blind"
+        },
+        {
+          "annotations": {
+            "summary": "The monitor of {{ .Labels.site }} finds a fault in a station."
+          },
+          "condition": "C",
+          "data": [
+            {
+              "datasourceUid": "groundhum",
+              "model": {
+                "alias": "",
+                "datasource": {
+                  "type": "influxdb",
+                  "uid": "groundhum"
+                },
+                "query": "SELECT count(\"id\") FROM \"alert\" WHERE \"kind\" =~ /^(clock|polarity|dead_channel|silent_station)$/ AND \"state\" =~ /^(firing|worse)$/ AND $timeFilter GROUP BY \"site\"",
+                "rawQuery": true,
+                "refId": "A",
+                "resultFormat": "time_series"
+              },
+              "refId": "A",
+              "relativeTimeRange": {
+                "from": 3600,
+                "to": 0
+              }
+            },
+            {
+              "datasourceUid": "__expr__",
+              "model": {
+                "expression": "A",
+                "reducer": "last",
+                "refId": "B",
+                "type": "reduce"
+              },
+              "refId": "B",
+              "relativeTimeRange": {
+                "from": 3600,
+                "to": 0
+              }
+            },
+            {
+              "datasourceUid": "__expr__",
+              "model": {
+                "conditions": [
+                  {
+                    "evaluator": {
+                      "params": [
+                        0
+                      ],
+                      "type": "gt"
+                    }
+                  }
+                ],
+                "expression": "B",
+                "refId": "C",
+                "type": "threshold"
+              },
+              "refId": "C",
+              "relativeTimeRange": {
+                "from": 3600,
+                "to": 0
+              }
+            }
+          ],
+          "execErrState": "KeepLast",
+          "for": "0s",
+          "labels": {
+            "service": "groundhum"
+          },
+          "noDataState": "OK",
+          "title": "A station has failed",
+          "uid": "groundhum-station"
+        },
+        {
+          "annotations": {
             "summary": "The monitor of {{ .Labels.site }} reports lost packets."
           },
           "condition": "C",

@@ -15,11 +15,13 @@ from monitor.store.store import Store
 COMMAND = [sys.executable, "-m", "monitor"]
 
 
-def _forked(command):
+def _forked(command, folder):
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(["tests.preloaded"])
     with tempfile.NamedTemporaryFile("r") as out, tempfile.NamedTemporaryFile("r") as errors:
-        process = context.Process(target=_main, args=(command[len(COMMAND) :], dict(os.environ), out.name, errors.name))
+        process = context.Process(
+            target=_main, args=(command[len(COMMAND) :], dict(os.environ), folder, out.name, errors.name)
+        )
         process.start()
         process.join(400)
         code = process.exitcode
@@ -27,7 +29,8 @@ def _forked(command):
         return subprocess.CompletedProcess(command, code, out.read(), errors.read())
 
 
-def _main(arguments, environment, *paths):
+def _main(arguments, environment, folder, *paths):
+    os.chdir(folder)
     for number, path in enumerate(paths, 1):
         os.dup2(os.open(path, os.O_WRONLY | os.O_APPEND), number)
     os.environ.clear()
@@ -36,13 +39,13 @@ def _main(arguments, environment, *paths):
     main()
 
 
-def groundhum(*arguments, expect=0, **options):
+def groundhum(*arguments, expect=0, folder=".", **options):
     """In a process of its own. Without `options` it is forked from one that has done the imports."""
     command = [*COMMAND, *map(str, arguments)]
     if options:
         result = subprocess.run(command, capture_output=True, text=True, timeout=400, **options)
     else:
-        result = _forked(command)
+        result = _forked(command, folder)
     assert result.returncode == expect, result.stderr
     assert "Traceback" not in result.stderr, result.stderr
     return result

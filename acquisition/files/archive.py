@@ -40,6 +40,7 @@ class Archive:
     """Reads the headers at once and the samples on demand, about one piece per channel at a time.
 
     `rate_hz` and `order`, such as NEZ, are for records, columns of text, and channels 1 to 3, that do not state them.
+    `held` is further data, in memory.
     """
 
     def __init__(
@@ -48,6 +49,7 @@ class Archive:
         rate_hz: float | None = None,
         order: str | None = None,
         is_one_station: bool = False,
+        held: Sequence[FileIndex] = (),
     ) -> None:
         if rate_hz is not None and not 0 < rate_hz < math.inf:
             raise InputError(f"--rate must be a positive number, not {rate_hz:g}")
@@ -55,7 +57,7 @@ class Archive:
             raise InputError(f"--components must be Z, N and E in the order of the columns, not {order!r}")
         self._unpacker, self._order = Unpacker(), order
         try:
-            self._files = _index_all(paths, self._unpacker, rate_hz, order, is_one_station)
+            self._files = [*_index_all(paths, self._unpacker, rate_hz, order, is_one_station), *held]
         except OSError as error:
             raise InputError(f"{error.filename}: {error.strerror}") from error
         except InputError as error:
@@ -65,7 +67,7 @@ class Archive:
             for channel, extent in file.channels.items():
                 widen(self.channels, channel, extent)
         if not self.channels:
-            raise InputError(f"{', '.join(map(str, paths))}: no waveforms found")
+            raise InputError(f"{', '.join(map(str, paths)) or 'the data'}: no waveforms found")
 
     def __getstate__(self) -> dict[str, object]:
         """A copy does not own the unpacked files."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from acquisition.epochs import Epoch, local_code
-from acquisition.files.piece import PIECE_BYTES, Extent, FileIndex, index_whole
+from acquisition.files.piece import FileIndex, index_samples, index_whole
 from acquisition.packet import Packet
 from acquisition.sac import open_sac
 
@@ -20,24 +20,14 @@ def index_sac(path: Path) -> FileIndex | None:
     if (file := open_sac(path)) is None:
         return None
     file.stats.channel = file.stats.channel.strip() or _by_direction(file.number("cmpinc"), file.number("cmpaz"))
-    empty, count = _packet(file.stats, np.zeros(0), 1), file.count
-
-    def read(first: int, stop: int) -> list[Packet]:
-        return [Packet(empty.channel, empty.time_ns(first), empty.rate_hz, file.samples(first, stop))]
-
-    step = PIECE_BYTES // 4
-    pieces = [
-        (empty.time_ns(at), at, min(at + step, count), empty.time_ns(min(at + step, count)))
-        for at in range(0, count, step)
-    ]
-    extent = Extent(empty.rate_hz, empty.start_ns, empty.time_ns(count))
-    directions, degrees = {}, {}
+    empty = packet_of(file.stats, np.zeros(0), 1)
+    index = index_samples(empty, file.count, file.samples)
     if (incidence := file.number("cmpinc")) is not None and 0 <= incidence <= 180:  # from the upward vertical
         code = local_code(empty.channel)
-        directions[empty.channel] = Epoch(code, dip_deg=incidence - 90, azimuth_deg=file.number("cmpaz"))
+        index.directions[empty.channel] = Epoch(code, dip_deg=incidence - 90, azimuth_deg=file.number("cmpaz"))
     if (latitude := file.number("stla")) is not None and (longitude := file.number("stlo")) is not None:
-        degrees[empty.channel] = (latitude, longitude)
-    return FileIndex({empty.channel: extent}, np.array(pieces, dtype=np.int64), read, directions, degrees)
+        index.degrees[empty.channel] = (latitude, longitude)
+    return index
 
 
 def _by_direction(incidence: float | None, azimuth: float | None) -> str:
@@ -64,7 +54,7 @@ def index_any(path: Path) -> FileIndex | None:
         for stats in (trace.stats for trace in traces if name == "RG16"):
             stats.channel = stats.channel[:-1] + _NODE_COMPONENTS.get(stats.channel[-1:], stats.channel[-1:])
         return [
-            _packet(t.stats, t.data, number) for number, t in enumerate(traces, 1) if t.stats.npts and t.stats.delta
+            packet_of(t.stats, t.data, number) for number, t in enumerate(traces, 1) if t.stats.npts and t.stats.delta
         ]
 
     return index_whole(read)
@@ -82,7 +72,7 @@ def _obspy_read(path: Path, name: str) -> list[Any]:
         return []
 
 
-def _packet(stats: Any, samples: np.ndarray, number: int) -> Packet:
+def packet_of(stats: Any, samples: np.ndarray, number: int) -> Packet:
     """A trace's number in its file stands for a station that has no name."""
     codes = (stats.network, stats.station.strip() or str(number), stats.location, stats.channel)
     channel = ".".join(code.strip().replace(".", "_") for code in codes)

@@ -1,7 +1,8 @@
 """The index that each file format gives the archive."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -31,9 +32,9 @@ class FileIndex:
     pieces: np.ndarray  # [piece, (earliest sample in ns, first, stop, end in ns)] int64
     read: Callable[[int, int], list[Packet]]
     # What its headers say of each channel:
-    directions: Mapping[str, Epoch] = field(default_factory=dict)
-    degrees: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # latitude and longitude
-    places_m: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    directions: dict[str, Epoch] = field(default_factory=dict)
+    degrees: dict[str, tuple[float, float]] = field(default_factory=dict)  # latitude and longitude
+    places_m: dict[str, tuple[float, ...]] = field(default_factory=dict)
 
 
 def widen(channels: dict[str, Extent], channel: str, extent: Extent) -> None:
@@ -52,4 +53,15 @@ def index_whole(read: Callable[[], list[Packet]]) -> FileIndex | None:
         channels,
         np.array([[start_ns, 0, 0, max(extent.end_ns for extent in channels.values())]]),
         lambda first, stop: read(),
+    )
+
+
+def index_samples(first: Packet, count: int, samples: Callable[[int, int], np.ndarray]) -> FileIndex:
+    """For `count` samples of one channel without a gap, which begin as `first` does, and can be read from anywhere."""
+    edges = [*range(0, count, PIECE_BYTES // 4), count]
+    pieces = [(first.time_ns(at), at, stop, first.time_ns(stop)) for at, stop in pairwise(edges)]
+    return FileIndex(
+        {first.channel: Extent(first.rate_hz, first.start_ns, first.time_ns(count))},
+        np.array(pieces, dtype=np.int64),
+        lambda at, stop: [Packet(first.channel, first.time_ns(at), first.rate_hz, samples(at, stop))],
     )

@@ -23,7 +23,7 @@ def read_stations(path: Path, is_array: bool = True) -> list[Station]:
     try:
         stations, header = (parse_stationxml(text), None) if text.lstrip().startswith("<") else parse_table(text)
         if is_array:
-            _check(stations)
+            check_array(stations)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     if header is None:
@@ -33,7 +33,7 @@ def read_stations(path: Path, is_array: bool = True) -> list[Station]:
     return stations
 
 
-def _check(stations: list[Station]) -> None:
+def check_array(stations: list[Station]) -> None:
     if len(stations) > _MAX_STATIONS:
         raise InputError(f"{len(stations)} stations are more than the {_MAX_STATIONS} that one monitor takes")
     if max(abs(s.x_m - stations[0].x_m) + abs(s.y_m - stations[0].y_m) for s in stations) > _WIDEST_M:

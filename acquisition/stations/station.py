@@ -1,7 +1,7 @@
 """One station: its name, place and sensor."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
@@ -42,6 +42,7 @@ class Station:
     sensor: Sensor | None = None
     epochs: tuple[Epoch, ...] = ()
     span_ns: Span = LATEST  # the time for which it is placed
+    origin_degrees: tuple[float, float] | None = field(default=None, compare=False)  # where x and y are zero
 
     def placed(self, epoch: Epoch | None) -> "Station":
         if epoch is None or epoch.place_m is None:

@@ -5,7 +5,7 @@ import math
 import re
 import warnings
 from collections.abc import Set
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
 
@@ -47,7 +47,6 @@ def _to_velocity(channel: str, response: Any, frequencies_hz: np.ndarray) -> np.
 
 
 def parse_stationxml(text: str) -> list[Station]:
-    """Each stands where it stood last. Like sensors that stand apart, under location codes, are a station each."""
     from obspy import read_inventory
 
     try:
@@ -56,6 +55,11 @@ def parse_stationxml(text: str) -> list[Station]:
             inventory = read_inventory(io.BytesIO(document), format="STATIONXML")
     except Exception as error:  # ObsPy and lxml raise many unrelated types
         raise InputError(f"not valid StationXML: {error}") from error
+    return from_inventory(inventory)
+
+
+def from_inventory(inventory: Any) -> list[Station]:
+    """Each stands where it stood last. Like sensors that stand apart, under location codes, are a station each."""
     histories: dict[str, list[Any]] = {}
     for network in inventory:
         for station in sorted(network, key=lambda epoch: float(epoch.start_date or 0)):
@@ -69,7 +73,7 @@ def parse_stationxml(text: str) -> list[Station]:
         stations_at.setdefault(own, set()).add(usual)
     shared = {place for place, stations in stations_at.items() if len(stations) > 1}
     return [
-        _station(*sensor)
+        replace(_station(*sensor), origin_degrees=(float(origin.latitude), float(origin.longitude)))
         for name, history in histories.items()
         for sensor in _sensors(name, [epoch for station in history for epoch in _epochs(station, origin, shared)])
     ]

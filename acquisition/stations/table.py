@@ -46,7 +46,7 @@ def parse_table(text: str) -> tuple[list[Station], Header]:
     numeric = {name: heading for name, heading in header.headings.items() if not COLUMNS[name].is_text}
     rows = without_thousands(rows, [numeric[name].at for name in numeric.keys() & {"x", "y", "elevation"}])
     values = [{name: _number(row, name, header) for name in numeric} for row in rows]
-    east, north, in_degrees = _positions(values)
+    east, north, in_degrees, origin = _positions(values)
     if in_degrees:
         names = dict(zip(("x", "y"), in_degrees))
         header = replace(header, headings={names.get(name, name): one for name, one in header.headings.items()})
@@ -54,7 +54,7 @@ def parse_table(text: str) -> tuple[list[Station], Header]:
         Station(_name(row, header), float(x), float(y), value.get("elevation") or 0.0, _sensor(row[0], value))
         for row, value, x, y in zip(rows, values, east, north)
     ]
-    return stations, header
+    return [replace(station, origin_degrees=origin) for station in stations], header
 
 
 def _has_positions(names: Set[str]) -> bool:
@@ -147,15 +147,17 @@ def _sensor(line: int, values: dict[str, float | None]) -> Geophone | None:
     return sensor if known else None
 
 
-def _positions(values: list[dict[str, float | None]]) -> tuple[np.ndarray, np.ndarray, tuple[str, ...]]:
-    """East and north in metres, and what x and y are if they turn out to be degrees."""
+def _positions(
+    values: list[dict[str, float | None]],
+) -> tuple[np.ndarray, np.ndarray, tuple[str, ...], tuple[float, float] | None]:
+    """East and north in metres, what x and y are if they turn out to be degrees, and the origin in degrees."""
     in_metres = "x" in values[0]
     meant = ("latitude", "longitude") * in_metres
     keys = ("x", "y") if in_metres else ("latitude", "longitude")
     first, second = (np.array([value[key] for value in values], dtype=float) for key in keys)
     if in_metres:
         if not 0 < max(np.ptp(first), np.ptp(second)) < _SMALLEST_ARRAY_M:
-            return first, second, ()
+            return first, second, (), None
         if (np.abs(first).max() > 90) == (np.abs(second).max() > 90):
             raise InputError(
                 "the positions look like degrees, in an order that cannot be told; "
@@ -165,4 +167,4 @@ def _positions(values: list[dict[str, float | None]]) -> tuple[np.ndarray, np.nd
             first, second, meant = second, first, meant[::-1]
     if np.abs(first).max() > 90:
         raise InputError(f"latitude {first[np.abs(first).argmax()]:g} is beyond 90; swapped with longitude?")
-    return *local_metres(first, second), meant
+    return *local_metres(first, second), meant, (float(first[0]), float(second[0]))

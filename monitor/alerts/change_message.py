@@ -45,15 +45,20 @@ def describe(
     if held.size and not change.series and _is_everywhere(by_row, held):
         held = held[:0]
     if kernels is not None:
+        # The array's rows hold a local change too, diluted. They serve if the places' own are too noisy.
+        undiluted = (
+            np.abs(percent.value[series.sites][held]).mean() / max(abs(percent.value[0]), 1e-9) if held.size else 1
+        )
         readings = [_of_places(by_row, held)] if held.size else []
-        readings.append((percent.value[series.rows], percent.error[series.rows]))
+        readings.append((undiluted * percent.value[series.rows], undiluted * percent.error[series.rows]))
         layers = filter(None, (changed_layer(kernels, *some) for some in readings))
         layer = next((one for one in layers if one.percent * sign > 0), None)
     stations = [names[at] for at in series.places.stations[held]]
     where = "across the array" if len(names) > 3 else f"around {', '.join(names)}"
+    sizes = sign * percent.value[series.sites][held]
     if stations:
-        most = np.abs(percent.value[series.sites][held]).max()
-        where = ("" if change.series else f"across the array, and by about {most:.1f}% ") + _near(stations, middle_m)
+        extent = "" if change.series else f"across the array, and by about {sizes.max():.1f}% "
+        where = extent + _near(stations, middle_m)
     depth = _band(percent, series, sign, kernels is not None) if layer is None else _depth(layer)
     caution = " The noise has changed too, but does not explain it." if noise_changed else ""
     figures = {
@@ -61,8 +66,14 @@ def describe(
         "error_percent": error,
         "since": _since(change),
         "sudden": change.sudden,
-        "places": " ".join(stations) or None,
     }
+    if stations:
+        worst = (
+            names[series.places.stations[change.series - series.sites.start]]
+            if change.series
+            else stations[sizes.argmax()]
+        )
+        figures |= {"places": ", ".join(stations), "worst_place": worst, "is_local": bool(change.series)}
     if layer is not None:
         figures |= {"top_m": layer.top_m, "bottom_m": layer.bottom_m, "vs_percent": layer.percent}
     words = f"Surface-wave velocity {size_words(size, error)} {where}, {depth}, {onset_words(change)}.{caution}"

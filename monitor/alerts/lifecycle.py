@@ -17,6 +17,7 @@ from processors.succession import Succession
 
 WHOLE_ARRAY = "array"  # the station tag of an alert that names none
 _USUAL_SEVERITY: Severity = "warning"  # also of alerts that were stored without one
+_LONGEST_NOTE = 1000
 
 
 class Alert(TypedDict):
@@ -29,7 +30,9 @@ class Alert(TypedDict):
     station: str | None
     message: str
     update: str | None  # the latest message, if it has grown worse
+    finding: dict[str, Value]  # the figures of the latest message, of a change of velocity
     acknowledged: str | None
+    note: str | None  # that came with the acknowledgement
     resolved: str | None
     dismissed: bool  # it was closed by a reset or a new deployment, and has not passed
 
@@ -167,7 +170,9 @@ def alerts_of(events: Sequence[Point]) -> list[Alert]:
             "station": None if p.tags["station"] == WHOLE_ARRAY else p.tags["station"],
             "message": str(p.fields["message"]),
             "update": None,
+            "finding": _finding(p),
             "acknowledged": None,
+            "note": None,
             "resolved": None,
             "dismissed": False,
         }
@@ -180,19 +185,30 @@ def alerts_of(events: Sequence[Point]) -> list[Alert]:
         match p.tags["state"]:
             case "worse":
                 alert["update"], alert["acknowledged"] = str(p.fields["message"]), None
-                alert["severity"] = severity_of(p)
+                alert["severity"], alert["finding"] = severity_of(p), _finding(p)
             case "acknowledged":
-                alert["acknowledged"] = iso_time(p.time_ns)
+                alert["acknowledged"], alert["note"] = (
+                    iso_time(p.time_ns),
+                    str(p.fields.get("note", "")) or alert["note"],
+                )
             case "resolved":
                 alert["resolved"], alert["dismissed"] = iso_time(p.time_ns), "dismissed" in p.fields
     return list(alerts.values())
 
 
-def acknowledge(store: Store, identifier: str) -> None:
+def _finding(event: Point) -> dict[str, Value]:
+    return {name: value for name, value in event.fields.items() if name not in ("id", "message", "severity")}
+
+
+def acknowledge(store: Store, identifier: str, note: str = "") -> None:
+    """Doing so again counts only if it brings another note."""
+    if len(note := " ".join(note.split())) > _LONGEST_NOTE:
+        raise InputError(f"a note may have {_LONGEST_NOTE} characters, and this one has {len(note)}")
     with store.transaction():
         alert = next((alert for alert in read_alerts(store) if alert["id"] == identifier), None)
         if alert is None:
             raise InputError(f"there is no alert {identifier}")
-        if alert["acknowledged"] is None:
-            message = f"Acknowledged: {alert['message']}"
-            store.add([_opened(alert).event("acknowledged", message, time.time_ns())])
+        if alert["acknowledged"] is None or note not in ("", alert["note"]):
+            message = f"Acknowledged{f' ({note})' * bool(note)}: {alert['message']}"
+            event = _opened(alert).event("acknowledged", message, time.time_ns())
+            store.add([replace(event, fields={**event.fields, "note": note}) if note else event])

@@ -1,7 +1,7 @@
 """H/V of one station from files, through the monitor's own aligner and H/V stage."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,8 +14,10 @@ from acquisition.errors import InputError
 from acquisition.files.archive import Archive
 from acquisition.packet import NS
 from acquisition.stations.station import Station
-from monitor.config.plan import find_station, make_plan
+from monitor.config.load import read_site
+from monitor.config.plan import find_station, hv_band, make_plan
 from monitor.config.settings import Site
+from monitor.config.short_record import shorter_window_s
 from monitor.pipeline.hv import HvMonitor, StationHv
 from monitor.pipeline.sensors import Sensors
 from monitor.store.documents import HvCurve, HvDocument, HvPeak
@@ -39,6 +41,28 @@ def hv_result(station: str, hv: HvDocument) -> StationHvResult:
         "curve": hv["curve"],
         "log_std": hv["log_std"],
     }
+
+
+def hv_of(
+    archive: Archive,
+    table: Sequence[Station],
+    station: str | None,
+    settings: Mapping[str, object],
+    low_hz: float | None = None,
+    high_hz: float | None = None,
+) -> tuple[str, HvDocument, float]:
+    """The station's name, its H/V, and the window's length, which is shortened for a short record unless it is set."""
+    usual, channels = read_site(Site, None, settings).hv, choose_channels(archive, station, table)
+    if settings.get("hv.window_s") is None:
+        start_ns, end_ns = shared_span_ns(archive, channels)
+        settings = {**settings, "hv.window_s": max(shorter_window_s(usual.window_s, (end_ns - start_ns) / NS), 1.0)}
+        usual = read_site(Site, None, settings).hv
+    rate_hz = round(min(channels.rates_hz.values()))
+    band_hz = [
+        own if given is None else given for own, given in zip(hv_band(usual, rate_hz, rate_hz), (low_hz, high_hz))
+    ]
+    site = read_site(Site, None, {**settings, "hv.band_hz": band_hz})
+    return channels.names[0], station_hv(archive, channels, site).document(), usual.window_s
 
 
 def choose_channels(archive: Archive, wanted: str | None, table: Sequence[Station]) -> ChannelMap:

@@ -21,9 +21,11 @@ from monitor.cli import (
     viewing,
 )
 from monitor.cli.cache_folder import cache_folder
+from monitor.cli.help import ByTask
 
 app = typer.Typer(
-    help="A real-time monitor for the ground under cities.",
+    cls=ByTask,
+    help="A real-time monitor for the ground under cities. To begin, run: groundhum demo",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

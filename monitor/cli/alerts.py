@@ -39,7 +39,8 @@ def baseline(
                 if period is None:
                     clear_reference(store, time.time_ns())
                 else:
-                    choose_reference(store, *_span_ns(*period), time.time_ns())
+                    start_ns, end_ns = options.span_ns(*period, "--period")
+                    choose_reference(store, start_ns or 0, end_ns or 0, time.time_ns())
             if is_replay:
                 from monitor.results.summary import write_summary
 
@@ -59,31 +60,21 @@ def baseline(
     terminal.show({**status, "reset_pending": reset_pending, "period": shown}, "\n".join(lines), as_json)
 
 
-def _span_ns(start: str, end: str) -> tuple[int, int]:
-    """An end without a time of day is the end of that day."""
-    from acquisition.errors import InputError
-    from acquisition.packet import NS, parse_time
-
-    try:
-        start_ns, end_ns = parse_time(start), parse_time(end) + (86400 * NS - 1) * (len(end) <= len("2026-03-31"))
-    except ValueError as error:
-        raise InputError(f"--period: {error}; write times like 2026-03-31 or 2026-03-31T14:00Z") from error
-    if not 0 <= start_ns < end_ns < 2**63:
-        raise InputError("--period: give the start first, then the end, between 1970 and 2262")
-    return start_ns, end_ns
-
-
 def alerts(
     results: options.Results,
     ack: Annotated[list[str] | None, typer.Option(metavar="ID", help="Acknowledge this alert.")] = None,
+    note: Annotated[str, typer.Option(metavar="TEXT", help="Keep this with the acknowledgement.")] = "",
     as_json: options.Json = False,
 ) -> None:
     """List the alerts, or acknowledge one."""
+    from acquisition.errors import InputError
     from monitor.alerts.lifecycle import acknowledge, read_alerts
 
+    if note and not ack:
+        raise InputError("--note goes with --ack ID")
     with options.open_store(results) as store:
         for identifier in ack or []:
-            acknowledge(store, identifier)
+            acknowledge(store, identifier, note)
         found = read_alerts(store)
     terminal.show({"alerts": found}, "\n".join(map(wording.alert_line, found)) or "No alerts.", as_json)
 

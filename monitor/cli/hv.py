@@ -34,13 +34,8 @@ def hv(
 ) -> None:
     """Compute H/V of one three-component station, with the SESAME checks."""
     from acquisition.files.archive import Archive
-    from acquisition.packet import NS
     from acquisition.stations import read_stations
-    from monitor.analyses.hv import choose_channels, hv_result, shared_span_ns, station_hv
-    from monitor.config.load import read_site
-    from monitor.config.plan import hv_band
-    from monitor.config.settings import Site
-    from monitor.config.short_record import shorter_window_s
+    from monitor.analyses.hv import hv_of, hv_result
     from monitor.outputs.export.tables import write_hv_curves
 
     settings = {
@@ -50,18 +45,11 @@ def hv(
         "hv.gate.mode": "reject" if gate else "off",
         "hv.reject_sigma": 0 if reject is None and not gate else reject,
     }
-    usual = read_site(Site, None, settings).hv
-    archive = Archive(data, rate, components, is_one_station=True)
-    channels = choose_channels(archive, station, read_stations(stations, is_array=False) if stations else [])
-    if window is None:
-        start_ns, end_ns = shared_span_ns(archive, channels)
-        settings["hv.window_s"] = max(shorter_window_s(usual.window_s, (end_ns - start_ns) / NS), 1.0)
-        usual = read_site(Site, None, settings).hv
-    rate_hz = round(min(channels.rates_hz.values()))
-    low_hz, high_hz = hv_band(usual, rate_hz, rate_hz)
-    band_hz = (low_hz if fmin is None else fmin, high_hz if fmax is None else fmax)
-    name = channels.names[0]
-    result = station_hv(archive, channels, read_site(Site, None, settings | {"hv.band_hz": band_hz})).document()
+    archive, table = (
+        Archive(data, rate, components, is_one_station=True),
+        read_stations(stations, False) if stations else [],
+    )
+    name, result, window_s = hv_of(archive, table, station, settings, fmin, fmax)
     if csv is not None:
         write_hv_curves(csv, [(name, result)])
     if plot is not None:
@@ -70,7 +58,7 @@ def hv(
 
         save(hv_figure(name, result), plot)
     peak = result["peak"]
-    lines = [f"{name}: {wording.hv_line(peak)}", *wording.sesame_lines(peak), f"Windows of {usual.window_s:g} s"]
+    lines = [f"{name}: {wording.hv_line(peak)}", *wording.sesame_lines(peak), f"Windows of {window_s:g} s"]
     terminal.show(hv_result(name, result), "\n".join(lines), as_json)
 
 

@@ -41,14 +41,30 @@ def view(
 def report(
     results: options.Results,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="By default, report.html among the results.")] = None,
+    start: options.From = None,
+    end: options.To = None,
+    deployment: Annotated[str | None, typer.Option(metavar="NAME", help="A closed one, not the present.")] = None,
+    title: Annotated[str | None, typer.Option(help="This and the next three override [project].")] = None,
+    client: Annotated[str | None, typer.Option()] = None,
+    location: Annotated[str | None, typer.Option()] = None,
+    author: Annotated[str | None, typer.Option()] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Write one self-contained HTML file for a client."""
+    """Write one self-contained HTML file for a client. It prints on A4."""
+    from monitor.outputs.report.contents import read_report
     from monitor.outputs.report.html import report_html
+    from monitor.runtime.site_file import load_site
+    from monitor.store.deployments import folder_of, read_deployments
 
     folder = options.results_folder(results)
+    project = load_site(results).project.model_dump(exclude_none=True) if folder != results else {}
+    given = {"title": title, "client": client, "location": location, "author": author}
+    project |= {name: value for name, value in given.items() if value}
+    if deployment is not None:
+        with options.open_store(folder) as store:
+            folder = folder if deployment == read_deployments(store)["present"] else folder_of(store, deployment)
     path = out or folder / "report.html"
-    path.write_text(report_html(folder), encoding="utf-8")
+    path.write_text(report_html(read_report(folder, project, *options.span_ns(start, end))), encoding="utf-8")
     terminal.show({"file": str(path)}, f"Wrote {path}", as_json)
 
 

@@ -22,6 +22,7 @@ class PageSettings(Section):
     enabled: bool = True
     host: str = "127.0.0.1"
     port: Annotated[int, Field(ge=0, le=65535)] | None = None  # None: 8750, or any free port if that is taken
+    url: Annotated[str, Field(pattern=r"^https?://[^#?\s]+$")] | None = None  # by which people reach it
     token_env: str | None = None
     token_file: SitePath | None = None
 

@@ -13,6 +13,7 @@ from monitor.config.connections import SourceSettings, StoreSettings
 from monitor.config.dispersion import DispersionSettings
 from monitor.config.inversion import InversionSettings
 from monitor.config.page import PageSettings
+from monitor.config.project import ProjectSettings
 from monitor.config.section import Positive, Range, Section, Settings, SitePath
 from monitor.config.weather import WeatherSettings
 from processors.gate import GateMode, GateRule
@@ -83,6 +84,7 @@ class Site(Section):
     stations: SitePath | None = None
     output: SitePath = Field(default=Path("out"), validate_default=True)
     road_bearing_deg: float | None = None
+    project: ProjectSettings = ProjectSettings()
     page: PageSettings = PageSettings()
     source: tuple[SourceSettings, ...] = ()
     weather: tuple[WeatherSettings, ...] = ()

@@ -21,6 +21,7 @@ from monitor.config.plan import FEW_STATIONS, Sizing
 from monitor.config.setup import Setup
 from monitor.pipeline import dvv_points
 from monitor.pipeline.components import MOST_STATIONS, Components, ComponentsState
+from monitor.pipeline.correlations import Watched
 from monitor.pipeline.dvv_upgrade import SingleReferenceState, upgrade
 from monitor.pipeline.f0_change import Baselines, follow_f0
 from monitor.pipeline.hv import StationHv
@@ -93,6 +94,7 @@ class DvvStage(Stage[DvvState]):
         self._learned_ns = 0
         self._picks: dict[float, tuple[float, int]] = {}  # sum of the velocities at a frequency, and their number
         self._site_ground: SiteGround | None = None
+        self.watched: Watched | None = None  # the last step's reading
         self._f0: Baselines = {}
         self._checked: tuple[PairSums, np.ndarray] | None = None  # the open step's corrected sums and clock offsets
 
@@ -162,7 +164,7 @@ class DvvStage(Stage[DvvState]):
 
     def finish_step(self, step: int, time_ns: int, block: Block | None, picks: Sequence[Pick]) -> Iterator[Point]:
         checked, self._checked, was_learned, components = self._checked, None, self.is_learned, self._components
-        reading = components.finish_step(step, time_ns)
+        reading, self.watched = components.finish_step(step, time_ns), None
         if components.leads and components.meter is not None:
             if components.meter.cadence != self._ground.cadence or was_learned != self.is_learned:
                 self._ground, earlier = self._make_alerts(), self._ground
@@ -298,6 +300,8 @@ class DvvStage(Stage[DvvState]):
     def _report(self, reading: Reading, meter: DvvMeter, level: LevelFilter, time_ns: int) -> Iterator[Point]:
         components, cadence = self._components, self._ground.cadence
         names = [self._names[at] for at in components.stations] if components.leads else self._names
+        channels = [f"{name} {letter}" for name in names for letter in "ZNE"] if components.leads else names
+        self.watched = Watched(meter, reading, channels, names)
         site, found = self._ground_of(meter), list[Finding]()
 
         def in_words(change: Change) -> str:

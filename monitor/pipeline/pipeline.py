@@ -21,6 +21,7 @@ from monitor.alerts.lifecycle import OpenAlert, OpenAlerts
 from monitor.config.plan import Plan
 from monitor.config.settings import Site
 from monitor.config.setup import Setup
+from monitor.pipeline.correlations import Correlations
 from monitor.pipeline.dispersion import dispersion_points
 from monitor.pipeline.dvv import DvvStage
 from monitor.pipeline.gathers import gather_point
@@ -61,6 +62,7 @@ class Pipeline:
         self.health = StationHealth(channels.names, plan)
         self.stacker = Stacker(site.stack, plan, sensors)
         self.dvv = DvvStage(self.setup, sensors, self.alerts, weather)
+        self.correlations = Correlations()
         self.love = LoveWaves(self.setup, sensors)
         self.hammer = Hammer(site.dispersion, plan)
         self.faults = FaultRules(site.alerts, channels.names, self.alerts)
@@ -127,7 +129,9 @@ class Pipeline:
             yield gather_point(survey, self.setup, end_ns)
             yield from dispersion_points(survey, len(self.hammer.recent()), end_ns)
         # stack -> dv/v -> alerts
-        yield from self.dvv.finish_step(step, end_ns, block, survey.fundamental if survey else [])
+        changes = list(self.dvv.finish_step(step, end_ns, block, survey.fundamental if survey else []))
+        self.correlations.finish_step(self.dvv.watched, changes, end_ns)
+        yield from changes
         # station health -> alerts
         findings = self.health.findings(
             timing, self.dvv.faulty, {at for at, ns in self.awaited_ns.items() if ns < end_ns}

@@ -5,6 +5,8 @@ from typing import Literal, TypedDict
 
 from acquisition.packet import NS, iso_time
 from monitor.alerts.lifecycle import Alert, read_alerts
+from monitor.results.sight import Sight, sight_of, thresholds_of
+from monitor.results.situation import LEVELS, Concern, situation
 from monitor.results.small_site import judge_small_site
 from monitor.results.stations import StationStatus, read_station_statuses
 from monitor.results.verdict import GRADES, Verdict, judge
@@ -19,14 +21,16 @@ from monitor.store.documents import (
     BaselineStatus,
     GatherMeasures,
     PlanDocument,
+    Thresholds,
 )
 from monitor.store.intake import INTAKE, Connection, Missing
 from monitor.store.points import Point, point
-from monitor.store.reference import REFERENCE
+from monitor.store.reference import REFERENCE, referenced
 from monitor.store.store import Store
 
 BEAT_S = 5.0  # how often a live monitor shows that it runs
 _MISSED_BEATS = 12  # a minute, after which it counts as dead; a judgement
+_LONGEST_SURVEY_NS = 6 * 3600 * NS  # an array that has stood for longer is there to watch; a judgement
 _MAX_RESOLVED = 50  # alerts that are listed
 
 # "dead" is a monitor that ended without a clean stop; "stale" is one whose results are overdue.
@@ -50,7 +54,10 @@ class Status(Liveness):
     revision: str  # changes whenever the page's other routes have something new
     start: str | None
     end: str | None
+    situation: list[Concern]  # the worst first
     verdict: Verdict
+    sight: Sight | None
+    thresholds: Thresholds
     gather: GatherMeasures | None
     is_small_site: bool  # it is watched for change, and gives no curve
     baseline: BaselineStatus | None
@@ -98,6 +105,10 @@ def read_status(store: Store) -> Status:
         verdict = judge_small_site(small, array["baseline"], readings, stations, watch.flaws())
     else:
         verdict = judge(array, run, stations, watch.flaws())
+    verdict, thresholds = with_watch(verdict, watch), thresholds_of(array)
+    sight = sight_of(list(referenced(store, readings)), thresholds["critical_percent"])
+    is_small = bool(array and array.get("small_site"))
+    is_watch = (is_small and sight is not None) or (end_ns or 0) - (start_ns or 0) >= _LONGEST_SURVEY_NS
     resolved = [alert for alert in alerts if alert["resolved"]][-_MAX_RESOLVED:]
     return {
         **state,
@@ -106,9 +117,12 @@ def read_status(store: Store) -> Status:
         + (f"-{reference['percent']}" if reference else ""),
         "start": time_or_none(start_ns),
         "end": time_or_none(end_ns),
-        "verdict": with_watch(verdict, watch),
+        "situation": situation(verdict, watch, sight, is_watch),
+        "verdict": verdict,
+        "sight": sight,
+        "thresholds": thresholds,
         "gather": run["gather"] if run else None,
-        "is_small_site": bool(array and array.get("small_site")),
+        "is_small_site": is_small,
         "baseline": array["baseline"] if array else None,
         "reference_period": (reference["start"], reference["end"]) if reference else None,
         "plan": array["plan"] if array else None,
@@ -141,12 +155,14 @@ def time_or_none(time_ns: int | None) -> str | None:
 
 
 def verdict_point(status: Status, time_ns: int) -> Point:
-    grade = status["verdict"]["grade"]
+    grade, worst = status["verdict"]["grade"], status["situation"][0]
     return point(
         "verdict",
         time_ns,
         grade=GRADES.index(grade if grade in GRADES else "fair"),
         headline=status["verdict"]["headline"],
+        level=LEVELS[::-1].index(worst["level"]),
+        situation=worst["title"],
         open_alerts=sum(not alert["resolved"] for alert in status["alerts"]),
         faulty_stations=sum(bool(station["problems"]) for station in status["stations"]),
     )

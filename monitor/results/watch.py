@@ -38,14 +38,14 @@ class Watch:
 
 def with_watch(verdict: Verdict, watch: Watch) -> Verdict:
     verdict = verdict | {"fixes": [*_fixes(watch), *verdict["fixes"]]}
-    if (headline := _stoppage(watch)) is not None:
+    if (headline := stoppage(watch)) is not None:
         return verdict | {"grade": "poor", "headline": headline, "time_advice": "", "more_s": None}
     if watch.state == "waiting" and verdict["grade"] == "good":
         return verdict | {"grade": "waiting", "headline": "Waiting for the first results since the monitor started."}
     return verdict
 
 
-def _stoppage(watch: Watch) -> str | None:
+def stoppage(watch: Watch) -> str | None:
     if watch.state == "dead":
         return "Nothing is being measured: the monitor is not running."
     if watch.is_running and (silence := watch.told(NO_DATA)) is not None:

@@ -90,7 +90,7 @@ def alert_line(alert: "Alert") -> str:
     state = "resolved" if alert["resolved"] else "acknowledged" if alert["acknowledged"] else "OPEN"
     state = "closed" if alert["dismissed"] else state
     heading = f"{alert['id']} {alert['time']} {alert['kind']} ({state}), {alert['severity']}"
-    return f"{heading}: {alert['update'] or alert['message']}"
+    return f"{heading}: {alert['update'] or alert['message']}" + f" Note: {alert['note']}" * bool(alert["note"])
 
 
 def progress_line(rolling: "ResultsDocument") -> str:
@@ -105,7 +105,9 @@ def progress_line(rolling: "ResultsDocument") -> str:
 def summary_text(summary: "Summary", folder: object) -> str:
     if summary["end"] is None:
         return "\n".join(["No data came.", *(f"Fix: {fix}" for fix in summary["verdict"]["fixes"])])
-    lines = [*_verdict_lines(summary["verdict"]), "", f"Data:       {summary['start']} to {summary['end']}"]
+    still_open = sum(not alert["resolved"] for alert in summary["alerts"])
+    lines = [f"{still_open} ALERT{'S ARE' if still_open > 1 else ' IS'} OPEN; see below."] * bool(still_open)
+    lines += [*verdict_lines(summary["verdict"]), "", f"Data:       {summary['start']} to {summary['end']}"]
     gather = summary["gather"]
     if gather["rms_ratio"] is not None:
         lines.append(f"Gather:     {gather_line(gather)}")
@@ -132,7 +134,7 @@ def _dropped_words(dropped: Mapping[str, int]) -> str:
     return ", ".join(f"{count} {cause}" for cause, count in dropped.items()) + " packets"
 
 
-def _verdict_lines(verdict: "Verdict") -> list[str]:
+def verdict_lines(verdict: "Verdict") -> list[str]:
     return [verdict["headline"], *filter(None, [verdict["time_advice"]]), *(f"Fix: {fix}" for fix in verdict["fixes"])]
 
 
@@ -152,7 +154,8 @@ def status_text(status: "Status") -> str:
     )
     lines = [
         f"{status['site'] or 'The site'} ({state}), data to {status['end'] or 'come'}",
-        *_verdict_lines(status["verdict"]),
+        *(f"{one['level'].upper()}: {one['title']}." for one in status["situation"] if one["view"] == "watch"),
+        *verdict_lines(status["verdict"]),
         *(
             f"Server: {one['name']}: {one['cause'] or 'connected'}, since {one['since']}"
             for one in status["connections"]

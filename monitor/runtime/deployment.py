@@ -9,7 +9,7 @@ from monitor.runtime import checkpoint
 from monitor.runtime.engine import Engine
 from monitor.store.deployments import DEPLOYMENTS, ClosedDeployment, copy_present, read_deployments
 from monitor.store.documents import PRODUCT_RESULTS, PROFILE, RESULTS, STACKS, WAVEFORMS
-from monitor.store.images import IMAGE, TIME_LAPSE
+from monitor.store.images import CORRELATIONS, IMAGE, TIME_LAPSE
 from monitor.store.reference import clear_reference
 from monitor.store.store import Store
 
@@ -47,7 +47,9 @@ def open_deployment(
     if earlier is None or closed is None:
         return None
     earlier.add(list(earlier.pipeline.alerts.dismiss(CLOSED, earlier.pipeline.end_ns or 0)))
-    store.remove(*RESULTS.values(), *STACKS.values(), WAVEFORMS, PROFILE, PRODUCT_RESULTS, IMAGE, TIME_LAPSE)
+    store.remove(
+        *RESULTS.values(), *STACKS.values(), WAVEFORMS, PROFILE, PRODUCT_RESULTS, IMAGE, TIME_LAPSE, CORRELATIONS
+    )
     clear_reference(store, time.time_ns())
     engine = Engine(earlier.site, earlier.plan, earlier.channels, earlier.outputs, is_live=True)
     engine.aligner.begin_at(from_ns - engine.plan.grid.length_ns + 1)

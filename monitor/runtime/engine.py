@@ -13,6 +13,7 @@ from monitor.config.settings import Site
 from monitor.outputs.destinations import Outputs
 from monitor.pipeline.gathers import gather_measures, stack_document, traces_document
 from monitor.pipeline.pipeline import Pipeline
+from monitor.results.sight import thresholds_from
 from monitor.results.status import read_status, verdict_point
 from monitor.store.curve_rows import dispersion_document, pick_rows
 from monitor.store.documents import (
@@ -26,12 +27,15 @@ from monitor.store.documents import (
     ResultsDocument,
     Scope,
 )
-from monitor.store.images import TIME_LAPSE
+from monitor.store.images import CORRELATIONS, TIME_LAPSE
 from monitor.store.points import Point
 from monitor.store.reference import clear_reference
 from processors.survey_assessment import Assessment
 
 log = logging.getLogger(__name__)
+
+# The sections that bear on the results, and hold no address or secret.
+_STATED = ("road_bearing_deg", "windows", "stack", "dispersion", "hv", "inversion", "change", "alerts")
 
 
 class Engine:
@@ -69,7 +73,7 @@ class Engine:
         surveys = {scope: pipeline.assess(scope) for scope in RESULTS}
         results = {scope: self._results_document(scope, survey) for scope, survey in surveys.items()}
         products = {p.name: document for p in pipeline.products if (document := p.document()) is not None}
-        time_lapse = pipeline.dvv.time_lapse()
+        time_lapse, correlations = pipeline.dvv.time_lapse(), pipeline.correlations.document()
         with store.transaction():
             store.put(ARRAY, self._array_document())
             store.put(WAVEFORMS, pipeline.waveforms.document())
@@ -81,6 +85,8 @@ class Engine:
                 store.remove(TIME_LAPSE)
             else:
                 store.put(TIME_LAPSE, time_lapse)
+            if correlations is not None:
+                store.put(CORRELATIONS, correlations)
             if pipeline.products:
                 store.put(PRODUCT_RESULTS, products)
         if pipeline.end_ns is not None:
@@ -121,6 +127,11 @@ class Engine:
             "dropped": dict(+self.aligner.dropped),
             "placement": self.pipeline.placement.document(),
             "small_site": self.pipeline.dvv.small_site(),
+            "thresholds": thresholds_from(self.site.alerts),
+            "project": self.site.project.model_dump(exclude_none=True),
+            "settings": self.site.model_dump(mode="json", include=set(_STATED), exclude_defaults=True),
+            "elevations_m": [station.elevation_m for station in self.channels.stations],
+            "origin_degrees": self.channels.stations[0].origin_degrees,
             "plan": {
                 "rate_hz": plan.grid.rate_hz,
                 "window_s": plan.window_s,

@@ -188,6 +188,13 @@ class PlanDocument(TypedDict):
     stack_method: str
 
 
+class Thresholds(TypedDict):
+    threshold_percent: float
+    local_threshold_percent: float
+    warning_percent: float
+    critical_percent: float
+
+
 class ArrayDocument(TypedDict):
     """The stations, and the settings that readers of the store need."""
 
@@ -202,6 +209,11 @@ class ArrayDocument(TypedDict):
     dropped: dict[str, int]  # packets, by cause
     placement: NotRequired[PlacementDocument]
     small_site: NotRequired[SmallSite | None]
+    thresholds: NotRequired[Thresholds]
+    project: NotRequired[dict[str, str]]
+    settings: NotRequired[dict[str, object]]  # those that are not the defaults, by section
+    elevations_m: NotRequired[list[float]]
+    origin_degrees: NotRequired[tuple[float, float] | None]  # latitude and longitude, if the table has them
     plan: PlanDocument
 
 

@@ -65,5 +65,24 @@ class TimeLapseDocument(TypedDict):
     error_percent: np.ndarray
 
 
+class Comparison(TypedDict):
+    """Correlations [pair, lag] from -1 to 1: of the reference that the stack was read against, and of the stack."""
+
+    pairs: list[str]
+    lags_s: np.ndarray
+    before: np.ndarray
+    after: np.ndarray
+    is_baseline: bool
+
+
+class CorrelationsDocument(TypedDict):
+    pairs: list[str]
+    lags_s: np.ndarray
+    spans_s: np.ndarray  # [column, (start, end)] since 1970
+    traces: np.ndarray  # [column, pair, lag] from -100 to 100
+    comparisons: dict[str, Comparison]  # of the latest alerts about the ground, by identifier
+
+
+CORRELATIONS = Key[CorrelationsDocument]("correlations")
 IMAGE = Key[ImageDocument]("image")
 TIME_LAPSE = Key[TimeLapseDocument]("time_lapse")

@@ -12,7 +12,7 @@ from monitor.store.documents import Key
 from monitor.store.points import Point, point, rounded
 from monitor.store.store import Store
 
-_MEASUREMENTS = ("dvv", "dvv_band", "dvv_place", "dvv_witness", "phase_change", "f0_change")
+_MEASUREMENTS = ("dvv", "dvv_band", "dvv_place", "dvv_witness", "phase_change", "vs_change", "f0_change")
 _FIELDS = ("percent", "mwcs_percent", "hour_percent", "day_percent")
 _HOUR_NS = 3600 * 10**9
 

@@ -4,7 +4,7 @@ import io
 import json
 import sqlite3
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from tokenize import TokenError
@@ -146,17 +146,24 @@ class Store:
         return (_point(row) for row in self._db.execute(query, (measurement, start_ns, end_ns)))
 
     def sampled(
-        self, measurement: str, span_ns: int, each: int, in_all: int, between_ns: tuple[int, int] = (0, _ALL_TIME)
+        self,
+        measurement: str,
+        span_ns: int,
+        each: int,
+        in_all: int,
+        between_ns: tuple[int, int] = (0, _ALL_TIME),
+        tags: Mapping[str, str] = {},
     ) -> list[list[Point]]:
-        """Each series' points in the span up to the newest `between_ns`, at most `each` and about `in_all`.
+        """The points of each series with these `tags`, in the span up to the newest `between_ns`.
 
-        A longer series gives the last point of each of that many even stretches. They are found through
-        the index, so a year takes no longer than an hour.
+        There are at most `each`, and about `in_all`. A longer series gives the last point of each of that many even
+        stretches. They are found through the index, so a year takes no longer than an hour.
         """
         query = """SELECT id, tags, (SELECT min(time_ns) FROM points WHERE series = series.id AND time_ns >= ?2),
                    (SELECT max(time_ns) FROM points WHERE series = series.id AND time_ns BETWEEN ?2 AND ?3)
                    FROM series WHERE measurement = ?1 ORDER BY tags"""
         series = [row for row in self._db.execute(query, (measurement, *between_ns)) if row[3] is not None]
+        series = [row for row in series if tags.items() <= json.loads(row[1]).items()]
         start_ns = max((row[3] for row in series), default=0) - span_ns
         count = max(min(each, in_all // max(len(series), 1)), 2)
         query = """SELECT DISTINCT time_ns, fields FROM points WHERE id IN (

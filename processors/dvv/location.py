@@ -55,6 +55,10 @@ class Places:
         variance = np.sum((inverse @ normal) * inverse, axis=-1)
         return Estimate(value[..., 0] * crossed, np.sqrt(np.maximum(variance, 0)) * crossed)
 
+    def share_around(self, stations: np.ndarray) -> np.ndarray:
+        """[pair] of its path that lies in the places of these stations."""
+        return np.asarray(self._shares @ np.isin(self.stations, stations))
+
     def locate_anomaly(self, mean: float, contrasts: Estimate, sign: float) -> tuple[np.ndarray, np.ndarray] | None:
         """The places that hold a change of this sign, and their centre, or None if it may be everywhere."""
         from scipy.sparse.csgraph import connected_components  # a tenth of a second, and seldom needed

@@ -53,7 +53,7 @@ class MeterState(TypedDict):
 
 class DvvMeter:
     def __init__(self, pairs: WatchedPairs, wavelets: Wavelets, cadence: Cadence, criteria: Criteria) -> None:
-        self.pairs, self._wavelets, self._cadence, self._criteria = pairs, wavelets, cadence, criteria
+        self.pairs, self.wavelets, self.cadence, self._criteria = pairs, wavelets, cadence, criteria
         self.series = Series(pairs, wavelets)
         self.library = ReferenceLibrary(pairs, wavelets, cadence.stack_steps * cadence.step_windows)
         self._reader = StepReader(self.library, self.series, cadence.stack_steps, pairs.is_line)
@@ -76,14 +76,14 @@ class DvvMeter:
     def recorded_s(self) -> float:
         """Of the baseline, without its gaps."""
         parts = self._candidate.parts if self.detector is None else self.library.entries[0].recording.parts
-        return self._cadence.recorded_s(parts)
+        return self.cadence.recorded_s(parts)
 
     @property
     def _is_changing(self) -> bool:
         """A change is suspected. A suspicion that lingers is of something too small to blur a stack."""
         if self.detector is None or not self._usable(self._ring):
             return False
-        return 0 <= self.detector.suspected_s < REFERENCE_STACKS * self._cadence.stack_s
+        return 0 <= self.detector.suspected_s < REFERENCE_STACKS * self.cadence.stack_s
 
     def add(
         self, step: int, time_s: float, block: PairSums, level_db: np.ndarray, spectra: np.ndarray | None
@@ -92,10 +92,10 @@ class DvvMeter:
 
         `spectra` [window, station, frequency] are those of the block's windows, and `level_db` their mean level.
         """
-        self._ring = {at: entry for at, entry in self._ring.items() if at > step - self._cadence.stack_steps}
-        longest = max(self._cadence.stack_steps, self._cadence.longest_stack_steps)
+        self._ring = {at: entry for at, entry in self._ring.items() if at > step - self.cadence.stack_steps}
+        longest = max(self.cadence.stack_steps, self.cadence.longest_stack_steps)
         self._readings = {at: entry for at, entry in self._readings.items() if at > step - longest}
-        description = describe_step(block.only(self.pairs.are_crossed), level_db, self._wavelets)
+        description = describe_step(block.only(self.pairs.are_crossed), level_db, self.wavelets)
         self._ring[step] = block, description
         stack = without_lines(reduce(add, (sums for sums, _ in self._ring.values())), self.pairs)
         clean = without_lines(block, self.pairs, stack.lines)
@@ -106,17 +106,17 @@ class DvvMeter:
         level = detector.level
         level.advance(time_s)
         reading = self._describe(stack)
-        search = step % self._cadence.stack_steps == 0
+        search = step % self.cadence.stack_steps == 0
         read = self._reader.read(clean, description, stack, reading.noise, self.stretch, search)
         if read is not None:
             self._readings[step] = read.usable, read.observation
             if read.standing.begins_spell:
                 level.begin_spell()
         if read is not None and read.usable and not read.standing.is_stray:
-            self.library.note_use(read.observation.shares[0], self._cadence.step_s)
+            self.library.note_use(read.observation.shares[0], self.cadence.step_s)
             self._add_to_means(read.observation, level)
-            level.update(read.for_filter, self._cadence.step_s, read.standing.earlier)
-            change = detector.update(self._cadence.step_s, self._reader.scatter.freedom)
+            level.update(read.for_filter, self.cadence.step_s, read.standing.earlier)
+            change = detector.update(self.cadence.step_s, self._reader.scatter.freedom)
             alone = Estimate(level.against_baseline(read.observation).value, read.observation.noise)
             reading = replace(reading, change=change, is_moving=read.is_far, step=alone)
             if read.place_rows is not None:
@@ -124,7 +124,7 @@ class DvvMeter:
                 of_array = Estimate(alone.value[rows], alone.error[rows])
                 self.place_rows.add(time_s, of_array, read.place_rows, read.observation.shares[rows])
             if change is not None and change.sudden:
-                self.place_rows.note_change(change.since_s, time_s, self._cadence.stack_s)
+                self.place_rows.note_change(change.since_s, time_s, self.cadence.stack_s)
         if self._is_changing or reading.change is not None or reading.is_moving:  # a longer stack would blur the change
             self._readings = {at: entry for at, entry in self._readings.items() if at in self._ring}
         reading = self._with_estimate(reading, detector)
@@ -140,7 +140,7 @@ class DvvMeter:
 
     def second_opinion(self, reading: Reading) -> float | None:
         """The stack's stretch by moving windows, against the reference on which the reading mostly rests."""
-        entry, wavelets = self.library.entries[reading.reference], self._wavelets
+        entry, wavelets = self.library.entries[reading.reference], self.wavelets
         shared = np.flatnonzero((reading.stack.counts > 0) & (entry.stack.counts > 0))
         some = shared[:: max(-(-len(shared) // _MOST_MWCS_PAIRS), 1)]
         found = moving_windows(
@@ -151,11 +151,11 @@ class DvvMeter:
     def _add_to_baseline(self, step: Step, time_s: float, clean: Bridged) -> None:
         candidate, parts = self._candidate, len(self._candidate.parts)
         self._note(self._reader.rehearse(clean))
-        candidate.add(step, self._stride(self._cadence.baseline_steps), self._cadence.baseline_steps, _BASELINE_PARTS)
+        candidate.add(step, self._stride(self.cadence.baseline_steps), self.cadence.baseline_steps, _BASELINE_PARTS)
         self.recorded_steps += 1
         # One step's worth may be lacking, since a recording seldom begins with a step.
-        is_whole = self.recorded_s >= (self._cadence.baseline_steps - 1) * self._cadence.step_s
-        if self.recorded_steps >= self._cadence.baseline_steps and is_whole and len(candidate.parts) > 1:
+        is_whole = self.recorded_s >= (self.cadence.baseline_steps - 1) * self.cadence.step_s
+        if self.recorded_steps >= self.cadence.baseline_steps and is_whole and len(candidate.parts) > 1:
             self._finish_baseline(time_s)
         elif len(candidate.parts) > parts >= 1:
             self.library.put(0, replace(candidate.recording(0.0), phases=None))  # for now, at less cost
@@ -167,13 +167,13 @@ class DvvMeter:
         parts = [reduce(add, (step.sums for step in fold)) for fold in folds]
         lines = find_lines(reduce(add, parts), self.pairs)
         for at, fold in enumerate(folds):
-            library.put(0, Recording([*parts[:at], *parts[at + 1 :]], unknown_noise(self._wavelets)))
+            library.put(0, Recording([*parts[:at], *parts[at + 1 :]], unknown_noise(self.wavelets)))
             for step in fold:
                 self._note(read := self._reader.rehearse(without_lines(step.sums, self.pairs, lines)))
                 found.append((0, np.inf) if read is None else (read.similarity, abs(read.observation.value[0])))
-                candidate.add(step, None, max(self._cadence.baseline_steps, len(steps)), _BASELINE_PARTS)
+                candidate.add(step, None, max(self.cadence.baseline_steps, len(steps)), _BASELINE_PARTS)
         self.recorded_steps = len(steps)
-        if self.recorded_steps >= self._cadence.baseline_steps:
+        if self.recorded_steps >= self.cadence.baseline_steps:
             self._finish_baseline(time_s)
         similarity, off = np.array(found).T
         return bool(
@@ -185,7 +185,7 @@ class DvvMeter:
 
         The level of its noise is not known, and is taken from the first stack that resembles it.
         """
-        unknown = unknown_noise(self._wavelets)
+        unknown = unknown_noise(self.wavelets)
         for at, part in enumerate(parts):
             if len(others := [*parts[:at], *parts[at + 1 :]]) > 1:
                 self.library.put(0, Recording(others, unknown))
@@ -246,10 +246,10 @@ class DvvMeter:
         tied, noise = level.against_baseline(observation), float(observation.noise[0])
         cycle = 0 if level.is_first_day else level.ground.value[0] - level.departure().value[0]
         lasting = float(np.sqrt(tied.error[0] ** 2 - noise**2))
-        self.means.add(level.time_s, self._cadence.step_s, float(tied.value[0] - cycle), noise, lasting)
+        self.means.add(level.time_s, self.cadence.step_s, float(tied.value[0] - cycle), noise, lasting)
 
     def _stride(self, steps: int) -> int | None:
-        return window_stride(steps * self._cadence.step_windows, len(self.pairs), self._wavelets)
+        return window_stride(steps * self.cadence.step_windows, len(self.pairs), self.wavelets)
 
     def _note(self, read: StepReading | None) -> None:
         if read is not None:
@@ -266,10 +266,10 @@ class DvvMeter:
 
     def _make_detector(self, time_s: float, baseline_error: np.ndarray) -> ChangeDetector:
         level = LevelFilter(time_s, baseline_error, self._criteria.daily_cycle_percent)
-        return ChangeDetector(level, self._criteria, self._cadence.stack_s, self.series.sites, self.series.bands)
+        return ChangeDetector(level, self._criteria, self.cadence.stack_s, self.series.sites, self.series.bands)
 
     def _describe(self, stack: PairSums) -> Reading:
-        library, wavelets, usual = self.library, self._wavelets, self._reader.usual_similarity
+        library, wavelets, usual = self.library, self.wavelets, self._reader.usual_similarity
         about = library.on_grid(self.stretch)
         cells = wavelets.analyse(stack.mean, about)
         similarity, error = library.baseline_similarity(cells, stack.counts, wavelets.covered(about))
@@ -299,8 +299,8 @@ class DvvMeter:
         )
 
     def _add_to_candidate(self, step: Step, read: StepReading | None, level: LevelFilter) -> None:
-        stacks = REFERENCE_STACKS if self.is_renewing else self._cadence.reference_stacks
-        candidate, library, steps = self._candidate, self.library, stacks * self._cadence.stack_steps
+        stacks = REFERENCE_STACKS if self.is_renewing else self.cadence.reference_stacks
+        candidate, library, steps = self._candidate, self.library, stacks * self.cadence.stack_steps
         candidate.add(step, self._stride(steps), steps, min(stacks, _BASELINE_PARTS))
         level.record_candidate(len(candidate))
         self._note(read)
@@ -312,7 +312,7 @@ class DvvMeter:
             library.put(0, recording)
             self._adopt(0, error, level)
             self.is_renewing, self.recorded_steps = False, steps
-            self.growing_to = max(self.growing_to, self._cadence.baseline_steps)
+            self.growing_to = max(self.growing_to, self.cadence.baseline_steps)
         elif (
             2 * len(candidate.matches) <= steps
             or np.mean(candidate.matches, axis=0)[1] > self._reader.usual_misfit + _NOVEL_MISFIT

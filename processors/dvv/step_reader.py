@@ -134,7 +134,7 @@ class StepReader:
             is_far,
             standing,
             self._steadied(bias * spread),
-            Estimate(by_place.value, by_place.error * scale[self._series.sites]) if bias < 1 else None,
+            Estimate(by_place.value, by_place.error * scale[self._series.rows, None]) if bias < 1 else None,
         )
 
     def start_reference(self, number: int, tracked: float) -> None:

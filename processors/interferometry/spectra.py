@@ -33,6 +33,10 @@ def window_spectra(
     not `present` [window, station], or not finite, take no part in any stack. Raises ProcessingError if the band passes
     Nyquist or holds fewer than three frequencies.
     """
+    if not isinstance(samples, np.ndarray):
+        raise ProcessingError(
+            f"samples must be an array, not a {type(samples).__name__}; `import groundhum` takes Streams"
+        )
     if band_hz[1] > rate_hz / 2:
         raise ProcessingError(f"{band_hz[1]:g} Hz is above the Nyquist frequency of {rate_hz:g} Hz data")
     window_s = samples.shape[-1] / rate_hz

@@ -17,6 +17,7 @@ _LEAST_SPREAD, _MOST_OFF_CENTRE = 0.6, 0.12  # of a whole sub-spread's scatter o
 _SEARCH = np.geomspace(0.6, 1.65, 81)  # of the line's mean slowness
 _LEAST_COHERENCE, _OUTLYING = 0.8, 0.15
 _LEAST_ERROR, _LONE_ERROR = 0.025, 0.04  # of the velocity: with many sources, and the scatter assumed for one
+_MOST_APPARENT = 0.08  # by which noise's local picks may be faster than the line's, at the median
 _MOST_INDEPENDENT = 4  # sources; further ones share their errors with these
 
 
@@ -78,6 +79,9 @@ def local_curves(spreads: Sequence[Spread], mean: MeanCurve, positions_m: np.nda
         average, error, kernel = _averaged(logs, weights, kernels, ways)
         if is_noise:  # every virtual source, in either direction, repeats the same waves
             error, by_way = np.maximum(error, np.hypot(_LEAST_ERROR, _LONE_ERROR)), np.nan * by_way
+            # A sub-spread cannot part oblique waves, which read fast, from those along the line. The whole line can.
+            if np.isfinite(average).any() and np.nanmedian(average) < -_MOST_APPARENT:
+                average = np.nan * average
         rows.append((average, error, kernel, by_way))
     logs, errors, kernels, by_direction = (np.array(part) for part in zip(*rows))
     return LocalCurves(

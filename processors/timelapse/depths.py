@@ -17,6 +17,7 @@ _FEWEST_FREQUENCIES = 3
 _SHARED_BAND = 0.4  # of ln frequency, over which readings share their errors
 _KERNEL_ERROR = 0.08  # of the largest reading: the profile is not exact, and higher modes take part
 _PRIOR_SIZES, _PRIOR_ERRORS, _PRIOR_DEPTHS = 3.0, 5.0, 0.5  # of Vs: in the largest reading, or in the usual error
+_UNEVENNESS = np.array([0.05, 0.15, 0.45, 1.3])  # of that size
 _FROM_THE_SURFACE = 3.0  # makes such changes about as likely as buried ones
 _THINNEST = 1.5  # a changed layer's bottom over its top
 _CLEAR, _MOST_DOUBT = 3.0, 3.0  # errors by which a change must show; and the factor within which its depth is known
@@ -46,11 +47,18 @@ def vs_change(kernels: DepthKernels, percent: np.ndarray, error_percent: np.ndar
     overlap_m = np.diff(np.clip(layers_m, edges_m[:-1, None], edges_m[1:, None]))
     means = overlap_m / overlap_m.sum(axis=1, keepdims=True)
     apart = apart_in_depth((layers_m[1:] + layers_m[:-1]) / 2, layers_m[_FEWEST_FREQUENCIES + 2])
-    prior = readings.scale**2 * (matern(apart / _PRIOR_DEPTHS) + 1)  # the constant is a change of the whole ground
-    seen = readings.shares @ prior
-    gain = np.linalg.solve(seen @ readings.shares.T + np.eye(len(seen)), seen @ means.T).T
-    variance = np.einsum("el,el->e", means @ prior - gain @ seen, means)
-    found = Estimate(gain @ readings.values, np.sqrt(np.maximum(variance, 0))).in_percent()
+    # The change is an even one of the whole ground, and an uneven one whose size the readings weigh.
+    priors = readings.scale**2 * (1 + _UNEVENNESS[:, None, None] ** 2 * matern(apart / _PRIOR_DEPTHS))
+    seen = readings.shares @ priors
+    spreads = seen @ readings.shares.T + np.eye(len(readings.values))
+    inverses, shown = np.linalg.inv(spreads), means @ seen.mT
+    values = shown @ inverses @ readings.values
+    variances = np.sum(means @ priors * means, axis=-1) - np.sum(shown @ inverses * shown, axis=-1)
+    misfits = inverses @ readings.values @ readings.values + np.linalg.slogdet(spreads)[1]
+    weights = np.exp((misfits.min() - misfits) / 2)
+    mean = np.average(values, axis=0, weights=weights)
+    variance = np.average(np.maximum(variances, 0) + (values - mean) ** 2, axis=0, weights=weights)
+    found = Estimate(mean, np.sqrt(variance)).in_percent()
     return VsChange(edges_m, found.value, found.error)
 
 

@@ -46,6 +46,8 @@ def test_brief_alerts_that_spoil_results_reach_their_own_rules(ask):
     counted = {title: ask(query) for title, query in queries.items() if 'FROM "alert"' in query}
     assert {title: {row["site"]: row["count"] for row in rows} for title, rows in counted.items()} == {
         "Ground velocity changed": {"velocity_change": 1, "waveform_change": 1, "f0_change": 1},
+        "Monitor is blind": {"blind": 1},
+        "A station has failed": {"clock": 1, "polarity": 1, "dead_channel": 1, "silent_station": 1},
         "Data was lost": {"data_loss": 1},
         "Station positions are wrong": {"position": 1},
     }

@@ -49,7 +49,7 @@ def test_a_push_brings_the_committed_dashboards_and_prints_no_secret(grafana, tm
         assert json.loads(path.read_text()).items() <= grafana.dashboards[f"groundhum-{path.stem}"]["dashboard"].items()
     (group,) = json.loads((COMMITTED / "alert-rules.yaml").read_text())["groups"]
     assert all(rule.items() <= grafana.rules[rule["uid"]].items() for rule in group["rules"])
-    assert (len(grafana.dashboards), len(grafana.rules)) == (5, 7)
+    assert (len(grafana.dashboards), len(grafana.rules)) == (5, 9)
 
 
 def test_a_second_push_restores_an_edited_dashboard_and_changes_nothing_else(grafana, tmp_path):

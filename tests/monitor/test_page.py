@@ -3,87 +3,24 @@ import os
 import re
 import shutil
 import time
-import urllib.error
-import urllib.request
-from contextlib import contextmanager
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from acquisition.packet import NS
 from monitor.store.documents import HEARTBEAT
 from monitor.store.points import point
 from monitor.store.store import Store
 from tests import servers, wireless
-from tests.command import answer, groundhum, refusal, started, wait_for
-
-SIZES = {"phone": {"width": 390, "height": 844}, "desktop": {"width": 1440, "height": 900}}
-VIEWS = ["map", "waveforms", "dispersion", "gather", "fk", "taup", "hv", "f0", "dvv", "bands", "places", "quality"]
-# The share of pixels inside the frame that are neither background nor grid.
-INK = """canvas => {
-    const ratio = canvas.width / canvas.clientWidth;
-    const box = [56 * ratio, 42 * ratio, canvas.width - 74 * ratio, canvas.height - 86 * ratio];
-    const { data } = canvas.getContext("2d").getImageData(...box);
-    let ink = 0;
-    for (let at = 0; at < data.length; at += 4) ink += data[at + 3] > 100 && Math.min(...data.slice(at, at + 3)) < 180;
-    return ink / (data.length / 4);
-}"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    quiet = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
-    path = servers.program("chromium", "chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=quiet)
-
-
-@contextmanager
-def opened(browser, url, size):
-    page, complaints = browser.new_page(viewport=SIZES[size]), []
-    page.on("console", lambda message: message.type in ("error", "warning") and complaints.append(message.text))
-    page.on("pageerror", lambda error: complaints.append(str(error)))
-    page.on("request", lambda request: request.url.startswith(url.split("?")[0]) or complaints.append(request.url))
-    page.goto(url)
-    yield page
-    page.close()
-    assert complaints == []
-
-
-@contextmanager
-def serving(tmp_path, *arguments, **options):
-    port = servers.free_port()
-    with started(tmp_path / "page.log", *arguments, "--port", port, **options) as process:
-        wait_for(lambda: servers.is_listening(port))
-        process.url = f"http://127.0.0.1:{port}/"
-        yield process
-
-
-def picture(page, view):
-    return page.locator(f"#{view}").evaluate("canvas => canvas.toDataURL()")
-
-
-def assert_every_view_draws(page):
-    for view in VIEWS:
-        expect(page.locator(f"#{view}")).to_have_attribute("data-drawn", re.compile(r"\d"), timeout=120_000)
-        assert page.locator(f"#{view}").evaluate(INK) > 0.002, view
-    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
-
-
-def fetch(url, method="GET", **headers):
-    try:
-        with urllib.request.urlopen(
-            urllib.request.Request(url, method=method, headers=headers), timeout=30
-        ) as response:
-            return response.status, response.read().decode()
-    except urllib.error.HTTPError as error:
-        return error.code, error.read().decode()
+from tests.browser import INK, SIZES, VIEWS, assert_all_is_drawn, fetch, opened, picture, serving
+from tests.command import answer, groundhum, refusal, wait_for
 
 
 @pytest.mark.parametrize("size", SIZES)
 def test_the_page_shows_the_wellington_replay(browser, c50, tmp_path, size):
     with serving(tmp_path, "view", c50) as server, opened(browser, server.url, size) as page:
-        assert_every_view_draws(page)
+        assert_all_is_drawn(page, "watch")
+        assert_all_is_drawn(page, "survey")
         expect(page.locator("#headline")).to_have_text(answer("status", c50)["verdict"]["headline"])
         expect(page.locator("#stale")).to_be_hidden()
         assert page.locator("#sesame li").count() == 9
@@ -102,23 +39,19 @@ def test_the_page_follows_the_demo_to_its_alert(browser, tmp_path):
     with serving(tmp_path, "demo", "--out", tmp_path / "out", "--speed", 20) as demo:
         wait_for(lambda: fetch(f"{demo.url}api/status")[0] == 200)
         with opened(browser, demo.url, "phone") as phone, opened(browser, demo.url, "desktop") as desktop:
-            pictures = []
-            for page in (phone, desktop):
-                assert_every_view_draws(page)
-                pictures += [(page, view, picture(page, view)) for view in VIEWS if view != "map"]
-            expect(phone.locator("#alerts .open")).to_contain_text("velocity has fallen", timeout=200_000)
+            assert_all_is_drawn(desktop, "survey")
+            pictures = {view: picture(desktop, view) for view in VIEWS["survey"] if view != "f0"}
+            expect(phone.locator("#now")).to_contain_text("velocity has fallen", timeout=200_000)
+            phone.get_by_role("link", name="See this alert").click()
+            assert_all_is_drawn(phone, "alert")
             phone.get_by_role("button", name="Acknowledge").click()
-            expect(desktop.locator("#alerts .acknowledged")).to_be_visible(timeout=30_000)
             expect(desktop.locator("#profile-note")).to_contain_text("Vs30", timeout=200_000)
-            assert desktop.locator("#profile").evaluate(INK) > 0.002
-            assert [view for page, view, before in pictures if view != "f0" and picture(page, view) == before] == []
-        page = browser.new_page()
-        page.goto(demo.url)
-        expect(page.locator("#site")).to_have_text("demo")
+            assert min(desktop.locator(f"#{view}").evaluate(INK) for view in ("profile", "image")) > 0.002
+            assert [view for view, before in pictures.items() if picture(desktop, view) == before] == []
+            assert_all_is_drawn(desktop, "watch")
+            expect(desktop.locator("#alerts .acknowledged")).to_be_visible(timeout=30_000)
         demo.terminate()
         assert demo.wait(60) == 0
-        expect(page.locator("#stale")).to_contain_text("no answer from the monitor", timeout=30_000)
-        page.close()
 
 
 def test_stale_data_is_shown_plainly_and_fails_the_health_check(browser, small_survey, tmp_path):
@@ -174,15 +107,6 @@ def test_off_loopback_the_page_needs_its_token(browser, small_survey, tmp_path):
     assert "open-sesame" not in (tmp_path / "page.log").read_text()
 
 
-def test_the_report_is_one_file_with_every_figure(browser, c50, tmp_path):
-    groundhum("report", c50, "--out", tmp_path / "report.html")
-    with opened(browser, (tmp_path / "report.html").as_uri(), "desktop") as page:
-        assert page.locator("h2").all_inner_texts()[:4] == ["Verdict", "Dispersion", "Virtual gather", "H/V"]
-        widths = page.locator("img").evaluate_all("images => images.map(image => image.naturalWidth)")
-    assert len(widths) >= 5
-    assert min(widths) > 500
-
-
 def test_the_button_closes_a_deployment_which_stays_on_show(browser, mosquitto, tmp_path):
     port, packets = servers.free_port(), [p for p in wireless.recorded() if wireless.end_s(p) <= 200]
     with wireless.listening(tmp_path, mosquitto, more=f"[page]\nport = {port}"):
@@ -194,7 +118,7 @@ def test_the_button_closes_a_deployment_which_stays_on_show(browser, mosquitto, 
             page.fill("#next-name", "Car park")
             page.get_by_role("button", name="Close this one").click()
             expect(page.locator("#deployment")).to_contain_text("Car park (present)", timeout=60_000)
-            expect(page.locator("#headline")).to_contain_text("No gather yet")
+            expect(page.locator("#now")).to_contain_text("No gather yet")
             expect(page.locator("#map-note")).to_be_empty()
             page.select_option("#deployment", "1")
             expect(page.locator("#clock")).to_contain_text("finished")
@@ -210,9 +134,9 @@ def test_a_small_sites_page_shows_its_weather_and_no_survey(browser, data, tmp_p
     (tmp_path / "site.toml").write_text('stations = "stations.csv"\n[[weather]]\npath = "weather.csv"\n')
     recording = data / "wghs/c50/UT.STN19.WGHS_C50.miniseed"
     groundhum("replay", recording, "--config", tmp_path / "site.toml", "--out", tmp_path / "out")
-    with serving(tmp_path, "view", tmp_path / "out") as server, opened(browser, server.url, "phone") as page:
+    with serving(tmp_path, "view", tmp_path / "out") as server, opened(browser, f"{server.url}#watch", "phone") as page:
+        for quantity in ("temperature_c", "rain_mm"):
+            expect(page.locator(f"#{quantity}")).to_have_attribute("data-drawn", re.compile(r"\d"))
+        page.get_by_role("link", name="Survey").click()
         expect(page.locator("#headline")).to_contain_text("The monitoring is")
-        expect(page.locator("#weather")).to_be_visible()
         expect(page.locator("#dispersion")).to_be_hidden()
-        expect(page.locator("#weather")).to_have_attribute("data-drawn", re.compile(r"\d"))
-        assert page.locator("#quantity option").all_inner_texts() == ["Temperature (°C)", "Rain (mm)"]

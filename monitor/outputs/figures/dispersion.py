@@ -21,12 +21,15 @@ def draw_picks(axes: Axes, picks: Sequence[PickRow]) -> None:
         )
 
 
-def draw_dispersion(axes: Axes, dispersion: DispersionDocument) -> None:
+def draw_dispersion(axes: Axes, dispersion: DispersionDocument, love: Sequence[PickRow] = ()) -> None:
     f, velocities, image = image_around_picks(dispersion)
     axes.pcolormesh(f, velocities, image.T, cmap="viridis", shading="gouraud", rasterized=True)
     for limit, label in zip(dispersion["limits_rad_m"], ("array's limits", None)):
         axes.plot(f, 2 * np.pi * f / limit, "--", color="white", linewidth=1, label=label)
     draw_picks(axes, dispersion["picks"])
+    if love:
+        x, y, std = np.array([(pick["frequency_hz"], pick["velocity_m_s"], pick["std_m_s"]) for pick in love]).T
+        axes.errorbar(x, y, std, fmt="D", color="darkorange", markersize=3, linewidth=0.8, label="Love")
     log_frequency_axis(axes)
     axes.set(xlim=(f[0], f[-1]), ylim=(velocities[0], velocities[-1]), ylabel="Phase velocity (m/s)")
     axes.set_title(f"Dispersion ({dispersion['method'].replace('_', ' ')})")

@@ -1,31 +1,58 @@
 """dv/v over time."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.dates import ConciseDateFormatter
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
+from acquisition.packet import parse_time
+from monitor.alerts.lifecycle import Alert
+from monitor.outputs.figures.style import literal
 from monitor.store.points import Point
 
+_LEAST_SPAN_NS = 120 * 10**9
+_COLOURS = {"critical": "#b00020", "warning": "#d56a00", "notice": "#b79b00"}
 
-def draw_change(axes: Axes, readings: Sequence[Point]) -> None:
-    times = np.array([point.time_ns for point in readings], dtype="datetime64[ns]")
-    percent, error = np.array([(p.fields["percent"], p.fields["error_percent"]) for p in readings], dtype=float).T
-    held = np.array(["held" in point.fields for point in readings])
-    axes.fill_between(times, percent - error, percent + error, alpha=0.2, label="±1 standard error")
-    axes.plot(times, percent, label="dv/v")
-    if held.any():
-        axes.plot(
-            times[held],
-            percent[held],
-            "o",
-            color="black",
-            markerfacecolor="white",
-            markersize=4,
-            label="held: the noise had changed",
-        )
+
+def draw_change(
+    axes: Axes,
+    readings: Sequence[Point],
+    places: Mapping[str, Sequence[Point]] = {},
+    alerts: Sequence[Alert] = (),
+    blind_ns: Sequence[tuple[int, int]] = (),
+    threshold_percent: float | None = None,
+) -> None:
+    """Held readings are left out, and break the line."""
+    series = {"whole array" if places else "dv/v": readings} | {f"near {name}": own for name, own in places.items()}
+    for label, points in series.items():
+        rows = [(p.fields["percent"], p.fields["error_percent"]) if is_trusted(p) else (np.nan, np.nan) for p in points]
+        times, (percent, error) = _dates([p.time_ns for p in points]), np.array(rows, dtype=float).reshape(-1, 2).T
+        (line,) = axes.plot(times, percent, ".-" if len(points) < 50 else "-", label=literal(f"{label}, ±1 error"))
+        axes.fill_between(times, percent - error, percent + error, color=line.get_color(), alpha=0.2, linewidth=0)
+    for at, spell_ns in enumerate(blind_ns):
+        axes.axvspan(*_dates(spell_ns), color="0.85", linewidth=0, zorder=1.9, label=None if at else "blind")
+    for severity, colour in _COLOURS.items():
+        for at, alert in enumerate(one for one in alerts if one["severity"] == severity):
+            axes.axvline(
+                _dates([parse_time(alert["time"])])[0], color=colour, label=None if at else f"alert ({severity})"
+            )
+    if threshold_percent is not None:
+        axes.axhline(-threshold_percent, color="C0", linestyle="--", linewidth=0.8, label="least step that alerts")
+        axes.axhline(threshold_percent, color="C0", linestyle="--", linewidth=0.8)
     axes.axhline(0, color="black", linewidth=0.5)
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
+    first_ns, last_ns = readings[0].time_ns, readings[-1].time_ns
+    margin_ns = max((last_ns - first_ns) // 50, _LEAST_SPAN_NS // 2)
+    axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=4, maxticks=9))
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
     axes.set(xlabel="Time (UTC)", ylabel="dv/v (%)", title="Velocity change (negative is slower)")
+    axes.set_xlim(*_dates([first_ns - margin_ns, last_ns + margin_ns]))
     axes.legend(fontsize="small")
+
+
+def is_trusted(reading: Point) -> bool:
+    return "percent" in reading.fields and "held" not in reading.fields
+
+
+def _dates(times_ns: Sequence[int]) -> np.ndarray:
+    return np.array(times_ns, dtype="datetime64[ns]")

@@ -12,17 +12,26 @@ from monitor.results.stations import StationStatus
 from processors.geometry import Geometry
 
 _MAX_LABELS = 16
+_LABEL_SIZE = np.array([0.08, 0.04])  # in apertures, on a map as wide as its figure
 
 
-def draw_stations(axes: Axes, stations: Sequence[StationStatus]) -> None:
-    for at, station in enumerate(stations):
-        place, problems = (station["x_m"], station["y_m"]), station["problems"]
-        axes.plot(*place, "X" if problems else "v", color="crimson" if problems else "green")
-        if problems or len(stations) <= _MAX_LABELS or at in (0, len(stations) - 1):
-            label = literal(" ".join([station["name"], *problems]))
-            axes.annotate(label, place, (0, 7), textcoords="offset points", ha="center", fontsize="small")
+def draw_stations(axes: Axes, stations: Sequence[StationStatus], are_alerted: Sequence[bool] = ()) -> None:
+    """A label that would lie on another is left out."""
+    places_m = np.array([(station["x_m"], station["y_m"]) for station in stations])
+    if any(are_alerted):
+        axes.plot(*places_m[list(are_alerted)].T, "o", color="#f0b090", markersize=15)
+    labelled_m, size_m = np.zeros((0, 2)), np.ptp(places_m, axis=0).max() * _LABEL_SIZE / axes.get_position().width
+    for at in sorted(range(len(stations)), key=lambda at: not stations[at]["problems"]):
+        name, problems = stations[at]["name"], stations[at]["problems"]
+        axes.plot(*places_m[at], "X" if problems else "v", color="crimson" if problems else "0.25", markersize=5)
+        is_wanted = problems or len(stations) <= _MAX_LABELS or at in (0, len(stations) - 1)
+        if is_wanted and (np.abs(labelled_m - places_m[at]) >= size_m).any(axis=1).all():
+            label, labelled_m = " ".join([name.split(".")[-1], *problems]), np.vstack([labelled_m, places_m[at]])
+            axes.annotate(
+                literal(label), places_m[at], (0, 7), textcoords="offset points", ha="center", fontsize="small"
+            )
     axes.set_aspect("equal", adjustable="datalim")
-    axes.margins(0.12)
+    axes.margins(0.16)
     axes.set(xlabel="East (m)", ylabel="North (m)", title="Stations")
 
 

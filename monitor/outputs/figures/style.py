@@ -1,5 +1,6 @@
 """What all figures share."""
 
+import io
 from pathlib import Path
 
 from matplotlib.axes import Axes
@@ -14,6 +15,11 @@ def save(figure: Figure, path: Path) -> None:
         figure.savefig(path, dpi=130)
     except ValueError as error:
         raise InputError(f"{path}: {error}") from error
+
+
+def png_of(figure: Figure, dpi: int = 130) -> bytes:
+    figure.savefig(file := io.BytesIO(), format="png", dpi=dpi)
+    return file.getvalue()
 
 
 def literal(text: str) -> str:

@@ -17,16 +17,24 @@ FOLDER = "groundhum"  # its title and identifier, and the name of the group of r
 _REMEMBERED_S = 2 * 86400  # a site that is silent for longer counts as retired
 _EXPRESSION = "__expr__"
 _SITE = "{{ .Labels.site }}"  # not $labels, which provisioning from a file may take for an environment variable
+_PASSED_ON: dict[str, tuple[tuple[str, str], tuple[AlertKind, ...]]] = {
+    "change": (
+        ("Ground velocity changed", "reports a change in the ground"),
+        ("velocity_change", "waveform_change", "f0_change"),
+    ),
+    "blind": (("Monitor is blind", "could not have seen a change for hours"), ("blind",)),
+    "station": (
+        ("A station has failed", "finds a fault in a station"),
+        ("clock", "polarity", "dead_channel", "silent_station"),
+    ),
+    "loss": (("Data was lost", "reports lost packets"), ("data_loss",)),
+    "position": (("Station positions are wrong", "finds stations out of place"), ("position",)),
+}
 
 
 def rules() -> list[alerting.Rule]:
     # Without fill(0), a silent site would drop out of the answer, and Grafana takes a missing series for resolved.
     beats = 'SELECT count("open_alerts") FROM "heartbeat" WHERE $timeFilter GROUP BY time(5m), "site" fill(0)'
-    changes, losses, swaps = (
-        _fired("velocity_change", "waveform_change", "f0_change"),
-        _fired("data_loss"),
-        _fired("position"),
-    )
     silent = _rule("silent", "Monitor gone silent", "has sent no heartbeat", beats, _REMEMBERED_S, ("lt", 1), "5m")
     # One rule is enough to tell of an empty or unreachable database.
     silent.no_data_state, silent.exec_err_state = "NoData", "Error"
@@ -35,9 +43,7 @@ def rules() -> list[alerting.Rule]:
         silent,
         # This stands for the monitor's no_data alert too: one outage should not be told twice.
         _rule("stale", "Data has stopped", "runs, but gets no fresh data", age, 600, ("gt", STALE_S), "2m"),
-        _rule("change", "Ground velocity changed", "reports a change in the ground", changes, 3600, ("gt", 0), "0s"),
-        _rule("loss", "Data was lost", "reports lost packets", losses, 3600, ("gt", 0), "0s"),
-        _rule("position", "Station positions are wrong", "finds stations out of place", swaps, 3600, ("gt", 0), "0s"),
+        *(_rule(name, *words, _fired(*kinds), 3600, ("gt", 0), "0s") for name, (words, kinds) in _PASSED_ON.items()),
         _rule("open", "Alerts stay open", "has unresolved alerts", alerts, 600, ("gt", 0), "15m"),
         _rule("poor", "Survey is poor", "grades its survey as poor", grade, 1800, ("gt", 1), "30m"),
     ]

@@ -51,6 +51,16 @@ DECIBELS = Scale("dB", 1)
 BEARING = Scale("degree", 0, limits=(0, 360))
 
 GRADE = Scale(words={"0": ("good", "green"), "1": ("fair", "orange"), "2": ("poor", "red")})
+_LEVELS = (
+    ("all is well", "green"),
+    ("waiting", "text"),
+    ("notice", "yellow"),
+    ("warning", "orange"),
+    ("critical", "red"),
+)
+SITUATION = Scale(words={str(number): shown for number, shown in enumerate(_LEVELS)})
+SEVERITY = Scale(words={name: (name, colour) for name, colour in _LEVELS[2:]})
+SENSITIVITY = Scale("percent", 1, "green", ((AlertSettings().critical_percent, "red"),))
 PASSED = Scale(words={"true": ("yes", "green"), "false": ("no", "orange")})
 ALERT_STATE = Scale(words={"firing": ("firing", "red"), "worse": ("worse", "red"), "resolved": ("resolved", "green")})
 ALERT_KIND = Scale(words={kind: (kind.replace("_", " "), "text") for kind in get_args(AlertKind)})

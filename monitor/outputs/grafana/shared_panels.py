@@ -21,7 +21,7 @@ def alert_log(by: tuple[str, ...] = ()) -> Panel:
     columns = {
         "State": ("state", scales.ALERT_STATE),
         "Kind": ("kind", scales.ALERT_KIND),
-        "Severity": ("severity", scales.PLAIN),
+        "Severity": ("severity", scales.SEVERITY),
         "Where": ("station", scales.PLAIN),
         "Message": ("message", scales.PLAIN),
         "ID": ("id", scales.PLAIN),

@@ -1,18 +1,17 @@
 """The JSON API's answers. docs/page.md describes them."""
 
-import time
 from collections.abc import Callable, Mapping
 from typing import TypedDict
 
 import numpy as np
 
 from acquisition.errors import InputError
-from acquisition.packet import NS, iso_time
+from acquisition.packet import iso_time
 from monitor.alerts.lifecycle import read_alerts
+from monitor.outputs.page.history import history
 from monitor.results.dispersion_image import image_around_picks
 from monitor.results.status import read_status
 from monitor.results.stored_stack import StoredStack
-from monitor.store.deployments import read_deployments
 from monitor.store.documents import (
     ARRAY,
     PRODUCT_RESULTS,
@@ -25,19 +24,15 @@ from monitor.store.documents import (
     Scope,
     WithheldRow,
 )
-from monitor.store.points import Value
-from monitor.store.reference import referenced
+from monitor.store.images import CORRELATIONS, IMAGE, TIME_LAPSE
 from monitor.store.store import Store
-from monitor.store.weather import WEATHER, weather_history
 from processors.gate import Verdict
 from processors.interferometry import Gather
 from processors.interferometry.quality import stronger_side
 from processors.interferometry.transforms import fk_amplitude, slant_stack
 
 Query = Mapping[str, str]
-# Limits on the size of an answer, for a phone on a field network. They are judgements.
-_MAX_TRACES = 120
-_HISTORY_POINTS, _HISTORY_TOTAL = 400, 20_000
+_MAX_TRACES = 120  # in an answer, for a phone on a field network; a judgement
 
 
 class TaupPanel(TypedDict):
@@ -70,6 +65,7 @@ class NoDispersion(TypedDict):
 class DispersionAnswer(NoDispersion):
     method: str
     picks: list[PickRow]
+    love: list[PickRow]
     withheld: list[WithheldRow]
     limits_rad_m: tuple[float, float]
     frequencies_hz: np.ndarray
@@ -104,13 +100,12 @@ class WaveformsAnswer(TypedDict):
     windows: list[WaveformWindow]
 
 
-class Series(TypedDict):
-    tags: Mapping[str, str]
-    points: list[dict[str, Value]]
-
-
-class HistoryAnswer(TypedDict):
-    series: list[Series]
+class CorrelationsAnswer(TypedDict):
+    pairs: list[str]
+    pair: str
+    lags_s: np.ndarray
+    spans_s: np.ndarray
+    traces: np.ndarray
 
 
 def _scope(query: Query) -> Scope:
@@ -167,6 +162,7 @@ def dispersion(store: Store, query: Query) -> DispersionAnswer | NoDispersion:
     return DispersionAnswer(
         method=found["method"],
         picks=found["picks"],
+        love=results.get("love", []),
         withheld=found["withheld"],
         limits_rad_m=found["limits_rad_m"],
         no_dispersion=results["no_dispersion"],
@@ -221,29 +217,17 @@ def product(store: Store, route: str) -> Mapping[str, object] | None:
     return (store.get(PRODUCT_RESULTS) or {}).get(name) if folder == "products" else None
 
 
-def history(store: Store, query: Query) -> HistoryAnswer:
-    try:
-        hours = float(query.get("hours", "inf"))
-    except ValueError:
-        hours = 0
-    if not hours > 0 or "measurement" not in query:
-        raise InputError("give measurement, and optionally a positive number of hours")
-    span_ns, since_ns = round(min(hours, 1e6) * 3600 * NS), read_deployments(store)["since_ns"]
-    run = store.get(RESULTS["run"])
-    until_ns = max(time.time_ns(), (run and run["end_ns"]) or 0)  # later points are from wrong clocks
-    if query["measurement"] == WEATHER:  # over the time of the recording, and with all of the rain
-        start_ns, end_ns = (run and run["start_ns"]) or 0, (run and run["end_ns"]) or 0
-        series = weather_history(store, max(start_ns, end_ns - span_ns), end_ns, _HISTORY_POINTS)
-    else:
-        series = store.sampled(query["measurement"], span_ns, _HISTORY_POINTS, _HISTORY_TOTAL, (since_ns, until_ns))
+def correlations(store: Store, query: Query) -> CorrelationsAnswer | None:
+    if (stored := store.get(CORRELATIONS)) is None or not stored["pairs"]:
+        return None
+    pairs = stored["pairs"]
+    at = pairs.index(query["pair"]) if query.get("pair") in pairs else 0
     return {
-        "series": [
-            {
-                "tags": points[0].tags,
-                "points": [{"time": iso_time(p.time_ns), **p.fields} for p in referenced(store, points)],
-            }
-            for points in series
-        ]
+        "pairs": pairs,
+        "pair": pairs[at],
+        "lags_s": stored["lags_s"],
+        "spans_s": stored["spans_s"].round().astype(int),
+        "traces": stored["traces"][:, at],
     }
 
 
@@ -257,4 +241,7 @@ ROUTES: dict[str, Callable[[Store, Query], Mapping[str, object] | None]] = {
     "hv": hv,
     "waveforms": waveforms,
     "history": history,
+    "correlations": correlations,
+    "image": lambda store, query: store.get(IMAGE),
+    "time_lapse": lambda store, query: store.get(TIME_LAPSE),
 }

@@ -22,7 +22,9 @@ from urllib.parse import parse_qsl, urlsplit
 from acquisition.errors import InputError
 from monitor.alerts.lifecycle import acknowledge
 from monitor.config.page import PageSettings, is_loopback
+from monitor.outputs.page.address import address_for, served
 from monitor.outputs.page.api import ROUTES, product
+from monitor.results.evidence import read_evidence
 from monitor.results.json_values import plain
 from monitor.results.status import liveness
 from monitor.store.deployments import ask_for_next, folder_of
@@ -124,8 +126,10 @@ class _Handler(BaseHTTPRequestHandler):
 
     def _api(self, store: Store, route: str, query: dict[str, str], changes: bool) -> None:
         if changes and (match := re.fullmatch(r"alerts/(\w+)/ack", route)):
-            acknowledge(store, match[1])
+            acknowledge(store, match[1], query.get("note", ""))
             self._json({"acknowledged": match[1]})
+        elif not changes and (match := re.fullmatch(r"alerts/(\w+)", route)):
+            self._json(read_evidence(store, match[1]))
         elif changes and route == "deployments/next":
             self._json({"next": ask_for_next(store, query.get("name", "").strip())})
         elif not changes and route in ("live", "health"):
@@ -147,7 +151,7 @@ class _Handler(BaseHTTPRequestHandler):
             self._json({"error": "no such route"}, HTTPStatus.NOT_FOUND)
 
     def _static(self, path: str, query: dict[str, str]) -> None:
-        match = re.fullmatch(r"/(\w+\.(html|js|css|svg))", "/index.html" if path == "/" else path)
+        match = re.fullmatch(r"/((?:vendor/)?\w+\.(html|js|css|svg))", "/index.html" if path == "/" else path)
         if "token" in query and self.server.token:  # trade it for a cookie, so that it leaves the address bar
             cookie = f"groundhum={_digest(self.server.token)}; HttpOnly; SameSite=Lax; Max-Age=31536000; Path=/"
             self._send(HTTPStatus.SEE_OTHER, b"", {"Location": "./", "Set-Cookie": cookie})
@@ -187,10 +191,11 @@ def serve_page(folder: Path, settings: PageSettings) -> Iterator[str | None]:
             if settings.port is not None or not port or error.errno != errno.EADDRINUSE:
                 raise InputError(f"the page cannot listen on {settings.host}:{port}: {error.strerror}") from error
     threading.Thread(target=server.serve_forever, kwargs={"poll_interval": 0.2}, name="page", daemon=True).start()
-    url = f"http://{f'[{settings.host}]' if ':' in settings.host else settings.host}:{server.server_address[1]}/"
+    url = served[folder] = address_for(settings.host, server.server_address[1])
     log.info("The page is at %s", url)
     try:
         yield url
     finally:
+        served.pop(folder, None)
         server.shutdown()
         server.server_close()

@@ -1,14 +1,17 @@
-"""What a one-off analysis (shots, inversion, ...) leaves in an output folder for the report."""
+"""The parts of a report, and those that a one-off analysis (shots, inversion, ...) leaves in an output folder."""
 
 import json
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from acquisition.errors import InputError
+from acquisition.packet import iso_time
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _SUFFIX = ".section.json"
@@ -20,6 +23,57 @@ class ReportSection:
     lines: Sequence[str]  # the result in words
     table: Sequence[Sequence[str]]  # its first row is the heading
     png: bytes
+
+    def with_dates(self) -> "ReportSection":
+        table = [[with_dates(str(cell)) for cell in row] for row in self.table]
+        return ReportSection(with_dates(self.title), list(map(with_dates, self.lines)), table, self.png)
+
+
+class Finding(NamedTuple):
+    name: str
+    words: str
+    level: str = ""  # good, or an alert's severity
+
+
+class Chapter(NamedTuple):
+    findings: list[Finding]
+    limits: list[str]
+    sections: list[ReportSection]
+
+
+@dataclass(frozen=True)
+class Period:
+    start_ns: int
+    end_ns: int
+    is_to_the_end: bool  # of the recording
+    is_whole: bool
+
+    @classmethod
+    def within(cls, first_ns: int, last_ns: int, start_ns: int | None, end_ns: int | None) -> "Period":
+        """The part of a recording that lies between the times that were asked for."""
+        start_ns, end_ns = max(first_ns, start_ns or 0), last_ns if end_ns is None else min(last_ns, end_ns)
+        if start_ns >= end_ns:
+            raise InputError(f"nothing was recorded then: the data is from {iso_time(first_ns)} to {iso_time(last_ns)}")
+        return cls(start_ns, end_ns, end_ns == last_ns, (start_ns, end_ns) == (first_ns, last_ns))
+
+
+def with_dates(words: str) -> str:
+    """Times in ISO 8601, as people write them."""
+    return re.sub(r"(\d{4}-\d\d-\d\d)T(\d\d:\d\d)[\d:.]*Z", r"\1 \2 UTC", words)
+
+
+def table_of(heading: Sequence[str], rows: Sequence[Sequence[str]]) -> list[Sequence[str]]:
+    return [heading, *rows] if rows else []
+
+
+def drawn(draw: Callable[["Axes"], None]) -> bytes:
+    from matplotlib.figure import Figure
+
+    from monitor.outputs.figures.style import png_of
+
+    figure = Figure(figsize=(9, 3.7), layout="constrained")
+    draw(figure.subplots())
+    return png_of(figure)
 
 
 def save_section(

@@ -3,10 +3,14 @@
 Addresses often hold secrets, so only their scheme and a digest ever appear in a message or the store.
 """
 
+import base64
 import hashlib
 import json
 import logging
 from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Annotated, Self, TypedDict
 
 from pydantic import Field, model_validator
@@ -19,9 +23,15 @@ from monitor.config.alerts import SEVERITIES, AlertKind, Severity
 from monitor.config.connections import Login, SourceSettings
 from monitor.config.load import validated
 from monitor.config.section import SitePath, read_secret
-from monitor.outputs.sinks.sink import SinkError, SinkKind
+from monitor.config.settings import Site
+from monitor.outputs.page.address import alert_link
+from monitor.outputs.sinks.sink import Sink, SinkError, SinkKind
 from monitor.store.points import Point
+from monitor.store.store import Store
 
+log = logging.getLogger(__name__)
+
+_DRAWN = ("velocity_change", "waveform_change", "blind")
 _TIMEOUT_S = 20  # generous, for a slow link; a judgement
 
 
@@ -31,6 +41,7 @@ class NotifySettings(Login):
     url_file: SitePath | None = None
     kinds: tuple[AlertKind, ...] = ()
     min_severity: Severity = "notice"
+    picture: bool = True
     topic: Annotated[str, Field(pattern=r"^[^#+]+$")] = "groundhum-alerts"
     ca_file: SitePath | None = None
 
@@ -54,6 +65,8 @@ class Notification(TypedDict):
     title: str
     id: str
     message: str
+    link: str | None  # to the alert on the page
+    picture_png: str | None  # in Base64
 
 
 Send = Callable[[Notification], None]
@@ -62,7 +75,9 @@ Send = Callable[[Notification], None]
 class Notifier:
     alerts_only = True
 
-    def __init__(self, settings: NotifySettings, site: str) -> None:
+    def __init__(self, settings: NotifySettings, site: str, run: Site | None = None) -> None:
+        """With the `run`, messages carry a link and a picture."""
+        self._run, self._draws = run, settings.picture
         address = settings.address()
         scheme = address.partition("://")[0].lower() if "://" in address else "?"
         self.name = f"notify {scheme} {hashlib.sha256(f'{address} {settings.topic}'.encode()).hexdigest()[:6]}"
@@ -91,11 +106,32 @@ class Notifier:
                         title=title,
                         id=str(point.fields["id"]),
                         message=str(point.fields["message"]),
+                        link=None
+                        if self._run is None
+                        else alert_link(self._run.page, self._run.output, str(point.fields["id"])),
+                        picture_png=self._picture(point),
                     )
                 )
 
     def close(self) -> None:
         """Nothing stays open between messages."""
+
+    def _picture(self, event: Point) -> str | None:
+        if (
+            self._run is None
+            or not self._draws
+            or event.tags["kind"] not in _DRAWN
+            or event.tags["state"] == "acknowledged"
+        ):
+            return None
+        try:
+            from monitor.outputs.figures.alert import alert_png
+
+            with Store(self._run.output) as store:
+                return base64.b64encode(alert_png(store, str(event.fields["id"]))).decode()
+        except Exception as error:  # whatever goes wrong with a picture, the message must go
+            log.warning("The alert is sent without its picture (%s)", type(error).__name__)
+            return None
 
 
 def _webhook(address: str, settings: NotifySettings) -> Send:
@@ -144,11 +180,22 @@ def _apprise(address: str, settings: NotifySettings) -> Send:
         kind = apprise.NotifyType.WARNING if body["state"] in ("firing", "worse") else apprise.NotifyType.INFO
         if kind == apprise.NotifyType.WARNING and body["severity"] == "critical":
             kind = apprise.NotifyType.FAILURE
-        if not service.notify(body["message"], body["title"], kind, body_format=apprise.NotifyFormat.TEXT):
-            raise SinkError("the service refused the message or did not answer")
+        text = "\n".join(filter(None, [body["message"], body["link"]]))
+        notify = partial(service.notify, text, body["title"], kind, body_format=apprise.NotifyFormat.TEXT)
+        with TemporaryDirectory() as folder:
+            if body["picture_png"] is not None:
+                (picture := Path(folder, "alert.png")).write_bytes(base64.b64decode(body["picture_png"]))
+            # A service may refuse the picture and take the words.
+            if not ((body["picture_png"] is not None and notify(attach=str(picture))) or notify()):
+                raise SinkError("the service refused the message or did not answer")
 
     return send
 
 
+class _NotifyKind(SinkKind[NotifySettings]):
+    def open_all(self, site: Site) -> list[Sink]:
+        return [Notifier(settings, site.name, site) for settings in self.configured(site)]
+
+
 # A replay of old data must not alert anyone.
-NOTIFY = SinkKind("notify", NotifySettings, Notifier, repeated=True, live_only=True)
+NOTIFY = _NotifyKind("notify", NotifySettings, Notifier, repeated=True, live_only=True)

@@ -11,6 +11,8 @@ from monitor.outputs.grafana.shared_panels import alert_log
 
 def fleet() -> Dashboard:
     verdict = {
+        "How grave": ("level", scales.SITUATION),
+        "Now": ("situation", scales.PLAIN),
         "Survey": ("grade", scales.GRADE),
         "Open alerts": ("open_alerts", scales.TROUBLES),
         "Faulty stations": ("faulty_stations", scales.TROUBLES),

@@ -22,9 +22,16 @@ def overview() -> Dashboard:
             scales.DATA_AGE,
         ),
         number("dv/v", "None until the baseline is learned.", "dvv", "percent", scales.CHANGE, beside="withheld"),
+        number("Least step found", "100% is blind.", "dvv", "sensitivity_percent", scales.SENSITIVITY),
         number("Dispersion picks", "Trusted points of the newest curve.", "curve", "picks", scales.COUNT),
     ]
-    headline = number("Verdict", "As on the live page.", "verdict", "headline", scales.PLAIN)
+    now = [
+        number("Now", "The worst thing that is true, as at the top of the page.", "verdict", "situation", scales.PLAIN),
+        number(
+            "How grave", "Of the ground, the monitor and the survey together.", "verdict", "level", scales.SITUATION
+        ),
+    ]
+    headline = number("Verdict", "On the survey alone.", "verdict", "headline", scales.PLAIN)
     grades = timeline(
         "Verdict over time",
         "The worst grade of each interval. A gap means that there was no result.",
@@ -37,5 +44,5 @@ def overview() -> Dashboard:
         history("station", {"whole windows": 'mean("whole")'}),
         scales.COVERAGE,
     )
-    rows = [[headline], figures, [array_change()], [grades, coverage], [alert_log()]]
+    rows = [now, figures, [array_change()], [headline], [grades, coverage], [alert_log()]]
     return dashboard("overview", "Site overview", rows, "site")

@@ -32,9 +32,11 @@ def _weather() -> list[Panel]:
 def _depths() -> list[Panel]:
     bands = history("dvv_band", _PERCENT, "band")
     phases = history("phase_change", _PERCENT, "frequency")
+    layers = history("vs_change", _PERCENT, "depth")
     columns = {"Depth": ("depth_m", scales.METRES)} | _READING
     return [
         graph("dv/v by band", "A line for each band in Hz. Lower bands reach deeper.", bands, scales.CHANGE),
+        graph("Change of Vs by depth", "A line for each layer, in metres.", layers, scales.PERCENT),
         table("Bands", "Each band's newest reading and the rough depth that it senses.", "dvv_band", columns, ["band"]),
         graph("Change of phase velocity", "A line for each frequency in Hz.", phases, scales.PERCENT),
     ]
@@ -68,7 +70,7 @@ def _checks() -> list[Panel]:
     }
     return [
         graph("Two methods", "A real change shows in both.", methods, scales.PERCENT),
-        graph("Sensitivity", "The smallest step that would be found. 100% is blind.", smallest, scales.PERCENT),
+        graph("Sensitivity", "The smallest step that would be found. 100% is blind.", smallest, scales.SENSITIVITY),
         table("Recent readings", "Similarity to the baseline is 1 when it is as usual.", "dvv", columns, rows=20),
     ]
 

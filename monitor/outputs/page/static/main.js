@@ -1,66 +1,145 @@
-// Polls the status, and fetches the other views only when there are new results or the user asks.
+// Polls the status, and fetches what the open view shows only when there are new results or the user asks.
+import { showEvidence, showHead, showMissing, spanAround } from "./alert.js";
 import { askForNext, showDeployments } from "./deployments.js";
-import { byId } from "./dom.js";
-import { showAlerts, showStations, showVerdict, showWarning, showWaveforms } from "./field.js";
-import { showBands, showChange, showPlaces, showQuality, showWeather } from "./history.js";
-import { showDispersion, showGather, showHv, showProfile } from "./survey.js";
+import { byId, picked, seconds } from "./dom.js";
+import { showStations, showVerdict, showWaveforms } from "./field.js";
+import { showCorrelations, showImage, showTimeLapse } from "./images.js";
+import { showLost, showSituation } from "./situation.js";
+import { showDispersion, showGather, showHv, showProfile, showQuality } from "./survey.js";
+import { iso } from "./time.js";
+import { alertedPlace, showAlerts, showBands, showChange, showPlaces, showWeather } from "./watch.js";
 
 const POLL_MS = 2000;
 const TIMEOUT_MS = 15000;
-const picked = (id) => (byId(id).dataset.picked ? byId(id).value : "");
-const scope = () => ({ scope: byId("scope").value });
-const history = (measurement) => ["history", { measurement, hours: byId("hours").value }];
-const VIEWS = [
-  [showWaveforms, () => ["waveforms"]],
-  [showDispersion, () => ["dispersion", scope()]],
-  [showGather, () => ["gather", { ...scope(), source: picked("source") }]],
-  [showHv, () => ["hv", { ...scope(), station: picked("hv-station") }]],
-  [showProfile, () => ["profile"]],
-  [showChange, () => history("dvv")],
-  [(body) => showWeather(body, answers.get(showChange).body), () => history("weather")],
-  [showBands, () => history("dvv_band")],
-  [showPlaces, () => ["history", { measurement: "dvv_place", hours: 0.001 }]],
-  [showQuality, () => history("gather")],
-];
 
-const answers = new Map();
 let status = null;
+let heard = 0;
+let zoomed = null; // a span of time, in place of the menu's
+let opening = null; // the view that mattered when the page was opened
+let answers = new Map(); // by address, until there are new results
+let drawn = null; // what the view was last drawn from
 let refreshing = Promise.resolve();
+
+class Refusal extends Error {}
 
 async function ask(route, query = {}, method = "GET") {
   const parameters = new URLSearchParams({ deployment: byId("deployment").value, ...query });
   const response = await fetch(`api/${route}?${parameters}`, { method, signal: AbortSignal.timeout(TIMEOUT_MS) });
   const body = await response.json();
-  if (!response.ok) throw new Error(body.error);
+  if (!response.ok) throw new (response.status === 400 ? Refusal : Error)(body.error);
   return body;
 }
 
-function draw() {
-  for (const card of document.querySelectorAll(".survey")) card.hidden = status.is_small_site;
-  showStations(status.stations);
-  for (const [show, { body }] of answers) show(body, status);
+/** Each of `wanted` is [route, query], or nothing. */
+async function askOnce(wanted) {
+  const bodies = await Promise.all(Object.values(wanted).map(async (request) => {
+    const key = JSON.stringify(request);
+    if (request && !answers.has(key)) answers.set(key, await ask(...request));
+    return request && answers.get(key);
+  }));
+  return Object.fromEntries(Object.keys(wanted).map((name, at) => [name, bodies[at]]));
+}
+
+function zoomTo(span) {
+  zoomed = span;
+  byId("hours").value = span ? "zoom" : "inf";
+  refresh();
+}
+
+function spanShown() {
+  if (zoomed || !status.end) return zoomed ?? undefined;
+  const [start, end] = [seconds(status.start), seconds(status.end)];
+  return [Math.max(start, end - 3600 * Number(byId("hours").value.replace("inf", "Infinity"))), end];
+}
+
+const history = (measurement, span, more = {}) => ["history", { measurement, ...(span && { start: iso(span[0]), end: iso(span[1] + 1) }), ...more }];
+
+const VIEWS = {
+  async watch() {
+    const [span, station] = [spanShown(), alertedPlace(status)];
+    const zoom = { span, onZoom: zoomTo };
+    const first = await askOnce({ array: history("dvv", span), place: station && history("dvv_place", span, { station }), alerts: ["alerts"] });
+    showChange(first, status, zoom);
+    showAlerts(status);
+    const got = await askOnce({
+      weather: history("weather", span), bands: history("dvv_band", span), places: history("dvv_place", null, { hours: 0.001 }),
+      lapse: ["time_lapse"], correlations: ["correlations", { pair: picked("pair") }],
+    });
+    showWeather(got.weather, zoom);
+    showBands(got.bands, status, zoom);
+    showPlaces(got.places, status);
+    showTimeLapse(got.lapse, status);
+    showCorrelations(got.correlations, status, span);
+  },
+
+  async survey() {
+    showVerdict(status);
+    showStations(status);
+    const scope = byId("scope").value;
+    const got = await askOnce({
+      waveforms: ["waveforms"], dispersion: ["dispersion", { scope }], gather: ["gather", { scope, source: picked("source") }],
+      hv: ["hv", { scope, station: picked("hv-station") }], profile: ["profile"], image: ["image"], quality: history("gather"),
+    });
+    showWaveforms(got.waveforms);
+    showHv(got.hv, status);
+    showProfile(got.profile);
+    showImage(got.image);
+    if (status.is_small_site) return;
+    showDispersion(got.dispersion);
+    showGather(got.gather, status);
+    showQuality(got.quality);
+  },
+
+  async alert(id) {
+    let evidence;
+    try {
+      evidence = await ask(`alerts/${id}`);
+    } catch (error) {
+      if (error instanceof Refusal) return showMissing(error.message);
+      throw error;
+    }
+    showHead(evidence);
+    const [span, station] = [zoomed ?? spanAround(evidence, status), evidence.alert.finding.worst_place];
+    const got = await askOnce({
+      array: history("dvv", span), place: station && history("dvv_place", span, { station }),
+      noise: history("noise", span), gate: history("gate", span), lapse: ["time_lapse"],
+    });
+    showEvidence(evidence, got, status, { span, onZoom: zoomTo });
+  },
+};
+
+function route() {
+  const [, name, id] = location.hash.match(/^#(watch|survey|alert(?=\/\w+$))\/?(\w*)$/) ?? [];
+  return { name: name ?? opening, id };
+}
+
+async function showView() {
+  const { name, id } = route();
+  for (const view of document.querySelectorAll("main")) view.hidden = view.id !== name;
+  for (const tab of document.querySelectorAll("nav a")) tab.ariaCurrent = tab.hash === `#${name}` ? "page" : null;
+  const choices = [...document.querySelectorAll("select")].map((select) => select.id === "zone" || select.dataset.picked ? select.value : "");
+  const basis = JSON.stringify([name, id, zoomed, choices, innerWidth, { ...status, age_s: 0 }]);
+  if (basis === drawn) return;
+  await VIEWS[name](id);
+  drawn = basis;
 }
 
 async function fetchNews() {
   try {
-    const shown = status?.deployments.present;
-    status = await ask("status");
-    if (status.deployments.present !== shown) { // a view without results leaves its words as they were
-      for (const words of document.querySelectorAll('[id$="-note"], #stations, #sesame')) words.replaceChildren();
+    const earlier = status;
+    [status, heard] = [await ask("status"), Date.now() / 1000];
+    const news = ({ revision, deployments, alerts }) => JSON.stringify([revision, deployments.present, alerts]);
+    if (!earlier || news(earlier) !== news(status)) answers = new Map();
+    if (status.deployments.present !== earlier?.deployments.present) { // a view without results leaves its words as they were
+      for (const words of document.querySelectorAll('.note[id$="-note"], #stations, #sesame')) words.replaceChildren();
     }
-    showVerdict(status);
+    opening ??= status.situation[0].view;
+    showSituation(status);
     showDeployments((byId("deployment").value ? await ask("status", { deployment: "" }) : status).deployments);
-    showAlerts(status.alerts, (id) => ask(`alerts/${id}/ack`, {}, "POST").finally(refresh));
-    for (const [show, request] of VIEWS) {
-      const key = JSON.stringify([request(), status.revision, status.deployments.present]);
-      if (answers.get(show)?.key !== key) answers.set(show, { key, body: await ask(...request()), fresh: true });
-    }
+    await showView();
   } catch (error) {
-    showWarning(`Stale: no answer from the monitor (${error.message}).`);
-    return;
+    showLost(error.message, status, heard);
   }
-  if ([...answers.values()].some((answer) => answer.fresh)) draw();
-  for (const answer of answers.values()) answer.fresh = false;
 }
 
 function refresh() {
@@ -79,12 +158,34 @@ async function poll() {
 for (const select of document.querySelectorAll("select")) {
   select.addEventListener("change", () => {
     select.dataset.picked = "yes";
-    refresh().then(() => status && draw());
+    if (select.id === "hours") zoomed = null;
+    if (select.id === "deployment") [answers, drawn] = [new Map(), null];
+    if (select.id === "zone") localStorage.setItem("zone", select.value);
+    refresh();
   });
 }
+for (const [id, way] of [["earlier", -1], ["later", 1]]) {
+  byId(id).addEventListener("click", () => {
+    const span = status && spanShown();
+    if (span) zoomTo(span.map((time) => time + (way * (span[1] - span[0])) / 2));
+  });
+}
+byId("acknowledge").addEventListener("submit", async (event) => {
+  event.preventDefault();
+  try {
+    await ask(`alerts/${route().id}/ack`, { note: byId("ack-note").value }, "POST");
+    [byId("ack-note").value, byId("ack-answer").textContent, drawn] = ["", "", null];
+  } catch (error) {
+    byId("ack-answer").textContent = `It was not acknowledged: ${error.message}`;
+  }
+  refresh();
+});
 byId("next-deployment").addEventListener("submit", (event) => {
   event.preventDefault();
   askForNext((name) => ask("deployments/next", { name }, "POST")).finally(refresh);
 });
-window.addEventListener("resize", () => status && draw());
+window.addEventListener("hashchange", () => zoomTo(null));
+window.addEventListener("resize", refresh);
+document.addEventListener("visibilitychange", refresh);
+byId("zone").value = localStorage.getItem("zone") ?? "utc";
 poll();

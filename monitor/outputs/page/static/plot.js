@@ -1,4 +1,6 @@
-// Axes, lines and images on a canvas.
+// Axes, lines and images on a canvas, with a read-out under the pointer.
+import { byId } from "./dom.js";
+import { clock, offsetS, when } from "./time.js";
 
 export const LINE_COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#000000", "#e69f00"];
 // Viridis (van der Walt and Smith, CC0), at nine even steps.
@@ -14,6 +16,18 @@ export function viridis(share) {
   return low.map((value, at) => Math.round(value + (high[at] - value) * (place % 1)));
 }
 
+/** Red at -1, white at 0, blue at 1. */
+export function diverging(share) {
+  const [end, part] = [share < 0 ? [178, 24, 43] : [33, 102, 172], Math.min(Math.abs(share), 1)];
+  return end.map((value) => Math.round(255 + (value - 255) * part));
+}
+
+/** Of cells with these middles. */
+export function edgesOf(middles) {
+  const half = middles.length > 1 ? [middles[1] - middles[0], middles.at(-1) - middles.at(-2)].map((step) => step / 2) : [1, 1];
+  return [middles[0] - half[0], ...middles.slice(1).map((value, at) => (value + middles[at]) / 2), middles.at(-1) + half[1]];
+}
+
 export function extent(values, margin = 0, least = 1e-9) {
   let [low, high] = [Infinity, -Infinity];
   for (const value of values) {
@@ -23,12 +37,18 @@ export function extent(values, margin = 0, least = 1e-9) {
   return [low - pad, high + pad];
 }
 
+const hideReadout = () => { byId("readout").hidden = true; };
+window.addEventListener("scroll", hideReadout);
+window.addEventListener("hashchange", hideReadout);
+
 function prepare(canvas) {
   const [width, height, ratio] = [canvas.clientWidth, canvas.clientHeight, window.devicePixelRatio || 1];
   [canvas.width, canvas.height] = [Math.round(width * ratio), Math.round(height * ratio)];
   const pen = canvas.getContext("2d");
   pen.scale(ratio, ratio);
   pen.font = FONT;
+  canvas.onpointermove = canvas.onpointerdown = null;
+  canvas.onpointerleave = (event) => event.pointerType === "mouse" && hideReadout();
   return { pen, width, height };
 }
 
@@ -51,10 +71,11 @@ function ticks(axis, most) {
   const steps = axis.time ? TIME_STEPS_S : [1, 2, 5, 10].map((step) => step * 10 ** Math.floor(Math.log10(rough)));
   const step = steps.find((candidate) => candidate >= rough) ?? steps.at(-1);
   const values = [];
-  for (let count = Math.ceil(low / step); count * step <= high; count++) values.push(count * step);
+  const shift = axis.time ? offsetS(low) : 0;
+  for (let count = Math.ceil((low + shift) / step); count * step - shift <= high; count++) values.push(count * step - shift);
   if (!axis.time) return values.map(label);
-  const [first, stop] = step >= 86400 ? [5, 10] : [11, step < 60 ? 19 : 16];
-  return values.map((value) => [value, new Date(value * 1000).toISOString().slice(first, stop)]);
+  const [first, stop] = step >= 7776000 ? [0, 7] : step >= 86400 ? [5, 10] : [11, step < 60 ? 19 : 16];
+  return values.map((value) => [value, clock(value).slice(first, stop)]);
 }
 
 /** An axis is {range, label, log?, time?, ticks?}. With `square`, a metre is as long on both. */
@@ -78,7 +99,26 @@ export class Plot {
     this.x = (value) => left + across(value) * this.width;
     this.y = (value) => top + (1 - up(value)) * this.height;
     this.#drawAxes(xAxis, yAxis);
+    canvas.onpointermove = canvas.onpointerdown = (event) => this.#readOut(event, xAxis, yAxis);
     canvas.dataset.drawn = String(Number(canvas.dataset.drawn || 0) + 1);
+  }
+
+  /** Each takes a pixel, and says what is there. */
+  #probes = [];
+  #labels = [];
+
+  #readOut({ offsetX, offsetY, clientX, clientY }, xAxis, yAxis) {
+    const shares = [(offsetX - this.left) / this.width, 1 - (offsetY - this.top) / this.height];
+    if (shares.some((share) => share < 0 || share > 1)) return hideReadout();
+    const lines = [xAxis, yAxis].map(({ range: [from, to], log, time, label, ticks: named }, at) => {
+      const value = log ? from * (to / from) ** shares[at] : from + (to - from) * shares[at];
+      if (named) return named.find(([place]) => Math.abs(place - value) <= 0.5)?.[1];
+      return time ? when(value) : `${label} ${Number(value.toPrecision(3))}`;
+    });
+    const box = Object.assign(byId("readout"), { hidden: false });
+    box.textContent = [this.#probes.map((probe) => probe(offsetX, offsetY)).findLast(Boolean), ...lines].filter(Boolean).join("\n");
+    box.style.left = `${Math.max(Math.min(clientX + 14, innerWidth - box.offsetWidth - 4), 0)}px`;
+    box.style.top = `${Math.max(clientY - box.offsetHeight - 14, 0)}px`;
   }
 
   #drawAxes(xAxis, yAxis) {
@@ -119,6 +159,18 @@ export class Plot {
     this.pen.fillText(words, x, y, room);
   }
 
+  /** Beside a place, wherever that is inside the frame and clear of earlier labels. Otherwise it is left out. */
+  label(words, x, y) {
+    const half = this.pen.measureText(words).width / 2 + 2;
+    const middle = Math.min(Math.max(this.x(x), this.left + half), this.left + this.width - half);
+    const row = [-18, 19, -33, 34].map((lift) => this.y(y) + lift).find((level) =>
+      level > this.top + 7 && level < this.top + this.height - 7 &&
+      this.#labels.every((other) => Math.abs(other.level - level) >= 14 || Math.abs(other.middle - middle) >= other.half + half));
+    if (row === undefined) return;
+    this.#labels.push({ middle, half, level: row });
+    this.text(words, middle, row);
+  }
+
   #trace(xs, ys) {
     this.pen.beginPath();
     let broken = true;
@@ -146,7 +198,8 @@ export class Plot {
     this.shape([...xs, ...[...xs].reverse()], [...lows, ...[...highs].reverse()], colour);
   }
 
-  dot(x, y, radius, fill, outline = "#111") {
+  dot(x, y, radius, fill, { outline = "#111", says } = {}) {
+    if (says) this.#probes.push((across, down) => Math.hypot(across - this.x(x), down - this.y(y)) < radius + 3 && says);
     this.pen.beginPath();
     this.pen.arc(this.x(x), this.y(y), radius, 0, 2 * Math.PI);
     [this.pen.fillStyle, this.pen.strokeStyle, this.pen.lineWidth] = [fill, outline, 1];
@@ -169,6 +222,31 @@ export class Plot {
     const sheet = Object.assign(document.createElement("canvas"), { width: picture.width, height: picture.height });
     sheet.getContext("2d").putImageData(picture, 0, 0);
     this.pen.drawImage(sheet, this.left, this.y(ys.at(-1)), this.width, this.y(ys[0]) - this.y(ys.at(-1)));
+  }
+
+  /** `values[i][j]` fills `xEdges[i]` to `[i + 1]` and `yEdges[j]` to `[j + 1]`; null is grey. */
+  cells(xEdges, yEdges, values, colour, says) {
+    const [xs, ys] = [xEdges.map((x) => Math.round(this.x(x))), yEdges.map((y) => Math.round(this.y(y)))];
+    values.forEach((column, i) => column.forEach((value, j) =>
+      this.box(xs[i], ys[j], xs[i + 1] - xs[i], ys[j + 1] - ys[j], value === null ? "#ccc" : `rgb(${colour(value, i, j)})`)));
+    const within = (edges, at) => edges.findIndex((edge, next) => (at - edge) * (at - edges[next + 1]) <= 0);
+    this.#probes.push((across, down) => {
+      const [i, j] = [within(xs, across), within(ys, down)];
+      return says && Number.isFinite(values[i]?.[j]) && says(values[i][j], i, j);
+    });
+  }
+
+  frame([x0, x1], [y0, y1], colour) {
+    this.line([x0, x1, x1, x0, x0], [y0, y0, y1, y1, y0], colour, 2.5);
+  }
+
+  /** In the room above the frame. `colour` takes a share from 0 to 1. */
+  colourBar(colour, low, high) {
+    const [start, width] = [this.left + this.width / 2 - 60, 120];
+    for (let at = 0; at < width; at++) this.box(start + at, 5, 1.5, 12, `rgb(${colour(at / width)})`);
+    this.text(low, start - 6, 12, "right");
+    this.text(high, start + width + 6, 12, "left");
+    return this;
   }
 
   /** In the room above the frame, three to a row. */

@@ -1,13 +1,16 @@
 // What the stacks show: the gather and its panels, dispersion, H/V and the Vs profile.
 import { byId, element, fixed, offer } from "./dom.js";
-import { stationMap } from "./field.js";
-import { Plot, blank, extent, viridis } from "./plot.js";
+import { stationMap } from "./maps.js";
+import { showSeries } from "./series.js";
+import { LINE_COLOURS, Plot, blank, extent, viridis } from "./plot.js";
 
 const SESAME = {
   reliability: ["at least 10 cycles of f0 in a window", "over 200 cycles in all", "little scatter around f0"],
   clarity: ["falls to half below f0", "falls to half above f0", "amplitude above 2",
     "±1 std curves peak within 5%", "windows agree on f0", "windows agree on the amplitude"],
 };
+const QUALITY = [["rms_ratio", "RMS ratio (low is good)"], ["taup_concentration", "Tau-p concentration"],
+  ["convergence", "Convergence"], ["fk_sharpness", "F-K sharpness"], ["symmetry", "Symmetry"]];
 const NUMERALS = ["i", "ii", "iii", "iv", "v", "vi"];
 const ends = (values) => [values[0], values.at(-1)];
 
@@ -36,7 +39,7 @@ export function showGather(gather, status) {
 
 export function showDispersion(found) {
   byId("dispersion-note").textContent = found.no_dispersion ? `No picks: ${found.no_dispersion}.` : found.power ?
-    `${found.picks.length} picks by ${found.method.replace("_", " ")}, ±1 std. Dashed: the array's limits.` : "";
+    `${found.picks.length} picks by ${found.method.replace("_", " ")}, ±1 std. Dashed: the array's limits.${found.love.length ? " Orange: Love waves." : ""}` : "";
   if (!found.power) return blank(byId("dispersion"), "No image yet");
   const frequencies = found.frequencies_hz;
   const plot = new Plot(byId("dispersion"), { range: ends(frequencies), label: "Frequency (Hz)", log: true },
@@ -45,9 +48,13 @@ export function showDispersion(found) {
   for (const limit of found.limits_rad_m) {
     plot.line(frequencies, frequencies.map((f) => (2 * Math.PI * f) / limit), "#fff", 1.5, [6, 4]);
   }
+  for (const { frequency_hz: f, velocity_m_s: v, std_m_s: std } of found.love) {
+    plot.dot(f, v, 2.5, "#ff8c00", { says: `Love: ${fixed(v)} ± ${fixed(std)} m/s at ${fixed(f, 1)} Hz` });
+  }
   for (const { frequency_hz: f, velocity_m_s: v, std_m_s: std, mode } of found.picks) {
     plot.line([f, f], [v - std, v + std], "#000", 1);
-    plot.dot(f, v, 2.5, mode ? "#d0021b" : "#000", mode ? "#fff" : "#000");
+    plot.dot(f, v, 2.5, mode ? "#d0021b" : "#000", {
+      outline: mode ? "#fff" : "#000", says: `Mode ${mode}: ${fixed(v)} ± ${fixed(std)} m/s at ${fixed(f, 1)} Hz` });
   }
 }
 
@@ -71,12 +78,11 @@ export function showHv(hv, status) {
 
   const { plot: map, places } = stationMap(byId("f0"), status.stations);
   const [least, most] = extent(hv.peaks.map(({ f0_hz }) => (f0_hz ? Math.log(f0_hz) : NaN)), 0, 0.5);
-  const labelEvery = Math.ceil(hv.peaks.length / 12);
-  places.forEach(([x, y]) => map.dot(x, y, 1.5, "#999", "#999"));
-  hv.peaks.forEach(({ station, f0_hz: f0, reliable, clear }, at) => {
+  places.forEach(([x, y]) => map.dot(x, y, 1.5, "#999", { outline: "#999" }));
+  hv.peaks.forEach(({ station, f0_hz: f0, reliable, clear }) => {
     const [x, y] = places[status.stations.findIndex(({ name }) => name === station)] ?? [];
-    map.dot(x, y, 8, f0 ? `rgb(${viridis((Math.log(f0) - least) / (most - least))})` : "#fff");
-    if (at % labelEvery === 0) map.text(fixed(f0, 2) + (reliable && clear ? "" : "?"), map.x(x), map.y(y) - 18);
+    map.dot(x, y, 8, f0 ? `rgb(${viridis((Math.log(f0) - least) / (most - least))})` : "#fff", { says: `${station}: ${fixed(f0, 2)} Hz` });
+    map.label(fixed(f0, 2) + (reliable && clear ? "" : "?"), x, y);
   });
 }
 
@@ -93,4 +99,9 @@ export function showProfile(profile) {
     `${profile.nehrp ?? "not settled"}, Eurocode 8 ${profile.eurocode8 ?? "not settled"}. ` +
     `The data resolve nothing below ${fixed(profile.resolved_to_m)} m` +
     `${profile.reaches_30m ? "" : ", so Vs30 is extrapolated"}. ${profile.to_settle ?? ""}`;
+}
+
+export function showQuality({ series: [gather] }) {
+  const lines = QUALITY.map(([field, label], at) => ({ label, field, points: gather?.points ?? [], colour: LINE_COLOURS[at] }));
+  showSeries(byId("quality"), { lines, label: "Ratio", range: [0, 1.05], empty: "No gather yet" });
 }

@@ -1,0 +1,83 @@
+"""From what a notebook holds to what the monitor takes."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from glob import glob
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from types import MappingProxyType
+from typing import Any, TypeAlias
+
+from obspy import Inventory, Stream, Trace
+from threadpoolctl import threadpool_limits
+
+from acquisition.errors import InputError
+from acquisition.files.archive import Archive
+from acquisition.files.streams import index_traces
+from acquisition.stations import check_array, read_stations
+from acquisition.stations.station import Station
+from acquisition.stations.stationxml import from_inventory
+from monitor.analyses.vs_section import is_run
+from monitor.runtime.replay import replay
+from monitor.runtime.site_file import load_site
+from monitor.store.store import Store
+
+FilePath = str | os.PathLike[str]
+Data: TypeAlias = Stream | Trace | FilePath | Iterable[FilePath | Trace]
+Stations: TypeAlias = Inventory | FilePath | Mapping[str, Sequence[float]] | None
+Settings = Mapping[str, object]
+DEFAULTS: Settings = MappingProxyType({})
+
+
+def as_archive(data: Data, is_one_station: bool = False) -> Archive:
+    items = [data] if isinstance(data, Trace | str | os.PathLike) or not isinstance(data, Iterable) else list(data)
+    if strays := [item for item in items if not isinstance(item, Trace | str | os.PathLike)]:
+        raise InputError(
+            f"the data must be an ObsPy Stream, or paths of waveform files, not {type(strays[0]).__name__}"
+        )
+    named = [os.path.expanduser(item) for item in items if not isinstance(item, Trace)]
+    paths = [
+        Path(path) for name in named for path in ([name] if os.path.exists(name) else sorted(glob(name)) or [name])
+    ]
+    held = index_traces(item for item in items if isinstance(item, Trace))
+    return Archive(paths, is_one_station=is_one_station, held=held)
+
+
+def as_table(stations: Stations, is_array: bool = True) -> list[Station]:
+    """Empty for None."""
+    if stations is None:
+        return []
+    if isinstance(stations, str | os.PathLike):
+        return read_stations(Path(stations).expanduser(), is_array)
+    table = from_inventory(stations) if isinstance(stations, Inventory) else _of_places(stations)
+    if is_array:
+        check_array(table)
+    return table
+
+
+@contextmanager
+def results_of(data: Data, stations: Stations, settings: Settings) -> Iterator[Store]:
+    """The store of a run's output folder, or of a replay that lasts as long as the context."""
+    if isinstance(data, str | os.PathLike) and is_run(folder := Path(data).expanduser()):
+        if stations is not None or any(value is not None for value in settings.values()):
+            raise InputError(f"{data}: holds a run's results, to which stations and settings cannot be applied")
+        with Store(folder) as store:
+            yield store
+        return
+    archive = as_archive(data)
+    with TemporaryDirectory(prefix="groundhum-") as scratch, threadpool_limits(1):
+        site = load_site(None, settings).model_copy(update={"output": Path(scratch)})
+        replay(archive, as_table(stations) or archive.stations(), site)
+        with Store(site.output) as store:
+            yield store
+
+
+def _of_places(places: Any) -> list[Station]:
+    try:
+        table = [Station(str(name), float(place[0]), float(place[1])) for name, place in places.items()]
+    except (AttributeError, TypeError, ValueError, IndexError):
+        table = []
+    if not table or not all(abs(station.x_m) + abs(station.y_m) < 1e9 for station in table):
+        raise InputError("stations must be an Inventory, a path, or a dict of each name's (x, y) in metres")
+    return table

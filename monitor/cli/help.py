@@ -1,0 +1,22 @@
+"""--help, with the commands grouped by what the user wants to do."""
+
+from typing import Any
+
+from typer.core import TyperGroup
+
+TASKS = {
+    "Try it": ("demo", "simulate", "publish"),
+    "Record with an array": ("array", "init", "run", "replay", "deployments"),
+    "See the results": ("status", "view", "report", "export", "grafana"),
+    "Watch for change": ("alerts", "baseline", "notify", "backtest"),
+    "Measure from shots or one station": ("masw", "sasw", "merge", "hv"),
+    "Image the ground": ("invert", "section", "map", "refraction", "reflect"),
+}
+
+
+class ByTask(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        for task, names in TASKS.items():
+            with formatter.section(task):
+                formatter.write_dl([(name.ljust(width), self.commands[name].get_short_help_str(200)) for name in names])

@@ -1,0 +1,45 @@
+"""An alert at a glance: dv/v around it, and where it is."""
+
+from matplotlib.figure import Figure
+
+from acquisition.packet import NS, parse_time
+from monitor.outputs.figures.dvv import draw_change
+from monitor.outputs.figures.layout import draw_stations
+from monitor.outputs.figures.style import literal, png_of
+from monitor.results.change_history import read_change_history
+from monitor.results.evidence import Evidence, read_evidence
+from monitor.results.sight import thresholds_of
+from monitor.results.stations import StationStatus
+from monitor.store.documents import ARRAY
+from monitor.store.store import Store
+
+_LEAST_MARGIN_NS = 3600 * NS
+
+
+def alert_figure(store: Store, evidence: Evidence) -> Figure:
+    alert, array = evidence["alert"], store.get(ARRAY)
+    told = [event for event in evidence["events"] if event["state"] != "acknowledged"][-1]
+    since_ns, told_ns = parse_time(evidence["since"]), parse_time(told["time"])
+    margin_ns = max(told_ns - since_ns, _LEAST_MARGIN_NS)
+    history = read_change_history(store, since_ns - margin_ns, told_ns + margin_ns, [alert])
+    figure = Figure(figsize=(9, 3.6), layout="constrained")
+    change, where = figure.subplots(1, 2, width_ratios=(2, 1))
+    if history.readings:
+        threshold = thresholds_of(array)["threshold_percent"]
+        draw_change(change, history.readings, history.places, [alert], history.blind_ns, threshold)
+    change.set_title(literal(evidence["title"]))
+    if array is not None:
+        named = str(alert["finding"].get("places", "")).split(", ")
+        stations: list[StationStatus] = [
+            {"name": name, "x_m": x_m, "y_m": y_m, "problems": []}
+            for name, (x_m, y_m) in zip(array["names"], array["positions_m"].tolist())
+        ]
+        draw_stations(where, stations, [name in named or named == [""] for name in array["names"]])
+        where.set_title("Where")
+    return figure
+
+
+def alert_png(store: Store, identifier: str) -> bytes:
+    with store.transaction(write=False):
+        figure = alert_figure(store, read_evidence(store, identifier))
+    return png_of(figure, dpi=80)

@@ -1,0 +1,58 @@
+"""The JSON API's series over time."""
+
+import time
+from collections.abc import Mapping
+from typing import TypedDict
+
+from acquisition.errors import InputError
+from acquisition.packet import NS, iso_time, parse_time
+from monitor.store.deployments import read_deployments
+from monitor.store.documents import RUN
+from monitor.store.points import Value
+from monitor.store.reference import referenced
+from monitor.store.store import Store
+from monitor.store.weather import WEATHER, weather_history
+
+_POINTS, _TOTAL = 400, 20_000  # of a series and of an answer, for a phone on a field network; judgements
+
+
+class Series(TypedDict):
+    tags: Mapping[str, str]
+    points: list[dict[str, Value]]
+
+
+class HistoryAnswer(TypedDict):
+    series: list[Series]
+
+
+def history(store: Store, query: Mapping[str, str]) -> HistoryAnswer:
+    try:
+        hours = float(query.get("hours", "inf"))
+    except ValueError:
+        hours = 0
+    if not hours > 0 or "measurement" not in query:
+        raise InputError("give measurement, and optionally a positive number of hours")
+    span_ns, run = round(min(hours, 1e6) * 3600 * NS), store.get(RUN)
+    start_ns, end_ns = (run and run["start_ns"]) or 0, (run and run["end_ns"]) or 0
+    first_ns, last_ns = (
+        min(max(parse_time(query[key]), 0), 2**62) if query.get(key) else usual
+        for key, usual in (("start", 0), ("end", 2**62))
+    )
+    if query["measurement"] == WEATHER:  # over the time of the recording, and with all of the rain
+        last_ns = min(last_ns, end_ns)
+        first_ns = min(max(first_ns, start_ns, last_ns - span_ns), last_ns)
+        series = weather_history(store, first_ns, last_ns, _POINTS)
+    else:
+        until_ns = max(time.time_ns(), end_ns)  # later points are from wrong clocks
+        between_ns = max(first_ns, read_deployments(store)["since_ns"]), min(last_ns, until_ns)
+        tags = {"station": query["station"]} if query.get("station") else {}
+        series = store.sampled(query["measurement"], span_ns, _POINTS, _TOTAL, between_ns, tags)
+    return {
+        "series": [
+            {
+                "tags": points[0].tags,
+                "points": [{"time": iso_time(p.time_ns), **p.fields} for p in referenced(store, points)],
+            }
+            for points in series
+        ]
+    }

@@ -1,0 +1,75 @@
+// One alert: what, where, since when, how deep, and why it is believed.
+import { byId, element, fill, fixed, seconds, signed } from "./dom.js";
+import { drawChangeByDepth, showComparison } from "./images.js";
+import { GROUND_KINDS, showHealthMap } from "./maps.js";
+import { LINE_COLOURS } from "./plot.js";
+import { showSeries } from "./series.js";
+import { when, withTimes } from "./time.js";
+import { drawChange, stateOf } from "./watch.js";
+
+const LEAST_MARGIN_S = 3600;
+const MARKS = { true: "✔", false: "✘", null: "?" };
+
+/** From well before its onset until as long after it was last told. */
+export function spanAround({ since, events }, status) {
+  const told = seconds(events.findLast(({ state }) => state === "firing" || state === "worse").time);
+  const margin = Math.max(2 * (told - seconds(since)), LEAST_MARGIN_S);
+  const span = [Math.max(seconds(since) - margin, seconds(status.start) || 0), Math.min(told + margin, seconds(status.end) || Infinity)];
+  return span[1] > span[0] ? span : [told - margin, told + margin];
+}
+
+export function showHead({ alert, title, since, events, reasons }) {
+  const { finding } = alert;
+  byId("alert-head").dataset.level = alert.resolved ? "waiting" : alert.severity;
+  byId("alert-title").textContent = alert.resolved ? `${alert.dismissed ? "Closed" : "Resolved"}: ${title}` : title;
+  byId("alert-message").textContent = withTimes(alert.update ?? alert.message);
+  const facts = {
+    State: `${stateOf(alert)}, ${alert.severity}`,
+    Since: finding.since && `${finding.sudden ? "about" : "before"} ${when(seconds(since))}`,
+    Raised: when(seconds(alert.time)),
+    Depth: "top_m" in finding && `${fixed(finding.top_m, 1)} to ${fixed(finding.bottom_m, 1)} m; Vs ${signed(finding.vs_percent, 1)}%`,
+    Note: alert.note,
+  };
+  fill(byId("alert-facts"), Object.entries(facts).filter(([, value]) => value).flatMap(([name, value]) => [element("dt", name), element("dd", value)]));
+  byId("acknowledge").hidden = false;
+  byId("acknowledge").querySelector("button").textContent = alert.acknowledged ? "Add a note" : "Acknowledge";
+  fill(byId("reasons"), reasons.map(({ speaks_for_ground: verdict, words }) => element("li", element("strong", `${MARKS[verdict]} `), words)));
+  fill(byId("events"), events.toReversed().map(({ time, state, message }) =>
+    element("li", element("strong", `${state}, ${when(seconds(time))}`), " ", withTimes(message))));
+}
+
+export function showMissing(cause) {
+  for (const card of byId("alert").children) card.hidden = card !== byId("alert-head");
+  byId("alert-head").dataset.level = "waiting";
+  byId("alert-title").textContent = "This alert cannot be shown";
+  byId("alert-message").textContent = `The monitor says: ${cause}. It may be of an earlier deployment, or of another site.`;
+  byId("alert-facts").replaceChildren();
+  byId("acknowledge").hidden = true;
+}
+
+export function showEvidence({ alert, correlations }, { array, place, noise, gate, lapse }, status, zoom) {
+  for (const card of byId("alert").children) card.hidden = card.matches(".of-ground") && !GROUND_KINDS.includes(alert.kind);
+  byId("alert-depth-card").hidden = !lapse.stations || !("top_m" in alert.finding) || !status.stations.length;
+  byId("comparison-card").hidden = !correlations;
+  if (GROUND_KINDS.includes(alert.kind)) {
+    byId("alert-dvv-note").textContent = drawChange(byId("alert-dvv"), { array, place, alerts: [alert] }, status, zoom);
+  }
+  byId("alert-map-note").textContent = showHealthMap(byId("alert-map"), status, [alert]).replace("are healthy", "are healthy now");
+  if (!byId("alert-depth-card").hidden) {
+    drawChangeByDepth(byId("alert-depth"), lapse, status.stations, [alert]);
+    byId("alert-depth-note").textContent = "Boxed: the layer that best explains the alert. Colour: the change of Vs since the baseline, as it is now.";
+  }
+  if (correlations) {
+    showComparison(byId("comparison"), correlations);
+    byId("comparison-note").textContent = `Before is ${correlations.is_baseline ? "the baseline" : "an earlier time with the same noise"}. ` +
+      "In slower ground the same wiggles come further from zero lag.";
+  }
+  const marks = [{ time: seconds(alert.time), colour: "#555" }];
+  const ofNoise = [["level_change_db", "Noise level"], ["recolouring_db", "Its spectrum's change"]].map(([field, label], at) =>
+    ({ label, field, points: noise.series[0]?.points ?? [], colour: LINE_COLOURS[2 + at] }));
+  showSeries(byId("alert-noise"), { lines: ofNoise, marks, label: "dB", least: 10, digits: 1, empty: "The noise was not described.", ...zoom });
+  const used = (gate.series.find(({ tags }) => tags.product !== "hv")?.points ?? []).map(({ time, kept, transient, quiet, missing }) =>
+    ({ time, share: (100 * kept) / (kept + transient + quiet + missing) }));
+  showSeries(byId("alert-stations"), { lines: [{ label: "Stations' data used", points: used, field: "share", colour: LINE_COLOURS[4] }],
+    marks, label: "%", range: [0, 105], digits: 0, empty: "No data came in this time.", ...zoom });
+}

@@ -1,0 +1,71 @@
+"""What a report says, in the order in which a client needs it: findings, their limits, figures, and then the record."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+
+from acquisition.errors import InputError
+from acquisition.packet import iso_time
+from monitor.outputs.report import change_chapter, ground_chapter, record_chapter
+from monitor.outputs.report.sections import Chapter, Finding, Period, ReportSection, read_sections, with_dates
+from monitor.results.status import read_status
+from monitor.store.documents import ARRAY, RUN
+from monitor.store.store import FILE_NAME, Store
+
+_DETAILS = {"client": "Client", "location": "Location", "reference": "Reference", "author": "Prepared by"}
+_KEY_LINES = ("Site class", "Bedrock", "Slow zone", "Stiff zone", "NO MODEL FITS")
+
+
+@dataclass
+class Report:
+    title: str
+    details: dict[str, str]
+    findings: list[Finding] = field(default_factory=list)
+    limits: list[str] = field(default_factory=list)
+    sections: list[ReportSection] = field(default_factory=list)
+
+
+def read_report(
+    folder: Path, project: Mapping[str, str] = {}, start_ns: int | None = None, end_ns: int | None = None
+) -> Report:
+    """Of a run and of any one-off analyses in its folder. `project` overrides the details of the run's site file."""
+    chapters, subject, details = [_of_one_offs(read_sections(folder))], "Ground survey", {}
+    if (folder / FILE_NAME).is_file():
+        with Store(folder) as store, store.transaction(write=False):
+            status, array, run = read_status(store), store.get(ARRAY), store.get(RUN)
+            if array and run and run["start_ns"] is not None and run["end_ns"] is not None:
+                period = Period.within(run["start_ns"], run["end_ns"], start_ns, end_ns)
+                change = change_chapter.read(store, status, period)
+                ground = ground_chapter.read(store, status, run, period)
+                leads = any(one.level != "good" for one in change.findings) or status["situation"][0]["view"] == "watch"
+                chapters = [change, ground, *chapters] if leads else [ground, *chapters, change]
+                chapters.append(record_chapter.read(store, status, array, period))
+                project = {**array.get("project", {}), **project}
+                subject = "Ground monitoring" if change.findings and leads else "Passive seismic survey"
+                subject += f": {status['site']}" * (status["site"] != "site")
+                details["Period"] = f"{iso_time(period.start_ns)} to {iso_time(period.end_ns)}"
+                if status["deployments"]["earlier"] or status["deployments"]["present"] != "1":
+                    details["Deployment"] = status["deployments"]["present"]
+    if not any(chapter.sections for chapter in chapters):
+        raise InputError(f"{folder}: holds no results to report")
+    details = {name: project[key] for key, name in _DETAILS.items() if key in project} | details
+    details["Issued"] = f"{iso_time(time.time_ns())[:10]}, by groundhum {version('groundhum')}"
+    report = Report(
+        project.get("title", subject), details | ({"Notes": project["notes"]} if "notes" in project else {})
+    )
+    for chapter in chapters:
+        report.findings += [one._replace(words=with_dates(one.words)) for one in chapter.findings]
+        report.limits += map(with_dates, chapter.limits)
+        report.sections += [section.with_dates() for section in chapter.sections]
+    report.details = {name: with_dates(value) for name, value in report.details.items()}
+    return report
+
+
+def _of_one_offs(sections: list[ReportSection]) -> Chapter:
+    def key_lines(section: ReportSection) -> str:
+        lines = [*section.lines[:1], *(line for line in section.lines[1:] if line.startswith(_KEY_LINES))]
+        return " ".join(f"{line.rstrip('.')}." for line in lines)
+
+    return Chapter([Finding(section.title, key_lines(section)) for section in sections], [], sections)

@@ -1,0 +1,36 @@
+"""dv/v over a span of time, thinned for drawing, with its blind spells and the places that alerts name."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from monitor.alerts.lifecycle import Alert
+from monitor.results.sight import sensitivity_of, spells, thresholds_of
+from monitor.store.documents import ARRAY
+from monitor.store.points import Point
+from monitor.store.reference import referenced
+from monitor.store.store import Store
+
+_POINTS, _PLACES = 2000, 3
+
+
+@dataclass(frozen=True)
+class ChangeHistory:
+    readings: list[Point]
+    places: dict[str, list[Point]]
+    blind_ns: list[tuple[int, int]]
+
+
+def read_change_history(store: Store, start_ns: int, end_ns: int, alerts: Sequence[Alert]) -> ChangeHistory:
+    def series(measurement: str, **tags: str) -> list[Point]:
+        found = store.sampled(measurement, 2**62, _POINTS, _POINTS, (start_ns, end_ns), tags)
+        return list(referenced(store, found[0])) if found else []
+
+    array = store.get(ARRAY)
+    critical = thresholds_of(array)["critical_percent"]
+    step_s = (array.get("small_site") or array["plan"])["step_s"] if array else 0
+    names = list(dict.fromkeys(str(a["finding"]["worst_place"]) for a in alerts if "worst_place" in a["finding"]))
+    return ChangeHistory(
+        series("dvv"),
+        {name: points for name in names[-_PLACES:] if (points := series("dvv_place", station=name))},
+        spells(store.points("dvv", start_ns, end_ns), lambda reading: sensitivity_of(reading) > critical, step_s),
+    )
