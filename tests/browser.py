@@ -18,6 +18,7 @@ VIEWS = {
 }
 # The share of pixels inside the frame that are neither background nor grid.
 INK = """canvas => {
+    if (!canvas.clientWidth) return 0; // it is being drawn anew
     const ratio = canvas.width / canvas.clientWidth;
     const box = [66 * ratio, 10 * ratio, canvas.width - 90 * ratio, canvas.height - 64 * ratio];
     const { data } = canvas.getContext("2d").getImageData(...box);
@@ -65,7 +66,7 @@ def assert_all_is_drawn(page, tab, but=()):
     if tab != "alert":
         page.get_by_role("link", name=tab.capitalize(), exact=True).click()
     for view in set(VIEWS[tab]) - set(but):
-        expect(page.locator(f"#{view}")).to_have_attribute("data-drawn", re.compile(r"\d"), timeout=120_000)
+        expect(page.locator(f"#{view}")).to_have_attribute("data-drawn", re.compile(r"\d"), timeout=60_000)
         wait_for(lambda view=view: canvas(page, view).evaluate(INK) > 0.001, 10)
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 

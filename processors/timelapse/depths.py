@@ -17,7 +17,7 @@ _FEWEST_FREQUENCIES = 3
 _SHARED_BAND = 0.4  # of ln frequency, over which readings share their errors
 _KERNEL_ERROR = 0.08  # of the largest reading: the profile is not exact, and higher modes take part
 _PRIOR_SIZES, _PRIOR_ERRORS, _PRIOR_DEPTHS = 3.0, 5.0, 0.5  # of Vs: in the largest reading, or in the usual error
-_UNEVENNESS = np.array([0.05, 0.15, 0.45, 1.3])  # of that size
+_UNEVENNESS = np.array([0.05, 0.7, 1.4])  # of that size
 _FROM_THE_SURFACE = 3.0  # makes such changes about as likely as buried ones
 _THINNEST = 1.5  # a changed layer's bottom over its top
 _CLEAR, _MOST_DOUBT = 3.0, 3.0  # errors by which a change must show; and the factor within which its depth is known
@@ -82,18 +82,19 @@ def changed_layer(kernels: DepthKernels, percent: np.ndarray, error_percent: np.
         order = np.argsort(values)
         return list(values[order][np.searchsorted(np.cumsum(weights[order]) / weights.sum(), (tail, 0.5, 1 - tail))])
 
-    shallow_m, _, deep_m = quantiles((edges_m[top] + np.minimum(edges_m[bottom], kernels.reach_m)) / 2)
-    if np.max(sizes**2 * precision) < _CLEAR**2 * widening or deep_m > _MOST_DOUBT * max(
-        shallow_m, np.nanmin(kernels.depths_m)
-    ):
+    def is_known(range_m: list[float]) -> bool:
+        return bool(range_m[-1] <= _MOST_DOUBT * max(range_m[0], np.nanmin(kernels.depths_m)))
+
+    tops_m, bottoms_m = quantiles(edges_m[top]), quantiles(edges_m[bottom])
+    if np.max(sizes**2 * precision) < _CLEAR**2 * widening or not is_known(tops_m):
         return None
-    bottom_m, (low, size, high) = quantiles(edges_m[bottom])[1], quantiles(sizes, 0.025)  # they are skewed
+    low, size, high = quantiles(sizes, 0.025)  # they are skewed
     error = np.hypot(max(high - size, size - low) / 2, np.sqrt(widening / quantiles(precision)[1]))
     found = Estimate(np.array(size), error).in_percent()
     return ChangedLayer(
-        float(quantiles(edges_m[top])[1]),
-        float(min(bottom_m, kernels.reach_m)),
-        bool(bottom_m > kernels.reach_m),
+        float(tops_m[1]),
+        float(min(bottoms_m[1], kernels.reach_m)),
+        bool(bottoms_m[-1] > kernels.reach_m or not is_known(bottoms_m)),
         float(found.value),
         float(found.error),
     )

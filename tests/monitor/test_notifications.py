@@ -1,11 +1,14 @@
+import base64
 import email
 import json
 import os
+import re
 import signal
 import subprocess
 
 from monitor.alerts.lifecycle import OpenAlerts
 from monitor.outputs.sinks.notify import Notifier, NotifySettings
+from monitor.runtime.site_file import load_site
 from tests import listeners, servers
 from tests.command import answer, groundhum, refusal, results, started, stored, summary, wait_for, write_site
 
@@ -47,6 +50,20 @@ def test_an_address_gets_only_alerts_as_severe_as_it_asks_for():
     assert [(body["state"], body["severity"]) for body in bodies] == [("worse", "critical"), ("resolved", "critical")]
 
 
+def test_a_mail_carries_the_link_and_the_picture_and_goes_without_one_that_fails(softening_survey, tmp_path):
+    firing = stored(softening_survey / "results", "alert")[:1]
+    with listeners.mail_server() as mail:
+        address = f"mailto://127.0.0.1:{mail.port}?from=monitor@example.org&to=desk@example.org&smtp=127.0.0.1"
+        for output in (softening_survey / "results", tmp_path):
+            site = load_site(None, {"output": output, "page.url": "https://monitor.example.org/quay/"})
+            Notifier(NotifySettings(url=address), "site", site).write(firing)
+    with_picture, without = ([*email.message_from_bytes(one).walk()] for one in mail.received)
+    assert [part.get_filename() for part in with_picture if part.get_filename()] == ["alert.png"]
+    for parts in (with_picture, without):
+        text = b"".join(part.get_payload(decode=True) or b"" for part in parts)
+        assert f"https://monitor.example.org/quay/#alert/{firing[0].fields['id']}".encode() in text
+
+
 def test_an_alert_is_sent_once_through_an_outage_and_a_restart(softening_survey, influxd, tmp_path):
     url, log, out = f"seedlink://127.0.0.1:{servers.free_port()}", tmp_path / "run.log", tmp_path / "out"
     down = True
@@ -69,6 +86,8 @@ def test_an_alert_is_sent_once_through_an_outage_and_a_restart(softening_survey,
         with started(*publish, url, "--speed", 0):
             groundhum("run", site, "--until-idle", 4)
     assert [json.loads(body)["state"] for body in web.received] == ["firing", "acknowledged"]
+    assert base64.b64decode(json.loads(web.received[0])["picture_png"]).startswith(b"\x89PNG")
+    assert re.fullmatch(rf"http://127.0.0.1:\d+/#alert/{alert['id']}", json.loads(web.received[0])["link"])
     assert results(out)["dvv"] == results(softening_survey / "results")["dvv"]
     assert [a["id"] for a in summary(out)["alerts"]] == [
         a["id"] for a in summary(softening_survey / "results")["alerts"]

@@ -34,7 +34,7 @@ def test_a_softening_from_3_to_6_m_is_placed_there(stations):
     assert 2 < alert["top_m"] < 4 and -8 < alert["vs_percent"] < -2.5
     assert len(stations) > 9 or 5 < alert["bottom_m"] < 7.5  # the line's waves hardly see below the layer
     assert "across the array, at roughly" in alert["message"] and "places" not in alert
-    assert min(by_depth, key=lambda depth: by_depth[depth]["percent"]) in ("003.0-004.5", "004.5-006.0")
+    assert by_depth["004.5-006.0"]["percent"] < -2 and abs(by_depth["000.0-001.0"]["percent"]) < 1
 
 
 def test_a_softening_of_the_top_metre_is_not():
