@@ -28,7 +28,7 @@ from monitor.config.plan import make_plan
 from monitor.pipeline.pipeline import Pipeline
 from monitor.pipeline.placement import Placement
 from monitor.pipeline.stacking import Block
-from monitor.runtime.replay import match_channels
+from monitor.runtime.replay_job import match_channels
 from monitor.runtime.site_file import load_site
 from tests.simulated import pipeline_for, windows_of
 

@@ -117,6 +117,13 @@ class Archive:
                 part._files += [replace(file, pieces=pieces)] if len(pieces) else []
         return part
 
+    def with_held(self, held: Sequence[FileIndex]) -> "Archive":
+        whole = copy(self)
+        whole.channels, whole._files = dict(self.channels), [*self._files, *held]
+        for channel, extent in (item for file in held for item in file.channels.items()):
+            widen(whole.channels, channel, extent)
+        return whole
+
     def stretches(self, start_ns: int, end_ns: int, length_ns: int) -> list[int]:
         """The starts of those even stretches of the span that hold any data."""
         spans = np.concatenate([file.pieces[:, [0, 3]] for file in self._files])
@@ -127,12 +134,14 @@ class Archive:
     def most_channels_in_a_file(self) -> int:
         return max(len(file.channels) for file in self._files)
 
-    def digest(self) -> str:
-        """It differs between archives whose files, channels or times differ."""
-        layout = hashlib.sha256(repr(sorted(self.channels.items())).encode())
+    def digest(self, until_ns: int = _END_OF_TIME_NS) -> str:
+        """It differs between archives whose files, channels or times differ before a time."""
+        rows = []
         for file in self._files:
-            layout.update(file.pieces.tobytes())
-        return layout.hexdigest()
+            pieces = file.pieces[file.pieces[:, 0] < until_ns]
+            names = sorted((name, one.rate_hz) for name, one in file.channels.items() if one.start_ns < until_ns)
+            rows += [repr((names, pieces[:, :2].tolist(), pieces[:, 3].clip(max=until_ns).tolist()))] * bool(names)
+        return hashlib.sha256("".join(sorted(rows)).encode()).hexdigest()
 
     def as_sent(self, packet_s: float) -> Iterator[Packet]:
         """Packets of at most `packet_s`, in the order in which live nodes would finish them."""

@@ -65,3 +65,7 @@ def index_samples(first: Packet, count: int, samples: Callable[[int, int], np.nd
         np.array(pieces, dtype=np.int64),
         lambda at, stop: [Packet(first.channel, first.time_ns(at), first.rate_hz, samples(at, stop))],
     )
+
+
+def index_packet(packet: Packet) -> FileIndex:
+    return index_samples(packet, len(packet.samples), lambda first, stop: packet.samples[first:stop])

@@ -1,13 +1,12 @@
 """ObsPy's traces in memory, as if they were files."""
 
 from collections.abc import Iterable
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from acquisition.files.other_formats import packet_of
-from acquisition.files.piece import FileIndex, index_samples
+from acquisition.files.piece import FileIndex, index_packet
 
 
 def index_traces(traces: Iterable[Any]) -> list[FileIndex]:
@@ -19,14 +18,10 @@ def index_traces(traces: Iterable[Any]) -> list[FileIndex]:
         for trace in whole.copy().split() if np.ma.isMaskedArray(whole.data) else [whole]:
             if trace.stats.npts:
                 packet = packet_of(trace.stats, trace.data, number)
-                index = index_samples(packet, len(packet.samples), partial(_between, packet.samples))
+                index = index_packet(packet)
                 index.degrees.update(
                     {} if None in degrees else {packet.channel: (float(degrees[0]), float(degrees[1]))}
                 )
                 index.places_m.update({packet.channel: (place["x"], place["y"])} if "x" in place else {})
                 indexes.append(index)
     return indexes
-
-
-def _between(samples: np.ndarray, first: int, stop: int) -> np.ndarray:
-    return samples[first:stop]

@@ -1,6 +1,6 @@
 """What a monitor makes of its whole run now and then: a Vs profile, and a line's section or a 2-D array's map.
 
-The inversion's compiler is loaded only when the work is done, which is in another process.
+The inversion's compiler and SciPy's filters are loaded only when the work is done, which is in another process.
 """
 
 from collections.abc import Sequence
@@ -12,7 +12,6 @@ from threadpoolctl import threadpool_limits
 from acquisition.errors import InputError
 from monitor.analyses.velocity_map import stored_map
 from monitor.analyses.vs_profile import profile_document, profile_points
-from monitor.analyses.vs_section import records_of, section_document
 from monitor.config.inversion import InversionSettings
 from monitor.store.documents import ARRAY, ProfileDocument
 from monitor.store.images import ImageDocument
@@ -73,6 +72,7 @@ def _profile(
 
 
 def _image(path: Path, time_ns: int) -> ImageDocument:
+    from monitor.analyses.vs_section import records_of, section_document
     from processors.section import vs_section
 
     try:

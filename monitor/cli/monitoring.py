@@ -67,7 +67,7 @@ def init(
     from monitor.config.plan import make_plan
     from monitor.config.settings import Site
     from monitor.config.template import listen_for_channels, site_text
-    from monitor.runtime.replay import match_channels
+    from monitor.runtime.replay_job import match_channels
 
     table = read_stations(stations)
     given = {"topic": topic, "protocol": protocol, "username": username, "password_env": password_env}
@@ -124,6 +124,11 @@ def replay(
     ] = None,
     stack: Annotated[float | None, typer.Option(metavar="SECONDS", help="Length of the rolling stack.")] = None,
     baseline: Annotated[float | None, typer.Option(metavar="SECONDS", help="Length of the dv/v baseline.")] = None,
+    start: options.From = None,
+    end: options.To = None,
+    extend: Annotated[
+        bool, typer.Option("--extend", help="The data follows on from that of the replay in DIR.")
+    ] = False,
     invert: Annotated[bool, typer.Option("--invert", help="Also invert the curve for a Vs profile.")] = False,
     method: Annotated[
         list[str] | None,
@@ -147,6 +152,7 @@ def replay(
     from acquisition.stations import read_stations
     from monitor.runtime.cluster import dask_client
     from monitor.runtime.replay import replay as replay_archive
+    from monitor.runtime.replay_job import Span
     from monitor.runtime.site_file import load_site
     from processors.interferometry.cross_spectra import StackMethod
 
@@ -158,14 +164,14 @@ def replay(
     }
     for name in map(options.method_name, method or []):
         overrides["stack.method" if name in get_args(StackMethod) else "dispersion.method"] = name
-    site = load_site(config, overrides)
+    site, span = load_site(config, overrides), Span(*options.span_ns(start, end), extend)
     site = site.model_copy(update={"output": out, "stations": stations or site.stations})
     table = site.stations and read_stations(site.stations)
     archive = Archive(data, rate, components)
     table = table or archive.stations()
     workers_client = dask_client(workers, scheduler) if scheduler or (workers or 1) > 1 else nullcontext()
     with workers_client as cluster, terminal.progress("Replaying") as advance:
-        summary = replay_archive(archive, table, site, advance, terminal.stop_on_signal(), cluster)
+        summary = replay_archive(archive, table, site, advance, terminal.stop_on_signal(), cluster, span)
     if summary is None:
         print("Stopped. The same command carries on from here.", file=sys.stderr)
         raise typer.Exit(130)

@@ -49,11 +49,11 @@ class Outputs:
 
 
 @contextmanager
-def open_outputs(site: Site, kind: RunKind, task: str | None = None) -> Iterator[Outputs]:
+def open_outputs(site: Site, kind: RunKind, task: str | None = None, keeps_results: bool = False) -> Iterator[Outputs]:
     with ExitStack() as stack:
         feeders = []
         sinks = [sink for each in SINKS if kind == "run" or not each.live_only for sink in each.open_all(site)]
-        store = stack.enter_context(own_store(site.output, kind, task))
+        store = stack.enter_context(own_store(site.output, kind, task, keeps_results))
         for sink in sinks:
             if sink.alerts_only:
                 store.skip_history(sink.name)

@@ -36,6 +36,7 @@ class Sensors:
         self._turns: dict[int, np.ndarray] = {}  # by station: from its channels to up, north and east
         self._elsewhere: list[int] = []
         self._has_bearing = np.zeros(len(channels.stations), dtype=bool)
+        self._has_sensor = np.array([station.sensor is not None for station in channels.stations])
         self._told: set[tuple[str, str]] = set()
 
     def upright(self, window: Window) -> Window:
@@ -70,7 +71,7 @@ class Sensors:
 
     def correct(self, spectra: np.ndarray, present: np.ndarray, time_ns: int, frequencies_hz: np.ndarray) -> None:
         """Correct the verticals' `spectra` [station, frequency] in place."""
-        for station in np.flatnonzero(present).tolist():
+        for station in np.flatnonzero(present & self._has_sensor).tolist():
             if (factor := self.factor(VERTICAL, station, time_ns, frequencies_hz)) is not None:
                 spectra[station] *= factor
 

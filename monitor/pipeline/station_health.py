@@ -29,10 +29,13 @@ class StationHealth(Stage[HealthState]):
         self._levels: list[np.ndarray] = []  # [(standard deviation, clipped), station] of each window
 
     def add(self, window: Window) -> None:
-        self._coverage.append(
-            np.pad(window.coverage, ((0, 3 - len(window.coverage)), (0, 0)), constant_values=Coverage.ABSENT)
+        coverage = np.full((3, len(self._names)), Coverage.ABSENT.value, dtype=window.coverage.dtype)
+        coverage[: len(window.coverage)] = window.coverage
+        centred = window.samples[0] - window.samples[0].mean(axis=-1, keepdims=True)
+        self._coverage.append(coverage)
+        self._levels.append(
+            np.array([np.sqrt(np.vecdot(centred, centred) / centred.shape[-1]), window.clipped.any(axis=0)])
         )
-        self._levels.append(np.stack([window.samples[0].std(axis=-1), window.clipped.any(axis=0)]))
 
     def findings(self, timing: Findings, faulty: np.ndarray, awaited: Collection[int] = ()) -> Findings:
         """The open step's silent stations and flat channels, merged with the findings of the `timing` check.

@@ -20,7 +20,7 @@ from monitor.runtime.engine import Engine
 from monitor.runtime.handover import channel_map, succeed
 from monitor.runtime.intake import IntakeState
 from monitor.runtime.late_data import Pending
-from monitor.store.documents import ARRAY, Body, Key
+from monitor.store.documents import ARRAY, CHECKPOINT, Body, Key
 from monitor.store.stage import table_basis
 from monitor.store.store import DamagedError, Store
 
@@ -55,9 +55,8 @@ class LiveCheckpoint(TypedDict):
     aliases: NotRequired[dict[str, str]]
 
 
-# A store belongs to a live run or to a replay, never to both, so they share the name.
-LIVE = Key[LiveCheckpoint]("checkpoint")
-REPLAY = Key[ReplayCheckpoint]("checkpoint")
+LIVE = Key[LiveCheckpoint](CHECKPOINT.name)
+REPLAY = Key[ReplayCheckpoint](CHECKPOINT.name)
 
 
 def save(engine: Engine, positions: Mapping[str, int], intake: IntakeState, pending: Pending | None) -> None:

@@ -28,7 +28,7 @@ from monitor.runtime.interval import Interval
 from monitor.runtime.journal import Journal
 from monitor.runtime.late_data import NOT_REVISED, LateData
 from monitor.runtime.reloading import SiteFiles
-from monitor.runtime.replay import match_channels
+from monitor.runtime.replay_job import match_channels
 from monitor.runtime.vs_profiler import VsProfiler
 from monitor.runtime.watchdog import Watchdog
 from monitor.runtime.weather_feed import WeatherFeed

@@ -314,6 +314,7 @@ STACKS: Mapping[Scope, Key[StackDocument]] = {"rolling": Key("stack/rolling"), "
 WAVEFORMS = Key[WaveformsDocument]("waveforms")
 PROFILE = Key[ProfileDocument]("profile")
 PRODUCT_RESULTS = Key[dict[str, Mapping[str, object]]]("products")  # by name; see pipeline/product.py
+CHECKPOINT = Key[Mapping[str, object]]("checkpoint")  # of a live run or of a replay, never of both
 OWNER = Key[OwnerDocument]("owner")
 HEARTBEAT = Key[HeartbeatDocument]("pulse")
 RESET_REQUEST = Key[ResetRequest]("baseline_reset")

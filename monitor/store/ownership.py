@@ -6,15 +6,16 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from acquisition.errors import InputError
-from monitor.store.documents import OWNER, OwnerDocument, RunKind
+from monitor.store.documents import CHECKPOINT, OWNER, OwnerDocument, RunKind
 from monitor.store.store import FILE_NAME, Store
 
 
 @contextmanager
-def own_store(folder: Path, kind: RunKind, task: str | None = None) -> Iterator[Store]:
+def own_store(folder: Path, kind: RunKind, task: str | None = None, keeps_results: bool = False) -> Iterator[Store]:
     """The folder's store, for a "run", "replay" or "demo".
 
-    A run carries on, and so does an unfinished replay of the same `task`. The others start afresh.
+    A run carries on, and so does an unfinished replay of the same `task`. The others start afresh,
+    unless a replay `keeps_results` to extend them.
     """
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -33,10 +34,13 @@ def own_store(folder: Path, kind: RunKind, task: str | None = None) -> Iterator[
         earlier = owner["kind"]
         if (earlier == "run") != (kind == "run"):
             raise InputError(f"{folder}: holds the results of a {earlier}; choose another folder for this {kind}")
-        if kind != "run" and (task is None or owner.get("task") != task):
+        is_other_task = kind != "run" and (task is None or owner.get("task") != task)
+        if is_other_task and not keeps_results:
             for suffix in ("", "-wal", "-shm"):
                 (folder / f"{FILE_NAME}{suffix}").unlink(missing_ok=True)
             (folder / "summary.json").unlink(missing_ok=True)
         with Store(folder, create=True) as store:
+            if is_other_task:
+                store.remove(CHECKPOINT)
             store.put(OWNER, OwnerDocument(kind=kind, task=task))
             yield store

@@ -246,11 +246,14 @@ class Store:
 
     def put_aside(self, key: Key[Body]) -> None:
         """Keep a damaged document under another name, in case it can be repaired."""
-        aside = Key[Body](f"damaged/{key.name}")
+        self.rename(key, Key[Body](f"damaged/{key.name}"))
+
+    def rename(self, key: Key[Body], new: Key[Body]) -> bool:
+        """What had the new name goes. False if there is no such document."""
         with self.transaction():
-            self.remove(aside)
-            for table, column in (("documents", "name"), ("arrays", "document")):
-                self._db.execute(f"UPDATE {table} SET {column} = ? WHERE {column} = ?", (aside.name, key.name))
+            self.remove(new)
+            self._db.execute("UPDATE arrays SET document = ? WHERE document = ?", (new.name, key.name))
+            return self._db.execute("UPDATE documents SET name = ? WHERE name = ?", (new.name, key.name)).rowcount > 0
 
     def first_time_ns(self, from_ns: int, but: Sequence[str] = ()) -> int | None:
         query = f"""SELECT min((SELECT min(time_ns) FROM points WHERE series = series.id AND time_ns >= ?2))

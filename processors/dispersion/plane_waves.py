@@ -6,7 +6,6 @@ Unlike a beam it needs no aperture to part the directions, and unlike SPAC no ev
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import nnls
 
 _ANGLES = np.radians(np.arange(0, 360, 10))
 HEADINGS = np.column_stack([np.sin(_ANGLES), np.cos(_ANGLES)])  # [direction, (east, north)] of travel
@@ -24,6 +23,8 @@ def phases(vectors_m: np.ndarray, wavenumber: float) -> np.ndarray:
 
 
 def fit_mixture(vectors_m: np.ndarray, values: np.ndarray, wavenumber: float, weights: np.ndarray) -> Mixture:
+    from scipy.optimize import nnls  # a tenth of a second, which arrays of verticals need not pay
+
     root = np.sqrt(weights)
     design, data = phases(vectors_m, wavenumber) * root[:, None], values * root
     powers, norm = nnls(np.vstack([design.real, design.imag]), np.append(data.real, data.imag), maxiter=2000)

@@ -35,7 +35,10 @@ class RollingStack:
 
 
 class RunStack:
-    """The stack since the start. Steps are added in rotation to a few double-precision sums."""
+    """The stack since the start. Steps are added in rotation to a few sums.
+
+    Single precision will do: the rounding of a year's steps adds up to 2e-5 of a sum.
+    """
 
     def __init__(self) -> None:
         self.blocks: dict[int, CrossSpectra] = {}
@@ -45,7 +48,7 @@ class RunStack:
             kept.sums[...] += block.sums
             kept.counts[...] += block.counts
         elif block.counts[block.pairs.distinct].any():
-            fresh = replace(block, sums=block.sums.astype(np.complex128), counts=block.counts.copy())
+            fresh = replace(block, sums=block.sums.copy(), counts=block.counts.copy())
             self.blocks[step % _RUN_PARTS] = fresh
 
     @property
