@@ -30,7 +30,8 @@ def _stretch_to_a_year(folder: Path) -> int:
         store.put(RUN, run | {"start_ns": times_ns[0]})
     with closing(sqlite3.connect(folder / FILE_NAME)) as db, db:
         query = """INSERT INTO points (series, time_ns, fields) SELECT series, at.value, fields
-                   FROM json_each(?) AS at CROSS JOIN (SELECT series, fields FROM points WHERE time_ns = ? LIMIT 9999)"""
+                   FROM json_each(?) AS at
+                   CROSS JOIN (SELECT series, fields FROM points WHERE time_ns = ? LIMIT 9999)"""
         count = db.execute(query, (json.dumps(times_ns), run["end_ns"])).rowcount
     season, random = np.sin(2 * np.pi * ago_s / (365 * _DAY_S)), np.random.default_rng(0)
     with Store(folder) as store:

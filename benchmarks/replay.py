@@ -1,11 +1,12 @@
-"""whole replays from Steim-2 files: against the cost of decoding and the floor, and at ten times the size"""
+"""whole replays from Steim-2 files, beside their targets"""
 
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from pymseed import MS3TraceList
+import obspy
 from scipy import fft
 
 from acquisition import miniseed
@@ -13,24 +14,17 @@ from acquisition.simulator.writer import write_station_table
 from benchmarks.harness import Cost, measure, table
 from benchmarks.thousand import crossing_noise, grid
 
+_HOURS, _RATE_HZ, _WINDOW_S, _BINS = 8, 200, 5, slice(25, 401)  # of the long replay, as its plan has them
 
-def _decoding_s(folder: Path) -> float:
-    """libmseed alone, a file in one call."""
+
+def _floor_s(folder: Path) -> float:
+    """Reading with ObsPy, a bare float32 FFT of every window, and a matrix product for each minute."""
     began_s = time.process_time()
-    for path in folder.iterdir():
-        MS3TraceList.from_file(path, unpack_data=True).close()
+    samples = np.array([obspy.read(path)[0].data for path in sorted(folder.iterdir())], dtype=np.float32)
+    for minute in np.split(samples, _HOURS * 60, axis=1):
+        spectra = fft.rfft(minute.reshape(len(minute), -1, _RATE_HZ * _WINDOW_S))[..., _BINS].transpose(2, 0, 1)
+        spectra.conj() @ spectra.mT
     return time.process_time() - began_s
-
-
-def _floor_s() -> float:
-    """Ten minutes of 51 channels: a bare float32 FFT of 5 s windows and one matrix product from 10 to 60 Hz."""
-    samples, times_s = np.random.default_rng(0).standard_normal((120, 51, 10_000), dtype=np.float32), []
-    for _ in range(3):
-        began_s = time.process_time()
-        spectra = np.ascontiguousarray(fft.rfft(samples)[..., 50:301].transpose(2, 1, 0))
-        spectra.conj() @ spectra.transpose(0, 2, 1)
-        times_s.append(time.process_time() - began_s)
-    return min(times_s)
 
 
 def _write_grid(folder: Path, count: int) -> None:
@@ -42,37 +36,33 @@ def _write_grid(folder: Path, count: int) -> None:
         (folder / "waveforms" / first.channel).write_bytes(b"".join(miniseed.encode(whole)))
 
 
+def _replay(folder: Path, out: str = "out", *more: object) -> Cost:
+    return measure("replay", folder / "waveforms", "--stations", folder / "stations.csv", "--out", folder / out, *more)
+
+
+def _rows(scratch: Path) -> Iterator[tuple[str, str, str]]:
+    line = ("--count", 16, "--spacing", 2, "--rate", _RATE_HZ, "--three-component", 0)
+    measure("simulate", "--out", long := scratch / "long", *line, "--duration", 3600 * _HOURS)
+    alone, floor_s = _replay(long), _floor_s(long / "waveforms")
+    times = f"{alone.cpu_s:.0f} s, {alone.cpu_s / floor_s:.0f} times"
+    yield "8 hours of 16 channels at 200 Hz, against reading with ObsPy and the bare FFT and product", times, "3 times"
+    yield (
+        "the same with `--workers 2`",
+        f"{alone.wall_s / _replay(long, 'two', '--workers', 2).wall_s:.2f} times as fast",
+        "1.6",
+    )
+
+    measure("simulate", "--out", paper := scratch / "paper", "--duration", 600)
+    cost = _replay(paper)
+    yield "10 minutes of the default survey", f"{cost.cpu_s:.1f} s, {cost.peak_mb:.0f} MB", ""
+    for count in (100, 120, 1200):
+        _write_grid(scratch / str(count), count)
+    yield "10 minutes of 100 stations at 500 Hz, all pairs", f"{_replay(scratch / '100').peak_mb:.0f} MB", "600 MB"
+    few, many = _replay(scratch / "120"), _replay(scratch / "1200")
+    growth = f"{many.cpu_s / few.cpu_s:.1f} times: {many.cpu_s:.0f} s, {many.peak_mb:.0f} MB"
+    yield "1,200 stations against 120", growth, "11 times"
+    yield "`groundhum --help`", f"{min(measure('--help').wall_s for _ in range(5)):.2f} s", ""
+
+
 def main(scratch: Path) -> None:
-    def row(case: str, folder: Path, minutes: int, *more: object) -> tuple[str, ...]:
-        costs[case] = cost = measure(
-            "replay", folder / "waveforms", "--stations", folder / "stations.csv", "--out", folder, *more
-        )
-        return (
-            case,
-            f"{cost.wall_s:.1f}",
-            f"{cost.cpu_s:.1f}",
-            f"{60 * minutes / cost.wall_s:.0f}",
-            f"{cost.peak_mb:.0f}",
-        )
-
-    costs: dict[str, Cost] = {}
-    rows = []
-    for minutes in (10, 60, 100):
-        measure("simulate", "--out", scratch / str(minutes), "--duration", 60 * minutes)
-        rows.append(row(f"paper's survey, {minutes} min", scratch / str(minutes), minutes))
-    rows.append(row("the same, --workers 2", scratch / "100", 100, "--workers", 2))
-    for count in (120, 1200):
-        _write_grid(scratch / f"grid{count}", count)
-        rows.append(row(f"{count} channels at 500 Hz, 10 min", scratch / f"grid{count}", 10))
-    table(("case", "seconds", "CPU seconds", "times real time", "peak MB"), rows)
-
-    decoding_s, floor_s, hour_s = (
-        _decoding_s(scratch / "60/waveforms"),
-        6 * _floor_s(),
-        costs["paper's survey, 60 min"].cpu_s,
-    )
-    ratio = f"{hour_s / (decoding_s + floor_s):.1f}"
-    table(
-        ("an hour: decoding, s", "floor, s", "replay over their sum"), [(f"{decoding_s:.2f}", f"{floor_s:.2f}", ratio)]
-    )
-    table(("groundhum --help, s",), [(f"{min(measure('--help').wall_s for _ in range(5)):.2f}",)])
+    table(("work", "measured", "target"), _rows(scratch))

@@ -62,20 +62,27 @@ def _map(job: tuple[int, bool]) -> tuple[float, float, np.ndarray]:
 def _waves(seed: int) -> list[np.ndarray]:
     """[(relative error, the same in stated errors), pick] of the Love curve, and of ellipticity."""
     pipeline = run_through(_survey(seed, stations=circle(), rate_hz=100, band_hz=(5, 36), three_component=10, love=1))
-    love = np.array([(p.frequency_hz, p.velocity_m_s, p.std_m_s) for p in pipeline.love.curve().picks]).reshape(-1, 3).T
-    found = pipeline.love.ellipticity(pipeline.assess("run").fundamental)
-    ratios = np.array([(one.frequency_hz, one.ratio, one.std) for one in found]).T
-    true = surface_mode(SOFT_SOIL, love[0], 0, is_love=True).velocity_m_s if love.size else love[0]
-    truths = true, np.abs(np.tan(surface_mode(SOFT_SOIL, ratios[0], 0).tilt_rad))
-    return [np.abs([value / true - 1, (value - true) / std]) for (_, value, std), true in zip((love, ratios), truths)]
+    love = [(p.frequency_hz, p.velocity_m_s, p.std_m_s) for p in pipeline.love.curve().picks]
+    ratios = [(e.frequency_hz, e.ratio, e.std) for e in pipeline.love.ellipticity(pipeline.assess("run").fundamental)]
+    fine_hz = np.geomspace(2, 40, 400)
+    truths = (
+        surface_mode(SOFT_SOIL, fine_hz, 0, is_love=True).velocity_m_s,
+        np.tan(surface_mode(SOFT_SOIL, fine_hz, 0).tilt_rad),
+    )
+    errors = []
+    for rows, truth in zip((love, ratios), truths):
+        at_hz, value, std = np.reshape(rows, (-1, 3)).T
+        true = np.interp(at_hz, fine_hz, np.abs(truth))
+        errors.append(np.abs([value / true - 1, (value - true) / std]))
+    return errors
 
 
 def _span(values: np.ndarray, form: str) -> str:
     return f"{np.nanmin(values):{form}} to {np.nanmax(values):{form}}" if np.isfinite(values).any() else ""
 
 
-def main(scratch: Path) -> None:
-    seeds, rows = range(FIRST_SEED, FIRST_SEED + SEEDS), []
+def _depth_table(seeds: range) -> None:
+    rows = []
     for layout in _LAYOUTS:
         found = np.array(list(on_all_cores(_depths, [(layout, seed) for seed in seeds])))
         for (top_m, bottom_m), (minutes, tops_m, bottoms_m, percent) in zip(_LAYERS_M, found.transpose(1, 2, 0)):
@@ -93,6 +100,8 @@ def main(scratch: Path) -> None:
             )
     table(("layout", "-5% at", "alerted", "middle inside", "minutes", "top, m", "bottom, m", "Vs, %"), rows)
 
+
+def _map_table(seeds: range) -> None:
     off_m, shares, _ = zip(*on_all_cores(_map, [(seed, False) for seed in seeds]))
     level = np.abs(np.concatenate([found[2] for found in on_all_cores(_map, [(seed, True) for seed in seeds])]))
     row = (
@@ -105,11 +114,17 @@ def main(scratch: Path) -> None:
         [(*row, f"{level.max():.1f}")],
     )
 
+
+def _wave_table(seeds: range) -> None:
     found, rows = list(on_all_cores(_waves, seeds)), []
     for traffic, some in (("plain", found[::2]), ("street", found[1::2])):
         for name, parts in zip(("Love velocity", "ellipticity"), zip(*some)):
             off, errors = np.hstack(parts)
-            rows.append(
-                (name, traffic, len(off), f"{np.median(off):.1%}", f"{off.max():.0%}", f"{np.mean(errors < 2):.0%}")
-            )
+            shares = (np.median(off), off.max(), np.mean(errors < 2)) if off.size else ()
+            rows.append((name, traffic, len(off), *(f"{share:.1%}" for share in shares)))
     table(("", "traffic", "picks", "median error", "largest", "within 2 errors"), rows)
+
+
+def main(scratch: Path) -> None:
+    for print_table in (_depth_table, _map_table, _wave_table):
+        print_table(range(FIRST_SEED, FIRST_SEED + SEEDS))

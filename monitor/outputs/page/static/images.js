@@ -64,6 +64,8 @@ export function drawChangeByDepth(canvas, lapse, stations, alerts) {
   plot.cells(xs, lapse.edges_m, places.map(({ at }) => lapse.percent[at]),
     (percent, i, j) => diverging(Math.abs(percent) > 2 * error(i, j) ? percent / most : 0),
     (percent, i, j) => `${places[i].name}: Vs ${signed(percent, 1)} ± ${fixed(error(i, j), 1)}%`);
+  const isClear = lapse.percent.some((column, i) => column.some((percent, j) => Math.abs(percent) > 2 * lapse.error_percent[i][j]));
+  if (!isClear) plot.text("No change stands out", plot.left + plot.width / 2, plot.top + plot.height / 2);
   for (const alert of alerts.filter(({ finding }) => "top_m" in finding)) {
     const own = places.flatMap(({ name }, at) => (stationsOf(alert).includes(name) ? [[xs[at], xs[at + 1]]] : []));
     for (const range of !own.length ? [ends(xs)] : along ? [extent(own.flat())] : own) {

@@ -114,7 +114,7 @@ export function showSeries(holder, options) {
       y: { range: range ?? extent([...values, ...(options.including ?? [])], 0.08, least), distr: log ? 3 : 1 },
     },
     axes: [{ font: FONT, values: TIME_TICKS, space: 62, size: 50, stroke: "#111" },
-      { font: FONT, label, labelFont: FONT, labelSize: 16, size: 46, space: 26, stroke: "#111", ...(log && { splits: [0.1, 1, 10, 100] }) }],
+      { font: FONT, label, labelFont: FONT, labelSize: 16, size: 54, space: 26, stroke: "#111", ...(log && { splits: [0.1, 1, 10, 100] }) }],
     series: [{ label: "Time", value: (_, time) => (time === null ? "–" : when(time)) }, ...lines.flatMap((line, at) => [{
       label: line.label, stroke: line.colour, fill: line.bars ? line.colour : undefined, width: line.bars ? 0 : 1.6,
       paths: line.bars ? uPlot.paths.bars({ size: [0.9, 12, 1] }) : undefined,

@@ -47,7 +47,7 @@ export function drawChange(holder, { array, place, alerts }, status, { span, onZ
   showSeries(holder, { lines, levels, marks, shades, span, onZoom, label: "dv/v (%)", including: [-1.3 * least, 1.3 * least], empty: learning(status) });
   if (!holder.dataset.drawn) return "";
   return [local && `The alert is about the ground near ${local.tags.station} (orange). The whole array's mean (blue) takes in ground that has changed less.`,
-    "Negative is slower. Dashed: the least step that raises an alert.",
+    "Negative is slower. Dashed: the least sudden step that raises an alert; slow changes are weighed against the seasons.",
     marks.length && `Upright: an alert${marks.some(({ dash }) => dash) ? ", and dotted its onset" : ""}.`,
     shades.length && "Grey: blind.",
     status.reference_period && `Zero is the mean from ${status.reference_period.map((time) => when(seconds(time))).join(" to ")}.`,
@@ -74,7 +74,7 @@ function showSight(points, status, zoom) {
   const lines = [
     sight && (sight.blind ? `Blind at the last reading: ${sight.blind}.` : `At the last reading, a step of ${fixed(sight.sensitivity_percent, 1)}% would be found.`),
     points.length > 1 && (longest ? `Blind for about ${fixed(100 * share)}% of the time shown; at longest for ` +
-      `${duration(longest[1] - longest[0])}, from ${when(longest[0])}.` : "No blind spell in the time shown."),
+      `${duration(longest[1] - longest[0])}, from ${when(longest[0])}.` : "None of the readings shown was blind."),
     ...supplyLines(status),
     missing?.worst_s > 0 && `Missing in the last ${duration(missing.span_s)}: ${duration(missing.worst_s)} from ${missing.worst_station}.`,
     unknown.length && `Sending, but not in the table: ${unknown.join(", ")}.`,
