@@ -42,7 +42,9 @@ def opened(browser, url, size, loses_server=False, **options):
     page.goto(url)
     yield page
     page.close()
-    assert [one for one in complaints if not (loses_server and "Failed to load" in one)] == []
+    expected = ("willReadFrequently", "Failed to load")[: 1 + loses_server]  # the first is about INK
+    unexpected = [one for one in complaints if not any(words in one for words in expected)]
+    assert not unexpected, unexpected
 
 
 @contextmanager

@@ -82,7 +82,7 @@ def settings(model=None, section=""):
 
 def public_names():
     packages = [f"processors.{found.name}" for found in pkgutil.iter_modules(processors.__path__) if found.ispkg]
-    for package in map(importlib.import_module, ["processors", *packages]):
+    for package in map(importlib.import_module, ["groundhum", "processors", *packages]):
         for name in package.__all__:
             value, subject = getattr(package, name), f"python {package.__name__}.{name}"
             yield f"python {package.__name__}", name

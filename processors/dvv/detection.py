@@ -21,7 +21,6 @@ _TIME_SCALES = 9  # from one stack, doubling
 _PRIOR_SAMPLES, _MOST_SAMPLES = 10.0, 2000.0  # of a time scale's scatter
 _CONFIRMED = 2.0  # standard errors, by the readings of the persistence alone
 _BAND_THRESHOLD, _WITH_BAND = 2.5, 0.5  # times the threshold, for one band, and for the array then; judgements
-_FOR_A_RISE = 1.25  # times the critical value: an oblique wave reads fast, so the readings' upper tail is the longer
 _CLIP = 3.0  # in standard deviations
 
 
@@ -76,7 +75,10 @@ class ChangeDetector:
         stack_s: float,
         places: slice = slice(0, 0),
         bands: slice = slice(0, 0),
+        for_a_rise: float = 1.0,
     ) -> None:
+        """A rise needs `for_a_rise` times the critical value, unless the criteria set that."""
+        self._for_a_rise = for_a_rise if criteria.significance is None else 1.0
         self.level, self._criteria, self._stack_s = level, criteria, stack_s
         self._series = np.r_[0, places, bands]
         self._is_place, self._is_band = (np.isin(self._series, np.r_[some]) for some in (places, bands))
@@ -116,7 +118,7 @@ class ChangeDetector:
         sudden = np.where(ages <= _SUDDEN_STACKS, criteria.threshold_percent, hours)
         thresholds = np.outer(self._factor, [*sudden, hours, np.inf if first_day else criteria.slow_threshold_percent])
         whole = (size + self._is_place[:, None] * size[0]) * np.sign(size)
-        critical = critical * np.where((size > 0) & (criteria.significance is None), _FOR_A_RISE, 1)
+        critical = critical * np.where(size > 0, self._for_a_rise, 1)
         ratio = np.abs(size) / np.maximum(error * critical, 1e-12)
         # Only the likeliest onset speaks for a step: others that happen to be larger are not as well measured.
         ratio[:, :-2] *= ratio[:, :-2] == ratio[:, :-2].max(axis=1, keepdims=True)

@@ -34,6 +34,7 @@ _FOLDS = 5
 # A baseline has converged when its steps, each read against the others, resemble them and nearly all agree.
 _CONVERGED_SIMILARITY, _CONVERGED_PERCENT, _CONVERGED_SHARE = 0.3, 1.5, 0.8
 _WANTED_ERROR = 0.1  # percent, of a stated reading: a third of the usual threshold
+_FOR_A_RISE = 1.25  # an oblique wave reads fast, so the readings' upper tail is the longer
 _RECOGNISED = 0.7  # similarity at which a stack is taken to be of the baseline's noise
 
 
@@ -266,7 +267,9 @@ class DvvMeter:
 
     def _make_detector(self, time_s: float, baseline_error: np.ndarray) -> ChangeDetector:
         level = LevelFilter(time_s, baseline_error, self._criteria.daily_cycle_percent)
-        return ChangeDetector(level, self._criteria, self.cadence.stack_s, self.series.sites, self.series.bands)
+        return ChangeDetector(
+            level, self._criteria, self.cadence.stack_s, self.series.sites, self.series.bands, _FOR_A_RISE
+        )
 
     def _describe(self, stack: PairSums) -> Reading:
         library, wavelets, usual = self.library, self.wavelets, self._reader.usual_similarity

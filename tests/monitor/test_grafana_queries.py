@@ -32,7 +32,7 @@ SITE = "O'Neil's \"pit\" (서울), a/b.*"
 # A healthy survey gives no cause for these.
 REASONS = {"withheld", "Withheld because", "Alerts held because"}
 SETTINGS = "[stack]\nlength_s = 90\n[change]\nbaseline_s = 180\n[hv]\nwindow_s = 20\n[page]\nenabled = false\n"
-SETTINGS += "[inversion]\nlayers = [3]\nlow_velocity = false\neffort = 0.05\n"
+SETTINGS += "[inversion]\nlayers = [3]\nlow_velocity = false\neffort = 0.05\nimage = false\n"
 SETTINGS += '[[weather]]\npath = "weather.csv"\n'
 
 
@@ -101,7 +101,8 @@ def test_every_column_of_every_query_has_data(influxd, filled, name):
 
 def test_every_rule_has_data_and_only_the_softening_fires(influxd, filled):
     beat_s = stored(filled, "heartbeat")[-1].time_ns / NS
-    no_cause = ("Data was lost", "Station positions are wrong")  # test_grafana_alerts.py gives them one
+    # test_grafana_alerts.py gives these a cause.
+    no_cause = ("Data was lost", "Station positions are wrong", "Monitor is blind", "A station has failed")
     firing = {title: firing_sites(influxd, rule) for title, rule in RULES.items() if title not in no_cause}
     firing["Monitor gone silent"] = firing_sites(influxd, RULES["Monitor gone silent"], beat_s)
     assert firing.pop("Ground velocity changed") == [SITE]

@@ -4,7 +4,9 @@ from pathlib import Path
 
 import pytest
 
+from acquisition.simulator.survey import Survey, circle
 from tests.command import answer, groundhum, results, summary
+from tests.simulated import pipeline_for, run_through, windows_of
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -72,3 +74,16 @@ def test_a_small_sites_store_resumes_with_its_baseline(tmp_path, store):
     assert after["baseline"] == before["baseline"]
     assert all(alert["resolved"] is None for alert in summary(out)["alerts"])
     assert after["dvv"][-1].fields["percent"] == pytest.approx(-4, abs=1.5)
+
+
+def test_horizontals_that_were_stacked_without_their_verticals_carry_on():
+    survey = Survey(circle(7), 330, rate_hz=100, band_hz=(5, 36), three_component=7, love=1)
+    expected, (upgraded, channels) = run_through(survey), pipeline_for(survey, {})
+    for number, window in enumerate(windows_of(survey, upgraded, channels)):
+        list(upgraded.add(window))
+        if number == 8:  # within a step
+            state = upgraded.love.state()
+            del state["with_verticals"]
+            upgraded.love.restore(state | {"spectra": [spectra[1:] for spectra in state["spectra"]]})
+    assert upgraded.love.curve().picks == expected.love.curve().picks != ()
+    assert upgraded.love.ellipticity(upgraded.assess("run").fundamental)

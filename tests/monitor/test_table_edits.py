@@ -126,7 +126,7 @@ def test_an_alert_about_a_place_stays_open_when_its_stations_are_removed(tmp_pat
     ):
         running.play(prompt(packets), until_s=900)
         (alert,) = running.status["alerts"]
-        assert "to GH.S007" in alert["message"]
+        assert alert["finding"]["places"].endswith("GH.S006, GH.S007")
         running.stop()
         running.start([station for station in stations if station.name not in ("GH.S006", "GH.S007")])
         running.play(prompt(packets))

@@ -23,12 +23,14 @@ def alert_figure(store: Store, evidence: Evidence) -> Figure:
     margin_ns = max(told_ns - since_ns, _LEAST_MARGIN_NS)
     history = read_change_history(store, since_ns - margin_ns, told_ns + margin_ns, [alert])
     figure = Figure(figsize=(9, 3.6), layout="constrained")
-    change, where = figure.subplots(1, 2, width_ratios=(2, 1))
+    has_map = array is not None and len(array["names"]) > 1
+    change = figure.add_subplot(1, 3, (1, 3 - has_map))
     if history.readings:
         threshold = thresholds_of(array)["threshold_percent"]
         draw_change(change, history.readings, history.places, [alert], history.blind_ns, threshold)
     change.set_title(literal(evidence["title"]))
-    if array is not None:
+    if array is not None and has_map:
+        where = figure.add_subplot(1, 3, 3)
         named = str(alert["finding"].get("places", "")).split(", ")
         stations: list[StationStatus] = [
             {"name": name, "x_m": x_m, "y_m": y_m, "problems": []}

@@ -76,7 +76,8 @@ def _add_change(chapter: Chapter, status: Status, history: ChangeHistory, alerts
     zero, baseline = status["reference_period"], status["baseline"]
     line = f"Zero is the mean from {zero[0]} to {zero[1]}." if zero else ""
     if not zero and baseline and baseline["learned"]:
-        line = f"Zero is the baseline: {duration_words(baseline['recorded_s'])} of noise up to {baseline['learned']}."
+        length = duration_words(baseline["recorded_s"])
+        line = f"Zero is the baseline: {length} of noise, in use since {baseline['learned']}."
     threshold = status["thresholds"]["threshold_percent"]
     figure = drawn(
         lambda axes: draw_change(axes, history.readings, history.places, alerts, history.blind_ns, threshold)

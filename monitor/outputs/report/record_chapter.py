@@ -67,8 +67,9 @@ def _completeness(store: Store, array: ArrayDocument, period: Period) -> dict[st
 
 def _method(store: Store, array: ArrayDocument) -> Iterator[str]:
     plan, run = array["plan"], store.get(RUN)
+    whose = "All components'" if array.get("small_site") else "The verticals'"
     yield (
-        f"Ambient vibration was cut into windows of {plan['window_s']:g} s at {plan['rate_hz']:g} Hz. The verticals' "
+        f"Ambient vibration was cut into windows of {plan['window_s']:g} s at {plan['rate_hz']:g} Hz. {whose} "
         f"cross-spectra from {plan['band_hz'][0]:.3g} to {plan['band_hz'][1]:.3g} Hz were stacked by "
         f"{plan['stack_method']}."
     )

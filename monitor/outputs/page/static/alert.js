@@ -54,7 +54,10 @@ export function showEvidence({ alert, correlations }, { array, place, noise, gat
   if (GROUND_KINDS.includes(alert.kind)) {
     byId("alert-dvv-note").textContent = drawChange(byId("alert-dvv"), { array, place, alerts: [alert] }, status, zoom);
   }
-  byId("alert-map-note").textContent = showHealthMap(byId("alert-map"), status, [alert]).replace("are healthy", "are healthy now");
+  byId("alert-map").parentElement.hidden = status.stations.length === 1;
+  if (status.stations.length !== 1) {
+    byId("alert-map-note").textContent = showHealthMap(byId("alert-map"), status, [alert]).replace("are healthy", "are healthy now");
+  }
   if (!byId("alert-depth-card").hidden) {
     drawChangeByDepth(byId("alert-depth"), lapse, status.stations, [alert]);
     byId("alert-depth-note").textContent = "Boxed: the layer that best explains the alert. Colour: the change of Vs since the baseline, as it is now.";

@@ -101,6 +101,8 @@ export function showBands({ series }, status, zoom) {
 }
 
 export function showPlaces({ series }, status) {
+  byId("places").parentElement.hidden = status.stations.length === 1;
+  if (status.stations.length === 1) return;
   const isNow = ({ points }) => points.at(-1).time === status.sight?.time && !status.sight.blind;
   byId("places-note").textContent = showChangeMap(byId("places"), status, new Map(series.filter(isNow).map(({ tags, points }) => [tags.station, points.at(-1)])));
 }
