@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -43,7 +44,9 @@ def _replay(folder: Path, out: str = "out", *more: object) -> Cost:
 def _rows(scratch: Path) -> Iterator[tuple[str, str, str]]:
     line = ("--count", 16, "--spacing", 2, "--rate", _RATE_HZ, "--three-component", 0)
     measure("simulate", "--out", long := scratch / "long", *line, "--duration", 3600 * _HOURS)
-    alone, floor_s = _replay(long), _floor_s(long / "waveforms")
+    with ProcessPoolExecutor(1) as apart:  # a command's peak memory starts from that of the process that ran it
+        floor_s = apart.submit(_floor_s, long / "waveforms").result()
+    alone = _replay(long)
     times = f"{alone.cpu_s:.0f} s, {alone.cpu_s / floor_s:.0f} times"
     yield "8 hours of 16 channels at 200 Hz, against reading with ObsPy and the bare FFT and product", times, "3 times"
     yield (
