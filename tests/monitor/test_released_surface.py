@@ -29,7 +29,7 @@ def test_json_keys_measurements_notifications_and_routes_remain(softening_survey
 
 def test_a_lost_command_is_noticed(monkeypatch):
     monkeypatch.setattr(app, "registered_commands", [c for c in app.registered_commands if c.callback.__name__ != "hv"])
-    assert gone(surface.declared()).startswith("command hv: --combine --csv")
+    assert gone(surface.declared()).startswith("command hv: --combine --components --csv")
 
 
 def test_a_lost_section_is_noticed_and_a_new_setting_is_not(monkeypatch):
