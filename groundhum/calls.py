@@ -24,7 +24,7 @@ from monitor.results.change_history import read_change_history
 from monitor.results.status import read_status
 from monitor.results.stored_stack import StoredStack
 from monitor.results.wording import baseline_line
-from monitor.store.curve_rows import love_picks, stored_picks
+from monitor.store.curve_rows import stored_love_picks, stored_picks
 from monitor.store.documents import RUN
 from monitor.store.reference import referenced
 from processors import ProcessingError
@@ -80,7 +80,7 @@ def dispersion(
     with results_of(data, stations, {"dispersion.method": method, **settings}) as store:
         if (run := store.get(RUN)) is None:
             raise InputError(f"{store.path.parent}: has no results yet")
-        picks = (*stored_picks(run), *love_picks(run.get("love", [])))
+        picks = (*stored_picks(run), *stored_love_picks(run))
         return Curve(picks, run["dispersion"], run["no_dispersion"], read_status(store)["verdict"])
 
 

@@ -13,7 +13,15 @@ import numpy as np
 from acquisition.curves import read_curve
 from acquisition.errors import InputError
 from acquisition.text import read_text
-from monitor.store.curve_rows import as_picks, doubt_rows, love_picks, pick_rows, stored_picks, withheld_rows
+from monitor.store.curve_rows import (
+    as_picks,
+    doubt_rows,
+    love_picks,
+    pick_rows,
+    stored_love_picks,
+    stored_picks,
+    withheld_rows,
+)
 from monitor.store.documents import RUN, ModeDoubt, PickRow, WithheldRow
 from monitor.store.store import FILE_NAME, Store
 from processors.dispersion import Pick, Withheld
@@ -105,7 +113,7 @@ def _read(file: Path) -> list[Pick]:
     if file.name == FILE_NAME:
         with Store(file.parent) as store:
             run = store.get(RUN)
-        return stored_picks(run) + love_picks(run.get("love", []) if run else [])
+        return stored_picks(run) + stored_love_picks(run)
     if file.suffix.lower() == ".json" or read_text(file).lstrip().startswith("{"):
         return _read_result(file)
     picks, result = [_pick(point) for point in read_curve(file)], file.with_suffix(".json")

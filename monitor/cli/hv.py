@@ -45,10 +45,8 @@ def hv(
         "hv.gate.mode": "reject" if gate else "off",
         "hv.reject_sigma": 0 if reject is None and not gate else reject,
     }
-    archive, table = (
-        Archive(data, rate, components, is_one_station=True),
-        read_stations(stations, False) if stations else [],
-    )
+    archive = Archive(data, rate, components, is_one_station=True)
+    table = read_stations(stations, is_array=False) if stations else []
     name, result, window_s = hv_of(archive, table, station, settings, fmin, fmax)
     if csv is not None:
         write_hv_curves(csv, [(name, result)])

@@ -80,10 +80,8 @@ class LoveWaves(Stage[LoveState]):
     def ellipticity(self, rayleigh: Sequence[Pick]) -> tuple[Ellipticity, ...]:
         if not self._parts:
             return ()
-        parts, bands_hz = (
-            [part for _, part in sorted(self._with_verticals.items())],
-            next(iter(self._parts.values())).frequencies_hz,
-        )
+        parts = [part for _, part in sorted(self._with_verticals.items())]
+        bands_hz = next(iter(self._parts.values())).frequencies_hz
         return ellipticity_curve(parts, bands_hz, self._setup.plan.geometry.positions_m[self._stations], rayleigh)
 
     def basis(self, setup: Setup) -> object:

@@ -48,12 +48,8 @@ def replay(
     site, plan, earlier = job.site, job.plan, job.earlier
     with open_outputs(site, "replay", job.task, keeps_results=earlier is not None) as outputs:
         WeatherFeed(site, outputs).close()
-        engine, saves, store = (
-            Engine(site, plan, job.channels, outputs),
-            Interval(_SAVE_S, at_once=False),
-            outputs.store,
-        )
-        pipeline = engine.pipeline
+        engine, saves = Engine(site, plan, job.channels, outputs), Interval(_SAVE_S, at_once=False)
+        pipeline, store = engine.pipeline, outputs.store
         if (state := checkpoint.load(store, checkpoint.REPLAY)) is not None:
             pipeline.restore(state["pipeline"])
             log.info("Carrying on an unfinished replay from %s", iso_time(pipeline.end_ns or 0))

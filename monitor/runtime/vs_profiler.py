@@ -6,7 +6,7 @@ from monitor.analyses.ground_study import Curve, GroundStudy
 from monitor.config.inversion import InversionSettings
 from monitor.runtime.engine import Engine
 from monitor.runtime.inversion_schedule import InversionSchedule
-from monitor.store.curve_rows import love_picks, stored_picks
+from monitor.store.curve_rows import stored_love_picks, stored_picks
 from monitor.store.documents import PROFILE, RUN
 from monitor.store.images import IMAGE
 
@@ -41,7 +41,7 @@ def _curve_of(engine: Engine) -> Curve:
     peaks = [hv["peak"] for _, hv in run["hv"]] if run else []
     trusted_hz = [peak["f0_hz"] for peak in peaks if peak["f0_hz"] and peak["reliable"] and peak["clear"]]
     f0_hz = median(trusted_hz) if 2 * len(trusted_hz) > len(peaks) else None
-    return Curve(stored_picks(run), love_picks(run.get("love", []) if run else []), f0_hz, engine.outputs.store.path)
+    return Curve(stored_picks(run), stored_love_picks(run), f0_hz, engine.outputs.store.path)
 
 
 def _keep(engine: Engine, study: GroundStudy | None) -> bool:

@@ -47,6 +47,10 @@ def stored_picks(results: ResultsDocument | None) -> list[Pick]:
     return as_picks(picks_of(results), doubts_of(results))
 
 
+def stored_love_picks(results: ResultsDocument | None) -> list[Pick]:
+    return love_picks(results.get("love", []) if results else [])
+
+
 def withheld_rows(withheld: Iterable[Withheld]) -> list[WithheldRow]:
     return [WithheldRow(frequency_hz=item.frequency_hz, reason=item.reason) for item in withheld]
 

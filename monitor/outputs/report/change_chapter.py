@@ -14,6 +14,7 @@ from monitor.results.evidence import read_evidence
 from monitor.results.sight import sensitivity_of
 from monitor.results.situation import GROUND_KINDS, LEVELS, title_of
 from monitor.results.status import Status
+from monitor.store.points import Point
 from monitor.store.store import Store
 
 _MOST_DETAILED = 4  # alerts that get a section of their own
@@ -34,8 +35,9 @@ def read(store: Store, status: Status, period: Period) -> Chapter:
         words = "; ".join(f"{alert['time']}: {title_of(alert)}" for alert in past[-_MOST_DETAILED:])
         findings.append(Finding("Past alerts", f"{len(past)} about the ground, since closed. {words}.", "notice"))
     chapter = Chapter(findings, [], [])
-    if len([reading for reading in history.readings if is_trusted(reading)]) >= _FEWEST_READINGS:
-        _add_change(chapter, status, history, of_ground)
+    trusted = list(filter(is_trusted, history.readings))
+    if len(trusted) >= _FEWEST_READINGS:
+        _add_change(chapter, status, history, trusted, of_ground)
     elif period.end_ns - period.start_ns > (status["baseline"] or {"recorded_s": 0})["recorded_s"] * NS * 2:
         chapter.limits.append("There are too few usable readings of dv/v to say whether the ground changed.")
     gravest = sorted(of_ground, key=lambda one: (one not in still_open, LEVELS.index(one["severity"])))
@@ -53,8 +55,9 @@ def read(store: Store, status: Status, period: Period) -> Chapter:
     return chapter
 
 
-def _add_change(chapter: Chapter, status: Status, history: ChangeHistory, alerts: list[Alert]) -> None:
-    trusted = [reading for reading in history.readings if is_trusted(reading)]
+def _add_change(
+    chapter: Chapter, status: Status, history: ChangeHistory, trusted: list[Point], alerts: list[Alert]
+) -> None:
     last, values = trusted[-1], [float(reading.fields["percent"]) for reading in trusted]
     words = f"{last.fields['percent']:+.2f} ± {last.fields['error_percent']:.2f}% at {iso_time(last.time_ns)}"
     words += f", and between {min(values):+.2f} and {max(values):+.2f}% in the period"
