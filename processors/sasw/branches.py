@@ -61,21 +61,26 @@ def choose_branches(groups: Sequence[Group], min_odds: float) -> list[Branch]:
 
 
 def _under_stiff_cover(group: Group) -> Branch | None:
-    """Where velocity rises with frequency the group outruns the phase, by as much as its delay falls.
-
-    If that delay goes as f^-s, the phase delay is 1 / (1 - s) times it. Soil's delay falls too, beyond its Airy phase,
-    but not from the first cycles on and over an octave.
-    """
-    if (fall := _delay_fall(group)) < _FALLING_DELAY[0]:
-        return None
-    lowest = _lowest_octaves(group)
-    f, delay_s, options = group.frequencies_hz[lowest], group.group_delay_s[lowest], _candidates(group)
-    ratio = np.maximum(np.median(options[:, lowest] / f / delay_s, axis=1), 1e-9)
-    misfits = (np.log(ratio * (1 - min(fall, _FALLING_DELAY[1]))) / _PAVED_SPREAD) ** 2
+    options = _candidates(group)
+    misfits, ratio = _stiff_cover_misfits(options, group)
     best, second = np.argsort(misfits)[:2]
     is_clear = misfits[best] < min(_MAX_MISFIT, misfits[second] - _MAX_MISFIT)
     is_tied = options[best, 0] < _PAVED_FIRST_CYCLES and ratio[best] > 1
     return Branch(group, options[best], 0) if is_clear and is_tied else None
+
+
+def _stiff_cover_misfits(options: np.ndarray, group: Group) -> tuple[np.ndarray, np.ndarray]:
+    """[candidate] chi-squared, and phase over group delay.
+
+    Where velocity rises with frequency the group outruns the phase, by as much as its delay falls. If that delay goes
+    as f^-s, the phase delay is 1 / (1 - s) times it. Soil's delay falls too, beyond its Airy phase, but not from the
+    first cycles on and over an octave.
+    """
+    fall, lowest = _delay_fall(group), _lowest_octaves(group)
+    f, delay_s = group.frequencies_hz[lowest], group.group_delay_s[lowest]
+    ratio = np.maximum(np.median(options[:, lowest] / f / delay_s, axis=1), 1e-9)
+    misfits = (np.log(ratio * (1 - min(fall, _FALLING_DELAY[1]))) / _PAVED_SPREAD) ** 2
+    return np.where(fall < _FALLING_DELAY[0], np.inf, misfits), ratio
 
 
 def _lowest_octaves(group: Group) -> np.ndarray:
@@ -128,9 +133,10 @@ def _through_origin(group: Group) -> Branch | None:
     if cycles is None or cycles[0] > _MAX_FIRST_CYCLES:
         return None
     # A stiff cover's curve, less a cycle, would pass for soil's. But soil's phase is not so far ahead of its group
-    # where the group delay falls.
+    # where the group delay falls as a cover's does.
     start = np.median((cycles / f / group.group_delay_s)[:_END_ROWS])
-    return None if start < _LEAST_START_RATIO and _delay_fall(group) > _FALLING_DELAY[0] else Branch(group, cycles, 0)
+    may_be_paved = _stiff_cover_misfits(cycles[None] + 1, group)[0][0] < _MAX_MISFIT
+    return None if start < _LEAST_START_RATIO and may_be_paved else Branch(group, cycles, 0)
 
 
 def _extension(group: Group, earlier: Sequence[Branch], by_delay: bool = True) -> Branch | None:
