@@ -132,11 +132,12 @@ def _through_origin(group: Group) -> Branch | None:
     cycles = _best(_candidates(group), group, lowest)
     if cycles is None or cycles[0] > _MAX_FIRST_CYCLES:
         return None
-    # A stiff cover's curve, less a cycle, would pass for soil's. But soil's phase is not so far ahead of its group
-    # where the group delay falls as a cover's does.
+    # A stiff cover's curve, less a cycle, would pass for soil's. But soil mimics a cover only over a short band, and
+    # with its phase not far ahead of its group.
     start = np.median((cycles / f / group.group_delay_s)[:_END_ROWS])
     may_be_paved = _stiff_cover_misfits(cycles[None] + 1, group)[0][0] < _MAX_MISFIT
-    return None if start < _LEAST_START_RATIO and may_be_paved else Branch(group, cycles, 0)
+    is_unlike_soil = start < _LEAST_START_RATIO or group.span > _PAVED_SPAN**2
+    return None if may_be_paved and is_unlike_soil else Branch(group, cycles, 0)
 
 
 def _extension(group: Group, earlier: Sequence[Branch], by_delay: bool = True) -> Branch | None:

@@ -36,7 +36,7 @@ def test_without_a_jump_both_methods_agree_from_either_end():
 @pytest.mark.parametrize("first", [6, 11, 16])
 def test_wellingtons_pairs_match_the_published_curve(data, first):
     hits = read_shots([data / f"wghs/shots/{first + hit}.dat" for hit in range(5)])
-    for pair in ((5, 15), (4, 12), (8, 16), (10, 20)):
+    for pair in ((5, 15), (4, 12), (8, 16), (10, 20), *[(2, 7)] * (first == 16)):
         picks = [asdict(pick) for pick in sasw_curve(shot_transfers(hits, *pair)[0]).picks]
         frequency, error = errors(picks, reference_curve(data))
         assert len(frequency) >= 15
@@ -84,3 +84,12 @@ def test_noise_from_sources_in_line_is_not_read_slow(azimuths, noise):
     frequency, error = misses(sasw_curve(stack_transfer(stack, positions, 1, 0)).picks, fundamental)
     assert len(frequency) > 20
     assert np.median(error) < 0.015
+
+
+@pytest.mark.parametrize("power", [0.35, 0.5])
+def test_a_slow_cover_that_starts_beyond_its_first_cycle_is_not_read_as_soil(power):
+    def velocity(f):
+        return 180 * (f / 20) ** power
+
+    hits = shots((10, 30), 0.0, ((velocity, 1),), hits=3, noise=0.001, seed=4, peak_hz=55)
+    assert misses(sasw_curve(shot_transfers(hits, 0, 1)[0]).picks, velocity)[1].max(initial=0) < 0.05
