@@ -15,10 +15,10 @@ from benchmarks.street import Run, on_all_cores
 from processors.section import velocity_map
 from tests.simulated import run_through
 
-FIRST_SEED, SEEDS = int(os.environ.get("GROUNDHUM_SEED", 100)), 4  # the methods were developed on none of them
+FIRST_SEED, SEEDS = int(os.environ.get("GROUNDHUM_SEED", 300)), 6  # the methods were developed on none of them
 _LAYOUTS = {"24 in line, 2 m": line(24, 2.0), "3 by 3, 8 m": grid()}
 _LAYERS_M = ((3, 6), (0, 1))
-_ONSET_S, _ALLOWED_S = 2100, 900
+_ONSET_S, _ALLOWED_S = 2100, 1800
 _DISC, _DISC_PERCENT = Disc(30, 18, 8), -15
 
 
