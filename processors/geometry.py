@@ -1,12 +1,16 @@
 """Array geometry and response, and the wavenumber limits kmin and kmax (Cho, 2008, after Wathelet et al., 2008)."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
 
+from processors.phasors import unit_phasors
+
 _LINE_WIDTH = 0.1  # an array narrower than this fraction of its length is treated as a line; by judgement
 _HALF_POWER = 0.5  # the level of the array response at which Wathelet et al. (2008) define both limits
+_ROWS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,16 +28,25 @@ class Geometry:
     @cached_property
     def distances_m(self) -> np.ndarray:
         """[station, station]"""
-        return np.asarray(np.linalg.norm(self.positions_m[:, None] - self.positions_m, axis=-1))
+        return _distances_m(self.positions_m, self.positions_m)
 
     @cached_property
     def aperture_m(self) -> float:
-        return float(self.distances_m.max())
+        return max(float(rows.max()) for rows in self._some_distances_m())
 
     @cached_property
     def spacing_m(self) -> float:
         """The median distance from a station to its nearest neighbour."""
-        return float(np.median(np.partition(self.distances_m, 1, axis=1)[:, 1])) if len(self) > 1 else 0.0
+        return float(np.median(self.nearest_m)) if len(self) > 1 else 0.0
+
+    @cached_property
+    def nearest_m(self) -> np.ndarray:
+        """[station] the distance to its nearest neighbour."""
+        return np.concatenate([np.partition(rows, 1, axis=1)[:, 1].copy() for rows in self._some_distances_m()])
+
+    def between_m(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """The distances of some pairs of stations."""
+        return np.asarray(np.linalg.norm(self.positions_m[first] - self.positions_m[second], axis=-1))
 
     @cached_property
     def axis(self) -> np.ndarray:
@@ -67,6 +80,11 @@ class Geometry:
         """The aliasing limit: the nearest wavenumber at which a side lobe reaches half power."""
         return self._limits[1]
 
+    def _some_distances_m(self) -> Iterator[np.ndarray]:
+        """A few rows of `distances_m` at a time: each set of stations that has data is a geometry of its own."""
+        for first in range(0, len(self), _ROWS):
+            yield _distances_m(self.positions_m[first : first + _ROWS], self.positions_m)
+
     @cached_property
     def _limits(self) -> tuple[float, float]:
         angles = np.radians(np.arange(0, 180, 2))
@@ -74,14 +92,23 @@ class Geometry:
         furthest = 2.4 * np.pi / self.spacing_m
         step = max(0.1 / self.aperture_m, furthest / (20_000 if self.is_line else 1500))
         k = np.arange(0, furthest, step)
-        widest, nearest = 0.0, furthest
+        widest, nearest, stride = 0.0, furthest, round(len(k) ** 0.5)
         for direction in directions:
-            excess = self.response(k[:, None] * direction) - _HALF_POWER
+            # exp(i (a + b) x) is a product, so the response at all wavenumbers is one of two small matrices.
+            along_m = (self.positions_m - self.positions_m.mean(axis=0)) @ direction
+            coarse, fine = (unit_phasors(np.outer(some, along_m)) for some in (k[::stride], k[:stride]))
+            excess = np.abs(coarse @ fine.T / len(self)).ravel()[: len(k)] ** 2 - _HALF_POWER
             at = np.flatnonzero((excess[:-1] > 0) != (excess[1:] > 0))[:2]
             crossings = k[at] + step * excess[at] / (excess[at] - excess[at + 1])
             widest = max(widest, crossings[0] if at.size else furthest)
             nearest = min(nearest, crossings[1] if at.size > 1 else furthest)
         return float(2 * widest), float(nearest)
+
+
+def _distances_m(some_m: np.ndarray, all_m: np.ndarray) -> np.ndarray:
+    squares = np.square(some_m[:, :1] - all_m[:, 0], dtype=float)
+    squares += np.square(some_m[:, 1:] - all_m[:, 1])
+    return np.asarray(np.sqrt(squares, out=squares))
 
 
 @lru_cache(maxsize=8)

@@ -1,19 +1,19 @@
 """What a cross-spectral stack says about a survey: a virtual gather, its quality, and the dispersion curve."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from processors.dispersion import Dispersion, Pick, dispersion_curve
-from processors.dispersion.curve import merge_results
+from processors.dispersion import Dispersion, Pick
+from processors.dispersion.curve import curve_of_bands, merge_results
 from processors.dispersion.rules import ANY_VELOCITY_M_S
 from processors.errors import ProcessingError
 from processors.geometry import Geometry
-from processors.interferometry import CrossSpectra, Gather, GatherQuality, gather_quality, virtual_gather
+from processors.interferometry import Gather, GatherQuality, gather_quality, virtual_gather
 from processors.interferometry.coherent_band import coherent_band
+from processors.interferometry.cross_spectra import Stack
 from processors.interferometry.quality import convergence, passage_s
-from processors.interferometry.stacks import total
+from processors.interferometry.stacks import Parts, Total
 
 SLOW_M_S = 100.0  # a slow surface wave in soft soil, from which windows and lags are sized; a judgement
 _GROUP_OVER_PHASE = 0.7  # allowance for a group velocity below the phase velocity; a judgement
@@ -21,12 +21,12 @@ _GROUP_OVER_PHASE = 0.7  # allowance for a group velocity below the phase veloci
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
-    stack: CrossSpectra
+    stack: Stack
     band_hz: tuple[float, float]
     slowest_m_s: float
     gather: Gather
     quality: GatherQuality
-    convergence: float | None  # correlation between the gathers of the odd and the even parts
+    convergence: float | None  # correlation between the gathers of the two halves
     dispersion: Dispersion | None
     no_dispersion: str | None  # the reason, when the fundamental mode has no pick
 
@@ -36,7 +36,7 @@ class Assessment:
 
 
 def assess_survey(
-    parts: Sequence[CrossSpectra],
+    parts: Parts,
     geometry: Geometry,
     source: int,
     method: str = "auto",
@@ -49,10 +49,11 @@ def assess_survey(
     `source` is the preferred virtual source. The gather is filtered to `band_hz`, or else to the coherent band.
     `active` is a curve from shots, which is merged into that of the noise.
     """
-    if not parts or (chosen := _virtual_source(parts, geometry, source)) is None:
+    halves = parts.halves
+    if not halves or (chosen := _virtual_source(stack := Total(halves), geometry, source)) is None:
         return None
     try:
-        passive, reason = dispersion_curve(parts, geometry.positions_m, method, velocity_m_s), None
+        passive, reason = curve_of_bands(parts.bands, geometry.positions_m, method, velocity_m_s), None
     except ProcessingError as error:
         passive, reason = None, str(error)
     dispersion = passive
@@ -62,8 +63,6 @@ def assess_survey(
         reasons = [withheld.reason for withheld in dispersion.withheld]
         reason = None if _fundamental(dispersion) else max(sorted(set(reasons)), key=reasons.count)
 
-    halves = [total(half) for half in (parts[::2], parts[1::2]) if half]
-    stack = total(halves)
     band_hz = band_hz or coherent_band(stack, geometry)
     slowest_m_s = _slowest_m_s(passive, velocity_m_s)
     max_lag_s = 2 * passage_s(geometry.distances_m[chosen], slowest_m_s, band_hz)
@@ -79,9 +78,9 @@ def _fundamental(dispersion: Dispersion) -> list[Pick]:
     return [pick for pick in dispersion.picks if pick.mode == 0]
 
 
-def _virtual_source(parts: Sequence[CrossSpectra], geometry: Geometry, preferred: int) -> int | None:
+def _virtual_source(stack: Stack, geometry: Geometry, preferred: int) -> int | None:
     """The station nearest to the preferred one that has at least half as many windows as the best."""
-    pairs, counts = parts[0].pairs, np.sum([part.counts for part in parts], axis=0)
+    pairs, counts = stack.pairs, stack.counts
     windows = np.zeros(pairs.stations, dtype=int)
     for end in (pairs.source, pairs.receiver):
         np.maximum.at(windows, end[pairs.distinct], counts[pairs.distinct])

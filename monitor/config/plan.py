@@ -161,7 +161,7 @@ def _without_outlier(geometry: Geometry) -> Geometry:
     """One station off a line, or far from the rest, adds no resolution. Its coordinate may well be mistyped."""
     if len(geometry) < 5:
         return geometry
-    nearest_m = np.partition(geometry.distances_m, 1, axis=1)[:, 1]
+    nearest_m = geometry.nearest_m
     rest = Geometry.cached(np.delete(geometry.positions_m, nearest_m.argmax(), axis=0))
     return rest if nearest_m.max() > rest.aperture_m or (rest.is_line and not geometry.is_line) else geometry
 

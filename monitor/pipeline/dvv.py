@@ -41,7 +41,7 @@ from processors.dvv.pairs import PairSums, WatchedPairs
 from processors.dvv.reading import Cadence, Reading
 from processors.dvv.station_checks import StationChecks, StationChecksState
 from processors.dvv.wavelets import Wavelets, longest_lag_s
-from processors.interferometry import CrossSpectra
+from processors.interferometry.cross_spectra import Stack
 from processors.seasons.weather import Weather
 from processors.succession import Succession
 
@@ -66,6 +66,7 @@ class DvvState(TypedDict):
     components: NotRequired[ComponentsState]
     components_lead: NotRequired[bool]
     f0_alert: NotRequired[f0_change.F0AlertState]
+    pairs: NotRequired[np.ndarray]  # without it, the plan's; or else all that an array of any size would watch
 
 
 class DvvStage(Stage[DvvState]):
@@ -75,14 +76,17 @@ class DvvStage(Stage[DvvState]):
         site, plan = setup.site, setup.plan
         self._setup, self._sensors, self._alerts, self._weather = setup, sensors, alerts, weather
         self._plan, self._names = plan, setup.channels.names
-        self._pairs = WatchedPairs(plan.geometry, plan.pairs, plan.sizing.watched)
-        self._watched_m = plan.sizing.watched_m or float(self._pairs.distances_m.max(initial=0))
-        max_lag_s = longest_lag_s(np.array([self._watched_m]), plan.window_s, site.change.max_lag_s)
-        self._wavelets = Wavelets(plan.frequencies_hz, max_lag_s)
+        self._watch(WatchedPairs(plan.geometry, plan.pairs, plan.sizing.watched, len(plan.frequencies_hz)))
         step_s = plan.step_windows * plan.window_s
         baseline_steps = max(round(site.change.baseline_s / step_s), _FEWEST_STEPS)
         self._cadence = Cadence(step_s, plan.step_windows, plan.stack_steps, baseline_steps)
         self._begin(len(self._names) <= FEW_STATIONS)
+
+    def _watch(self, pairs: WatchedPairs) -> None:
+        plan, self._pairs = self._plan, pairs
+        self._watched_m = plan.sizing.watched_m or float(pairs.distances_m.max(initial=0))
+        max_lag_s = longest_lag_s(np.array([self._watched_m]), plan.window_s, self._setup.site.change.max_lag_s)
+        self._wavelets = Wavelets(plan.frequencies_hz, max_lag_s)
 
     def _begin(self, components_lead: bool) -> None:
         site = self._setup.site
@@ -153,7 +157,7 @@ class DvvStage(Stage[DvvState]):
     def add(self, window: Window, kept: np.ndarray) -> None:
         self._components.add(window, kept)
 
-    def check_stations(self, block: CrossSpectra) -> Findings:
+    def check_stations(self, block: Stack) -> Findings:
         """Before `finish_step`, whenever the step has a block."""
         sums, meter = self._pairs.of(block), self._verticals
         if not sums.counts.any():
@@ -253,11 +257,14 @@ class DvvStage(Stage[DvvState]):
             "components": self._components.state(),
             "components_lead": self._components.leads,
             "f0_alert": self._f0_alert.state(),
+            "pairs": np.array([self._pairs.source, self._pairs.receiver]),
         }
 
     def restore(self, state: DvvState) -> None:
         """A baseline of verticals that a small site has stored carries on, until it is reset."""
-        lent = self._verticals.library.lent
+        lent, saved = self._verticals.library.lent, state.get("pairs", self._plan.sizing.watched)
+        if saved is None or not np.array_equal(saved, [self._pairs.source, self._pairs.receiver]):
+            self._watch(WatchedPairs(self._plan.geometry, self._plan.pairs, saved))
         self._begin(state.get("components_lead", self._components.leads and not state["learned_ns"]))
         self._verticals.library.lent = lent
         self._picks, self._f0 = {f: (total, n) for f, total, n in state["picks"]}, dict(state["f0"])

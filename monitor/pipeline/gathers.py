@@ -46,7 +46,7 @@ def traces_document(survey: Assessment) -> TracesDocument:
 
 
 def stack_document(survey: Assessment) -> StackDocument:
-    stack = survey.stack
+    stack = survey.stack.summed()
     return {
         "frequencies_hz": stack.frequencies_hz,
         "sources": stack.pairs.source,

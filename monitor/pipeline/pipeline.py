@@ -140,7 +140,9 @@ class Pipeline:
         yield from self.faults.update(findings, step * self.plan.step_ns, end_ns)
 
         for product in self.products:
-            yield from product.finish_step(StepResults(end_ns, block, self.stacker.rolling.parts, survey))
+            yield from product.finish_step(
+                StepResults(end_ns, block, list(self.stacker.rolling.blocks.values()), survey)
+            )
 
     def assess(self, scope: Scope) -> Assessment | None:
         """The gather and the curve of a stack. Only the whole run uses hammer blows of any age."""

@@ -58,12 +58,9 @@ class Placement(Stage[PlacementState]):
 
     def without_misplaced(self, block: Block) -> Block:
         """Such a station would bias the curve, and pass for a wrong clock, a reversal or a change in the ground."""
-        doubted, spectra = self._alert.doubted, block.spectra
-        if not doubted.any():
+        if not (doubted := self._alert.doubted).any():
             return block
-        kept = ~(doubted[spectra.pairs.source] | doubted[spectra.pairs.receiver])
-        spectra = replace(spectra, sums=spectra.sums * kept, counts=spectra.counts * kept)
-        return replace(block, spectra=spectra, windows=block.windows * ~doubted[:, None])
+        return replace(block, spectra=block.spectra.without(doubted), windows=block.windows * ~doubted[:, None])
 
     def document(self) -> PlacementDocument:
         alert = self._alert

@@ -11,7 +11,7 @@ from monitor.config.setup import Setup
 from monitor.pipeline.stacking import Block
 from monitor.store.points import Point
 from monitor.store.stage import Stage, State
-from processors.interferometry import CrossSpectra
+from processors.interferometry.cross_spectra import Stack
 from processors.survey_assessment import Assessment
 
 
@@ -21,7 +21,7 @@ class StepResults:
 
     end_ns: int
     block: Block | None  # this step's cross-spectra; None if it had no window
-    rolling: Sequence[CrossSpectra]  # the parts of the rolling stack
+    rolling: Sequence[Stack]  # the blocks of the rolling stack
     survey: Assessment | None  # its gather and dispersion curve
 
 

@@ -12,11 +12,15 @@ from monitor.config.setup import Setup
 from monitor.pipeline.sensors import Sensors
 from monitor.store.points import Point, point
 from monitor.store.stage import Stage, stack_basis
+from processors.dispersion.narrow_band import in_bands, narrow_bands
 from processors.gate import Gate, GateState, Verdict
-from processors.interferometry import CrossSpectra, Spectra, cross_spectra, window_spectra
+from processors.interferometry import CrossSpectra, Spectra, window_spectra
+from processors.interferometry.cross_spectra import Factors, factors
 from processors.interferometry.stacks import RollingStack, RunStack
 from processors.screen import Screen, ScreenState
 from processors.succession import Succession
+
+_LARGE_BYTES = 2**24  # a step's sums that are larger are kept as their factors, if those are smaller
 
 
 def gate_point(product: str, verdicts: np.ndarray, time_ns: int) -> Point:
@@ -29,7 +33,7 @@ def gate_point(product: str, verdicts: np.ndarray, time_ns: int) -> Point:
 class Block:
     """The cross-spectra and power spectra of one step."""
 
-    spectra: CrossSpectra
+    spectra: CrossSpectra | Factors
     windows: np.ndarray  # [window, station, frequency] the spectra that were summed; zero where left out
     power: np.ndarray  # [station, frequency]; NaN for a station without data
     level_db: np.ndarray  # the same as a mean of logarithms, which one loud window does not rule
@@ -42,7 +46,9 @@ class StackerState(TypedDict):
     spectra: list[np.ndarray]
     verdicts: list[np.ndarray]
     rolling: list[tuple[int, np.ndarray, np.ndarray]]  # each block's number, sums and counts
-    run: list[tuple[int, np.ndarray, np.ndarray]]
+    factors: NotRequired[list[tuple[int, np.ndarray, np.ndarray]]]  # of the rolling blocks that are not summed
+    run: list[tuple[int, np.ndarray, np.ndarray]]  # its halves; without `run_bands`, the parts of its jackknife
+    run_bands: NotRequired[list[tuple[int, np.ndarray, np.ndarray]]]
 
 
 class Stacker(Stage[StackerState]):
@@ -82,18 +88,16 @@ class Stacker(Stage[StackerState]):
         windows = spectra.present.sum(axis=0)
         count, squares = np.where(windows > 0, windows, np.nan)[:, None], np.abs(spectra.values) ** 2
         level_db = 10 * np.log10(squares, out=np.zeros_like(squares), where=squares > 0).sum(axis=0) / count
-        summed = cross_spectra(spectra, self._settings.method, self._settings.water_level, self._plan.pairs)
-        return Block(
-            summed, spectra.values, squares.sum(axis=0) / count, level_db, gate_point("stack", verdicts, time_ns)
-        )
+        block = factors(spectra, self._settings.method, self._settings.water_level, self._plan.pairs)
+        is_large = 8 * len(block.pairs) * len(block.frequencies_hz) > max(_LARGE_BYTES, block.sides.nbytes)
+        power, counts = squares.sum(axis=0) / count, gate_point("stack", verdicts, time_ns)
+        return Block(block if is_large else block.summed(), spectra.values, power, level_db, counts)
 
-    def stack(self, step: int, block: CrossSpectra, leave_out: np.ndarray) -> None:
+    def stack(self, step: int, block: CrossSpectra | Factors, leave_out: np.ndarray) -> None:
         """Stations in `leave_out` would blur every gather and image they are part of."""
-        if leave_out.any():
-            kept = ~(leave_out[block.pairs.source] | leave_out[block.pairs.receiver])
-            block = replace(block, sums=block.sums * kept, counts=block.counts * kept)
-        self.rolling.add(step, block)
-        self.run.add(step, block)
+        block = block.without(leave_out) if leave_out.any() else block
+        self.rolling.add(step, block, bands := self._in_bands(block))
+        self.run.add(step, block, bands)
 
     def basis(self, setup: Setup) -> object:
         return stack_basis(setup)
@@ -106,16 +110,21 @@ class Stacker(Stage[StackerState]):
                 block, pairs=self._plan.pairs, sums=pairs.sums(block.sums), counts=pairs.counts(block.counts)
             )
 
-        self.rolling.blocks = {step + steps: carried(block) for step, block in earlier.rolling.blocks.items()}
-        self.run.blocks = {part: carried(block) for part, block in earlier.run.blocks.items()}
+        for step, kept in earlier.rolling.blocks.items():
+            self.rolling.add(step + steps, block := carried(kept.summed()), self._in_bands(block))
+        self.run.halves = [carried(half) for half in earlier.run.halves]
+        self.run.bands = {part: carried(bands) for part, bands in earlier.run.bands.items()}
 
     def state(self) -> StackerState:
+        blocks = self.rolling.blocks.items()
         state: StackerState = {
             "gate": self._gate.state(),
             "spectra": self._spectra,
             "verdicts": self._verdicts,
-            "rolling": [(step, block.sums, block.counts) for step, block in self.rolling.blocks.items()],
-            "run": [(part, block.sums, block.counts) for part, block in self.run.blocks.items()],
+            "rolling": [(step, one.sums, one.counts) for step, one in blocks if isinstance(one, CrossSpectra)],
+            "factors": [(step, one.sides, one.counts) for step, one in blocks if isinstance(one, Factors)],
+            "run": [(at, half.sums, half.counts) for at, half in enumerate(self.run.halves)],
+            "run_bands": [(part, bands.sums, bands.counts) for part, bands in self.run.bands.items()],
         }
         if self._screen is not None:
             state["screen"] = self._screen.state()
@@ -126,11 +135,23 @@ class Stacker(Stage[StackerState]):
         if self._screen is not None and "screen" in state:
             self._screen.restore(state["screen"])
         self._spectra, self._verdicts = state["spectra"], state["verdicts"]
-        plan, is_phase_only = self._plan, self._settings.method == "coherence"
-        self.rolling.blocks, self.run.blocks = (
-            {
-                key: CrossSpectra(plan.frequencies_hz, plan.pairs, sums, counts, is_phase_only)
-                for key, sums, counts in blocks
-            }
-            for blocks in (state["rolling"], state["run"])
-        )
+        f, pairs, is_phase_only = self._plan.frequencies_hz, self._plan.pairs, self._settings.method == "coherence"
+        blocks: dict[int, CrossSpectra | Factors] = {
+            step: form(f, pairs, values, counts, is_phase_only)
+            for form, saved in ((CrossSpectra, state["rolling"]), (Factors, state.get("factors", [])))
+            for step, values, counts in saved
+        }
+        self.rolling, self.run = RollingStack(self._plan.stack_steps), RunStack()
+        for step, block in sorted(blocks.items()):
+            self.rolling.add(step, block, self._in_bands(block))
+        run = {at: CrossSpectra(f, pairs, sums, counts, is_phase_only) for at, sums, counts in state["run"]}
+        if "run_bands" not in state:
+            for part, block in run.items():
+                self.run.add(part, block, self._in_bands(block))
+            return
+        self.run.halves, bands_hz = list(run.values()), f[narrow_bands(f, 1)[0]]
+        for part, sums, counts in state["run_bands"]:
+            self.run.bands[part] = CrossSpectra(bands_hz, pairs, sums, counts, is_phase_only)
+
+    def _in_bands(self, block: CrossSpectra | Factors) -> CrossSpectra:
+        return in_bands(block, self._plan.geometry.positions_m)

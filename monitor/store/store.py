@@ -215,8 +215,7 @@ class Store:
             )
             self._db.execute("DELETE FROM arrays WHERE document = ?", (name,))
             for number, array in enumerate(arrays):
-                np.save(file := io.BytesIO(), array, allow_pickle=False)
-                self._db.execute("INSERT INTO arrays VALUES (?, ?, ?)", (name, number, file.getbuffer()))
+                self._put_array(name, number, array)
 
     def get(self, key: Key[Body]) -> Body | None:
         name = key.name
@@ -269,6 +268,16 @@ class Store:
         query = f"""DELETE FROM points WHERE series IN ({_SERIES_BUT}) AND time_ns >= ?2 AND time_ns < ?3 AND time_ns <
                     (SELECT max(time_ns) FROM points AS other WHERE other.series = points.series AND time_ns < ?3)"""
         self._db.execute(query, (json.dumps(but), start_ns, end_ns))
+
+    def _put_array(self, document: str, number: int, array: np.ndarray) -> None:
+        """As `np.save` writes it, but without a copy: a stack may be hundreds of megabytes."""
+        array = np.asarray(array, order="C")
+        np.lib.format.write_array_header_1_0(file := io.BytesIO(), np.lib.format.header_data_from_array_1_0(array))
+        fields = document, number, file.tell() + array.nbytes
+        row = self._db.execute("INSERT INTO arrays VALUES (?, ?, zeroblob(?))", fields).lastrowid or 0
+        with self._db.blobopen("arrays", "npy", row) as blob:
+            blob.write(file.getvalue())
+            blob.write(array.reshape(-1).view(np.uint8).data)
 
     def _series_id(self, point: Point) -> int:
         key = (point.measurement, json.dumps(point.tags, sort_keys=True))

@@ -12,7 +12,7 @@ from processors.dispersion.image import Coherencies, DispersionImage
 from processors.dispersion.merging import MergedCurve, extend_curve, is_same_ridge, merge_curves, still_withheld
 from processors.dispersion.method_spec import Limits, OnStacks, StackImager
 from processors.dispersion.methods import check_method, default_for_stacks, stack_methods
-from processors.dispersion.narrow_band import narrow_band
+from processors.dispersion.narrow_band import coherencies, in_bands
 from processors.dispersion.picking import TOO_LONG, TOO_SHORT, Pick, Withheld, pick
 from processors.dispersion.ridges import find_peaks
 from processors.dispersion.rules import ANY_VELOCITY_M_S, Rules
@@ -70,9 +70,16 @@ def dispersion_curve(
     "combined" merges the beam with the other methods that suit the array. Errors come from a jackknife over the parts.
     Raises ProcessingError if nothing can be imaged.
     """
-    if len(parts) < 2:
+    return curve_of_bands([in_bands(part, positions_m) for part in parts], positions_m, method, velocity_m_s)
+
+
+def curve_of_bands(
+    bands: Sequence[CrossSpectra], positions_m: np.ndarray, method: str, velocity_m_s: tuple[float, float]
+) -> Dispersion:
+    """The same from parts that are `in_bands` already."""
+    if len(bands) < 2:
         raise ProcessingError("too little data yet: the uncertainty needs two stretches of time")
-    data = narrow_band(parts, positions_m)
+    data = coherencies(bands, positions_m)
     geometry = data.geometry
     if len(geometry) < _MIN_STATIONS:
         raise ProcessingError(f"dispersion needs {_MIN_STATIONS} stations, and {len(geometry)} have data")
@@ -138,7 +145,7 @@ def _beam_limits(data: Coherencies) -> Limits:
     geometry = data.geometry
     low, high = trusted_wavenumbers(geometry)
     # A stack of near pairs resolves only what an array as wide as its longest pair would.
-    longest_m = geometry.distances_m[data.source, data.receiver].max()
+    longest_m = geometry.between_m(data.source, data.receiver).max()
     resolution = geometry.kmin_rad_m
     if longest_m < geometry.aperture_m:
         resolution = min(max(resolution, _PEAK_WIDTH_RAD / longest_m), resolution * geometry.aperture_m / longest_m)

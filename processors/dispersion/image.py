@@ -49,12 +49,3 @@ class DispersionImage:
     wavenumbers_rad_m: np.ndarray  # [wavenumber] evenly spaced from zero
     power: np.ndarray  # [version, frequency, wavenumber], versions as in Coherencies
     limits_rad_m: tuple[float, float]
-
-
-def unit_phasors(phase: np.ndarray) -> np.ndarray:
-    """exp(i phase) in single precision, several times faster than the complex exponential."""
-    phase = phase.astype(np.float32, copy=False)
-    phasors = np.empty(phase.shape, dtype=np.complex64)
-    np.cos(phase, out=phasors.real)
-    np.sin(phase, out=phasors.imag)
-    return phasors

@@ -8,7 +8,7 @@ import numpy as np
 from processors.dispersion.beamforming import without_inward_pull
 from processors.dispersion.capon import loaded_inverse
 from processors.dispersion.curve import Dispersion, trusted_wavenumbers
-from processors.dispersion.image import DispersionImage, unit_phasors
+from processors.dispersion.image import DispersionImage
 from processors.dispersion.method_spec import DEFAULT_BLUR
 from processors.dispersion.narrow_band import narrow_bands
 from processors.dispersion.picking import Withheld, pick
@@ -16,6 +16,7 @@ from processors.dispersion.ridges import find_peaks
 from processors.dispersion.rules import ANY_VELOCITY_M_S, Rules
 from processors.errors import ProcessingError
 from processors.geometry import Geometry
+from processors.phasors import unit_phasors
 
 LEAST_STATIONS = 5
 # All by judgement, and as for the verticals' beam.

@@ -6,10 +6,11 @@ from functools import partial
 import numpy as np
 
 from processors.dispersion.beamforming import full_matrix, inverse_beam
-from processors.dispersion.image import Coherencies, unit_phasors
+from processors.dispersion.image import Coherencies
 from processors.dispersion.method_spec import LINE_BEAM_BLUR, Method, OnShots, OnStacks
 from processors.dispersion.shot_beam import equalise_along_line
 from processors.peaks import local_maxima
+from processors.phasors import unit_phasors
 
 # These and the two sets of thresholds below are empirical. `python -m benchmarks shots` checks them on the paper's case
 # of two coherent modes, and on Wellington's shots and noise.

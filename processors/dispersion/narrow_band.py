@@ -1,7 +1,6 @@
 """Narrow-band coherencies at logarithmically spaced frequencies, with their jackknife replicates."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import reduce
 from operator import add
 
@@ -10,7 +9,7 @@ import numpy as np
 from processors.dispersion.image import Coherencies
 from processors.errors import ProcessingError
 from processors.geometry import Geometry
-from processors.interferometry.cross_spectra import CrossSpectra
+from processors.interferometry.cross_spectra import CrossSpectra, Stack
 
 # All by judgement.
 _FREQUENCY_STEP = 1.05  # ratio between neighbouring frequencies
@@ -19,32 +18,37 @@ _SLOW_M_S = 100.0  # a band's half-width turns a wave this slow by at most a qua
 _MIN_SHARE = 0.1  # of the median window count: a pair with fewer adds more noise than signal
 
 
-def narrow_band(parts: Sequence[CrossSpectra], positions_m: np.ndarray) -> Coherencies:
+def in_bands(stack: Stack, positions_m: np.ndarray) -> CrossSpectra:
+    """Averaged over bands that are as wide as the stations which have recorded allow."""
+    heard = positions_m[stack.counts[np.diagonal(stack.pairs.table)] > 0]
+    centres, halves = narrow_bands(stack.frequencies_hz, Geometry.cached(heard).aperture_m if len(heard) > 1 else 1)
+    widths = 2 * halves + 1
+    firsts = np.cumsum(widths) - widths
+    bins = stack.at(np.arange(widths.sum()) + np.repeat(centres - halves - firsts, widths))
+    sums = bins[firsts].astype(np.complex64, copy=False)
+    for row in np.flatnonzero(halves).tolist():
+        sums[row] = np.add.reduce(bins[firsts[row] : firsts[row] + widths[row]]) * np.float32(1 / widths[row])
+    return CrossSpectra(stack.frequencies_hz[centres], stack.pairs, sums, stack.counts, stack.is_phase_only)
+
+
+def coherencies(bands: Sequence[CrossSpectra], positions_m: np.ndarray) -> Coherencies:
     """Stations without a usable pair are left out, geometry included, so the limits follow the data."""
-    pairs, frequencies_hz = parts[0].pairs, parts[0].frequencies_hz
-    counts = np.sum([part.counts for part in parts], axis=0)
+    pairs, counts = bands[0].pairs, np.sum([part.counts for part in bands], axis=0)
     index = pairs.distinct[counts[pairs.distinct] > 0]
     if not index.size:
         raise ProcessingError("no two stations have recorded at the same time")
     index = index[counts[index] >= _MIN_SHARE * np.median(counts[index])]
     stations, ends = np.unique([pairs.source[index], pairs.receiver[index]], return_inverse=True)
-    geometry = Geometry.cached(positions_m[stations])
 
-    centres, halves = narrow_bands(frequencies_hz, geometry.aperture_m)
-
-    def narrowed(part: CrossSpectra) -> CrossSpectra:
-        sums = part.sums[centres].astype(np.complex64, copy=False)
-        for row in np.flatnonzero(halves).tolist():
-            sums[row] = np.add.reduce(part.sums[centres[row] - halves[row] : centres[row] + halves[row] + 1])
-        return replace(part, frequencies_hz=frequencies_hz[centres], sums=sums)
-
-    members = np.array_split(np.arange(len(parts)), min(len(parts), _JACKKNIFE_GROUPS))
-    groups = [reduce(add, (narrowed(parts[at]) for at in group)) for group in members]
+    members = np.array_split(np.arange(len(bands)), min(len(bands), _JACKKNIFE_GROUPS))
+    groups = [reduce(add, (bands[at] for at in group)) for group in members]
     whole = reduce(add, groups)
-    versions = [whole, *(whole - group for group in groups if len(groups) > 1)]
-    values = np.stack([version.coherency(index) for version in versions])
+    values = np.empty((1 + len(groups) * (len(groups) > 1), len(whole.sums), len(index)), dtype=np.complex64)
+    for version in range(len(values)):
+        values[version] = (whole - groups[version - 1] if version else whole).coherency(index)
     source, receiver = ends.reshape(2, -1)
-    return Coherencies(frequencies_hz[centres], geometry, source, receiver, values, whole.is_phase_only)
+    geometry = Geometry.cached(positions_m[stations])
+    return Coherencies(whole.frequencies_hz, geometry, source, receiver, values, whole.is_phase_only)
 
 
 def narrow_bands(frequencies_hz: np.ndarray, aperture_m: float) -> tuple[np.ndarray, np.ndarray]:
@@ -55,5 +59,5 @@ def narrow_bands(frequencies_hz: np.ndarray, aperture_m: float) -> tuple[np.ndar
     powers = np.arange(*np.log(frequencies_hz[[0, -1]]) // np.log(_FREQUENCY_STEP) + 1)
     centres = np.unique(np.rint((_FREQUENCY_STEP**powers - frequencies_hz[0]) / step_hz).astype(int))
     # A wider band would smear the phase of the longest pairs.
-    half_hz = np.minimum((_FREQUENCY_STEP - 1) * frequencies_hz[centres], _SLOW_M_S / 4 / aperture_m)
+    half_hz = np.minimum((_FREQUENCY_STEP - 1) * frequencies_hz[centres], _SLOW_M_S / 4 / max(aperture_m, 1e-3))
     return centres, np.minimum(np.rint(half_hz / step_hz).astype(int), np.minimum(centres, last - centres))

@@ -3,9 +3,10 @@
 import numpy as np
 
 from processors.dispersion.fk import shot_fk
-from processors.dispersion.image import Coherencies, unit_phasors
+from processors.dispersion.image import Coherencies
 from processors.dispersion.method_spec import Method, OnShots, OnStacks
 from processors.dispersion.shot_beam import cylindrical_beam
+from processors.phasors import unit_phasors
 
 # Both by judgement; `python -m benchmarks accuracy` checks them on simulated traffic.
 _EQUALISATION_WIDTH = 0.125  # standard deviation of the amplitude smoothing, as a fraction of the line

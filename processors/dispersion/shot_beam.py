@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from processors.dispersion.image import unit_phasors
+from processors.phasors import unit_phasors
 
 _EQUALISATION_WIDTH = 0.15  # standard deviation of the smoothing, as a fraction of the receivers; by judgement
 

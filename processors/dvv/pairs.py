@@ -9,12 +9,13 @@ from scipy import sparse
 
 from processors.dvv.wavelets import Wavelets
 from processors.geometry import Geometry
-from processors.interferometry.cross_spectra import CrossSpectra
+from processors.interferometry.cross_spectra import Stack
 from processors.interferometry.pairs import Pairs
 from processors.succession import Succession
 
 _NEAREST = 4  # two on either side, on a line
 _FURTHER = 7  # more partners add little: pairs that share a station share its noise
+_MOST_FURTHER_VALUES = 2**19  # pairs times frequencies, in proportion to which dv/v takes time and memory
 _DISTANCE_CLASSES = 16
 _CLASS_WIDTH = 0.2  # in the logarithm of distance
 
@@ -59,8 +60,14 @@ class WatchedPairs:
 
     are_few = False  # so few that the ground's ripple stays in the sum of their spectra
 
-    def __init__(self, geometry: Geometry, pairs: Pairs, settled: np.ndarray | None = None) -> None:
-        """`settled` [(source, receiver), pair] are watched already: between their stations, no others are chosen."""
+    def __init__(
+        self, geometry: Geometry, pairs: Pairs, settled: np.ndarray | None = None, frequencies: int = 1
+    ) -> None:
+        """`settled` [(source, receiver), pair] are watched already: between their stations, no others are chosen.
+
+        With many stations and many `frequencies`, each station has fewer distant partners.
+        """
+        further = min(_FURTHER, _MOST_FURTHER_VALUES / frequencies / len(geometry))
         held = (pairs.table >= 0) | (pairs.table >= 0).T
         chosen, near = np.zeros((2, *held.shape), dtype=bool)
         for station, partners in enumerate(held):
@@ -69,7 +76,7 @@ class WatchedPairs:
             near[station, by_distance[:_NEAREST]] = True
             rest = by_distance[_NEAREST:]
             # Staggered from station to station, so that the array as a whole samples every distance.
-            ranks = (np.arange(_FURTHER) + station * 0.618 % 1) * max(len(rest) / _FURTHER, 1)
+            ranks = (np.arange(_FURTHER) + station * 0.618 % 1) * max(len(rest) / further, 1)
             chosen[station, rest[ranks[ranks < len(rest)].astype(int)]] = True
         chosen |= near
         if settled is not None:
@@ -126,7 +133,7 @@ class WatchedPairs:
             return np.asarray(self.geometry.axis * (np.sign(vectors_m @ self.geometry.axis) @ lean) / max(len(lean), 1))
         return np.asarray(np.linalg.lstsq(vectors_m / self.distances_m[usable, None], lean, rcond=0.05)[0])
 
-    def of(self, stack: CrossSpectra) -> PairSums:
+    def of(self, stack: Stack) -> PairSums:
         counts = stack.counts[self.index]
         return PairSums(stack.coherency(self.index) * counts.astype(np.float32), counts)
 

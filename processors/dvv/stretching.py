@@ -63,12 +63,14 @@ class Fit:
 
 def typical_phase_rad(reference: Reference, wavelets: Wavelets) -> float:
     """How far the cells that carry the measurement turn per unit stretch."""
-    by_cell = np.maximum(_information(reference, wavelets).sum(axis=1), 0)
+    by_cell = np.maximum(_information(reference, wavelets), 0)
     return max(float(np.sqrt(by_cell @ wavelets.phase_rad**2 / max(by_cell.sum(), 1e-30))), _LEAST_PHASE_RAD)
 
 
 def _information(reference: Reference, wavelets: Wavelets) -> np.ndarray:
-    return np.asarray(reference.weight * (_power(reference.slope) - reference.noise * wavelets.phase_rad[:, None] ** 2))
+    """[cell]"""
+    signal = _power(reference.slope) - reference.noise * wavelets.phase_rad[:, None] ** 2
+    return np.asarray(np.vecdot(reference.weight, signal), dtype=float)
 
 
 class Stretcher:
@@ -79,12 +81,12 @@ class Stretcher:
         """
         self._direct = direct
         self._wavelets, self._grid = wavelets, grid
-        self._cells, self._slopes = (np.array([getattr(r, n) for r in references]) for n in ("cells", "slope"))
-        self._weights, self._noise = (np.array([getattr(r, n) for r in references]) for n in ("weight", "noise"))
-        self._templates = np.array([r.template for r in references])
+        self._cells, self._slopes = [r.cells for r in references], [r.slope for r in references]
+        self._weights, self._noise = [r.weight for r in references], [r.noise for r in references]
+        self._templates = [r.template for r in references]
         self._kept_noise = np.array([r.kept_noise for r in references]).T
         # [row, reference] what each reference alone would offer
-        self._information = np.maximum(self._by_row(np.array([_information(r, wavelets) for r in references])), 0)
+        self._information = np.maximum(wavelets.by_row(np.array([_information(r, wavelets) for r in references]).T), 0)
         self._trials = np.arange(-SCAN_STEPS, SCAN_STEPS + 1) * grid
         self._turns = np.exp(-1j * np.outer(self._trials, wavelets.phase_rad)).astype(np.complex64)
         self._share = np.zeros(0)
@@ -107,102 +109,103 @@ class Stretcher:
         return fit
 
     def _weigh_pairs(self, share: np.ndarray) -> None:
-        if np.array_equal(share, self._share):
+        if np.array_equal(share.astype(np.float32), self._share):
             return
         self._share = share.astype(np.float32)
-        weight = self._mix(1 / (self._by_row(self._weights * _power(self._cells)) + 1e-9), self._weights) * self._share
-        self._duals, self._dual_noise = self._cells * weight, self._products(self._noise, weight)
-        gram = np.array([_flat(self._duals, r) @ _flat(self._cells, r).T for r in self._wavelets.rows], dtype=float)
+        powers = np.array([self._product(weight, _power(one)) for weight, one in zip(self._weights, self._cells)]).T
+        weight = self._mix(1 / (powers + 1e-9), self._weights) * self._share
+        self._duals, self._dual_noise = [one * weight for one in self._cells], self._products(self._noise, weight)
+        gram = np.stack([self._products(self._duals, one) for one in self._cells], axis=-1)
         diagonal = np.einsum("rkk->rk", gram)
         diagonal += _RIDGE * diagonal + 1e-12 * diagonal.max() + 1e-30
         self._inverse = np.linalg.inv(gram)
 
     def _fit_about(self, spectra: np.ndarray, about: float) -> Fit | None:
+        """Arrays of [cell, pair] are large, so each is changed in place or let go once it has served."""
         wavelets = self._wavelets
-        cells, covered = wavelets.analyse(spectra, about), wavelets.covered(about)
-        mixture = self._solve(self._products(self._duals, cells)) * covered[:, None]
-        model, slope = self._mix(mixture, self._cells), self._mix(mixture, self._slopes)
-        residual = cells - model
+        residual, covered = wavelets.analyse(spectra, about), wavelets.covered(about)
+        mixture = self._solve(self._products(self._duals, residual)) * covered[:, None]
         offered = mixture**2 * self._information
-        weight = self._mix(offered / np.maximum(offered.sum(axis=1, keepdims=True), 1e-30), self._weights) * self._share
+        weight = self._mix(offered / np.maximum(offered.sum(axis=1, keepdims=True), 1e-30), self._weights)
+        weight *= self._share
+        model = self._mix(mixture, self._cells)
+        cross = np.vecdot(model * weight, residual)  # [cell]
+        residual -= model
+        # A mixture fitted to noise alone would explain one unit of power for each reference.
+        noise_power, model = _power(residual) / 2, _power(model)
+        explained = self._product(weight, model) ** 2 / (self._product(model * weight**2, noise_power) + 1e-30)
 
         # What another mixture of the references could imitate is no evidence of a stretch.
-        template = weight * self._mix(mixture, self._templates)
+        template = self._mix(mixture, self._templates)
+        template *= weight
         imitation = self._solve(self._products(self._cells, template))
         template -= self._mix(imitation, self._duals)
         # The references' noise is in the template, and in their slopes and the residual too, but not in the data.
         own_noise = mixture**2 * self._products(self._noise, weight * wavelets.phase_rad[:, None] ** 2)
         shares = mixture * self._products(self._slopes, template) - own_noise * self._kept_noise
-        score = self._by_row(_real_product(template, residual)) - np.sum(mixture * imitation * self._dual_noise, axis=1)
-        # A mixture fitted to noise alone would explain one unit of power for each reference.
-        noise_power = _power(residual) / 2
-        power = self._by_row(weighted := weight * _power(model))
-        explained = power**2 / (self._by_row(weighted * weight * noise_power) + 1e-30)
+        score = self._product(template, residual) - np.sum(mixture * imitation * self._dual_noise, axis=1)
         information = np.maximum(shares.sum(axis=1), 0) * np.maximum(1 - len(self._cells) / (explained + 1e-9), 0)
         if not information.any():
             return None
 
         leverage = _power(template)
-        row_weight = information / (self._by_row(leverage * noise_power) + 1e-30)
+        row_weight = information / (self._product(leverage, noise_power) + 1e-30)
+        del model, template, noise_power
         row_weight = np.minimum(row_weight / np.average(row_weight, weights=information), _MOST_ROW_WEIGHT)
-        by_cell = row_weight.astype(np.float32)[wavelets.row, None]
+        by_cell = row_weight.astype(np.float32)[wavelets.row]
         shares *= (row_weight * information / np.maximum(shares.sum(axis=1), 1e-30))[:, None]
-        score, information, leverage = score * row_weight, information * row_weight, leverage * by_cell**2
+        score, information = score * row_weight, information * row_weight
+        leverage *= by_cell[:, None] ** 2
         offset = float(score.sum() / information.sum())
-        residual -= np.float32(offset) * slope
-        rows = Terms(score - offset * information, information, self._by_row(leverage * _power(residual)) / 2)
+        residual -= self._mix(offset * mixture, self._slopes)
+        left = _power(residual) / 2
+        rows = Terms(score - offset * information, information, self._product(leverage, left))
 
-        weight *= by_cell
-        cross = np.einsum("cp,cp->c", weight * model.conj(), cells)
+        weight *= by_cell[:, None] * self._direct
         usual = covered * (self._information @ (shares.sum(axis=0).clip(0) / (self._information.sum(axis=0) + 1e-30)))
         return Fit(
             stretch=about + offset,
-            summit=about + float(self._trials[(self._turns @ cross).real.argmax()]),
+            summit=about + float(self._trials[(self._turns @ (cross * by_cell)).real.argmax()]),
             significance=float(np.sqrt(explained.sum())),
             error=float(np.sqrt(rows.variance.sum()) / information.sum()),
             similarity=float(usual @ mixture.sum(axis=1) / max(usual.sum(), 1e-30)),
             rows=rows,
-            paths=_by_path(weight * self._direct, slope, residual, self._mix(mixture**2, self._noise), wavelets),
+            paths=self._by_path(weight, mixture, residual, left),
             shares=shares,
             residual=residual,
             leverage=leverage,
             reference_noise=float(np.sum(mixture**2 * self._products(self._noise, leverage))),
         )
 
+    def _by_path(self, weight: np.ndarray, mixture: np.ndarray, residual: np.ndarray, left: np.ndarray) -> Terms:
+        """With the plain slope as template, since the GLS template holds only for all pairs together."""
+        by_row, slope = self._wavelets.by_row, self._mix(mixture, self._slopes)
+        power, noise = _power(slope) * weight, self._mix(mixture**2, self._noise)
+        noise *= weight * self._wavelets.phase_rad[:, None] ** 2
+        score = np.multiply(np.conjugate(slope, out=slope), residual, out=slope).real * weight
+        return Terms(by_row(score), by_row(power - noise), by_row(power * weight * left))
+
     def _solve(self, products: np.ndarray) -> np.ndarray:
         """[row, reference] the mixture that has these products with the references."""
         return np.asarray(np.einsum("rjk,rk->rj", self._inverse, products))
 
-    def _products(self, basis: np.ndarray, cells: np.ndarray) -> np.ndarray:
-        """[row, reference] real inner products of `basis` [reference, cell, pair] with `cells` [cell, pair]."""
-        return np.array([_flat(basis, row) @ _flat(cells[None], row)[0] for row in self._wavelets.rows], dtype=float)
+    def _product(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """[row] the real inner product of two arrays [cell, pair]."""
+        return self._wavelets.by_row(np.vecdot(first.view(np.float32), second.view(np.float32)).astype(float))
 
-    def _mix(self, amounts: np.ndarray, basis: np.ndarray) -> np.ndarray:
-        """[cell, pair] sums of `basis` [reference, cell, pair] by `amounts` [row, reference]."""
-        parts = [amount @ _flat(basis, row) for amount, row in zip(amounts.astype(np.float32), self._wavelets.rows)]
-        return np.concatenate(parts).view(basis.dtype).reshape(basis.shape[1:])
+    def _products(self, basis: Sequence[np.ndarray], cells: np.ndarray) -> np.ndarray:
+        """[row, reference] those of each reference's array with `cells`."""
+        return np.array([self._product(one, cells) for one in basis]).T
 
-    def _by_row(self, values: np.ndarray) -> np.ndarray:
-        return self._wavelets.by_row(values.sum(axis=-1, dtype=float).T)
-
-
-def _by_path(
-    weight: np.ndarray, slope: np.ndarray, residual: np.ndarray, noise: np.ndarray, wavelets: Wavelets
-) -> Terms:
-    """With the plain slope as template, since the GLS template holds only for all pairs together."""
-    power = _power(slope) * weight
-    information = power - weight * noise * wavelets.phase_rad[:, None] ** 2
-    parts = weight * _real_product(slope, residual), information, power * weight * _power(residual) / 2
-    return Terms(*map(wavelets.by_row, parts))
-
-
-def _flat(values: np.ndarray, row: slice) -> np.ndarray:
-    return values[:, row].reshape(len(values), -1).view(np.float32)
-
-
-def _real_product(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    return np.asarray(first.real * second.real + first.imag * second.imag)
+    def _mix(self, amounts: np.ndarray, basis: Sequence[np.ndarray]) -> np.ndarray:
+        """[cell, pair] the sum of the references' arrays by `amounts` [row, reference]."""
+        by_cell = amounts.astype(np.float32)[self._wavelets.row]
+        mixed = basis[0].view(np.float32) * by_cell[:, :1]
+        for at in range(1, len(basis)):
+            mixed += basis[at].view(np.float32) * by_cell[:, at, None]
+        return np.asarray(mixed.view(basis[0].dtype))
 
 
 def _power(values: np.ndarray) -> np.ndarray:
-    return _real_product(values, values)
+    power = np.abs(values)
+    return np.asarray(np.square(power, out=power))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from processors.geometry import Geometry
-from processors.interferometry.cross_spectra import CrossSpectra
+from processors.interferometry.cross_spectra import Stack
 
 # These, and the thresholds of 0.1 below, are by judgement.
 _NEAREST_PAIRS = 200  # at most; it bounds the work on a large array
@@ -11,7 +11,7 @@ _WIDE = 2.0  # as a ratio of frequency
 _SMOOTHING = 1.1  # each way, as a ratio of frequency
 
 
-def coherent_band(stack: CrossSpectra, geometry: Geometry) -> tuple[float, float]:
+def coherent_band(stack: Stack, geometry: Geometry) -> tuple[float, float]:
     """The lowest wide band, in Hz, in which near stations are coherent and far stations differ in phase.
 
     Waves much longer than the array are in phase at all its stations, and waves shorter than its spacing are aliased.

@@ -1,35 +1,37 @@
 """Cross-spectra of all pairs, by the four methods of Son et al. (2023, equations 3 to 6)."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 
 from processors.errors import ProcessingError
 from processors.interferometry.pairs import Pairs
+from processors.interferometry.products import summed_products
 from processors.interferometry.spectra import Spectra
 
 StackMethod = Literal["coherence", "correlation", "normalized", "deconvolution"]
-# Both affect only speed. The first was chosen by timing on the machine of docs/speed.md.
-_PRODUCT_ELEMENTS = 2**15  # per batch, so that the product stays in cache and memory stays bounded
-_DENSE_SHARE = 1 / 24  # with fewer of all pairs than this, multiplying them one by one is cheaper
 
 
-@dataclass(frozen=True, eq=False)
-class CrossSpectra:
-    """Sums over windows. A wave that goes from a pair's source to its receiver has positive lag."""
+class Stack(ABC):
+    """Cross-spectra summed over windows, in whatever form they are kept."""
 
-    frequencies_hz: np.ndarray  # [frequency]
+    frequencies_hz: np.ndarray
     pairs: Pairs
-    sums: np.ndarray  # [frequency, pair] complex
-    counts: np.ndarray  # [pair] windows in which both stations took part
-    is_phase_only: bool = False  # as by the method "coherence"
+    counts: np.ndarray
+    is_phase_only: bool
 
-    def __add__(self, other: "CrossSpectra") -> "CrossSpectra":
-        return replace(self, sums=self.sums + other.sums, counts=self.counts + other.counts)
+    @abstractmethod
+    def of_pairs(self, index: np.ndarray) -> np.ndarray:
+        """[frequency, len(index)] sums."""
 
-    def __sub__(self, other: "CrossSpectra") -> "CrossSpectra":
-        return replace(self, sums=self.sums - other.sums, counts=self.counts - other.counts)
+    @abstractmethod
+    def at(self, bins: slice | np.ndarray) -> np.ndarray:
+        """[bin, pair] sums, which must not be written to."""
+
+    def summed(self) -> "CrossSpectra":
+        return CrossSpectra(self.frequencies_hz, self.pairs, self.at(slice(None)), self.counts, self.is_phase_only)
 
     @property
     def window_s(self) -> float:
@@ -38,7 +40,7 @@ class CrossSpectra:
     def mean(self, index: np.ndarray) -> np.ndarray:
         """[frequency, len(index)] averages of those pairs; zero for a pair that has no window."""
         scale = (self.counts[index] > 0) / np.maximum(self.counts[index], 1)
-        return np.asarray(self.sums.take(index, axis=1) * scale.astype(np.float32))
+        return np.asarray(self.of_pairs(index) * scale.astype(np.float32))
 
     def coherency(self, index: np.ndarray | None = None) -> np.ndarray:
         """[frequency, distinct pair] on a scale where 1 is a perfectly repeated phase, for any method."""
@@ -55,6 +57,58 @@ class CrossSpectra:
         return forward.astype(np.complex64, copy=False)
 
 
+@dataclass(frozen=True, eq=False)
+class CrossSpectra(Stack):
+    """Sums over windows. A wave that goes from a pair's source to its receiver has positive lag."""
+
+    frequencies_hz: np.ndarray  # [frequency]
+    pairs: Pairs
+    sums: np.ndarray  # [frequency, pair] complex
+    counts: np.ndarray  # [pair] windows in which both stations took part
+    is_phase_only: bool = False  # as by the method "coherence"
+
+    def __add__(self, other: "CrossSpectra") -> "CrossSpectra":
+        return replace(self, sums=self.sums + other.sums, counts=self.counts + other.counts)
+
+    def __sub__(self, other: "CrossSpectra") -> "CrossSpectra":
+        return replace(self, sums=self.sums - other.sums, counts=self.counts - other.counts)
+
+    def of_pairs(self, index: np.ndarray) -> np.ndarray:
+        return self.sums.take(index, axis=1)
+
+    def at(self, bins: slice | np.ndarray) -> np.ndarray:
+        return self.sums[bins]
+
+    def without(self, stations: np.ndarray) -> Self:
+        """Without the pairs of the stations in this mask."""
+        kept = ~self.pairs.touching(stations)
+        return replace(self, sums=self.sums * kept, counts=self.counts * kept)
+
+
+@dataclass(frozen=True, eq=False)
+class Factors(Stack):
+    """The windows' weighted spectra, multiplied when asked. Of few windows, they are smaller than the sums."""
+
+    frequencies_hz: np.ndarray
+    pairs: Pairs
+    sides: np.ndarray  # [side, frequency, station, window]: the source's, then the receiver's if that differs
+    counts: np.ndarray
+    is_phase_only: bool
+
+    def of_pairs(self, index: np.ndarray) -> np.ndarray:
+        wanted, place = np.unique(index, return_inverse=True)
+        source, receiver = self.pairs.source[wanted], self.pairs.receiver[wanted]
+        return summed_products(self.sides[0], self.sides[-1], source, receiver).take(place, axis=1)
+
+    def at(self, bins: slice | np.ndarray) -> np.ndarray:
+        left = self.sides[0, bins]
+        right = self.sides[1, bins] if len(self.sides) > 1 else left
+        return summed_products(left, right, self.pairs.source, self.pairs.receiver)
+
+    def without(self, stations: np.ndarray) -> Self:
+        return replace(self, sides=self.sides * ~stations[:, None], counts=self.counts * ~self.pairs.touching(stations))
+
+
 def cross_spectra(
     spectra: Spectra, method: StackMethod = "coherence", water_level: float = 1e-3, pairs: Pairs | None = None
 ) -> CrossSpectra:
@@ -65,50 +119,21 @@ def cross_spectra(
     divides each window by its norm; "deconvolution" divides by the source's power. `water_level` is the fraction of a
     window's mean amplitude (for deconvolution, mean power) that is added to the divisor.
     """
-    stations = spectra.values.shape[1]
     if pairs is None:
-        pairs = Pairs.of(np.ones((stations, stations), dtype=bool), both_ways=method == "deconvolution")
-    source, receiver = (side.T for side in _weighted(spectra.values, method, water_level))
-    summed = _sum_by_matrix if len(pairs) >= _DENSE_SHARE * stations**2 else _sum_by_pair
-    sums = summed(np.ascontiguousarray(source, dtype=np.complex64), receiver, pairs)
+        pairs = Pairs.of(np.ones((spectra.values.shape[1],) * 2, dtype=bool), both_ways=method == "deconvolution")
+    return factors(spectra, method, water_level, pairs).summed()
+
+
+def factors(spectra: Spectra, method: StackMethod, water_level: float, pairs: Pairs) -> Factors:
+    sides = np.array([side.T for side in _weighted(spectra.values, method, water_level)], np.complex64, order="C")
     counts = (spectra.present[:, pairs.source] & spectra.present[:, pairs.receiver]).sum(axis=0)
-    return CrossSpectra(spectra.frequencies_hz, pairs, sums, counts, method == "coherence")
+    return Factors(spectra.frequencies_hz, pairs, sides, counts, method == "coherence")
 
 
-def _sum_by_matrix(source: np.ndarray, receiver: np.ndarray, pairs: Pairs) -> np.ndarray:
-    """Both sides are [frequency, station, window].
-
-    conj(s) r is Re(s) r + Im(s) (-i r): a real product, which for so few windows is twice as fast as a complex one.
-    """
-    turned = np.empty((len(source), source.shape[2], 2, pairs.stations), dtype=np.complex64)
-    turned[:, :, 0] = receiver.mT
-    np.multiply(turned[:, :, 0], -1j, out=turned[:, :, 1])
-    left, right = source.view(np.float32), turned.reshape(len(source), -1, pairs.stations).view(np.float32)
-    flat = pairs.source * pairs.stations + pairs.receiver
-    sums = np.empty((len(source), len(pairs)), dtype=np.complex64)
-    for at in _batches(len(source), pairs.stations**2):
-        product = (left[at] @ right[at]).view(np.complex64)
-        np.take(product.reshape(len(product), -1), flat, axis=1, out=sums[at], mode="clip")
-    return sums
-
-
-def _sum_by_pair(source: np.ndarray, receiver: np.ndarray, pairs: Pairs) -> np.ndarray:
-    source, receiver = source.conj(), np.ascontiguousarray(receiver)
-    sums = np.empty((len(source), len(pairs)), dtype=np.complex64)
-    for at in _batches(len(source), len(pairs) * source.shape[2]):
-        sums[at] = np.einsum("fpw,fpw->fp", source[at][:, pairs.source], receiver[at][:, pairs.receiver])
-    return sums
-
-
-def _batches(frequencies: int, elements: int) -> list[slice]:
-    size = max(_PRODUCT_ELEMENTS // elements, 1)
-    return [slice(first, first + size) for first in range(0, frequencies, size)]
-
-
-def _weighted(values: np.ndarray, method: StackMethod, water_level: float) -> tuple[np.ndarray, np.ndarray]:
-    """The source's and the receiver's factor: every method's divisor splits between the two."""
+def _weighted(values: np.ndarray, method: StackMethod, water_level: float) -> list[np.ndarray]:
+    """The source's factor, and the receiver's if it differs: every method's divisor splits between the two."""
     if method == "correlation":
-        return values, values
+        return [values]
     size = np.abs(values)
     if method == "coherence":
         divisor = size + water_level * size.mean(axis=-1, keepdims=True)
@@ -119,4 +144,4 @@ def _weighted(values: np.ndarray, method: StackMethod, water_level: float) -> tu
     else:
         raise ProcessingError(f"unknown stacking method {method!r}")
     scaled = values * np.divide(1, divisor, out=np.zeros_like(divisor), where=divisor > 0)
-    return scaled, values if method == "deconvolution" else scaled
+    return [scaled, values] if method == "deconvolution" else [scaled]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft
 
-from processors.interferometry.cross_spectra import CrossSpectra
+from processors.interferometry.cross_spectra import Stack
 
 _SAMPLES_PER_CYCLE = 2.5  # at the stack's highest frequency, which is then 80% of Nyquist
 _BAND_EDGE = 1.25  # the band-pass falls to zero over this frequency ratio, a third of an octave; by judgement
@@ -48,7 +48,7 @@ def to_lags(values: np.ndarray, frequencies_hz: np.ndarray, max_lag_s: float) ->
 
 
 def virtual_gather(
-    stack: CrossSpectra, positions_m: np.ndarray, source: int, band_hz: tuple[float, float], max_lag_s: float
+    stack: Stack, positions_m: np.ndarray, source: int, band_hz: tuple[float, float], max_lag_s: float
 ) -> Gather:
     """The gather of the station with index `source`, band-passed with zero phase, out to lags of ±`max_lag_s`.
 

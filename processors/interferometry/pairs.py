@@ -25,6 +25,14 @@ class Pairs:
         source, receiver = np.nonzero(mask if both_ways else np.triu(mask))
         return cls(len(wanted), source, receiver)
 
+    def touching(self, stations: np.ndarray) -> np.ndarray:
+        """[pair] whether either end is in the mask."""
+        return np.asarray(stations[self.source] | stations[self.receiver])
+
+    def __getstate__(self) -> dict[str, object]:
+        """A copy works out its own table, which grows with the square of the stations."""
+        return {"stations": self.stations, "source": self.source, "receiver": self.receiver}
+
     @cached_property
     def table(self) -> np.ndarray:
         """[source, receiver] index of the pair, or -1."""

@@ -7,11 +7,11 @@ import numpy as np
 
 from processors.dispersion import Pick
 from processors.dispersion.image import Coherencies
-from processors.dispersion.narrow_band import narrow_band
+from processors.dispersion.narrow_band import coherencies, in_bands
 from processors.dispersion.plane_waves import fit_mixture
 from processors.errors import ProcessingError
 from processors.geometry import Geometry
-from processors.interferometry import CrossSpectra
+from processors.interferometry.cross_spectra import Stack
 from processors.peaks import refine
 
 # All by judgement, on the simulated patches of docs/accuracy.md.
@@ -39,7 +39,7 @@ class VelocityMap:
 
 
 def velocity_map(
-    stack: CrossSpectra,
+    stack: Stack,
     positions_m: np.ndarray,
     picks: Sequence[Pick],
     progress: Callable[[float], None] = lambda share: None,
@@ -52,7 +52,7 @@ def velocity_map(
         raise ProcessingError("the stations are in a line, which gives a section and no map")
     if not (curve := sorted((pick.frequency_hz, pick.velocity_m_s) for pick in picks if pick.mode == 0)):
         raise ProcessingError("there is no dispersion curve to map")
-    bands = narrow_band([stack], positions_m)
+    bands = coherencies([in_bands(stack, positions_m)], positions_m)
     bands = replace(bands, values=bands.of_amplitudes(np.arange(len(bands.source))), is_phase_only=False)
     picked_hz, picked_m_s = np.transpose(curve)
     wavelengths_m = np.interp(bands.frequencies_hz, picked_hz, picked_m_s, np.nan, np.nan) / bands.frequencies_hz

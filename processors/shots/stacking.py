@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import fft
 
-from processors.dispersion.image import unit_phasors
 from processors.peaks import refine
+from processors.phasors import unit_phasors
 
 _JACKKNIFE_GROUPS = 5  # at most; by judgement, and as for noise stacks
 _MIN_FOR_JACKKNIFE = 3  # hits; two give no useful variance

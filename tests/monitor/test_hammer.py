@@ -9,9 +9,11 @@ from monitor.config.plan import Plan, Sizing
 from monitor.pipeline.hammer import Hammer
 from monitor.store.documents import Key
 from monitor.store.store import Store
+from processors.dispersion.narrow_band import in_bands
 from processors.geometry import Geometry
 from processors.interferometry import cross_spectra, window_spectra
 from processors.interferometry.pairs import nearby_pairs
+from processors.interferometry.stacks import Parts
 from processors.survey_assessment import assess_survey
 from tests import waves
 from tests.answers import true_curve
@@ -84,6 +86,7 @@ def test_blows_extend_the_passive_curve_until_they_are_old(traffic, small_survey
 
     windows = traffic.reshape(16, -1, 1250).swapaxes(0, 1)
     parts = [cross_spectra(window_spectra(part, RATE_HZ, (2, 35))) for part in np.array_split(windows, 5)]
+    parts = Parts.of(parts, [in_bands(part, POSITIONS) for part in parts])
     samples = struck(traffic, POSITIONS[:, 0] + 6, np.arange(5, 60, 6), velocity)
     stage = feed(new_stage(hammer_keep_s=60), samples)
     assert assess_survey(parts, Geometry(POSITIONS), 0, active=stage.curve()).dispersion.picks[-1].frequency_hz < 35

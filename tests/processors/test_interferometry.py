@@ -10,7 +10,7 @@ from processors.geometry import Geometry
 from processors.interferometry import cross_spectra, gather_quality, virtual_gather, window_spectra
 from processors.interferometry.pairs import nearby_pairs
 from processors.interferometry.quality import convergence
-from processors.interferometry.stacks import RollingStack, total
+from processors.interferometry.stacks import RollingStack, Total
 from tests import waves
 
 METHODS = ["coherence", "correlation", "normalized", "deconvolution"]
@@ -74,10 +74,11 @@ def test_near_pairs_of_a_large_array_equal_those_of_the_full_product():
 def test_the_rolling_stack_keeps_no_trace_of_what_has_left_it():
     block = cross_spectra(spectra(windows=2), "correlation")
     stack = RollingStack(3)
-    stack.add(0, replace(block, sums=block.sums * 1e12))
+    stack.add(0, *[replace(block, sums=block.sums * 1e12)] * 2)
     for step in (1, 3):
-        stack.add(step, block)
-    np.testing.assert_array_equal(total(stack.parts).sums, 2 * block.sums)
+        stack.add(step, block, block)
+    for parts in (stack.parts.halves, stack.parts.bands):
+        np.testing.assert_array_equal(Total(parts).summed().sums, 2 * block.sums)
 
 
 def test_quality_tells_a_clean_gather_from_noise():
