@@ -245,8 +245,8 @@ def _other_alerts() -> None:
             swapped = windows[:onset] + [replace(w, samples=w.samples[:, order]) for w in windows[onset:]]
             for checked, kinds in raised.items():
                 pipeline = pipeline_for(survey, {"change": {"baseline_s": 600}})[0]
-                pipeline.assess = lambda scope: None
-                pipeline.dvv._verticals.second_opinion = lambda reading: None
+                pipeline.assessor = lambda scope: lambda: None
+                pipeline.dvv._verticals.second_opinion = lambda reading: lambda: None
                 if not checked:
                     pipeline.placement.finish_step = lambda *step: ()
                 events = (p.tags for window in swapped for p in pipeline.add(window) if p.measurement == "alert")

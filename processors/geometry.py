@@ -22,6 +22,9 @@ class Geometry:
         """The same object for the same positions, so that the limits are worked out once."""
         return _geometry_of(np.asarray(positions_m, dtype=float).tobytes())
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return Geometry.cached, (self.positions_m,)
+
     def __len__(self) -> int:
         return len(self.positions_m)
 

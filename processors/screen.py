@@ -49,15 +49,19 @@ class Screen:
         self._in_earthquake = False
         self._blows_db: float | None = None
 
-    def refuse(self, spectra: np.ndarray, present: np.ndarray, follows_on: bool = True) -> np.ndarray:
-        """[station] whether to leave this window's `spectra` [station, frequency] out of the stack."""
-        if not follows_on:
-            self._in_earthquake, self._blows_db = False, None
+    def measure(self, spectra: np.ndarray, present: np.ndarray) -> Signs | None:
+        """What a window's `spectra` [station, frequency] show, whatever came before. None if they are of no use."""
         if not present.any():
-            return np.zeros_like(present)
+            return None
         with np.errstate(over="ignore", invalid="ignore"):
             signs = self._meter.measure(spectra, present)
-        if not np.isfinite(signs.level_db):  # garbage that overflowed; it would stay in the averages for ever
+        return signs if np.isfinite(signs.level_db) else None  # garbage would stay in the averages for ever
+
+    def refuse(self, signs: Signs | None, present: np.ndarray, follows_on: bool = True) -> np.ndarray:
+        """[station] whether to leave the next window out of the stack."""
+        if not follows_on:
+            self._in_earthquake, self._blows_db = False, None
+        if signs is None:
             return np.zeros_like(present)
         self._in_earthquake = self._is_earthquake(signs)
         disturbed = present & (signs.knocked | self._in_earthquake | self._is_works(signs))

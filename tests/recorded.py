@@ -52,7 +52,7 @@ def through_pipeline(packets, stations, settings=None):
     channels.adopt({packet.channel: packet.rate_hz for packet in packets})
     pipeline = Pipeline(site, make_plan(site, channels), channels)
     aligner, points = Aligner(channels, pipeline.plan.grid), []
-    pipeline.assess = lambda scope: None
+    pipeline.assessor = lambda scope: lambda: None
     for packet in packets:
         points += [point for window in aligner.settle(packet.start_ns - NS) for point in pipeline.add(window)]
         aligner.add(packet)

@@ -36,8 +36,8 @@ def monitored(survey, settings):
 def run_through(survey):
     """The pipeline at the survey's end. No step is assessed on the way, for speed."""
     pipeline, channels = pipeline_for(survey, {})
-    pipeline.assess = lambda scope: None
+    pipeline.assessor = lambda scope: lambda: None
     for window in windows_of(survey, pipeline, channels):
         list(pipeline.add(window))
-    del pipeline.assess
+    del pipeline.assessor
     return pipeline

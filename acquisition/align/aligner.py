@@ -29,8 +29,8 @@ class Aligner:
     With `note_gaps`, each window says which of its rows late data could still change.
     """
 
-    def __init__(self, channels: ChannelMap, grid: Grid, keep_empty: bool = False, note_gaps: bool = False) -> None:
-        self._keep_empty, self._note_gaps = keep_empty or note_gaps, note_gaps
+    def __init__(self, channels: ChannelMap, grid: Grid, note_gaps: bool = False) -> None:
+        self._note_gaps = note_gaps
         self.channels = channels
         self.grid = grid
         self.dropped: Counter[str] = Counter()
@@ -155,5 +155,5 @@ class Aligner:
         whole = coverage == Coverage.WHOLE.value  # NumPy is slow to compare with an enum's member
         samples[~whole] = 0
         window = Window(start_ns, grid.rate_hz, samples, coverage, clipped & whole, gaps)
-        if self._keep_empty or not window.is_empty:
+        if self._note_gaps or not window.is_empty:
             yield window

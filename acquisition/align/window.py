@@ -1,9 +1,7 @@
 """The aligned window, which is the output of acquisition."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import IntEnum
-from itertools import chain, groupby
 
 import numpy as np
 
@@ -64,19 +62,3 @@ def mended(window: Window, patch: Window | None, components: int) -> Window:
         samples[rows], coverage[rows], clipped[rows] = patch.samples[rows], patch.coverage[rows], patch.clipped[rows]
         gaps = Gaps(gaps.complete | patch.gaps.complete, [])
     return Window(window.start_ns, window.rate_hz, samples, coverage, clipped, gaps)
-
-
-def join_windows(sub_arrays: Iterable[Iterable[Window]]) -> Iterator[Window]:
-    """Whole windows in time order, from those of sub-arrays that share no channel."""
-    ordered = sorted(chain.from_iterable(sub_arrays), key=lambda window: window.start_ns)
-    for _, same_time in groupby(ordered, key=lambda window: window.start_ns):
-        *others, joined = sorted(same_time, key=lambda window: len(window.samples))
-        joined = replace(
-            joined, samples=joined.samples.copy(), coverage=joined.coverage.copy(), clipped=joined.clipped.copy()
-        )
-        for other in others:
-            rows = np.nonzero(other.coverage != Coverage.ABSENT)
-            for name in ("samples", "coverage", "clipped"):
-                getattr(joined, name)[rows] = getattr(other, name)[rows]
-        if not joined.is_empty:
-            yield joined

@@ -131,9 +131,6 @@ class Archive:
         numbers = np.unique((spans - start_ns) // length_ns, axis=0).tolist()
         return sorted({start_ns + at * length_ns for first, last in numbers for at in range(first, last + 1)})
 
-    def most_channels_in_a_file(self) -> int:
-        return max(len(file.channels) for file in self._files)
-
     def digest(self, until_ns: int = _END_OF_TIME_NS) -> str:
         """It differs between archives whose files, channels or times differ before a time."""
         rows = []

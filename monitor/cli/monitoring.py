@@ -1,7 +1,6 @@
 """The commands that run the pipeline: demo, init, run and replay; and deployments, which moves a run on."""
 
 import sys
-from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, get_args
 
@@ -139,7 +138,7 @@ def replay(
         ),
     ] = None,
     workers: Annotated[
-        int | None, typer.Option(metavar="N", min=1, max=1024, help="Decode and align in N processes.")
+        int | None, typer.Option(metavar="N", min=1, max=1024, help="Share the work with N processes.")
     ] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="URL", help="Or on this Dask scheduler's workers.")] = None,
     rate: options.SampleRate = None,
@@ -150,10 +149,10 @@ def replay(
     """Run the monitor's pipeline over files, at full speed."""
     from acquisition.files.archive import Archive
     from acquisition.stations import read_stations
-    from monitor.runtime.cluster import dask_client
     from monitor.runtime.replay import replay as replay_archive
     from monitor.runtime.replay_job import Span
     from monitor.runtime.site_file import load_site
+    from monitor.runtime.workers import open_workers
     from processors.interferometry.cross_spectra import StackMethod
 
     terminal.one_thread()
@@ -169,9 +168,8 @@ def replay(
     table = site.stations and read_stations(site.stations)
     archive = Archive(data, rate, components)
     table = table or archive.stations()
-    workers_client = dask_client(workers, scheduler) if scheduler or (workers or 1) > 1 else nullcontext()
-    with workers_client as cluster, terminal.progress("Replaying") as advance:
-        summary = replay_archive(archive, table, site, advance, terminal.stop_on_signal(), cluster, span)
+    with open_workers(workers, scheduler) as helpers, terminal.progress("Replaying") as advance:
+        summary = replay_archive(archive, table, site, advance, terminal.stop_on_signal(), helpers, span)
     if summary is None:
         print("Stopped. The same command carries on from here.", file=sys.stderr)
         raise typer.Exit(130)

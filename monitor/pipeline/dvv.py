@@ -25,6 +25,7 @@ from monitor.pipeline.correlations import Watched
 from monitor.pipeline.dvv_upgrade import SingleReferenceState, upgrade
 from monitor.pipeline.f0_change import Baselines, follow_f0
 from monitor.pipeline.hv import StationHv
+from monitor.pipeline.later import Defer
 from monitor.pipeline.sensors import Sensors
 from monitor.pipeline.site_ground import SiteGround, time_lapse_document
 from monitor.pipeline.stacking import Block
@@ -166,7 +167,10 @@ class DvvStage(Stage[DvvState]):
         self._checked = self._checks.correct(sums), faults.offset_s
         return findings_of(faults)
 
-    def finish_step(self, step: int, time_ns: int, block: Block | None, picks: Sequence[Pick]) -> Iterator[Point]:
+    def finish_step(
+        self, step: int, time_ns: int, block: Block | None, picks: Sequence[Pick], defer: Defer
+    ) -> Iterator[Point]:
+        """`picks` are read only until the baseline is learned."""
         checked, self._checked, was_learned, components = self._checked, None, self.is_learned, self._components
         reading, self.watched = components.finish_step(step, time_ns), None
         if components.leads and components.meter is not None:
@@ -187,7 +191,7 @@ class DvvStage(Stage[DvvState]):
 
         meter = self._meter
         if reading is not None and meter is not None and meter.detector is not None:
-            yield from self._report(reading, meter, meter.detector.level, time_ns)
+            yield from self._report(reading, meter, meter.detector.level, time_ns, defer)
             return
         if was_learned and cause is not None:
             yield dvv_points.withheld_point(cause, time_ns)
@@ -304,7 +308,9 @@ class DvvStage(Stage[DvvState]):
             known = self._site_ground = SiteGround(curve, meter.series)
         return known
 
-    def _report(self, reading: Reading, meter: DvvMeter, level: LevelFilter, time_ns: int) -> Iterator[Point]:
+    def _report(
+        self, reading: Reading, meter: DvvMeter, level: LevelFilter, time_ns: int, defer: Defer
+    ) -> Iterator[Point]:
         components, cadence = self._components, self._ground.cadence
         names = [self._names[at] for at in components.stations] if components.leads else self._names
         channels = [f"{name} {letter}" for name in names for letter in "ZNE"] if components.leads else names
@@ -327,6 +333,6 @@ class DvvStage(Stage[DvvState]):
         step_ns = round(cadence.step_s * NS)
         steps = (time_ns - 1) // step_ns - self._learned_ns // step_ns + 1
         if max(steps, level.read_s / cadence.step_s) >= cadence.stack_steps:  # from the first whole stack
-            yield from dvv_points.reading_points(reading, meter, site, names, time_ns)
+            yield from dvv_points.reading_points(reading, meter, site, names, time_ns, defer)
         if reading.is_renewed:
             yield self._baseline_point("renewed", time_ns)

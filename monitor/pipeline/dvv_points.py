@@ -1,18 +1,20 @@
 """A dv/v reading as stored points."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from acquisition.packet import NS
 from monitor.alerts.ground import NO_MATCH
+from monitor.pipeline.later import Defer
 from monitor.pipeline.site_ground import SiteGround
 from monitor.store.points import Point, point
 from processors.dvv.level_filter import DAY_S, HOUR_S, as_percent
 from processors.dvv.meter import DvvMeter
 from processors.dvv.reading import Reading
-from processors.timelapse import vs_change
+from processors.timelapse import DepthKernels, vs_change
 
 HELD = "the noise has changed enough to explain it"
 _UNSURE = "it is far from the last level, and not yet confirmed"
@@ -30,7 +32,7 @@ def withheld_point(reason: str, time_ns: int) -> Point:
 
 
 def reading_points(
-    reading: Reading, meter: DvvMeter, ground: SiteGround, names: Sequence[str], time_ns: int
+    reading: Reading, meter: DvvMeter, ground: SiteGround, names: Sequence[str], time_ns: int, defer: Defer
 ) -> Iterator[Point]:
     noise, usual, series = reading.noise, meter.library.entries[0].noise, meter.series
     yield point(
@@ -51,16 +53,15 @@ def reading_points(
     def of(at: int, factor: float = 1.0) -> dict[str, float]:
         return {"percent": factor * percent.value[at], "error_percent": factor * percent.error[at]}
 
-    second = meter.second_opinion(reading)
-    notes = {
-        "mwcs_percent": None if second is None else 100 * float(np.expm1(second)),
+    notes: dict[str, object] = {
         "sensitivity_percent": sensitivity_percent(reading),
         "similarity": reading.similarity,
         "noise_changed": reading.noise_distance > NOISE_CHANGED,
         "reference": reading.reference,
         "held": _why_held(reading),
     }
-    yield point("dvv", time_ns, {}, **of(0), **notes, **_means(meter, time_ns / NS))
+    notes |= _means(meter, time_ns / NS)
+    yield from defer(partial(_whole_array, of(0), meter.second_opinion(reading), notes, time_ns))
     for at, ((low_hz, high_hz), depth_m) in enumerate(zip(series.bands_hz, ground.band_depths_m), series.bands.start):
         if known[at]:
             tags = {"band": f"{low_hz:05.1f}-{high_hz:05.1f}"}
@@ -71,11 +72,28 @@ def reading_points(
     for at, (f, factor) in enumerate(zip(series.rows_hz, series.phase_over_group(ground.curve)), series.rows.start):
         if known[at] and np.isfinite(factor):
             yield point("phase_change", time_ns, {"frequency": f"{f:07.2f}"}, **of(at, factor), frequency_hz=f)
-    by_row = percent.value[series.rows], percent.error[series.rows]
-    if ground.kernels is not None and (found := vs_change(ground.kernels, *by_row)) is not None:
+    if ground.kernels is not None:
+        yield from defer(
+            partial(_by_depth, ground.kernels, percent.value[series.rows], percent.error[series.rows], time_ns)
+        )
+
+
+def _whole_array(
+    first: Mapping[str, float], second: Callable[[], float | None], notes: Mapping[str, object], time_ns: int
+) -> list[Point]:
+    mwcs_percent = None if (stretch := second()) is None else as_percent(100 * stretch)
+    return [point("dvv", time_ns, {}, **first, mwcs_percent=mwcs_percent, **notes)]
+
+
+def _by_depth(kernels: DepthKernels, percent: np.ndarray, error_percent: np.ndarray, time_ns: int) -> list[Point]:
+    points = []
+    if (found := vs_change(kernels, percent, error_percent)) is not None:
         for (top_m, bottom_m), size, error in zip(pairwise(found.edges_m), found.percent, found.error_percent):
             tags = {"depth": f"{top_m:05.1f}-{bottom_m:05.1f}"}
-            yield point("vs_change", time_ns, tags, percent=size, error_percent=error, top_m=top_m, bottom_m=bottom_m)
+            points.append(
+                point("vs_change", time_ns, tags, percent=size, error_percent=error, top_m=top_m, bottom_m=bottom_m)
+            )
+    return points
 
 
 def _why_held(reading: Reading) -> str | None:

@@ -1,12 +1,12 @@
-"""The virtual gather of a stack and its quality, as a point and as documents."""
+"""The virtual gather of a stack and its quality, as documents."""
 
-from monitor.config.setup import Setup
+from collections.abc import Sequence
+
 from monitor.store.documents import GatherMeasures, StackDocument, TracesDocument
-from monitor.store.points import Point, point
 from processors.survey_assessment import Assessment
 
 
-def gather_measures(survey: Assessment, setup: Setup) -> GatherMeasures:
+def gather_measures(survey: Assessment, names: Sequence[str]) -> GatherMeasures:
     quality, stack = survey.quality, survey.stack
     return {
         "rms_ratio": quality.rms_ratio,
@@ -18,16 +18,12 @@ def gather_measures(survey: Assessment, setup: Setup) -> GatherMeasures:
         "symmetry": quality.symmetry,
         "causal": quality.causal,
         "convergence": survey.convergence,
-        "source": setup.channels.names[survey.gather.source],
+        "source": names[survey.gather.source],
         "traces": len(survey.gather.receivers),
-        "stacked_s": float(stack.counts[stack.pairs.distinct].max() * setup.plan.window_s),
+        "stacked_s": round(float(stack.counts[stack.pairs.distinct].max() * stack.window_s), 6),
         "low_hz": float(survey.band_hz[0]),
         "high_hz": float(survey.band_hz[1]),
     }
-
-
-def gather_point(survey: Assessment, setup: Setup, time_ns: int) -> Point:
-    return point("gather", time_ns, {}, **gather_measures(survey, setup))
 
 
 def traces_document(survey: Assessment) -> TracesDocument:

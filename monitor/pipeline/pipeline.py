@@ -10,6 +10,7 @@ The Vs profile is inverted from the stored curve in another process (runtime/vs_
 """
 
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
+from functools import partial
 from typing import Any, TypedDict, cast
 
 import numpy as np
@@ -22,18 +23,18 @@ from monitor.config.plan import Plan
 from monitor.config.settings import Site
 from monitor.config.setup import Setup
 from monitor.pipeline.correlations import Correlations
-from monitor.pipeline.dispersion import dispersion_points
 from monitor.pipeline.dvv import DvvStage
-from monitor.pipeline.gathers import gather_point
 from monitor.pipeline.hammer import Hammer
 from monitor.pipeline.hv import HvMonitor
+from monitor.pipeline.later import Defer, at_once
 from monitor.pipeline.love import LoveWaves
 from monitor.pipeline.placement import Placement
 from monitor.pipeline.product import StepResults
 from monitor.pipeline.registry import PRODUCTS
 from monitor.pipeline.sensors import Sensors
-from monitor.pipeline.stacking import Stacker
+from monitor.pipeline.stacking import Measured, Stacker
 from monitor.pipeline.station_health import StationHealth
+from monitor.pipeline.survey import StepSurvey
 from monitor.pipeline.waveforms import RecentWaveforms
 from monitor.store.documents import Scope
 from monitor.store.points import Point
@@ -73,13 +74,14 @@ class Pipeline:
         self.start_ns: int | None = None
         self.end_ns: int | None = None
         self._step_open = False
+        self.defer: Defer = at_once
         self.awaited_ns: Mapping[int, int] = {}  # by station: how far one that uploads late has delivered
 
         self.stages: list[Stage[Any]] = [p for p in (*vars(self).values(), *self.products) if isinstance(p, Stage)]
         if len({stage.name for stage in self.stages}) < len(self.stages):
             raise ValueError("two stages have one name, so one would overwrite the other's checkpoint")
 
-    def add(self, window: Window) -> Iterator[Point]:
+    def add(self, window: Window, measured: Measured | None = None) -> Iterator[Point]:
         """Take the next window, and give the results of every step that it completes."""
         if self.end_ns is not None and window.start_ns // self.plan.step_ns > self._step(self.end_ns):
             yield from self.finish_step()
@@ -88,15 +90,15 @@ class Pipeline:
         self.end_ns, self._step_open = window.end_ns, True
 
         # window -> spectra -> gate
-        kept = self.stacker.add(window, follows_on)
+        kept = self.stacker.add(window, follows_on, measured)
         # window -> STA/LTA gate -> rolling H/V
         if (verdicts := self.hv.add(window, follows_on)) is not None:
             stations = self.hv.rolling()
             yield from self.hv.points(stations, verdicts, window.end_ns)
             yield from self.dvv.hv_points(stations, window.end_ns)
         # the other readers of samples
-        self.dvv.add(window, kept == Verdict.KEPT)
-        self.love.add(window, kept == Verdict.KEPT)
+        self.dvv.add(window, is_kept := kept == Verdict.KEPT.value)
+        self.love.add(window, is_kept)
         self.health.add(window)
         self.hammer.add(window, follows_on)
         self.waveforms.add(window, kept, self.hv.latest_verdicts)
@@ -123,13 +125,13 @@ class Pipeline:
             self.stacker.stack(step, block.spectra, leave_out=self.dvv.faulty)
             is_stacked = block.spectra.counts[np.diagonal(block.spectra.pairs.table)] > 0
             self.love.finish_step(step, is_stacked & ~self.dvv.faulty)
-            survey = self.assess("rolling")
-        if survey is not None:
             # stack -> virtual gather and its quality, dispersion curve
-            yield gather_point(survey, self.setup, end_ns)
-            yield from dispersion_points(survey, len(self.hammer.recent()), end_ns)
+            found = StepSurvey(self.assessor("rolling"), self.setup.channels.names, len(self.hammer.recent()), end_ns)
+            is_read = self.products or not self.dvv.is_learned
+            survey = found.assessment if is_read else None
+            yield from found.points() if is_read else self.defer(found.points)
         # stack -> dv/v -> alerts
-        changes = list(self.dvv.finish_step(step, end_ns, block, survey.fundamental if survey else []))
+        changes = list(self.dvv.finish_step(step, end_ns, block, survey.fundamental if survey else [], self.defer))
         self.correlations.finish_step(self.dvv.watched, changes, end_ns)
         yield from changes
         # station health -> alerts
@@ -145,9 +147,13 @@ class Pipeline:
             )
 
     def assess(self, scope: Scope) -> Assessment | None:
-        """The gather and the curve of a stack. Only the whole run uses hammer blows of any age."""
+        return self.assessor(scope)()
+
+    def assessor(self, scope: Scope) -> Callable[[], Assessment | None]:
+        """It gives the gather and the curve of a stack. Only the whole run uses hammer blows of any age."""
         site, whole_run = self.setup.site, scope == "run"
-        return assess_survey(
+        return partial(
+            assess_survey,
             self.stacker.run.parts if whole_run else self.stacker.rolling.parts,
             self.plan.geometry,
             self.plan.source,

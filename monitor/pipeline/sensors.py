@@ -28,8 +28,8 @@ _MIXED = "{names}: accelerometers among sensors of velocity need their responses
 
 
 class Sensors:
-    def __init__(self, channels: ChannelMap) -> None:
-        self._channels = channels
+    def __init__(self, channels: ChannelMap, is_silent: bool = False) -> None:
+        self._channels, self._is_silent = channels, is_silent
         self._edges_ns = np.unique([ALWAYS, *(e.span_ns for station in channels.stations for e in station.epochs)])
         self._valid_for = (-1, 0)
         self._factors: dict[tuple[int, int, int, float], np.ndarray | None] = {}
@@ -94,7 +94,7 @@ class Sensors:
                 self._has_bearing[at] = is_north(name) or (epoch is not None and epoch.azimuth_deg is not None)
         faults: dict[str, list[str]] = {}
         for fault, name in [*self._apply_epochs((time_ns, time_ns + 1)), *self._lacking_responses(time_ns)]:
-            if (fault, name) not in self._told:
+            if not self._is_silent and (fault, name) not in self._told:
                 self._told.add((fault, name))
                 faults.setdefault(fault, []).append(name)
         for fault, names in faults.items():

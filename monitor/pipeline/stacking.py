@@ -13,6 +13,7 @@ from monitor.pipeline.sensors import Sensors
 from monitor.store.points import Point, point
 from monitor.store.stage import Stage, stack_basis
 from processors.dispersion.narrow_band import in_bands, narrow_bands
+from processors.disturbances import Signs
 from processors.gate import Gate, GateState, Verdict
 from processors.interferometry import CrossSpectra, Spectra, window_spectra
 from processors.interferometry.cross_spectra import Factors, factors
@@ -25,8 +26,16 @@ _LARGE_BYTES = 2**24  # a step's sums that are larger are kept as their factors,
 
 def gate_point(product: str, verdicts: np.ndarray, time_ns: int) -> Point:
     """How many station windows the gate kept, and why it did not keep the others."""
-    counts = {verdict.name.lower(): int(np.sum(verdicts == verdict)) for verdict in Verdict}
+    counts = {verdict.name.lower(): int(np.sum(verdicts == verdict.value)) for verdict in Verdict}
     return point("gate", time_ns, {"product": product}, **counts)
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """What a window's verticals show by themselves. It does not depend on the past, so a worker can supply it."""
+
+    spectra: Spectra
+    signs: Signs | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,14 +75,18 @@ class Stacker(Stage[StackerState]):
         self._spectra: list[np.ndarray] = []  # [station, frequency] of each window of the open step
         self._verdicts: list[np.ndarray] = []
 
-    def add(self, window: Window, follows_on: bool) -> np.ndarray:
+    def measure(self, window: Window) -> Measured:
+        spectra = window_spectra(window.samples[:1], window.rate_hz, self._plan.band_hz, window.whole[:1])
+        return Measured(spectra, self._screen.measure(spectra.values[0], spectra.present[0]) if self._screen else None)
+
+    def add(self, window: Window, follows_on: bool, measured: Measured | None = None) -> np.ndarray:
         """Gives the gate's verdict on each station."""
-        verdicts = self._gate.judge(window.samples[:1], window.whole[:1], follows_on)
-        kept = verdicts == Verdict.KEPT
-        spectra = window_spectra(window.samples[:1], window.rate_hz, self._plan.band_hz, kept[None])
+        measured = measured or self.measure(window)
+        spectra, verdicts = measured.spectra, self._gate.judge(window.samples[:1], window.whole[:1], follows_on)
         if self._screen is not None:
-            refused = self._screen.refuse(spectra.values[0], spectra.present[0], follows_on)
-            verdicts[refused], kept[refused], spectra.values[0, refused] = Verdict.TRANSIENT, False, 0
+            verdicts[self._screen.refuse(measured.signs, spectra.present[0], follows_on)] = Verdict.TRANSIENT
+        kept = verdicts == Verdict.KEPT.value
+        spectra.values[0, ~kept] = 0
         self._sensors.correct(spectra.values[0], kept, window.start_ns, spectra.frequencies_hz)
         self._spectra.append(spectra.values[0])
         self._verdicts.append(verdicts)

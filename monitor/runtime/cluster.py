@@ -1,109 +1,124 @@
-"""Decodes and aligns an archive on Dask workers, by stretch of time and by sub-array.
+"""A replay's share for its workers: all that does not depend on the past, or that nothing later reads.
 
-Windows sit on a grid of absolute time, so the shares fit together into exactly the windows that one
-process would make. Stacks, baselines and alerts follow time in order, and stay in this process.
+Ahead of the pipeline they decode, align, transform and measure stretches of the archive. Windows sit on a grid of
+absolute time, so these are exactly the windows that one process would make. Behind it they make each step's gather,
+curve and second opinion on dv/v. The pipeline itself decides, in order of time.
 """
 
 import logging
-from collections import Counter, deque
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from logging.handlers import BufferingHandler
 
-import numpy as np
+from threadpoolctl import threadpool_limits
 
 from acquisition.align.aligner import Aligner
 from acquisition.align.jitter import StampSmoother
-from acquisition.align.resample import Grid
-from acquisition.align.window import Window, join_windows
+from acquisition.align.window import Window
 from acquisition.channels import ChannelMap
 from acquisition.errors import InputError
 from acquisition.files.archive import Archive
 from acquisition.packet import NS
+from monitor.config.plan import Plan
+from monitor.config.settings import StackSettings
+from monitor.pipeline.later import Later
+from monitor.pipeline.sensors import Sensors
+from monitor.pipeline.stacking import Measured, Stacker
+from monitor.runtime.engine import Engine
+from monitor.runtime.workers import Workers
+from monitor.store.points import Point
 
-# A share is one task's part of the archive. These sizes are judgements.
-_SHARE_SAMPLES = 4_000_000  # of aligned data in one task's answer
-_LONGEST_SHARE_NS = 600 * NS
-_STATIONS_PER_SHARE = 16
-_CONNECT_S = 20
+log = logging.getLogger(__name__)
 
-
-@contextmanager
-def dask_client(workers: int | None, scheduler: str | None) -> Iterator[Any]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("--workers and --scheduler need Dask: install groundhum with its [cluster] extra") from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    local = {"n_workers": workers, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    try:
-        client = Client(scheduler, timeout=_CONNECT_S) if scheduler else Client(silence_logs=logging.CRITICAL, **local)
-    except (OSError, ValueError) as error:
-        raise InputError(f"{scheduler or 'the workers'}: {error}") from error
-    with client:
-        yield client
+# A stretch is one job's part of the archive. Longer ones take more memory, and shorter ones decode more of it twice.
+_STRETCH_SAMPLES, _STRETCH_NS = 2**23, (120 * NS, 1800 * NS)
 
 
-def distributed_windows(client: Any, archive: Archive, aligner: Aligner, span_ns: tuple[int, int]) -> Iterator[Window]:
-    """The windows within the span. `aligner` gives the channels and grid, and takes the counts of drops."""
-    channels, grid = aligner.channels, aligner.grid
-    workers = max(len(client.nthreads()), 1)
-    groups = _sub_arrays(archive, channels, workers)
-    windows_per_share = min(_SHARE_SAMPLES // (max(map(len, groups)) * grid.size), _LONGEST_SHARE_NS // grid.length_ns)
-    length_ns = max(windows_per_share, 1) * grid.length_ns
-    running: deque[list[Any]] = deque()
+class Cluster:
+    def __init__(self, workers: Workers, engine: Engine) -> None:
+        self._workers, self._engine = workers, engine
+        self._deferred: list[Later] = []
+        self._behind: deque[Callable[[], list[Point]]] = deque()
+        self._told: set[str] = set()
+        engine.pipeline.defer = self._defer
 
-    def collect() -> Iterator[Window]:
+    def windows(self, archive: Archive, span_ns: tuple[int, int]) -> Iterator[tuple[Window, Measured]]:
+        engine, grid = self._engine, self._engine.plan.grid
+        length_ns = round(_STRETCH_SAMPLES / len(engine.channels.slots) / grid.rate_hz * NS)
+        length_ns = max(min(max(length_ns, _STRETCH_NS[0]), _STRETCH_NS[1]) // grid.length_ns, 1) * grid.length_ns
+        read = partial(_read, engine.site.stack, engine.plan, engine.channels)
+        ahead: deque[Callable[[], _Stretch]] = deque()
+        for start_ns in archive.stretches(grid.floor_ns(span_ns[0]), span_ns[1], length_ns):
+            end_ns = start_ns + length_ns
+            part = archive.only(engine.channels.slots, start_ns - grid.margin_ns, end_ns + grid.margin_ns)
+            ahead.append(self._workers.start(partial(read, part, max(start_ns, span_ns[0]), end_ns)))
+            if len(ahead) > self._workers.count:
+                yield from self._take(ahead.popleft())
+        while ahead:
+            yield from self._take(ahead.popleft())
+
+    def catch_up(self, leaving: int = 0) -> None:
+        """Store the results of all that has been deferred, but for the last jobs. Always before a checkpoint."""
+        if self._deferred:
+            self._behind.append(self._workers.start(partial(_work_through, self._deferred)))
+            self._deferred = []
+        while len(self._behind) > leaving:
+            self._engine.add(self._behind.popleft()())
+
+    def _defer(self, work: Later) -> Sequence[Point]:
+        self._deferred.append(work)
+        return ()
+
+    def _take(self, wait: Callable[[], "_Stretch"]) -> Iterator[tuple[Window, Measured]]:
         try:
-            shares = client.gather(running.popleft())
-        except OSError as error:
+            stretch = wait()
+        except FileNotFoundError as error:
             raise InputError(
                 f"a worker cannot read the data, which must lie at the same path for all: {error}"
             ) from error
-        for _, dropped in shares:
-            aligner.dropped.update(dropped)
-        return join_windows([windows for windows, _ in shares])
-
-    for start_ns in archive.stretches(grid.floor_ns(span_ns[0]), span_ns[1], length_ns):
-        first_ns, reach = max(start_ns, span_ns[0]), (start_ns - grid.margin_ns, start_ns + length_ns + grid.margin_ns)
-        jobs = [_Share(archive.only(group, *reach), channels, group, grid, first_ns, reach[1]) for group in groups]
-        running.append([client.submit(_align, job, pure=False) for job in jobs])
-        if len(running) * len(groups) > 2 * workers:
-            yield from collect()
-    while running:
-        yield from collect()
+        self._engine.aligner.dropped["duplicate"] += stretch.duplicates
+        for message in stretch.warnings:
+            if message not in self._told:
+                self._told.add(message)
+                log.warning("%s", message)
+        while stretch.windows:
+            yield stretch.windows.popleft()
+        self.catch_up(leaving=self._workers.count)
 
 
 @dataclass(frozen=True, eq=False)
-class _Share:
-    archive: Archive
-    channels: ChannelMap
-    names: Sequence[str]
-    grid: Grid
-    start_ns: int
-    reach_ns: int  # its last window's end, and the margin
+class _Stretch:
+    windows: deque[tuple[Window, Measured]]
+    duplicates: int
+    warnings: list[str]
 
 
-def _align(share: _Share) -> tuple[list[Window], Counter[str]]:
-    aligner = Aligner(share.channels, share.grid, keep_empty=True)
-    aligner.begin_at(share.start_ns)
-    windows: list[Window] = []
-    duplicates, stamps = 0, StampSmoother()
-    for packets, complete_ns in share.archive.pieces():
-        for packet in packets:
-            if packet.channel in share.names and packet.start_ns < share.reach_ns:
+def _read(
+    settings: StackSettings, plan: Plan, channels: ChannelMap, archive: Archive, start_ns: int, end_ns: int
+) -> _Stretch:
+    threadpool_limits(1)
+    aligner, sensors = Aligner(channels, plan.grid), Sensors(channels, is_silent=True)
+    stacker, stamps = Stacker(settings, plan, sensors), StampSmoother()
+    windows: deque[tuple[Window, Measured]] = deque()
+    duplicates, reach_ns = 0, end_ns + plan.grid.margin_ns
+    aligner.begin_at(start_ns)
+    logging.getLogger("acquisition").addHandler(heard := BufferingHandler(2**16))
+    try:
+        for packets, complete_ns in archive.pieces():
+            for packet in (packet for packet in packets if packet.start_ns < reach_ns):
                 before = aligner.dropped["duplicate"]
                 aligner.add(stamps.smooth(packet))
-                is_ours = share.start_ns <= packet.start_ns < share.reach_ns - share.grid.margin_ns
-                duplicates += is_ours * (aligner.dropped["duplicate"] - before)
-        windows += aligner.settle(min(complete_ns, share.reach_ns))
-    return windows, Counter(duplicate=duplicates)
+                duplicates += (start_ns <= packet.start_ns < end_ns) * (aligner.dropped["duplicate"] - before)
+            windows += (
+                (one, stacker.measure(sensors.upright(one))) for one in aligner.settle(min(complete_ns, reach_ns))
+            )
+    finally:
+        logging.getLogger("acquisition").removeHandler(heard)
+    return _Stretch(windows, duplicates, [record.getMessage() for record in heard.buffer])
 
 
-def _sub_arrays(archive: Archive, channels: ChannelMap, workers: int) -> list[list[str]]:
-    """Files that hold the whole array would be decoded once for each sub-array, so those are split by time alone."""
-    stations = sorted({station for _, station in channels.slots.values()})
-    count = min(workers, -(-len(stations) // _STATIONS_PER_SHARE))
-    parts = np.array_split(stations, 1 if 2 * archive.most_channels_in_a_file() > len(channels.slots) else count)
-    return [[name for name, (_, station) in channels.slots.items() if station in part] for part in parts]
+def _work_through(deferred: Sequence[Later]) -> list[Point]:
+    threadpool_limits(1)
+    return [point for work in deferred for point in work()]

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from acquisition.align.aligner import Aligner
 from acquisition.align.window import Window
@@ -13,6 +13,7 @@ from monitor.config.settings import Site
 from monitor.outputs.destinations import Outputs
 from monitor.pipeline.gathers import gather_measures, stack_document, traces_document
 from monitor.pipeline.pipeline import Pipeline
+from monitor.pipeline.stacking import Measured
 from monitor.results.sight import thresholds_from
 from monitor.results.status import read_status, verdict_point
 from monitor.store.curve_rows import dispersion_document, pick_rows
@@ -47,13 +48,10 @@ class Engine:
         self.checkpoint_needed = False  # an alert or a baseline has come since the last checkpoint
         log.info("%s", plan.describe())
 
-    def process(self, windows: Iterable[Window]) -> bool:
-        """True if they gave any result."""
-        produced = False
-        for window in windows:
-            self.add(points := list(self.pipeline.add(window)))
-            produced |= bool(points)
-        return produced
+    def process(self, window: Window, measured: Measured | None = None) -> bool:
+        """True if it gave any result."""
+        self.add(points := list(self.pipeline.add(window, measured)))
+        return bool(points)
 
     def add(self, points: Sequence[Point]) -> None:
         self.outputs.add([self.aliases.applied(point) for point in points] if self.aliases.told_as else points)
@@ -101,7 +99,7 @@ class Engine:
         return {
             "start_ns": pipeline.start_ns,
             "end_ns": pipeline.end_ns,
-            "gather": gather_measures(survey, pipeline.setup) if survey else None,
+            "gather": gather_measures(survey, self.channels.names) if survey else None,
             "traces": traces_document(survey) if survey else None,
             "dispersion": dispersion_document(survey.dispersion) if survey and survey.dispersion else None,
             "no_dispersion": survey.no_dispersion if survey else no_gather,

@@ -82,7 +82,7 @@ class LateData:
             if self._keep(window, self._closed_ns, engine.pipeline, latest_ns) is not None and window.gaps is not None:
                 journal.put_packets(window.gaps.loose_ends)
             self._closed_ns = window.end_ns
-            produced |= engine.process([] if window.is_empty else [window])
+            produced |= not window.is_empty and engine.process(window)
         return produced
 
     def work(self, to_the_end: bool = False) -> bool:

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from itertools import takewhile
-from typing import Any
 
 from acquisition.align.aligner import Aligner
 from acquisition.align.jitter import StampSmoother
@@ -14,15 +13,17 @@ from acquisition.packet import iso_time
 from acquisition.stations.station import Station
 from monitor.config.settings import Site
 from monitor.outputs.destinations import open_outputs
+from monitor.pipeline.stacking import Measured
 from monitor.results.summary import Summary, write_summary
 from monitor.runtime import checkpoint
-from monitor.runtime.cluster import distributed_windows
+from monitor.runtime.cluster import Cluster
 from monitor.runtime.engine import Engine
 from monitor.runtime.interval import Interval
 from monitor.runtime.replay_job import Job, Span
 from monitor.runtime.sequel import DRAFT_STATE, ENDING, ENDING_STATE, forget_after, state_of
 from monitor.runtime.vs_profiler import VsProfiler
 from monitor.runtime.weather_feed import WeatherFeed
+from monitor.runtime.workers import Workers
 from monitor.store.documents import OWNER, OwnerDocument
 
 log = logging.getLogger(__name__)
@@ -36,13 +37,12 @@ def replay(
     site: Site,
     progress: Callable[[float], None] = lambda share: None,
     should_stop: Callable[[], bool] = lambda: False,
-    cluster: Any = None,
+    workers: Workers | None = None,
     span: Span | None = None,
 ) -> Summary | None:
     """Fill the store in `site.output`, and return the summary that is written beside it; None if stopped.
 
     An unfinished replay of the same data and settings is carried on, and a finished one of its first part is extended.
-    `cluster` is a Dask client.
     """
     job = Job(archive, stations, site, span or Span())
     site, plan, earlier = job.site, job.plan, job.earlier
@@ -58,21 +58,21 @@ def replay(
             forget_after(outputs, pipeline.end_ns or 0)
             log.info("Extending the earlier replay from %s", iso_time(earlier["until_ns"]))
         span_ns, until_ns = (pipeline.end_ns or job.first_ns, job.last_ns), job.ending_ns
-        windows = (
-            distributed_windows(cluster, job.archive, engine.aligner, span_ns)
-            if cluster
-            else _windows(job.archive, engine.aligner, span_ns)
-        )
-        for window in takewhile(lambda window: window.end_ns <= span_ns[1], windows):
+        cluster = Cluster(workers, engine) if workers else None
+        windows = cluster.windows(job.archive, span_ns) if cluster else _windows(job.archive, engine.aligner, span_ns)
+        catch_up = cluster.catch_up if cluster else lambda: None
+        for window, measured in takewhile(lambda one: one[0].end_ns <= span_ns[1], windows):
             if until_ns is not None and (pipeline.end_ns or 0) <= until_ns < window.end_ns:
                 store.put(DRAFT_STATE, checkpoint.ReplayCheckpoint(pipeline=pipeline.state()))
-            engine.process([window])
+            engine.process(window, measured)
             progress(min(max((window.end_ns - job.start_ns) / (job.end_ns - job.start_ns), 0), 1))
             if (stopping := should_stop()) or saves.due():
+                catch_up()
                 store.put(checkpoint.REPLAY, checkpoint.ReplayCheckpoint(pipeline=pipeline.state()))
             if stopping:
                 return None
         engine.finish_step()
+        catch_up()
         if pipeline.end_ns is None:
             raise InputError(f"the data holds no {plan.window_s:g} s window without a gap")
         engine.save_snapshot(with_stacks=True)
@@ -86,7 +86,7 @@ def replay(
         return write_summary(store, site.output)
 
 
-def _windows(archive: Archive, aligner: Aligner, span_ns: tuple[int, int]) -> Iterator[Window]:
+def _windows(archive: Archive, aligner: Aligner, span_ns: tuple[int, int]) -> Iterator[tuple[Window, Measured | None]]:
     aligner.begin_at(span_ns[0])
     stamps = StampSmoother()
     first_ns = span_ns[0] - aligner.grid.margin_ns
@@ -94,4 +94,4 @@ def _windows(archive: Archive, aligner: Aligner, span_ns: tuple[int, int]) -> It
         for packet in packets:
             if packet.end_ns > first_ns and packet.start_ns < span_ns[1]:
                 aligner.add(stamps.smooth(packet))
-        yield from aligner.settle(complete_ns)
+        yield from ((window, None) for window in aligner.settle(complete_ns))

@@ -1,9 +1,9 @@
 """dv/v as data comes: learns the baseline, reads each step, finds changes, and learns a reference for new noise."""
 
 import math
-from collections.abc import Container, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 from operator import add
 from typing import NotRequired, TypedDict
 
@@ -139,15 +139,15 @@ class DvvMeter:
             self.library.realign(level.references.value[0, : len(self.library.entries)] / 100)
         return reading
 
-    def second_opinion(self, reading: Reading) -> float | None:
-        """The stack's stretch by moving windows, against the reference on which the reading mostly rests."""
+    def second_opinion(self, reading: Reading) -> Callable[[], float | None]:
+        """It gives the stack's stretch by moving windows, against the reference on which the reading mostly rests."""
         entry, wavelets = self.library.entries[reading.reference], self.wavelets
         shared = np.flatnonzero((reading.stack.counts > 0) & (entry.stack.counts > 0))
         some = shared[:: max(-(-len(shared) // _MOST_MWCS_PAIRS), 1)]
-        found = moving_windows(
-            entry.stack.mean[:, some], reading.stack.mean[:, some], wavelets.frequencies_hz, wavelets.max_lag_s
+        before, now = (PairSums(one.sums[:, some], one.counts[some]).mean for one in (entry.stack, reading.stack))
+        return partial(
+            _by_moving_windows, before, now, wavelets.frequencies_hz, wavelets.max_lag_s, entry.recording.stretch
         )
-        return None if found is None else found.stretch + entry.recording.stretch
 
     def _add_to_baseline(self, step: Step, time_s: float, clean: Bridged) -> None:
         candidate, parts = self._candidate, len(self._candidate.parts)
@@ -341,3 +341,10 @@ class DvvMeter:
         self._readings = {
             at: old for at, old in self._readings.items() if not old[1].shares[:, number : number + 1].any()
         }
+
+
+def _by_moving_windows(
+    before: np.ndarray, now: np.ndarray, frequencies_hz: np.ndarray, max_lag_s: float, stretch_before: float
+) -> float | None:
+    found = moving_windows(before, now, frequencies_hz, max_lag_s)
+    return None if found is None else found.stretch + stretch_before

@@ -1,12 +1,33 @@
-"""The dispersion curve of a stack, as points."""
+"""A step's virtual gather and dispersion curve, as points."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
+from monitor.pipeline.gathers import gather_measures
 from monitor.store.points import Point, point
 from processors.survey_assessment import Assessment
 
 
-def dispersion_points(survey: Assessment, blows: int, time_ns: int) -> Iterator[Point]:
+@dataclass(frozen=True, eq=False)
+class StepSurvey:
+    assess: Callable[[], Assessment | None]
+    names: Sequence[str]
+    blows: int
+    time_ns: int
+
+    @cached_property
+    def assessment(self) -> Assessment | None:
+        return self.assess()
+
+    def points(self) -> list[Point]:
+        if (survey := self.assessment) is None:
+            return []
+        gather = point("gather", self.time_ns, {}, **gather_measures(survey, self.names))
+        return [gather, *_dispersion_points(survey, self.blows, self.time_ns)]
+
+
+def _dispersion_points(survey: Assessment, blows: int, time_ns: int) -> Iterator[Point]:
     """One point on the curve as a whole, and one for each pick."""
     dispersion, fundamental = survey.dispersion, survey.fundamental
     yield point(
