@@ -8,11 +8,10 @@ from pathlib import Path
 
 from acquisition.errors import InputError
 from acquisition.headings import Columns, Header, assumed_header, find_header, line_of
-from acquisition.text import Row, parse_number, read_text, split_rows, without_thousands
+from acquisition.text import Row, is_total, parse_number, read_text, split_rows, without_thousands
 
 _NOTHING = re.compile(r"|-|nan|n/?a|none|null|inf|∞", re.IGNORECASE)
-# Comments, but not a spreadsheet's errors such as #REF!; and its last row.
-_NO_DATA = re.compile(r"#(?!N/A|[A-Z/0]+[!?]$).*|total|sum|average|합계", re.IGNORECASE)
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]$).*", re.IGNORECASE)  # but not a spreadsheet's errors, such as #REF!
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,9 @@ def _blocks(lines: list[Row], form: TableForm) -> Iterator[tuple[Header, list[Ro
         cells = row[1]
         numbers = sum(parse_number(cell) is not None for cell in cells)
         is_words = numbers < 2 and bool(form.section and re.search(form.section, " ".join(cells), re.IGNORECASE))
-        is_data = numbers > 0 and len(cells) > 1 and not _NO_DATA.fullmatch(cells[0]) and not is_words
+        is_data = (
+            numbers > 0 and len(cells) > 1 and not (_COMMENT.fullmatch(cells[0]) or is_total(cells[0]) or is_words)
+        )
         if is_data and not body:
             is_like_a_row = numbers >= 2 and 2 * numbers >= sum(map(bool, cells))
             try:

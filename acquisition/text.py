@@ -145,3 +145,8 @@ def _split(line: str, separator: str) -> list[str]:
     if separator == " ":
         line = " ".join(line.split())
     return [cell.strip() for cell in next(csv.reader([line[:10_000]], delimiter=separator, skipinitialspace=True))]
+
+
+def is_total(cell: str) -> bool:
+    """Whether a row that begins with it is a spreadsheet's last, which sums the others up."""
+    return bool(re.fullmatch(r"(grand )?(totals?|sum|average|합계)\W*", cell, re.IGNORECASE))

@@ -10,7 +10,7 @@ import numpy as np
 from acquisition.errors import InputError
 from acquisition.headings import find_columns, titles_of
 from acquisition.packet import NS, parse_time
-from acquisition.text import parse_number, read_text, split_rows
+from acquisition.text import is_total, parse_number, read_text, split_rows
 from acquisition.units import bare
 
 _TIME_HEADING = re.compile(r"(date|time|timestamp|datetime|day|epoch|times|날짜|일시|시간)(utc|s|ms|ns)?")
@@ -103,7 +103,7 @@ def _table(
 
 
 def _holds_data(cells: list[str]) -> bool:
-    if re.match(r"#|total|sum|average|합계", cells[0], re.IGNORECASE):
+    if cells[0].startswith("#") or is_total(cells[0]):
         return False
     return any(map(_is_date, cells)) or sum(parse_number(cell) is not None for cell in cells) >= 2
 

@@ -10,6 +10,7 @@ import numpy as np
 from acquisition.errors import InputError
 from acquisition.headings import find_columns
 from acquisition.time_table import MISSING, TimeTable, read_time_table, time_of
+from acquisition.units import FOOT_M
 
 Readings = dict[str, tuple[np.ndarray, np.ndarray]]  # by quantity: rising times in seconds, and values
 
@@ -23,7 +24,7 @@ COLUMNS = {
 _UNITS: dict[str, Mapping[str, tuple[float, float]]] = {
     "temperature_c": {"f|degf|fahrenheit": (5 / 9, -160 / 9), "k|kelvin": (1, -273.15)},
     "rain_mm": {"in|inch|inches": (25.4, 0), "cm": (10, 0), "m": (1000, 0), "mm": (1, 0)},
-    "water_level_m": {"m": (1, 0), "cm": (0.01, 0), "mm": (0.001, 0), "ft|feet": (0.3048, 0)},
+    "water_level_m": {"m": (1, 0), "cm": (0.01, 0), "mm": (0.001, 0), "ft|feet": (FOOT_M, 0)},
 }
 _POSSIBLE = {"temperature_c": (-90, 90), "rain_mm": (0, 2000), "water_level_m": (-900, 9000)}
 

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from acquisition.shots import read_shots
-from acquisition.simulator.elastic import ElasticSection
 from benchmarks.harness import answer, table
 from processors.reflection import Imaging, Traces, image_shots
 from processors.reflection.traces import envelope
+from tests.elastic import ElasticSection
 from tests.grounds import faulted_layers, write_elastic_shots
 
 VP, VS, RAYLEIGH, DEPTH_M, FAULT_M, BURIED_M, CELL_M = 2500, 1443, 1327, 1000, 1000, 10, 5

@@ -18,10 +18,9 @@ from acquisition.files.streams import index_traces
 from acquisition.stations import check_array, read_stations
 from acquisition.stations.station import Station
 from acquisition.stations.stationxml import from_inventory
-from monitor.analyses.vs_section import is_run
 from monitor.runtime.replay import replay
 from monitor.runtime.site_file import load_site
-from monitor.store.store import Store
+from monitor.store.store import Store, is_run
 
 FilePath = str | os.PathLike[str]
 Data: TypeAlias = Stream | Trace | FilePath | Iterable[FilePath | Trace]

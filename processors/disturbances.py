@@ -10,6 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from processors.even_sample import even_sample
+
 _TICK_S = 0.05  # of the envelope: about as long as a knock rings
 _SURROUNDINGS_S = 0.75  # on each side of a peak; a car at 18 m/s, 6 m away, stays loud for about as long
 _KNOCK_CREST = 40.0  # empirical: the crest of traffic and of steady noise is seldom above 20
@@ -57,14 +59,14 @@ class DisturbanceMeter:
         slow_m_s, fast_m_s = _MOVEOUT_RANGE_M_S
         self._band = slice(*np.searchsorted(frequencies_hz, _EARTHQUAKE_BAND_HZ))
         pairs = np.argwhere(np.triu((distances_m > slow_m_s / high_hz) & (distances_m < fast_m_s / low_hz)))
-        self._pairs = _even_sample(pairs, _MAX_PAIRS).T
+        self._pairs = even_sample(pairs, _MAX_PAIRS).T
         speeds_m_s = np.outer(distances_m[*self._pairs], frequencies_hz[self._band])
         self._cells = (speeds_m_s >= slow_m_s) & (speeds_m_s <= fast_m_s)
 
     def measure(self, spectra: np.ndarray, present: np.ndarray) -> Signs:
         """At least one station must be `present`; the others' spectra are zero."""
         power = self._envelope_power(spectra * self._tilt)
-        sample = power[_even_sample(np.flatnonzero(present), _MAX_STATIONS)]
+        sample = power[even_sample(np.flatnonzero(present), _MAX_STATIONS)]
         level_db = 10 * float(np.log10(_middle(sample.mean(axis=1))))
         knocked = self._peaks_alone(power, present)
         if knocked.any():
@@ -117,7 +119,3 @@ class DisturbanceMeter:
 def _middle(values: np.ndarray) -> np.ndarray:
     """The (upper) median along the last axis; for short rows, several times faster than np.median."""
     return np.sort(values, axis=-1)[..., values.shape[-1] // 2]
-
-
-def _even_sample(rows: np.ndarray, most: int) -> np.ndarray:
-    return rows if len(rows) <= most else rows[np.linspace(0, len(rows) - 1, most).round().astype(int)]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from acquisition.simulator.elastic import ElasticSection, elastic_shot
 from monitor.outputs.export.gathers import write_segy
+from tests.elastic import ElasticSection, elastic_shot
 
 BENCHMARK_VS30 = {1: 30 / (2 / 80 + 4 / 120 + 8 / 180 + 16 / 360), 3: 30 / (2 / 80 + 4 / 180 + 8 / 120 + 16 / 360)}
 MODEL_1_VS10 = 10 / (2 / 80 + 4 / 120 + 4 / 180)

@@ -7,10 +7,10 @@ from obspy import Stream
 from scipy.signal import fftconvolve
 
 from acquisition.shots import Shot
-from acquisition.simulator.elastic import ElasticSection, elastic_shot
 from processors.section import vs_section
 from tests import writers
 from tests.command import groundhum
+from tests.elastic import ElasticSection, elastic_shot
 
 RATE_HZ, RECEIVERS_M = 250.0, np.arange(0.0, 71, 2)
 

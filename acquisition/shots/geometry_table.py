@@ -12,7 +12,7 @@ import numpy as np
 from acquisition.errors import InputError
 from acquisition.headings import POSITIONS, Column, Header, find_header, tell_reading, understand
 from acquisition.shots.shot import Record
-from acquisition.text import Row, parse_number, read_text, split_rows
+from acquisition.text import Row, is_total, parse_number, read_text, split_rows
 from acquisition.units import LENGTH, TIME
 
 log = logging.getLogger(__name__)
@@ -122,7 +122,7 @@ def _rows(path: Path) -> Iterator[_Row]:
                 raise InputError(f"{path}: line {found.line}: the heading {unknown[0]!r} cannot be understood")
             tell_reading(path, "geometry", header := found, _COLUMNS)
         above = [] if header else [*above, (line, cells)]
-        if header and not re.fullmatch(r"total|sum|합계", cells[0], re.IGNORECASE):
+        if header and not is_total(cells[0]):
             given = {name: cells[h.at] for name, h in header.headings.items() if h.at < len(cells) and cells[h.at]}
             if given:
                 yield _row(f"{path}: line {line}", given, header)

@@ -9,7 +9,7 @@ import numpy as np
 from acquisition.errors import InputError
 from acquisition.headings import HEIGHTS, POSITIONS, Column, Header, Heading, assumed_header, find_header
 from acquisition.stations.station import Geophone, Station, local_metres
-from acquisition.text import Row, parse_number, split_rows, without_thousands
+from acquisition.text import Row, is_total, parse_number, split_rows, without_thousands
 from acquisition.units import ANGLE, FREQUENCY, LENGTH, bare
 
 _GAIN_UNITS = {prefix + "ms": LENGTH["m"]._replace(symbol="counts per m/s") for prefix in ("counts", "countsper", "v")}
@@ -35,7 +35,6 @@ COLUMNS = {
 }
 _EXPECTED = "name, x, y in m or ft, or name, latitude, longitude"
 _SENSOR_COLUMNS = ("gain", "natural_frequency_hz", "damping")
-_NO_STATION = re.compile(r"#.*|total|sum|average|합계", re.IGNORECASE)  # comments, and a spreadsheet's last row
 _SMALLEST_ARRAY_M = 0.2  # coordinates that span less than this can only be degrees
 
 
@@ -68,7 +67,7 @@ def _find_columns(rows: list[Row]) -> tuple[Header, list[Row]]:
             continue
         above = rows[index - 1][1] if index else []
         first = index - (len(above) == len(cells) and any(parse_number(cell) is not None for cell in above[1:]))
-        body = [row for row in rows[first:] if not _NO_STATION.fullmatch(row[1][0])]
+        body = [row for row in rows[first:] if not (row[1][0].startswith("#") or is_total(row[1][0]))]
         below = [row for row in rows[index:] if row[1][0].startswith("#")]
         if (header := find_header(rows[:first], rows[index], COLUMNS, _has_positions, _EXPECTED, below)) is not None:
             return _used(header, body), body

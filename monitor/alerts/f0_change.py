@@ -5,9 +5,9 @@ from typing import TypedDict
 
 import numpy as np
 
+from acquisition.listing import listed
 from acquisition.packet import NS
 from monitor.alerts.lifecycle import OpenAlerts
-from monitor.alerts.supply import listed
 from monitor.config.alerts import AlertSettings
 from monitor.store.points import Point
 from processors.robust import robust_std
@@ -82,7 +82,7 @@ class F0Alert:
         medians = {name: [float(np.median(one)) for one in self._readings[name]] for name in sorted(self._moved)}
         name = max(medians, key=lambda name: abs(np.log(medians[name][1] / medians[name][0])))
         then_hz, now_hz = medians[name]
-        others = f" It has moved at {listed([one for one in medians if one != name])} too." if len(medians) > 1 else ""
+        others = f" It has moved at {listed(sorted(set(medians) - {name}))} too." if len(medians) > 1 else ""
         return (
             f"The H/V peak at {name} has {'risen' if now_hz > then_hz else 'fallen'} by "
             f"{abs(now_hz / then_hz - 1):.0%}, from {then_hz:.3g} to {now_hz:.3g} Hz, and has stayed there for "

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import TypedDict
 
+from acquisition.listing import listed
 from acquisition.packet import iso_time
 from monitor.alerts.lifecycle import OpenAlerts
 from monitor.store.points import Point
@@ -47,8 +48,8 @@ class SilentStations:
         names, since = [self._names[at] for at in stations], f"no usable data, since {iso_time(since_ns)}."
         if len(names) == 1:
             return self._alerts.fire_another(SILENT, names[0], f"{names[0]} sends {since}", time_ns, "warning")[1]
-        listed = ", ".join(names[:_MOST_NAMED]) + f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
-        message = f"{listed} send {since} They fell silent together: check what they share, such as a gateway."
+        named = listed(names, _MOST_NAMED)
+        message = f"{named} send {since} They fell silent together: check what they share, such as a gateway."
         identifier, event = self._alerts.fire_another(SILENT, None, message, time_ns, "warning")
         self._groups[identifier] = list(stations)
         return event

@@ -6,6 +6,7 @@ They go by the wall clock and by what arrives, so a replay has none. The store a
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 
+from acquisition.listing import listed
 from acquisition.packet import NS, iso_time
 from monitor.alerts.lifecycle import Alert, OpenAlerts
 from monitor.config.alerts import Severity
@@ -18,7 +19,6 @@ RECENT_NS = 3600 * NS  # without a loss, before data_loss resolves
 _SETTLED_NS = 600 * NS  # after a jump of the clocks
 _LEAST_ALL_S, _LEAST_WORST_S = 1.0, 5.0  # of holes in all channels, and in one
 _WORST_SHARE, _GRAVE_SHARE = 0.01, 0.05  # of the time
-_MOST_NAMED = 6
 
 _DROPS = {
     "late": "came too late to be used (see windows.horizon_s)",
@@ -45,16 +45,13 @@ def offset_words(ahead_s: float) -> str:
     return f"{duration_words(abs(ahead_s))} {'ahead' if ahead_s > 0 else 'back'}"
 
 
-def listed(names: Iterable[str]) -> str:
-    ordered = sorted(names)
-    return ", ".join(ordered[:_MOST_NAMED]) + f" and {len(ordered) - _MOST_NAMED} more" * (len(ordered) > _MOST_NAMED)
-
-
 def silence_cause(intake: IntakeDocument, packets_come: bool = False) -> str:
     if down := [f"{one['name']}: {one['cause']}" for one in intake["connections"] if not one["connected"]]:
         return "; ".join(down)
     if offsets_s := intake["wrong_time_s"]:
-        return f"the packets of {listed(offsets_s)} are stamped {offset_words(max(offsets_s.values(), key=abs))}"
+        return (
+            f"the packets of {listed(sorted(offsets_s))} are stamped {offset_words(max(offsets_s.values(), key=abs))}"
+        )
     if packets_come:
         return "packets come, but fill no window of a vertical channel: check their stamps, rates and channel codes"
     hints = [f"{listed(intake['unknown_stations'])} sent, but are not in the table"] * bool(intake["unknown_stations"])

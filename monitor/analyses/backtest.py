@@ -15,9 +15,9 @@ from monitor.alerts.lifecycle import Alert, OpenAlerts, alerts_of
 from monitor.alerts.velocity_change import VelocityAlerts
 from monitor.config.alerts import AlertSettings
 from monitor.store.deployments import read_deployments
-from monitor.store.documents import ARRAY
-from monitor.store.points import Point
-from monitor.store.store import FILE_NAME, Store
+from monitor.store.documents import ARRAY, dvv_cadence
+from monitor.store.points import Point, is_trusted
+from monitor.store.store import Store, is_run
 from monitor.store.weather import read_weather
 from processors.dvv.detection import Change, ChangeDetector
 from processors.dvv.level_filter import DAY_S, LevelFilter, Observation, as_percent
@@ -42,7 +42,7 @@ class Backtest(TypedDict):
 
 def open_series(path: Path) -> DvvSeries:
     """Of a store, the usable readings since its baseline was last reset."""
-    if path.name != FILE_NAME and not (path / FILE_NAME).is_file():
+    if not is_run(path):
         return read_dvv_series(path)
     with Store(path) as store:
         resets_ns = [p.time_ns for p in store.points("baseline") if not p.fields.get("renewed")]
@@ -50,13 +50,13 @@ def open_series(path: Path) -> DvvSeries:
         rows = [
             (p.time_ns / NS, p.fields["percent"], p.fields.get("error_percent", np.nan))
             for p in store.points("dvv", since_ns)
-            if "percent" in p.fields and "held" not in p.fields
+            if is_trusted(p)
         ]
         array, weather = store.get(ARRAY), read_weather(store)
     if len(rows) < 2 or array is None:
         raise InputError(f"{path}: has fewer than two readings of dv/v")
     times_s, percent, errors = np.array(rows, dtype=float).T
-    stack_s = (array.get("small_site") or array["plan"])["stack_s"]
+    stack_s = dvv_cadence(array)["stack_s"]
     return DvvSeries(times_s, percent, errors, stack_s, {name: (w.times_s, w.values) for name, w in weather.items()})
 
 

@@ -15,7 +15,7 @@ from monitor.store.curve_rows import stored_picks
 from monitor.store.deployments import read_deployments
 from monitor.store.documents import RUN, STACKS
 from monitor.store.images import SectionDocument, Zone
-from monitor.store.store import FILE_NAME, Store
+from monitor.store.store import Store, is_run
 from processors.dispersion import Pick
 from processors.geometry import Geometry
 from processors.reflection.folding import fold_gathers
@@ -29,10 +29,6 @@ log = logging.getLogger(__name__)
 _MOST_SOURCES = 24  # of one deployment; further virtual sources add little, as all share the same noise
 _ZONE_ERRORS = 3.0  # by which a zone must differ from the line's median; a section has hundreds of cells
 _LEAST_AGREEMENT, _MOST_MISFIT = 0.8, 1.5  # judgements
-
-
-def is_run(path: Path) -> bool:
-    return path.name == FILE_NAME or (path / FILE_NAME).is_file()
 
 
 def noise_records(paths: Sequence[Path]) -> tuple[Sequence[Hit], list[Sequence[Pick]]]:

@@ -15,7 +15,9 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-Shots = Annotated[list[Path], typer.Argument(metavar="SHOTS...", help="SEG-2, SEG-Y, SU or column text; or folders.")]
+Shots = Annotated[
+    list[Path], typer.Argument(metavar="SHOTS...", help="SEG-2, SEG-Y, SU, SAC or column text; or folders.")
+]
 Spacing = Annotated[float | None, typer.Option(metavar="M", help="Between receivers, in place of the headers'.")]
 Offset = Annotated[
     float | None,
@@ -108,14 +110,14 @@ def sasw(
     from acquisition.errors import InputError
     from acquisition.shots import read_shots
     from monitor.analyses.sasw import sasw_result, transfers_of_shots, transfers_of_stack
-    from monitor.store.store import FILE_NAME
+    from monitor.store.store import is_run
     from processors import ProcessingError
     from processors.sasw import sasw_curve
 
     terminal.one_thread()
     velocity_m_s, band_hz = _ranges(vmin, vmax, fmin, fmax)
     numbers = list(dict.fromkeys([receivers, *map(_pair, also or [])]))
-    if len(shots) == 1 and (shots[0] / FILE_NAME).is_file():
+    if len(shots) == 1 and is_run(shots[0]):
         transfers = transfers_of_stack(shots[0], numbers, velocity_m_s[0])
     else:
         transfers = transfers_of_shots(

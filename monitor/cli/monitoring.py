@@ -113,7 +113,7 @@ def run(
 def replay(
     data: options.Data,
     out: Annotated[
-        Path, typer.Option(metavar="DIR", help="Where the results go; an earlier replay there is replaced.")
+        Path, typer.Option(metavar="DIR", help="Where the results go; an earlier replay there is extended or replaced.")
     ],
     stations: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Station table or StationXML; by default, the data's headers.")

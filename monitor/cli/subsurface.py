@@ -100,7 +100,8 @@ def section(
     """Image Vs against position and depth under a line, from shots or from a monitor's noise."""
     from acquisition.shots import read_shots
     from monitor.analyses.shot_checks import misplaced
-    from monitor.analyses.vs_section import is_run, noise_records, section_document, section_lines
+    from monitor.analyses.vs_section import noise_records, section_document, section_lines
+    from monitor.store.store import is_run
     from processors.section import vs_section
 
     terminal.one_thread()
@@ -237,7 +238,7 @@ def reflect(
     from monitor.analyses.reflection import reflection_document, reflection_lines, stored_gathers
     from monitor.analyses.refraction import stacked
     from monitor.analyses.shot_checks import misplaced
-    from monitor.analyses.vs_section import is_run
+    from monitor.store.store import is_run
     from processors.reflection import Imaging, Traces, image_noise, image_shots
 
     imaging = Imaging(velocity, rayleigh, mute_velocity, mute, suppress)

@@ -67,6 +67,14 @@ class Plan:
         return self.grid.size / self.grid.rate_hz
 
     @property
+    def step_s(self) -> float:
+        return self.step_windows * self.window_s
+
+    @property
+    def stack_s(self) -> float:
+        return self.stack_steps * self.step_s
+
+    @property
     def step_ns(self) -> int:
         return self.step_windows * self.grid.length_ns
 
@@ -75,13 +83,12 @@ class Plan:
         return band_frequencies(self.window_s, self.band_hz)
 
     def describe(self) -> str:
-        step_s = self.step_windows * self.window_s
         shape = "line" if self.geometry.is_line else "2-D array"
         return (
             f"{len(self.geometry)} stations in a {self.geometry.aperture_m:.0f} m {shape}; "
             f"{self.window_s:g} s windows at {self.grid.rate_hz:g} Hz, "
             f"{self.band_hz[0]:.2g} to {self.band_hz[1]:.3g} Hz; "
-            f"a {self.stack_steps * step_s:g} s stack every {step_s:g} s"
+            f"a {self.stack_s:g} s stack every {self.step_s:g} s"
         )
 
 

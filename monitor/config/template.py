@@ -8,6 +8,7 @@ from pathlib import Path
 
 from acquisition import event_loop
 from acquisition.errors import InputError
+from acquisition.packet import station_of
 from acquisition.sources.inbox import Inbox
 from acquisition.sources.source import Source
 from monitor.config.plan import Plan
@@ -29,7 +30,7 @@ def listen_for_channels(source: Source, stations: int, timeout_s: float, name: s
                 fresh = {p.channel: p.rate_hz for p in batch.packets if p.channel not in rates_hz}
                 rates_hz |= fresh
                 news_s = now_s if fresh else news_s
-            if len({channel.rsplit(".", 2)[0] for channel in rates_hz}) >= stations and now_s > news_s + _QUIET_S:
+            if len({station_of(channel) for channel in rates_hz}) >= stations and now_s > news_s + _QUIET_S:
                 break
         task.cancel()
         return rates_hz
@@ -46,7 +47,6 @@ def site_text(name: str, stations: Path, sources: Sequence[dict[str, str]], plan
     blocks = "\n\n".join(
         "\n".join(["[[source]]", *(f"{key} = {quoted(value)}" for key, value in source.items())]) for source in sources
     )
-    step_s = plan.step_windows * plan.window_s
     return f"""\
 # {plan.describe()}.
 # Commented values are what groundhum chooses for this array; docs/site-file.md lists every setting.
@@ -64,7 +64,7 @@ lateness_s = 30  # results wait this long for a packet; later ones are folded in
 
 [stack]
 # method = "coherence"  # or correlation, normalized, deconvolution
-# length_s = {plan.stack_steps * step_s:g}
+# length_s = {plan.stack_s:g}
 # band_hz = [{plan.band_hz[0]:.2g}, {plan.band_hz[1]:.3g}]
 # gate.mode = "screen"  # leaves out knocks, earthquakes and piling; or "keep" (only vehicles), "reject", "off"
 

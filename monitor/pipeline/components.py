@@ -18,6 +18,7 @@ from processors.dvv.handover import Heritage
 from processors.dvv.level_filter import as_percent
 from processors.dvv.reading import Cadence, Reading
 from processors.dvv.wavelets import Wavelets, longest_lag_s
+from processors.even_sample import even_sample
 from processors.geometry import Geometry
 from processors.interferometry import window_spectra
 from processors.interferometry.spectra import band_frequencies
@@ -58,7 +59,7 @@ class Components:
                 return
             if not (found := np.flatnonzero(window.whole.all(axis=0))).size:
                 return
-            self._choose(found[np.linspace(0, len(found) - 1, min(len(found), MOST_STATIONS)).round().astype(int)])
+            self._choose(even_sample(found, MOST_STATIONS))
         present = (window.whole[:, self.stations] & kept[self.stations]).T
         spectra = window_spectra(
             window.samples[:, self.stations].swapaxes(0, 1), window.rate_hz, self._band_hz, present

@@ -78,9 +78,8 @@ class DvvStage(Stage[DvvState]):
         self._setup, self._sensors, self._alerts, self._weather = setup, sensors, alerts, weather
         self._plan, self._names = plan, setup.channels.names
         self._watch(WatchedPairs(plan.geometry, plan.pairs, plan.sizing.watched, len(plan.frequencies_hz)))
-        step_s = plan.step_windows * plan.window_s
-        baseline_steps = max(round(site.change.baseline_s / step_s), _FEWEST_STEPS)
-        self._cadence = Cadence(step_s, plan.step_windows, plan.stack_steps, baseline_steps)
+        baseline_steps = max(round(site.change.baseline_s / plan.step_s), _FEWEST_STEPS)
+        self._cadence = Cadence(plan.step_s, plan.step_windows, plan.stack_steps, baseline_steps)
         self._begin(len(self._names) <= FEW_STATIONS)
 
     def _watch(self, pairs: WatchedPairs) -> None:

@@ -10,15 +10,15 @@ from acquisition.align.window import Window
 from monitor.config.setup import Setup
 from monitor.pipeline.sensors import Sensors
 from monitor.store.stage import Stage, stack_basis
-from processors import ProcessingError
+from processors import ProcessingError, jackknife
 from processors.dispersion import Dispersion, Pick
 from processors.dispersion.ellipticity import Ellipticity, ellipticity_curve, vertical_sums
 from processors.dispersion.love import LEAST_STATIONS, HorizontalSums, horizontal_sums, love_curve
+from processors.even_sample import even_sample
 from processors.interferometry import window_spectra
 from processors.succession import Succession
 
 _MOST_STATIONS = 24  # it bounds the cost
-_PARTS = 5  # the jackknife's groups, which take the steps in turn
 
 
 class LoveState(TypedDict):
@@ -50,7 +50,7 @@ class LoveWaves(Stage[LoveState]):
                 return
             # A small array keeps room for the stations that have yet to be planted.
             found = np.flatnonzero(is_whole | (len(is_whole) <= _MOST_STATIONS))
-            self._stations = found[np.unique(np.linspace(0, len(found) - 1, _MOST_STATIONS).round().astype(int))]
+            self._stations = even_sample(found, _MOST_STATIONS)
         present = window.whole[:, self._stations] & (is_whole & kept)[self._stations]
         spectra = window_spectra(window.samples[:, self._stations], window.rate_hz, self._setup.plan.band_hz, present)
         self._sensors.correct_components(spectra, self._stations, window.start_ns)
@@ -62,14 +62,14 @@ class LoveWaves(Stage[LoveState]):
             return
         spectra, self._spectra, plan = np.array(self._spectra) * is_sound[self._stations, None], [], self._setup.plan
         added = horizontal_sums(spectra[:, 1:], plan.frequencies_hz, plan.sizing.longest_m)
-        if (part := self._parts.get(step % _PARTS)) is not None:
+        if (part := self._parts.get(step % jackknife.GROUPS)) is not None:
             added = HorizontalSums(added.frequencies_hz, part.sums + added.sums, part.counts + added.counts)
         if added.counts.any():
-            self._parts[step % _PARTS] = added
+            self._parts[step % jackknife.GROUPS] = added
         if (is_whole := spectra[:, 0].any(axis=-1).astype(int)).any():
-            sums, counts = self._with_verticals.get(step % _PARTS, (0, 0))
+            sums, counts = self._with_verticals.get(step % jackknife.GROUPS, (0, 0))
             more = vertical_sums(spectra * (is_whole > 0)[:, None, :, None], plan.frequencies_hz, plan.sizing.longest_m)
-            self._with_verticals[step % _PARTS] = sums + more, counts + is_whole.T @ is_whole
+            self._with_verticals[step % jackknife.GROUPS] = sums + more, counts + is_whole.T @ is_whole
 
     def curve(self) -> Dispersion | None:
         parts, positions_m = [self._parts[at] for at in sorted(self._parts)], self._setup.plan.geometry.positions_m

@@ -11,6 +11,7 @@ from acquisition.align.window import Coverage, Window
 from acquisition.channels import ChannelMap
 from acquisition.components import VERTICAL, is_accelerometer, is_north
 from acquisition.epochs import ALWAYS, Epoch, Span, are_credible, nearest
+from acquisition.listing import listed
 from acquisition.packet import iso_time
 from acquisition.stations.station import Geophone
 from processors.interferometry.spectra import Spectra
@@ -98,8 +99,7 @@ class Sensors:
                 self._told.add((fault, name))
                 faults.setdefault(fault, []).append(name)
         for fault, names in faults.items():
-            more = f" and {len(names) - 6} more" * (len(names) > 6)
-            log.warning("%s", fault.format(names=", ".join(names[:6]) + more, time=iso_time(time_ns)))
+            log.warning("%s", fault.format(names=listed(names), time=iso_time(time_ns)))
 
     def _apply_epochs(self, span_ns: Span) -> Iterator[tuple[str, str]]:
         channels = self._channels

@@ -68,9 +68,8 @@ class Stacker(Stage[StackerState]):
         self.run = RunStack()
         self._settings, self._plan, self._sensors = settings, plan, sensors
         self._gate = Gate(settings.gate.rule(), plan.grid.rate_hz, plan.band_hz[0])
-        stack_s = plan.stack_steps * plan.step_windows * plan.window_s
         self._screen = (
-            Screen(plan.frequencies_hz, plan.geometry.distances_m, stack_s) if settings.gate.screens else None
+            Screen(plan.frequencies_hz, plan.geometry.distances_m, plan.stack_s) if settings.gate.screens else None
         )
         self._spectra: list[np.ndarray] = []  # [station, frequency] of each window of the open step
         self._verdicts: list[np.ndarray] = []

@@ -6,6 +6,7 @@ from typing import TypedDict
 import numpy as np
 
 from acquisition.align.window import Coverage, Window
+from acquisition.components import NAMES
 from monitor.alerts.faults import Findings
 from monitor.config.plan import Plan
 from monitor.config.setup import Setup
@@ -87,7 +88,7 @@ class StationHealth(Stage[HealthState]):
         findings = {}
         for at in range(len(self._names)):
             findings["silent_station", at] = "sends no usable data" if silent[at] and not others[at] else ""
-            if dead := [name for name, is_flat in zip(("vertical", "north", "east"), flat[:, at]) if is_flat]:
+            if dead := [name for name, is_flat in zip(NAMES, flat[:, at]) if is_flat]:
                 findings["dead_channel", at] = f"records a constant value on its {' and '.join(dead)} channel"
             elif not silent[at] or others[at]:
                 findings["dead_channel", at] = "sends its horizontals but not its vertical" if silent[at] else ""

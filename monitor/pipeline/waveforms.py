@@ -6,6 +6,7 @@ import numpy as np
 
 from acquisition.align.window import Window
 from monitor.store.documents import WaveformsDocument
+from processors.even_sample import even_sample
 
 # Sizes for display only.
 _WINDOWS = 12
@@ -15,7 +16,7 @@ _MAX_STATIONS = 16
 
 class RecentWaveforms:
     def __init__(self, stations: int) -> None:
-        self._shown = np.unique(np.linspace(0, stations - 1, _MAX_STATIONS).round().astype(int))
+        self._shown = even_sample(np.arange(stations), _MAX_STATIONS)
         self._windows: deque[tuple[int, int, np.ndarray, np.ndarray]] = deque(maxlen=_WINDOWS)
 
     def add(self, window: Window, stack_verdicts: np.ndarray, hv_verdicts: np.ndarray) -> None:

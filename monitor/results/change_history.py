@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from monitor.alerts.lifecycle import Alert
 from monitor.results.sight import sensitivity_of, spells, thresholds_of
-from monitor.store.documents import ARRAY
+from monitor.store.documents import ARRAY, dvv_cadence
 from monitor.store.points import Point
 from monitor.store.reference import referenced
 from monitor.store.store import Store
@@ -27,7 +27,7 @@ def read_change_history(store: Store, start_ns: int, end_ns: int, alerts: Sequen
 
     array = store.get(ARRAY)
     critical = thresholds_of(array)["critical_percent"]
-    step_s = (array.get("small_site") or array["plan"])["step_s"] if array else 0
+    step_s = dvv_cadence(array)["step_s"] if array else 0
     names = list(dict.fromkeys(str(a["finding"]["worst_place"]) for a in alerts if "worst_place" in a["finding"]))
     return ChangeHistory(
         series("dvv"),

@@ -8,7 +8,7 @@ from acquisition.errors import InputError
 from acquisition.packet import NS, iso_time, parse_time
 from monitor.alerts.lifecycle import Alert, alerts_of
 from monitor.results.situation import GROUND_KINDS, title_of
-from monitor.store.documents import ARRAY
+from monitor.store.documents import ARRAY, dvv_cadence
 from monitor.store.images import CORRELATIONS, Comparison
 from monitor.store.points import Point
 from monitor.store.store import Store
@@ -48,7 +48,7 @@ def read_evidence(store: Store, identifier: str) -> Evidence:
         raise InputError(f"there is no alert {identifier}")
     own = [event for event in events if event.fields["id"] == identifier]
     told_ns = max(event.time_ns for event in own if event.tags["state"] in ("firing", "worse"))
-    stack_ns = round((array.get("small_site") or array["plan"])["stack_s"] * NS) if array else 0
+    stack_ns = round(dvv_cadence(array)["stack_s"] * NS) if array else 0
     since_ns = parse_time(str(alert["finding"]["since"])) if "since" in alert["finding"] else told_ns - 2 * stack_ns
     sides = _Sides(store, since_ns, min(since_ns + stack_ns, told_ns), told_ns + stack_ns)
     return {

@@ -6,7 +6,7 @@ from typing import TypedDict
 from acquisition.packet import NS, iso_time
 from monitor.config.alerts import AlertSettings
 from monitor.store.documents import ArrayDocument, Thresholds
-from monitor.store.points import Point
+from monitor.store.points import Point, is_trusted
 
 _HOUR_NS = 3600 * NS
 
@@ -37,7 +37,7 @@ def thresholds_from(settings: AlertSettings) -> Thresholds:
 def sensitivity_of(reading: Point) -> float:
     """Readings from before it was kept have their error, of which a change needs about five."""
     fields = reading.fields
-    if "held" in fields or "percent" not in fields:
+    if not is_trusted(reading):
         return 100.0
     return float(fields.get("sensitivity_percent", 5 * float(fields.get("error_percent", 0))))
 

@@ -22,6 +22,7 @@ from monitor.store.documents import (
     GatherMeasures,
     PlanDocument,
     Thresholds,
+    dvv_cadence,
 )
 from monitor.store.intake import INTAKE, Connection, Missing
 from monitor.store.points import Point, point
@@ -146,7 +147,7 @@ def _latest_readings(store: Store, array: ArrayDocument | None, end_ns: int | No
     """Of dv/v, in the last two stacks."""
     if array is None or end_ns is None:
         return []
-    stack_s = (array.get("small_site") or array["plan"])["stack_s"]
+    stack_s = dvv_cadence(array)["stack_s"]
     return list(store.points("dvv", end_ns - round(2 * stack_s * NS), end_ns))
 
 

@@ -23,7 +23,8 @@ class StoredStack:
         low_hz, high_hz = stored["band_hz"]
         self.band_hz, self.slowest_m_s, self.source = (low_hz, high_hz), stored["slowest_m_s"], stored["source"]
         pairs = Pairs(len(self.names), stored["sources"], stored["receivers"])
-        self.stack = CrossSpectra(stored["frequencies_hz"], pairs, stored["sums"], stored["counts"])
+        is_phase_only = array["plan"]["stack_method"] == "coherence"
+        self.stack = CrossSpectra(stored["frequencies_hz"], pairs, stored["sums"], stored["counts"], is_phase_only)
 
     def gather(self, source: str | None = None) -> Gather:
         index = self.source if source is None else find_station(source, self.names)

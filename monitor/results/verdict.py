@@ -6,6 +6,7 @@ from typing import TypedDict
 
 import numpy as np
 
+from acquisition.listing import listed
 from acquisition.packet import iso_time
 from monitor.results.stations import StationStatus
 from monitor.store.documents import ArrayDocument, GatherMeasures, PickRow, ResultsDocument, doubts_of, picks_of
@@ -22,7 +23,7 @@ _TWO_WAY_SYMMETRY = 0.6  # of the causal and acausal sides, above which waves co
 _OBLIQUE_RATIO = 1.08  # the strongest waves' velocity along a line, over the picked one
 _EARLY_S = 600.0  # before this, a missing curve may only need time
 _LONGEST_ADVICE_S = 7200.0
-_MAX_NAMED = 6  # stations in one fix
+
 
 _REMEDIES = {
     "silent": "no data; check power and radio",
@@ -124,8 +125,7 @@ def station_fixes(stations: Sequence[StationStatus]) -> list[str]:
     fixes = []
     for problem, remedy in _REMEDIES.items():
         if names := [station["name"] for station in stations if problem in station["problems"]]:
-            more = f" and {len(names) - _MAX_NAMED} more" if len(names) > _MAX_NAMED else ""
-            fixes.append(f"{', '.join(names[:_MAX_NAMED])}{more}: {remedy}.")
+            fixes.append(f"{listed(names)}: {remedy}.")
     return fixes
 
 

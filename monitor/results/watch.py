@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from acquisition.listing import listed
 from monitor.alerts.lifecycle import Alert
-from monitor.alerts.supply import CLOCK, DATA_LOSS, NO_DATA, duration_words, listed, offset_words
+from monitor.alerts.supply import CLOCK, DATA_LOSS, NO_DATA, duration_words, offset_words
 from monitor.results.verdict import Verdict
 from monitor.store.intake import IntakeDocument
 
@@ -67,7 +68,9 @@ def _fixes(watch: Watch) -> list[str]:
     if (loss := watch.told(DATA_LOSS)) is not None:
         fixes.append(loss["update"] or loss["message"])
     if offsets_s := intake["wrong_time_s"]:
-        fixes.append(f"{listed(offsets_s)}: stamped {offset_words(max(offsets_s.values(), key=abs))}, and so not used.")
+        fixes.append(
+            f"{listed(sorted(offsets_s))}: stamped {offset_words(max(offsets_s.values(), key=abs))}, and so not used."
+        )
     if unknown := intake["unknown_stations"]:
         fixes.append(f"{listed(unknown)}: sending, but not in the station table; add them, or narrow the source.")
     return fixes

@@ -1,6 +1,5 @@
 """Saves a monitor's state, and restores as much of it as still fits the site file and the station table."""
 
-import hashlib
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -21,7 +20,7 @@ from monitor.runtime.handover import channel_map, succeed
 from monitor.runtime.intake import IntakeState
 from monitor.runtime.late_data import Pending
 from monitor.store.documents import ARRAY, CHECKPOINT, Body, Key
-from monitor.store.stage import table_basis
+from monitor.store.stage import digest_of, table_basis
 from monitor.store.store import DamagedError, Store
 
 log = logging.getLogger(__name__)
@@ -124,12 +123,8 @@ def resume(site: Site, stations: Sequence[Station], outputs: Outputs, state: Liv
 
 def basis_digests(pipeline: Pipeline) -> dict[str, str]:
     return {
-        stage.name: _digest(basis) for stage in pipeline.stages if (basis := stage.basis(pipeline.setup)) is not None
+        stage.name: digest_of(basis) for stage in pipeline.stages if (basis := stage.basis(pipeline.setup)) is not None
     }
-
-
-def _digest(basis: object) -> str:
-    return hashlib.sha256(repr(basis).encode()).hexdigest()
 
 
 def _saved_table(store: Store, state: LiveCheckpoint, stations: Sequence[Station]) -> Sequence[Station]:
@@ -144,7 +139,7 @@ def _saved_table(store: Store, state: LiveCheckpoint, stations: Sequence[Station
 
 
 def _is_saved_table(table: Sequence[Station], state: LiveCheckpoint) -> bool:
-    return _digest(table_basis(table)) == state["bases"].get(StationHealth.name)
+    return digest_of(table_basis(table)) == state["bases"].get(StationHealth.name)
 
 
 def _restore(engine: Engine, state: LiveCheckpoint) -> None:

@@ -133,8 +133,8 @@ class Engine:
             "plan": {
                 "rate_hz": plan.grid.rate_hz,
                 "window_s": plan.window_s,
-                "step_s": plan.step_windows * plan.window_s,
-                "stack_s": plan.stack_steps * plan.step_windows * plan.window_s,
+                "step_s": plan.step_s,
+                "stack_s": plan.stack_s,
                 "band_hz": plan.band_hz,
                 "stack_method": self.site.stack.method,
             },

@@ -1,6 +1,5 @@
 """What a replay is to work through: its channels, its span, its plan, and the earlier replay that it extends."""
 
-import hashlib
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -17,7 +16,7 @@ from monitor.config.plan import make_plan
 from monitor.config.settings import Site
 from monitor.config.short_record import for_short_record
 from monitor.runtime.sequel import Ending, ending_to_extend, tail_of
-from monitor.store.stage import table_basis
+from monitor.store.stage import digest_of, table_basis
 
 log = logging.getLogger(__name__)
 
@@ -76,7 +75,7 @@ class Job:
 
         def settings_of(site: Site) -> str:
             chosen = site.model_dump_json(exclude={"output", "stations", "inversion", "project"})
-            return _digest(chosen, site.stations.read_bytes() if site.stations else table_basis(stations))
+            return digest_of((chosen, site.stations.read_bytes() if site.stations else table_basis(stations)))
 
         self.archive, self.site = archive, site
         if not span.extends:
@@ -88,7 +87,7 @@ class Job:
         if self.earlier is not None:
             self._follow(self.earlier, stations)
         self.plan = make_plan(self.site, self.channels)
-        self.task = _digest(archive.digest(), self._settings, span)
+        self.task = digest_of((archive.digest(), self._settings, span))
 
     @property
     def ending_ns(self) -> int | None:
@@ -126,7 +125,3 @@ class Job:
             raise InputError(f"{self.site.output}: was replayed at another sampling rate, so it is not extended")
         self.channels = match_channels(self.site, self.archive.placed(stations), self._rates_hz)
         self.start_ns = min(reached_ns, self.end_ns - 1)
-
-
-def _digest(*parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()

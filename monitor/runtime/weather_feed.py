@@ -112,4 +112,4 @@ class WeatherFeed:
             self._messages.put_nowait(parse_weather_message(str(message.topic), message.payload, time.time()))
             self._complaints.pop(key, None)
         except (ValueError, OverflowError, RecursionError, queue.Full) as error:
-            self._complain(key, f"a message on {message.topic} is not used: {error or 'too many are waiting'}")
+            self._complain(key, f"a message on {message.topic} is not used: {str(error) or 'too many are waiting'}")

@@ -328,3 +328,8 @@ def picks_of(results: ResultsDocument | None) -> list[PickRow]:
 
 def doubts_of(results: ResultsDocument | None) -> list[ModeDoubt]:
     return results["dispersion"].get("mode_doubts", []) if results and results["dispersion"] else []
+
+
+def dvv_cadence(array: ArrayDocument) -> SmallSite | PlanDocument:
+    """With `step_s` and `stack_s`: a small site reads dv/v at a pace of its own."""
+    return array.get("small_site") or array["plan"]

@@ -19,6 +19,11 @@ class Point:
     fields: Mapping[str, Value]
 
 
+def is_trusted(reading: Point) -> bool:
+    """Of dv/v: it is neither withheld nor held in doubt."""
+    return "percent" in reading.fields and "held" not in reading.fields
+
+
 def rounded(value: float) -> float:
     """To the six significant digits with which results are stored and printed."""
     return float(f"{value:.6g}")

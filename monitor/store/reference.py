@@ -9,7 +9,7 @@ from typing import TypedDict
 from acquisition.errors import InputError
 from acquisition.packet import iso_time
 from monitor.store.documents import Key
-from monitor.store.points import Point, point, rounded
+from monitor.store.points import Point, is_trusted, point, rounded
 from monitor.store.store import Store
 
 _MEASUREMENTS = ("dvv", "dvv_band", "dvv_place", "dvv_witness", "phase_change", "vs_change", "f0_change")
@@ -35,7 +35,7 @@ def choose_reference(store: Store, start_ns: int, end_ns: int, now_ns: int) -> N
     by_hour: dict[str, dict[int, list[float]]] = {}  # so that hours which have been thinned count as much as others
     for measurement in _MEASUREMENTS:
         for reading in store.points(measurement, start_ns, end_ns):
-            if "percent" in reading.fields and "held" not in reading.fields:
+            if is_trusted(reading):
                 hours = by_hour.setdefault(_series(reading), {})
                 hours.setdefault(reading.time_ns // _HOUR_NS, []).append(float(reading.fields["percent"]))
     offsets = {name: fmean(map(fmean, hours.values())) for name, hours in by_hour.items()}

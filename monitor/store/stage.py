@@ -1,5 +1,6 @@
 """What a part of the pipeline declares so that its state is checkpointed."""
 
+import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from typing import ClassVar, Generic, Self, TypeVar
@@ -63,3 +64,7 @@ def stack_basis(setup: Setup) -> tuple[object, ...]:
     band = (round(float(plan.frequencies_hz[0]), 6), len(plan.frequencies_hz))
     pairs = (plan.pairs.source.tolist(), plan.pairs.receiver.tolist())
     return windows_basis(setup), plan.step_windows, band, pairs, setup.site.stack.method
+
+
+def digest_of(basis: object) -> str:
+    return hashlib.sha256(repr(basis).encode()).hexdigest()

@@ -44,6 +44,11 @@ class DamagedError(InputError):
     """One document cannot be read. The rest of the store may be sound."""
 
 
+def is_run(path: Path) -> bool:
+    """Whether it names a store, or a folder that holds one."""
+    return path.name == FILE_NAME or (path / FILE_NAME).is_file()
+
+
 class Store:
     """One connection, for one thread."""
 

@@ -8,7 +8,7 @@ from functools import reduce
 import numpy as np
 
 from processors.dispersion.esac import ESAC
-from processors.dispersion.image import Coherencies, DispersionImage
+from processors.dispersion.image import Coherencies, DispersionImage, wavenumber_axis
 from processors.dispersion.merging import MergedCurve, extend_curve, is_same_ridge, merge_curves, still_withheld
 from processors.dispersion.method_spec import Limits, OnStacks, StackImager
 from processors.dispersion.methods import check_method, default_for_stacks, stack_methods
@@ -193,8 +193,9 @@ def _within_limits(
         rules = replace(rules, max_bias=_MOST_FIT_ERROR, biased="too uncertain for this layout and noise")
 
     def imaged(imager: StackImager, high: float) -> Dispersion:
-        furthest = min(high, 2 * np.pi * data.frequencies_hz[-1] / velocity_m_s[0]) + resolution
-        wavenumbers = np.arange(0, furthest, resolution / spec.steps_per_resolution)
+        wavenumbers = wavenumber_axis(
+            high, data.frequencies_hz[-1], velocity_m_s[0], resolution, spec.steps_per_resolution
+        )
         image = DispersionImage(data.frequencies_hz, wavenumbers, imager(data, wavenumbers), (low, high))
         peaks = find_peaks(image, rules)
         if spec.error is not None and peaks.row.size:

@@ -12,6 +12,7 @@ import numpy as np
 from processors.dispersion.narrow_band import narrow_bands
 from processors.dispersion.picking import Pick
 from processors.dispersion.plane_waves import HEADINGS, fit_mixture, phases
+from processors.jackknife import jackknife_std, leave_one_out
 
 # All by judgement.
 _LEAST_PAIRS = 6
@@ -54,7 +55,7 @@ def ellipticity_curve(
     if len(parts) < 2:
         return ()
     sums, counts = (np.array(each) for each in zip(*parts))
-    sums, counts = (np.concatenate([each.sum(axis=0)[None], each.sum(axis=0) - each]) for each in (sums, counts))
+    sums, counts = leave_one_out(sums), leave_one_out(counts)
     vectors_m, found = positions_m - positions_m[:, None], []
     for pick in picks:
         band = int(np.abs(frequencies_hz - pick.frequency_hz).argmin())
@@ -65,7 +66,7 @@ def ellipticity_curve(
             continue
         means = np.moveaxis(sums[:, band], 2, -1)[:, is_used] / counts[:, is_used, None]
         ratios, explained = np.array([_ratio(one, vectors_m[is_used], 2 * np.pi / wavelength_m) for one in means]).T
-        std = np.hypot(np.std(ratios[1:]) * np.sqrt(len(parts) - 1), _LEAST_ERROR * ratios[0])
+        std = np.hypot(jackknife_std(ratios), _LEAST_ERROR * ratios[0])
         if explained[0] > _LEAST_EXPLAINED and std < _MOST_ERROR * abs(ratios[0]):
             found.append(Ellipticity(pick.frequency_hz, float(abs(ratios[0])), float(std), bool(ratios[0] > 0)))
     return tuple(found)

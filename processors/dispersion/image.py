@@ -49,3 +49,10 @@ class DispersionImage:
     wavenumbers_rad_m: np.ndarray  # [wavenumber] evenly spaced from zero
     power: np.ndarray  # [version, frequency, wavenumber], versions as in Coherencies
     limits_rad_m: tuple[float, float]
+
+
+def wavenumber_axis(
+    highest_rad_m: float, top_hz: float, slowest_m_s: float, resolution: float, steps: int
+) -> np.ndarray:
+    """In `steps` per resolution, to one resolution past the highest that is trusted or that a wave reaches."""
+    return np.arange(0, min(highest_rad_m, 2 * np.pi * top_hz / slowest_m_s) + resolution, resolution / steps)

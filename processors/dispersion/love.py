@@ -8,7 +8,7 @@ import numpy as np
 from processors.dispersion.beamforming import without_inward_pull
 from processors.dispersion.capon import loaded_inverse
 from processors.dispersion.curve import Dispersion, trusted_wavenumbers
-from processors.dispersion.image import DispersionImage
+from processors.dispersion.image import DispersionImage, wavenumber_axis
 from processors.dispersion.method_spec import DEFAULT_BLUR
 from processors.dispersion.narrow_band import narrow_bands
 from processors.dispersion.picking import Withheld, pick
@@ -16,6 +16,7 @@ from processors.dispersion.ridges import find_peaks
 from processors.dispersion.rules import ANY_VELOCITY_M_S, Rules
 from processors.errors import ProcessingError
 from processors.geometry import Geometry
+from processors.jackknife import leave_one_out
 from processors.phasors import unit_phasors
 
 LEAST_STATIONS = 5
@@ -63,8 +64,7 @@ def love_curve(
         raise ProcessingError(f"Love waves need {LEAST_STATIONS} stations with horizontals, not in a line")
     frequencies_hz, resolution = parts[0].frequencies_hz, geometry.kmin_rad_m
     low, high = trusted_wavenumbers(geometry)
-    furthest = min(high, 2 * np.pi * frequencies_hz[-1] / velocity_m_s[0]) + resolution
-    wavenumbers = np.arange(0, furthest, resolution / _STEPS_PER_RESOLUTION)
+    wavenumbers = wavenumber_axis(high, frequencies_hz[-1], velocity_m_s[0], resolution, _STEPS_PER_RESOLUTION)
     inverse = _inverses(parts, stations)
     transverse = _beam(inverse, geometry, wavenumbers, np.pi / 2)
     image = DispersionImage(frequencies_hz, wavenumbers, transverse, (low, high))
@@ -89,7 +89,7 @@ def _inverses(parts: Sequence[HorizontalSums], stations: np.ndarray) -> np.ndarr
     """Of the coherency [version, band, 2, station, 2, station]: of all parts, then without each."""
     sums = np.array([part.sums.take(stations, axis=2).take(stations, axis=4) for part in parts])
     counts = np.array([part.counts[np.ix_(stations, stations)] for part in parts])
-    sums, counts = (np.concatenate([each.sum(axis=0)[None], each.sum(axis=0) - each]) for each in (sums, counts))
+    sums, counts = leave_one_out(sums), leave_one_out(counts)
     means = sums / np.maximum(counts, 1)[:, None, None, :, None, :]
     matrix = means.reshape(*means.shape[:2], 2 * len(stations), -1)
     matrix /= np.maximum(np.einsum("vbnn->vb", matrix).real / matrix.shape[-1], 1e-30)[..., None, None]

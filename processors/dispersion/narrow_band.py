@@ -6,6 +6,7 @@ from operator import add
 
 import numpy as np
 
+from processors import jackknife
 from processors.dispersion.image import Coherencies
 from processors.errors import ProcessingError
 from processors.geometry import Geometry
@@ -13,7 +14,6 @@ from processors.interferometry.cross_spectra import CrossSpectra, Stack
 
 # All by judgement.
 _FREQUENCY_STEP = 1.05  # ratio between neighbouring frequencies
-_JACKKNIFE_GROUPS = 5
 _SLOW_M_S = 100.0  # a band's half-width turns a wave this slow by at most a quarter cycle across the array
 _MIN_SHARE = 0.1  # of the median window count: a pair with fewer adds more noise than signal
 
@@ -40,7 +40,7 @@ def coherencies(bands: Sequence[CrossSpectra], positions_m: np.ndarray) -> Coher
     index = index[counts[index] >= _MIN_SHARE * np.median(counts[index])]
     stations, ends = np.unique([pairs.source[index], pairs.receiver[index]], return_inverse=True)
 
-    members = np.array_split(np.arange(len(bands)), min(len(bands), _JACKKNIFE_GROUPS))
+    members = np.array_split(np.arange(len(bands)), min(len(bands), jackknife.GROUPS))
     groups = [reduce(add, (bands[at] for at in group)) for group in members]
     whole = reduce(add, groups)
     values = np.empty((1 + len(groups) * (len(groups) > 1), len(whole.sums), len(index)), dtype=np.complex64)

@@ -6,13 +6,14 @@ import numpy as np
 
 from processors.dispersion.image import DispersionImage
 from processors.dispersion.modes import PATCH, Ridge, can_be_numbered, label_modes, other_number, split_at_jumps
-from processors.dispersion.ridges import SLOPES, Peaks, find_peaks, follow_ridges, jackknife_std
+from processors.dispersion.ridges import SLOPES, Peaks, follow_ridges
 from processors.dispersion.rules import Rules
 from processors.dispersion.smoothing import local_line
+from processors.jackknife import jackknife_std
 from processors.peaks import refine
 
 TOO_LONG, TOO_SHORT = "wavelength too long for the array", "wavelength too short for the spacing"
-_HIGHER = "only a higher mode is seen"
+ONLY_HIGHER = "only a higher mode is seen"
 # All empirical; `python -m benchmarks accuracy shots` gives the errors of the picks that pass them.
 _SEARCH_RADIUS = 0.6  # in resolutions: how far from a peak its jackknife replicates are sought
 _INTERFERENCE_RANGE = 2.5  # in resolutions: further away, a wave must be proportionally stronger to bias a peak
@@ -41,12 +42,9 @@ class Withheld:
     reason: str
 
 
-def pick(
-    image: DispersionImage, rules: Rules, peaks: Peaks | None = None
-) -> tuple[tuple[Pick, ...], tuple[Withheld, ...]]:
+def pick(image: DispersionImage, rules: Rules, peaks: Peaks) -> tuple[tuple[Pick, ...], tuple[Withheld, ...]]:
     """Picks in order of mode, then frequency. Each frequency has a fundamental pick or a reason for having none."""
     f = image.frequencies_hz
-    peaks = find_peaks(image, rules) if peaks is None else peaks
     whole = (_measure_ridge(image, peaks, chain, rules) for chain in follow_ridges(peaks, image, rules))
     ridges = [part for ridge in whole for part in split_at_jumps(ridge, rules)]
     modes = label_modes(ridges, rules)
@@ -59,13 +57,13 @@ def pick(
         sure = (p for p in picks.values() if p.mode == mode - 1 and p.other_mode is None)
         lower = np.array(sorted((p.frequency_hz, p.velocity_m_s) for p in sure)).reshape(-1, 2).T
         if mode:
-            flags[~can_be_numbered(ridge, mode, lower[0], rules)] = _HIGHER
+            flags[~can_be_numbered(ridge, mode, lower[0], rules)] = ONLY_HIGHER
         flags = _without_short_runs(ridge.rows, flags, rules)
         kept = flags == ""
         patches = [other for other, label in zip(ridges, modes) if label == PATCH]
         other_mode = other_number(ridge, kept, mode, lower, patches, rules)
         picks = {(mode, p.frequency_hz): p for p in _picks(ridge, kept, mode, other_mode, rules)} | picks
-        ridge_flags[at] = np.where(flags == "", _HIGHER, flags)
+        ridge_flags[at] = np.where(flags == "", ONLY_HIGHER, flags)
 
     reasons = np.full(len(f), "no clear ridge", dtype=object)
     # The fundamental's reason takes precedence, and then the strongest ridge's.

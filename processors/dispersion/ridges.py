@@ -6,6 +6,7 @@ import numpy as np
 
 from processors.dispersion.image import DispersionImage
 from processors.dispersion.rules import Rules
+from processors.jackknife import jackknife_std
 from processors.peaks import local_maxima, refine
 
 # All empirical; `python -m benchmarks accuracy shots` checks the picks, and the tests that pure noise gives none.
@@ -34,11 +35,6 @@ class Peaks:
 
     def where(self, kept: np.ndarray) -> "Peaks":
         return Peaks(*(values[kept] for values in vars(self).values()))
-
-
-def jackknife_std(versions: np.ndarray) -> np.ndarray:
-    """The standard error of version 0, from the leave-one-out versions that follow it."""
-    return np.asarray(np.sqrt(len(versions) - 2) * versions[1:].std(axis=0))
 
 
 def find_peaks(image: DispersionImage, rules: Rules) -> Peaks:

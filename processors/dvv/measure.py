@@ -44,7 +44,7 @@ class DetectedChange:
 def stretching_dvv(
     reference: Sequence[CrossSpectra], current: CrossSpectra, positions_m: np.ndarray, max_lag_s: float | None = None
 ) -> VelocityChange:
-    """dv/v of `current` against the sum of `reference`, by stretching, from -40 to +40%.
+    """dv/v of `current` against the sum of `reference`, by stretching, from -65 to +45%.
 
     `reference` is three or more stacks of separate stretches of time. Their disagreement weights the correlations by
     frequency and lag, and scales the error. The noise sources are taken to be the same in all. `positions_m` is

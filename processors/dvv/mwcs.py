@@ -24,11 +24,10 @@ _FEWEST_PAIRS = 3
 
 @dataclass(frozen=True, eq=False)
 class Mwcs:
-    """Values are ln(1 + dv/v). A pair without coherent windows has NaN."""
+    """Values are ln(1 + dv/v)."""
 
     stretch: float
     error: float  # from the scatter between pairs, or that of the one pair's windows
-    pairs: np.ndarray  # [pair]
 
 
 def moving_windows(
@@ -95,8 +94,7 @@ def moving_windows(
         if share < 1 and abs(scores.sum()) < _LIKELY * spread:
             continue
         if share == 1 and abs(correction) * typical_rad < _SETTLED_RAD:
-            each = stretch + by_pair / np.where(information > 0, information, np.nan)
-            found = Mwcs(stretch + correction, float(spread / information.sum()), each)
+            found = Mwcs(stretch + correction, float(spread / information.sum()))
             return found if information.sum() > _SIGNIFICANT * chance else None
         stretch += correction
     return None

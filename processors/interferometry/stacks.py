@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from processors import jackknife
 from processors.interferometry.cross_spectra import CrossSpectra, Factors, Stack
 
-_RUN_PARTS = 5  # as many as the groups of the dispersion jackknife
 _BATCH_VALUES = 2**21  # of sums that are made at a time; it bounds memory
 
 
@@ -85,8 +85,8 @@ class RunStack:
             shorter = min(self.halves, key=lambda half: int(half.counts.sum()))
             _add_to(shorter.sums, block, np.arange(len(shorter.sums)))
             shorter.counts[...] += block.counts
-        kept = self.bands.get(step % _RUN_PARTS)
-        self.bands[step % _RUN_PARTS] = bands if kept is None else kept + bands
+        kept = self.bands.get(step % jackknife.GROUPS)
+        self.bands[step % jackknife.GROUPS] = bands if kept is None else kept + bands
 
     @property
     def parts(self) -> Parts:

@@ -1,4 +1,4 @@
-"""Inversion of Rayleigh dispersion curves for layered Vs models.
+"""Inversion of Rayleigh and Love dispersion curves for layered Vs models.
 
 Importing this package loads numba, which the forward model needs, and takes about a second.
 """

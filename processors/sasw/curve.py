@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from processors.dispersion.modes import MIN_MODE_SEPARATION
-from processors.dispersion.picking import Pick, Withheld
+from processors.dispersion.picking import ONLY_HIGHER, TOO_LONG, TOO_SHORT, Pick, Withheld
 from processors.dispersion.rules import ANY_VELOCITY_M_S
 from processors.dispersion.smoothing import local_line
 from processors.sasw.branches import Branch, choose_branches
@@ -66,7 +66,7 @@ def sasw_curve(
     for branch in branches:
         own = _flags(branch, branches, transfer, velocity_m_s)
         picks += _picks(branch, own == "", gabor, transfer)
-        reasons[branch.group.rows] = np.where((own == "") & (branch.mode > 0), "only a higher mode is seen", own)
+        reasons[branch.group.rows] = np.where((own == "") & (branch.mode > 0), ONLY_HIGHER, own)
     return PairCurve(
         transfer,
         gabor,
@@ -89,12 +89,12 @@ def _flags(branch: Branch, branches: list[Branch], transfer: Transfer, velocity_
     flags[(branch.delay_s * velocity_m_s[0] > distance_m) | (branch.delay_s * velocity_m_s[1] < distance_m)] = (
         "outside the range of velocity"
     )
-    flags[cycles > _MAX_CYCLES] = "wavelength too short for the spacing"
+    flags[cycles > _MAX_CYCLES] = TOO_SHORT
     if transfer.near_offset_m is None:
         fewest = 1.0
     else:
         fewest = max(1 / _MAX_WAVELENGTH, _NEAR_FIELD * distance_m / (transfer.near_offset_m + distance_m / 2))
-    flags[cycles < fewest] = "wavelength too long for the array"
+    flags[cycles < fewest] = TOO_LONG
     if np.sum(flags == "") < _MIN_PICKS:
         flags[flags == ""] = "too few neighbouring picks"
     return flags

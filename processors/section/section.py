@@ -7,6 +7,7 @@ import numpy as np
 
 from processors.dispersion import Pick
 from processors.errors import ProcessingError
+from processors.even_sample import even_sample
 from processors.section.lateral_inversion import VsSection, invert_laterally
 from processors.section.local_curves import MeanCurve, local_curves
 from processors.shots.hits import Hit, spreads
@@ -42,7 +43,7 @@ def vs_section(
 def _curves_of(hits: Sequence[Hit]) -> list[Sequence[Pick]]:
     """Of each source alone. Merged, they would be withheld where the ground varies."""
     sources_m, curves = np.unique([hit.source_m for hit in hits]), list[Sequence[Pick]]()
-    for source_m in sources_m[np.unique(np.linspace(0, len(sources_m) - 1, _MOST_SOURCES).round().astype(int))]:
+    for source_m in even_sample(sources_m, _MOST_SOURCES):
         with suppress(ProcessingError):  # too few receivers on either side
             curves.append(masw_curve([hit for hit in hits if hit.source_m == source_m]).picks)
     return curves

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from processors.dispersion.image import DispersionImage
+from processors.dispersion.image import DispersionImage, wavenumber_axis
 from processors.dispersion.method_spec import OnShots
 from processors.geometry import Geometry
 
@@ -18,6 +18,5 @@ def shot_image(
     offsets_m, resolution = np.array(geometry.positions_m[:, 0]), geometry.kmin_rad_m
     near_field = 2 * np.pi * _MIN_MEAN_OFFSET_WAVELENGTHS / offsets_m.mean()
     limits = (max(resolution, near_field), geometry.kmax_rad_m - resolution)
-    furthest = min(limits[1], 2 * np.pi * frequencies_hz[-1] / slowest_m_s) + resolution
-    wavenumbers = np.arange(0, furthest, resolution / spec.steps_per_resolution)
+    wavenumbers = wavenumber_axis(limits[1], frequencies_hz[-1], slowest_m_s, resolution, spec.steps_per_resolution)
     return DispersionImage(frequencies_hz, wavenumbers, spec.imager(spectra, offsets_m, wavenumbers), limits)

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import fft
 
+from processors import jackknife
 from processors.peaks import refine
 from processors.phasors import unit_phasors
 
-_JACKKNIFE_GROUPS = 5  # at most; by judgement, and as for noise stacks
 _MIN_FOR_JACKKNIFE = 3  # hits; two give no useful variance
 
 
@@ -26,7 +26,7 @@ def stacked_spectra(samples: np.ndarray, rate_hz: float, frequencies_hz: np.ndar
     whole = spectra.sum(axis=0)
     if len(spectra) < _MIN_FOR_JACKKNIFE:
         return np.asarray(whole[None])
-    groups = np.array_split(spectra, min(len(spectra), _JACKKNIFE_GROUPS))
+    groups = np.array_split(spectra, min(len(spectra), jackknife.GROUPS))
     return np.array([whole, *(whole - group.sum(axis=0) for group in groups)])
 
 

@@ -4,7 +4,7 @@ import pytest
 from acquisition.curves import read_curve
 from acquisition.errors import InputError
 from acquisition.sgt import read_sgt, read_topography, write_sgt
-from acquisition.simulator.elastic import ElasticSection, elastic_shot
+from tests.elastic import ElasticSection, elastic_shot
 from tests.grounds import published_picks
 
 CSV = "frequency_hz,velocity_m_s,std_m_s,mode\n5.5,250,12.5,0\n20,400,20,1\n"

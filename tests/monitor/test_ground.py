@@ -10,7 +10,6 @@ import obspy
 import pytest
 
 from acquisition.packet import NS
-from acquisition.simulator.elastic import ElasticSection
 from monitor.analyses.ground_study import Curve
 from monitor.config.inversion import InversionSettings
 from monitor.outputs.report.sections import read_sections
@@ -19,6 +18,7 @@ from monitor.store.curve_rows import as_picks
 from monitor.store.documents import PROFILE
 from monitor.store.store import Store
 from tests.command import answer, refusal, summary
+from tests.elastic import ElasticSection
 from tests.grounds import faulted_layers, pick_differences_s, write_elastic_shots
 
 # A Poisson solid's Rayleigh wave travels at 0.92 Vs, whatever the frequency.

@@ -139,7 +139,7 @@ def test_a_feeder_counts_a_point_once_though_its_batch_is_sent_again(tmp_path, m
         wait_for(lambda: not store.unread(feeder.name, 1))
         feeder.close(10)
     assert (feeder.tally.sent, feeder.tally.skipped, feeder.tally.skip_reason) == (7, 1, "unable to parse")
-    assert (feeder.failure, feeder.last_failure) == (None, "HTTP 503 overloaded")
+    assert feeder.failure is None and not outages
 
 
 def test_a_feeder_outlives_an_error_of_any_kind_and_shows_no_secret(tmp_path, monkeypatch, caplog):
@@ -150,5 +150,5 @@ def test_a_feeder_outlives_an_error_of_any_kind_and_shows_no_secret(tmp_path, mo
         feeder = Feeder(tmp_path, SimpleNamespace(name="faulty", alerts_only=False, write=write, close=Mock()))
         wait_for(lambda: not store.unread(feeder.name, 1), 2)
         feeder.close(10)
-    assert feeder.last_failure == "cannot send (ValueError)"
+    assert "cannot send (ValueError)" in caplog.text
     assert "hush" not in caplog.text

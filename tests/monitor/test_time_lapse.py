@@ -11,6 +11,7 @@ from acquisition.simulator.events import Disc, Softening
 from acquisition.simulator.ground import SOFT_SOIL, surface_mode
 from acquisition.simulator.survey import Survey, circle, grid, line
 from acquisition.simulator.writer import write_survey
+from monitor.results.stored_stack import StoredStack
 from monitor.store.images import IMAGE
 from monitor.store.store import Store
 from tests.command import answer, refusal
@@ -67,6 +68,7 @@ def test_a_map_shows_a_slow_disc_and_the_monitor_keeps_one(tmp_path):
         assert len(list(csv.DictReader(file))) == np.isfinite(np.array(found["velocity_m_s"], dtype=float)).sum()
     with Store(tmp_path / "out") as store:
         np.testing.assert_allclose(store.get(IMAGE)["map"]["anomaly_percent"][0], anomaly, rtol=1e-4, atol=1e-4)
+        assert StoredStack(store, "run").stack.is_phase_only  # or the map would take phasors for coherencies
 
 
 def test_a_small_array_is_told_what_a_map_takes(c50):

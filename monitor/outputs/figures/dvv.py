@@ -9,7 +9,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from acquisition.packet import parse_time
 from monitor.alerts.lifecycle import Alert
 from monitor.outputs.figures.style import literal
-from monitor.store.points import Point
+from monitor.store.points import Point, is_trusted
 
 _LEAST_SPAN_NS = 120 * 10**9
 _COLOURS = {"critical": "#b00020", "warning": "#d56a00", "notice": "#b79b00"}
@@ -48,10 +48,6 @@ def draw_change(
     axes.set(xlabel="Time (UTC)", ylabel="dv/v (%)", title="Velocity change (negative is slower)")
     axes.set_xlim(*_dates([first_ns - margin_ns, last_ns + margin_ns]))
     axes.legend(fontsize="small")
-
-
-def is_trusted(reading: Point) -> bool:
-    return "percent" in reading.fields and "held" not in reading.fields
 
 
 def _dates(times_ns: Sequence[int]) -> np.ndarray:

@@ -6,7 +6,7 @@ from acquisition.packet import NS, iso_time, parse_time
 from monitor.alerts.lifecycle import Alert, read_alerts
 from monitor.alerts.supply import duration_words
 from monitor.outputs.figures.alert import alert_figure
-from monitor.outputs.figures.dvv import draw_change, is_trusted
+from monitor.outputs.figures.dvv import draw_change
 from monitor.outputs.figures.style import png_of
 from monitor.outputs.report.sections import Chapter, Finding, Period, ReportSection, drawn, table_of
 from monitor.results.change_history import ChangeHistory, read_change_history
@@ -14,7 +14,7 @@ from monitor.results.evidence import read_evidence
 from monitor.results.sight import sensitivity_of
 from monitor.results.situation import GROUND_KINDS, LEVELS, title_of
 from monitor.results.status import Status
-from monitor.store.points import Point
+from monitor.store.points import Point, is_trusted
 from monitor.store.store import Store
 
 _MOST_DETAILED = 4  # alerts that get a section of their own

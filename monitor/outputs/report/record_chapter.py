@@ -9,7 +9,7 @@ from monitor.outputs.figures.layout import draw_stations
 from monitor.outputs.report.sections import Chapter, Period, ReportSection, drawn, table_of
 from monitor.results.sight import spells
 from monitor.results.status import Status
-from monitor.store.documents import PROFILE, RUN, ArrayDocument, picks_of
+from monitor.store.documents import PROFILE, RUN, ArrayDocument, dvv_cadence, picks_of
 from monitor.store.store import Store
 
 _SAMPLES, _ALL_SAMPLES = 2000, 200_000  # of a station's steps, and of all stations'
@@ -79,7 +79,7 @@ def _method(store: Store, array: ArrayDocument) -> Iterator[str]:
     if store.get(PROFILE):
         yield "Vs is from an ensemble of layered models that fit the curve. The ranges are that ensemble's."
     if array["baseline"]["learned"]:
-        stack_s = (array.get("small_site") or plan)["stack_s"]
+        stack_s = dvv_cadence(array)["stack_s"]
         yield (
             f"dv/v is the stretch of the correlations against a baseline, over {duration_words(stack_s)}. A change "
             "raises an alert when it stands out of the site's own scatter and seasons."

@@ -3,7 +3,6 @@
 import logging
 import sqlite3
 import threading
-import time
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -52,8 +51,6 @@ class Feeder:
         self.reads_all = not sink.alerts_only
         self.tally = Tally()  # since this start
         self.failure: str | None = None  # why nothing can be sent now
-        self.last_failure: str | None = None  # it stays after a recovery
-        self.last_failure_s: float | None = None  # by the wall clock
         self._folder, self._sink = folder, sink
         self._news, self._closing = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._run, name=sink.name, daemon=True)
@@ -96,8 +93,7 @@ class Feeder:
         cause = str(error) if isinstance(error, SinkError | sqlite3.Error) else f"cannot send ({type(error).__name__})"
         if self.failure is None:
             log.warning("%s: %s; results wait in the store until it answers", self._sink.name, cause)
-        self.last_failure_s = time.time()
-        self.failure = self.last_failure = cause
+        self.failure = cause
 
     def _recovered(self) -> None:
         if self.failure is not None:

@@ -1,0 +1,16 @@
+"""The delete-one jackknife, from which curves get their errors."""
+
+import numpy as np
+
+GROUPS = 5  # of steps or of blows, at most; by judgement
+
+
+def leave_one_out(parts: np.ndarray) -> np.ndarray:
+    """[version, ...] the sum of `parts` [part, ...], and then that sum without each."""
+    whole = parts.sum(axis=0, keepdims=True)
+    return np.concatenate([whole, whole - parts])
+
+
+def jackknife_std(versions: np.ndarray) -> np.ndarray:
+    """The standard error of version 0, from the leave-one-out versions that follow it."""
+    return np.asarray(np.sqrt(len(versions) - 2) * versions[1:].std(axis=0))
