@@ -1,7 +1,7 @@
 """A run of evenly spaced samples from one channel, which is what every source delivers."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -20,11 +20,10 @@ class Packet:
     samples: np.ndarray
     telemetry: Mapping[str, float] | None = None  # the node's state of health: battery_v, signal_dbm
     record: bytes | None = None  # the miniSEED record as it came, for the archive
+    end_ns: int = field(init=False)  # when the sample after the last one is due
 
-    @property
-    def end_ns(self) -> int:
-        """When the sample after the last one is due."""
-        return self.time_ns(len(self.samples))
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "end_ns", self.time_ns(len(self.samples)))
 
     def time_ns(self, index: int) -> int:
         return self.start_ns + round(index * NS / self.rate_hz)

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import fft
 
 from processors.even_sample import even_sample
+from processors.geometry import nearest_stations
 
 _TICK_S = 0.05  # of the envelope: about as long as a knock rings
 _SURROUNDINGS_S = 0.75  # on each side of a peak; a car at 18 m/s, 6 m away, stays loud for about as long
@@ -53,14 +54,16 @@ class DisturbanceMeter:
         self._per_tick = fft.next_fast_len(-(-len(frequencies_hz) // self._ticks))
         reach = min(max(round(_SURROUNDINGS_S / self._tick_s), 4), self._ticks // 2)
         self._surroundings = np.arange(-reach, reach + 1)
-        self._neighbours = np.argsort(distances_m, axis=1, kind="stable")[:, 1 : _NEIGHBOURS + 1].copy()
+        self._neighbours = nearest_stations(distances_m, _NEIGHBOURS)
 
         low_hz, high_hz = _EARTHQUAKE_BAND_HZ
         slow_m_s, fast_m_s = _MOVEOUT_RANGE_M_S
         self._band = slice(*np.searchsorted(frequencies_hz, _EARTHQUAKE_BAND_HZ))
         pairs = np.argwhere(np.triu((distances_m > slow_m_s / high_hz) & (distances_m < fast_m_s / low_hz)))
-        self._pairs = even_sample(pairs, _MAX_PAIRS).T
-        speeds_m_s = np.outer(distances_m[*self._pairs], frequencies_hz[self._band])
+        pairs = even_sample(pairs, _MAX_PAIRS).T
+        self._paired, ends = np.unique(pairs, return_inverse=True)
+        self._ends = ends.reshape(2, -1)
+        speeds_m_s = np.outer(distances_m[*pairs], frequencies_hz[self._band])
         self._cells = (speeds_m_s >= slow_m_s) & (speeds_m_s <= fast_m_s)
 
     def measure(self, spectra: np.ndarray, present: np.ndarray) -> Signs:
@@ -97,10 +100,9 @@ class DisturbanceMeter:
 
     def _in_phase(self, spectra: np.ndarray) -> float:
         """0 on an array that is too small or too sparse to tell."""
-        first, second = spectra[self._pairs, self._band]
-        cross = (first.astype(np.complex128) * second.conj())[self._cells]
-        cross = cross[cross != 0]
-        return float(np.mean(cross.real / np.abs(cross))) if len(cross) >= _MIN_CELLS else 0.0
+        first, second = np.sign(spectra[self._paired, self._band])[self._ends]
+        cosines = (first * second.conj()).real * self._cells
+        return float(cosines.sum() / count) if (count := np.count_nonzero(cosines)) >= _MIN_CELLS else 0.0
 
     def _rhythm(self, power: np.ndarray) -> float:
         """Each station is correlated with itself, so the blows may reach the stations at different times."""

@@ -108,6 +108,12 @@ class Geometry:
         return float(2 * widest), float(nearest)
 
 
+def nearest_stations(distances_m: np.ndarray, count: int) -> np.ndarray:
+    """[station, rank] each station's nearest others. Of equally near ones, the first in the table comes first."""
+    chunks = (distances_m[first : first + _ROWS] for first in range(0, len(distances_m), _ROWS))
+    return np.concatenate([np.argsort(rows, axis=1, kind="stable")[:, 1 : count + 1].copy() for rows in chunks])
+
+
 def _distances_m(some_m: np.ndarray, all_m: np.ndarray) -> np.ndarray:
     squares = np.square(some_m[:, :1] - all_m[:, 0], dtype=float)
     squares += np.square(some_m[:, 1:] - all_m[:, 1])

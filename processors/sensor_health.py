@@ -11,7 +11,7 @@ _HUM_WIDTH_HZ, _HUM_SURROUNDINGS_HZ = 0.4, 4.0
 _HUM_SKIRT_HZ, _HUM_SKIRT_BINS, _HUM_SKIRT_DB = 2.0, 8, 20.0  # the taper spreads a line this high so far
 _WIDEST_SKIRT = 4.0  # times that, for higher ones
 _BAND_RATIO = 1.4
-_NEIGHBOURS = 4
+NEIGHBOURS = 4
 
 
 def hum_db(power: np.ndarray, frequencies_hz: np.ndarray) -> np.ndarray:
@@ -30,10 +30,6 @@ def _near_mains(frequencies_hz: np.ndarray, height_db: float) -> np.ndarray:
     skirt_hz *= np.clip(10 ** ((height_db - _HUM_SKIRT_DB) / 40), 1, _WIDEST_SKIRT)
     harmonics = np.maximum(np.rint(frequencies_hz / np.array(_MAINS_HZ)[:, None]), 1) * np.array(_MAINS_HZ)[:, None]
     return np.asarray((np.abs(frequencies_hz - harmonics) <= skirt_hz).any(axis=0))
-
-
-def nearest_stations(distances_m: np.ndarray) -> np.ndarray:
-    return np.argsort(distances_m, axis=1, kind="stable")[:, 1 : _NEIGHBOURS + 1]
 
 
 def level_and_coupling_db(power: np.ndarray, frequencies_hz: np.ndarray, neighbours: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
+from itertools import starmap
 from typing import TypedDict
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from acquisition.align.buffer import ChannelBuffer, Cut
 from acquisition.align.resample import Grid, inspect, is_clipped, resample
 from acquisition.align.window import Coverage, Gaps, Window
+from acquisition.bundle import Bundle, bundled, unbundled
 from acquisition.channels import ChannelMap, Slot
 from acquisition.packet import NS, Packet
 
@@ -19,7 +21,7 @@ _CROWDED_SAMPLES = 2**27  # in all channels: 512 MB
 
 class AlignerState(TypedDict):
     next_ns: int | None
-    held: list[tuple[str, int, float, np.ndarray]]  # each packet's channel, start, rate and samples
+    held: Bundle | list[tuple[str, int, float, np.ndarray]]  # or each packet's channel, start, rate and samples
 
 
 class Aligner:
@@ -103,13 +105,13 @@ class Aligner:
         self._next_ns = self.grid.floor_ns(time_ns + self.grid.length_ns - 1)
 
     def state(self) -> AlignerState:
-        return {"next_ns": self._next_ns, "held": [(p.channel, p.start_ns, p.rate_hz, p.samples) for p in self.held]}
+        return {"next_ns": self._next_ns, "held": bundled(self.held)}
 
     def restore(self, state: AlignerState) -> None:
         if state["next_ns"] is not None:
             self.begin_at(state["next_ns"])
-        for fields in state["held"]:
-            self.add(Packet(*fields))
+        for packet in starmap(Packet, held) if isinstance(held := state["held"], list) else unbundled(held):
+            self.add(packet)
 
     def _reach_ns(self, start_ns: int) -> int:
         return start_ns + self.grid.length_ns + self.grid.margin_ns

@@ -13,8 +13,8 @@ log = logging.getLogger(__name__)
 
 _CAPACITY_BYTES = 64 * 2**20
 _PACKET_OVERHEAD_BYTES = 400
-_BATCH_PACKETS = 1000
-_MAX_BLOCK_S = 120.0  # a thousand channels' baseline can take most of a minute to learn
+_BATCH_PACKETS = 4000
+_MAX_BLOCK_S = 120.0  # far longer than the largest array's checkpoint or baseline takes
 
 
 @dataclass(eq=False)

@@ -10,7 +10,7 @@ import tempfile
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from multiprocessing.connection import Connection
 from pathlib import Path
 
@@ -19,15 +19,15 @@ import zmq
 import zmq.asyncio
 
 from acquisition import event_loop
+from acquisition.bundle import bundled, unbundled
 from acquisition.errors import InputError
-from acquisition.packet import Packet
 from acquisition.sds import SdsWriter
 from acquisition.sources.inbox import Batch, Inbox
 from acquisition.sources.source import Source
 
 log = logging.getLogger(__name__)
 
-_GATHER_S = 0.05  # packets are sent in batches: one message each would cost more than decoding them
+_GATHER_S = 0.1  # packets are sent in batches: one message each would cost more than decoding them
 _BATCHES_IN_FLIGHT = 8
 
 
@@ -106,24 +106,23 @@ def is_closed(pipe: Connection) -> bool:
 
 
 def _pack(batch: Batch) -> list[bytes]:
+    bundle = bundled(batch.packets)
     header = {
-        "packets": [(p.channel, p.start_ns, p.rate_hz, len(p.samples), p.telemetry) for p in batch.packets],
+        "packets": bundle["packets"],
+        "telemetry": [(at, packet.telemetry) for at, packet in enumerate(batch.packets) if packet.telemetry],
         "positions": batch.positions,
         "origins": batch.origins,
         "dropped": batch.dropped,
         "links": batch.links,
         "arrived_s": batch.arrived_s,
     }
-    with np.errstate(over="ignore"):  # a value beyond float32 becomes infinite, and so a gap
-        samples = b"".join(packet.samples.astype(np.float32).tobytes() for packet in batch.packets)
-    return [json.dumps(header).encode(), samples]
+    return [json.dumps(header).encode(), bundle["samples"].tobytes()]
 
 
 def _unpack(header: dict, sample_frame: bytes) -> Batch:
-    samples, packets, first = np.frombuffer(sample_frame, dtype=np.float32), [], 0
-    for channel, start_ns, rate_hz, count, telemetry in header["packets"]:
-        packets.append(Packet(channel, start_ns, rate_hz, samples[first : first + count].copy(), telemetry))
-        first += count
+    packets = list(unbundled({"packets": header["packets"], "samples": np.frombuffer(sample_frame, dtype=np.float32)}))
+    for at, telemetry in header["telemetry"]:
+        packets[at] = replace(packets[at], telemetry=telemetry)
     dropped = Counter(header["dropped"])
     return Batch(packets, header["positions"], header["origins"], dropped, header["links"], header["arrived_s"])
 

@@ -74,6 +74,7 @@ class Pipeline:
         self.start_ns: int | None = None
         self.end_ns: int | None = None
         self._step_open = False
+        self._survey: StepSurvey | None = None  # of the last step, until the next window
         self.defer: Defer = at_once
         self.awaited_ns: Mapping[int, int] = {}  # by station: how far one that uploads late has delivered
 
@@ -87,7 +88,7 @@ class Pipeline:
             yield from self.finish_step()
         window, follows_on = self._sensors.upright(window), window.start_ns == self.end_ns
         self.start_ns = window.start_ns if self.start_ns is None else self.start_ns
-        self.end_ns, self._step_open = window.end_ns, True
+        self.end_ns, self._step_open, self._survey = window.end_ns, True, None
 
         # window -> spectra -> gate
         kept = self.stacker.add(window, follows_on, measured)
@@ -127,7 +128,7 @@ class Pipeline:
             self.love.finish_step(step, is_stacked & ~self.dvv.faulty)
             # stack -> virtual gather and its quality, dispersion curve
             found = StepSurvey(self.assessor("rolling"), self.setup.channels.names, len(self.hammer.recent()), end_ns)
-            is_read = self.products or not self.dvv.is_learned
+            self._survey, is_read = found, self.products or not self.dvv.is_learned
             survey = found.assessment if is_read else None
             yield from found.points() if is_read else self.defer(found.points)
         # stack -> dv/v -> alerts
@@ -147,7 +148,7 @@ class Pipeline:
             )
 
     def assess(self, scope: Scope) -> Assessment | None:
-        return self.assessor(scope)()
+        return self._survey.assessment if self._survey and scope == "rolling" else self.assessor(scope)()
 
     def assessor(self, scope: Scope) -> Callable[[], Assessment | None]:
         """It gives the gather and the curve of a stack. Only the whole run uses hammer blows of any age."""
@@ -190,6 +191,7 @@ class Pipeline:
         """A stage that is absent from `state`, or is in `skip`, stays as it was built."""
         self.start_ns, self.end_ns, self._step_open = state["start_ns"], state["end_ns"], state["step_open"]
         saved: Mapping[str, object] = state
+        self._survey = None
         for stage in self.stages:
             if stage.name in saved and stage not in skip:
                 stage.restore(saved[stage.name])

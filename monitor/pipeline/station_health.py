@@ -12,7 +12,8 @@ from monitor.config.plan import Plan
 from monitor.config.setup import Setup
 from monitor.store.points import Point, point
 from monitor.store.stage import Stage, stations_basis
-from processors.sensor_health import hum_db, level_and_coupling_db, nearest_stations
+from processors.geometry import nearest_stations
+from processors.sensor_health import NEIGHBOURS, hum_db, level_and_coupling_db
 
 
 class HealthState(TypedDict):
@@ -24,8 +25,8 @@ class StationHealth(Stage[HealthState]):
     name, title = "health", "health"
 
     def __init__(self, names: Sequence[str], plan: Plan) -> None:
-        self._frequencies_hz, self._neighbours = plan.frequencies_hz, nearest_stations(plan.geometry.distances_m)
-        self._names = names
+        self._names, self._frequencies_hz = names, plan.frequencies_hz
+        self._neighbours = nearest_stations(plan.geometry.distances_m, NEIGHBOURS)
         self._coverage: list[np.ndarray] = []  # [component, station] of each window
         self._levels: list[np.ndarray] = []  # [(standard deviation, clipped), station] of each window
 

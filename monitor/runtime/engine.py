@@ -16,6 +16,7 @@ from monitor.pipeline.pipeline import Pipeline
 from monitor.pipeline.stacking import Measured
 from monitor.results.sight import thresholds_from
 from monitor.results.status import read_status, verdict_point
+from monitor.runtime.memory import give_back
 from monitor.store.curve_rows import dispersion_document, pick_rows
 from monitor.store.documents import (
     ARRAY,
@@ -72,6 +73,7 @@ class Engine:
         results = {scope: self._results_document(scope, survey) for scope, survey in surveys.items()}
         products = {p.name: document for p in pipeline.products if (document := p.document()) is not None}
         time_lapse, correlations = pipeline.dvv.time_lapse(), pipeline.correlations.document()
+        give_back()
         with store.transaction():
             store.put(ARRAY, self._array_document())
             store.put(WAVEFORMS, pipeline.waveforms.document())

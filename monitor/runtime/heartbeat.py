@@ -23,7 +23,7 @@ class Heartbeat:
         self._beats, self._heartbeats = Interval(BEAT_S, at_once=True), Interval(_HEARTBEAT_S, at_once=True)
         self._began_s = time.time()
         self._results_s: float | None = None
-        self._received = 0
+        self._received, self._stall_s = 0, 0.0
         self._links: dict[str, dict[str, float]] = defaultdict(dict)  # by channel
 
     def heard(self, packet: Packet, now_s: float) -> None:
@@ -32,6 +32,10 @@ class Heartbeat:
         link["latency_s"] = now_s - packet.end_ns / NS
         if packet.telemetry:
             link.update(packet.telemetry)
+
+    def was_busy(self, seconds: float) -> None:
+        """For so long, no packet was taken."""
+        self._stall_s = max(self._stall_s, seconds)
 
     def results_came(self, engine: Engine, end_ns: int) -> None:
         self._results_s = time.time()
@@ -47,7 +51,9 @@ class Heartbeat:
         if self._heartbeats.due():
             open_alerts = self._watchdog.open_alerts + (len(engine.pipeline.alerts.all()) if engine else 0)
             age_s = now_s - (self._results_s or self._began_s)
-            self._outputs.add([point("heartbeat", time.time_ns(), data_age_s=age_s, open_alerts=open_alerts)])
+            fields = {"data_age_s": age_s, "open_alerts": open_alerts, "stall_s": self._stall_s}
+            self._outputs.add([point("heartbeat", time.time_ns(), {}, **fields)])
+            self._stall_s = 0.0
             if age_s > self._lateness_s:  # so that Grafana does not go on showing the last result's grade
                 self.store_verdict(engine)
 

@@ -5,11 +5,15 @@ import time
 
 class Interval:
     def __init__(self, interval_s: float, at_once: bool) -> None:
-        self._interval_s = interval_s
-        self._due_s = time.monotonic() + (0 if at_once else interval_s)
+        self._interval_s, self._began_s = interval_s, time.monotonic()
+        self._due_s = self._began_s + (0 if at_once else interval_s)
 
     def due(self) -> bool:
         if (now_s := time.monotonic()) < self._due_s:
             return False
-        self._due_s = now_s + self._interval_s
+        self._began_s, self._due_s = now_s, now_s + self._interval_s
         return True
+
+    def done(self, most_share: float) -> None:
+        """After a task that was due. A slow one waits longer, so that it takes at most that share of the time."""
+        self._due_s = max(self._due_s, self._began_s + (time.monotonic() - self._began_s) / most_share)

@@ -4,9 +4,11 @@ import logging
 import multiprocessing
 import os
 import signal
+import sys
 from contextlib import suppress
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
+from types import ModuleType
 
 from acquisition.packet import NS
 from monitor.analyses.ground_study import Curve, GroundStudy, study_ground
@@ -86,5 +88,7 @@ class InversionSchedule:
 
 def _main(settings: InversionSettings, time_ns: int, curve: Curve, in_background: bool, sender: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches this process too; the monitor decides
+    for name in ("matplotlib", "matplotlib.pyplot"):  # disba would load them, 30 MB, for figures that are not drawn
+        sys.modules.setdefault(name, ModuleType(name))
     with suppress(BrokenPipeError):
         sender.send(study_ground(settings, time_ns, curve, 1 if in_background else None))

@@ -15,6 +15,7 @@ from typing import TypedDict
 import numpy as np
 
 from acquisition.align.window import Gaps, Window
+from acquisition.bundle import Bundle, bundled, unbundled
 from acquisition.errors import InputError
 from acquisition.packet import NS, Packet
 from monitor.pipeline.pipeline import PipelineState
@@ -29,11 +30,6 @@ _RESTART_NS = 600 * NS  # between restart points, which are as large as checkpoi
 class _WindowDocument(TypedDict):
     rate_hz: float
     arrays: list[np.ndarray]  # samples, coverage, clipped, complete
-
-
-class _PacketsDocument(TypedDict):
-    packets: list[tuple[str, int, float, int]]  # channel, start, rate, length
-    samples: np.ndarray
 
 
 class Journal:
@@ -107,9 +103,7 @@ class Journal:
             return
         self._number += 1
         bundle = min(p.start_ns for p in packets), max(p.end_ns for p in packets), self._number
-        outlines = [(p.channel, p.start_ns, p.rate_hz, len(p.samples)) for p in packets]
-        samples = np.concatenate([p.samples for p in packets], dtype=np.float32)
-        self._store.put(_packets_key(bundle), _PacketsDocument(packets=outlines, samples=samples))
+        self._store.put(_packets_key(bundle), bundled(packets))
         insort(self._bundles, bundle)
 
     def bundles(self, start_ns: int, end_ns: int) -> list[tuple[int, ...]]:
@@ -117,10 +111,7 @@ class Journal:
         return [bundle for bundle in self._bundles[: bisect_left(self._bundles, (end_ns,))] if bundle[1] > start_ns]
 
     def packets(self, bundle: tuple[int, ...]) -> Iterator[Packet]:
-        document, first = self._get(_packets_key(bundle)), 0
-        for channel, start_ns, rate_hz, count in document["packets"]:
-            yield Packet(channel, start_ns, rate_hz, document["samples"][first : first + count])
-            first += count
+        return unbundled(self._get(_packets_key(bundle)))
 
     def forget_restarts(self, is_stale: Callable[[int], bool]) -> None:
         for time_ns in list(filter(is_stale, self.restarts_ns)):
@@ -178,5 +169,5 @@ class Journal:
         return document
 
 
-def _packets_key(bundle: tuple[int, ...]) -> Key[_PacketsDocument]:
+def _packets_key(bundle: tuple[int, ...]) -> Key[Bundle]:
     return Key("packets/{}/{}/{}".format(*bundle))

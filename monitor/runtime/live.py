@@ -51,7 +51,8 @@ def run(
             monitor = LiveMonitor(site, stations, sources, outputs, files)
             with closing(Acquisition(sources, monitor.positions, site.store.archive)) as acquisition:
                 while not acquisition.ended:
-                    if (batch := acquisition.receive(0 if monitor.is_busy else _POLL_S)) is not None:
+                    batch, began_s = acquisition.receive(0 if monitor.is_busy else _POLL_S), time.monotonic()
+                    if batch is not None:
                         monitor.take(batch)
                         idleness.heard_s = time.monotonic() if batch.packets else idleness.heard_s
                     if files is not None and reloaded is None and _wants_reload(files, monitor):
@@ -60,6 +61,7 @@ def run(
                         acquisition.stop()
                     if monitor.maintain(is_idle=batch is None):
                         report(outputs.store)
+                    monitor.heartbeat.was_busy(time.monotonic() - began_s)
             if reloaded is None or should_stop():
                 monitor.close(data_has_ended=not should_stop())
                 return write_summary(outputs.store, site.output)

@@ -27,6 +27,7 @@ from monitor.runtime.intake import Delivery, Intake
 from monitor.runtime.interval import Interval
 from monitor.runtime.journal import Journal
 from monitor.runtime.late_data import NOT_REVISED, LateData
+from monitor.runtime.memory import give_back
 from monitor.runtime.reloading import SiteFiles
 from monitor.runtime.replay_job import match_channels
 from monitor.runtime.vs_profiler import VsProfiler
@@ -42,7 +43,7 @@ log = logging.getLogger(__name__)
 # These intervals are judgements.
 _SNAPSHOT_S = 2.0
 # Stacks and checkpoints are tens of megabytes: writing them at every step would wear out an SD card.
-_STACKS_S = 60.0
+_STACKS_S, _STACKS_SHARE = 60.0, 0.005
 _CHECKPOINT_S = 600.0
 _CHECKPOINT_DATA_NS = 6 * 3600 * NS  # of data, so that little of a backlog is repeated after a crash
 _LAST_PACKETS_S = 10.0  # for which a deployment that is to close waits for its last data
@@ -63,7 +64,7 @@ class LiveMonitor:
         self.has_new_deployment = False
         self._weather = WeatherFeed(site, outputs, listens=True)
         self._watchdog = Watchdog(site, self.intake, outputs, files, lambda: self._weather.complaints)
-        self._heartbeat = Heartbeat(outputs, site.windows.lateness_s, self._watchdog)
+        self.heartbeat = Heartbeat(outputs, site.windows.lateness_s, self._watchdog)
         self._profiler = VsProfiler(site.inversion)
         self._discovery = Discovery(site.windows.lateness_s)
         self._journal = Journal(site.output / "recent")
@@ -108,8 +109,8 @@ class LiveMonitor:
             self.intake.steady_s = time.monotonic()
             self._release()
         if self._watchdog.look(self.engine):
-            self._heartbeat.store_verdict(self.engine)
-        self._heartbeat.beat(self.engine)
+            self.heartbeat.store_verdict(self.engine)
+        self.heartbeat.beat(self.engine)
         if self._requests.due():
             self._weather.poll()
             self._reset_if_asked()
@@ -123,7 +124,10 @@ class LiveMonitor:
         if self._checkpoints.due() or engine.checkpoint_needed or front_ns - self._saved_ns > _CHECKPOINT_DATA_NS:
             self._save(self._late)
         if shown := self._snapshot_needed and self._snapshots.due():
-            engine.save_snapshot(with_stacks=self._stacks.due())
+            engine.save_snapshot(with_stacks=(with_stacks := self._stacks.due()))
+            if with_stacks:
+                self._stacks.done(_STACKS_SHARE)
+            give_back()
             self._profiler.offer(engine)
             self._snapshot_needed = False
         self._snapshot_needed |= self._profiler.collect(engine)
@@ -141,7 +145,7 @@ class LiveMonitor:
             else:  # the next start may be on another table, which the journal does not fit
                 late.work(to_the_end=True)
         self._watchdog.look(self.engine, at_once=True, has_ended=data_has_ended)
-        self._heartbeat.beat(self.engine, at_once=True, running=is_reloading)
+        self.heartbeat.beat(self.engine, at_once=True, running=is_reloading)
         if late is not None:
             late.engine.save_snapshot(with_stacks=True)
             self._save(late)
@@ -185,7 +189,7 @@ class LiveMonitor:
             self._follow(delivery.jump)
         now_s = self.intake.now_s
         for packet in delivery.packets:
-            self._heartbeat.heard(packet, now_s)
+            self.heartbeat.heard(packet, now_s)
         if self._late is None:
             self._discovery.add(delivery.packets)
             return
@@ -218,7 +222,7 @@ class LiveMonitor:
             self._results_came(late.engine)
 
     def _results_came(self, engine: Engine) -> None:
-        self._heartbeat.results_came(engine, engine.pipeline.end_ns or self.intake.timeline.front_ns)
+        self.heartbeat.results_came(engine, engine.pipeline.end_ns or self.intake.timeline.front_ns)
         self._snapshot_needed = True
 
     def _settle(self, late: LateData, until_ns: int) -> None:

@@ -28,7 +28,7 @@ from monitor.store.documents import OWNER, OwnerDocument
 
 log = logging.getLogger(__name__)
 
-_SAVE_S = 30.0  # between checkpoints; a judgement
+_SAVE_S, _SAVE_SHARE = 30.0, 0.03  # between checkpoints, and the most of the time that they take; judgements
 
 
 def replay(
@@ -69,6 +69,7 @@ def replay(
             if (stopping := should_stop()) or saves.due():
                 catch_up()
                 store.put(checkpoint.REPLAY, checkpoint.ReplayCheckpoint(pipeline=pipeline.state()))
+                saves.done(_SAVE_SHARE)
             if stopping:
                 return None
         engine.finish_step()

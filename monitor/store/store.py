@@ -64,6 +64,7 @@ class Store:
                 self._db.execute("PRAGMA journal_mode = WAL")
                 self._db.executescript(_SCHEMA)
             self._db.execute("PRAGMA synchronous = NORMAL")
+            self._db.execute("PRAGMA secure_delete = OFF")  # Debian's SQLite would write zeros over each old checkpoint
             self._db.execute(f"PRAGMA journal_size_limit = {2**24}")
             identity, version = (
                 self._db.execute(f"PRAGMA {n}").fetchone()[0] for n in ("application_id", "user_version")

@@ -1,4 +1,4 @@
-"""Plane-wave beamforming of a cross-spectral matrix, averaged over azimuth. F-K, Capon and MUSIC share it."""
+"""Plane-wave beamforming of a cross-spectral matrix, averaged over azimuth. Capon and MUSIC share it."""
 
 import numpy as np
 
@@ -22,21 +22,17 @@ def full_matrix(data: Coherencies, method: str) -> np.ndarray:
 
 
 def inverse_beam(data: Coherencies, matrix: np.ndarray, wavenumbers_rad_m: np.ndarray) -> np.ndarray:
-    """One over the beam of `matrix`: Capon's estimate for an inverse covariance, MUSIC's for a noise projector."""
+    """One over the beam of `matrix`, averaged over azimuth at each wavenumber.
+
+    That is Capon's estimate for an inverse covariance, and MUSIC's for a noise projector.
+    """
     trace = np.trace(matrix, axis1=-2, axis2=-1).real
-    return azimuthal_average(data, matrix[..., data.source, data.receiver], trace, wavenumbers_rad_m, inverse=True)
-
-
-def azimuthal_average(
-    data: Coherencies, off_diagonal: np.ndarray, trace: np.ndarray, wavenumbers_rad_m: np.ndarray, inverse: bool
-) -> np.ndarray:
-    """The beam of a Hermitian matrix, or its reciprocal, averaged over azimuth at each wavenumber."""
     geometry = data.geometry
     count = int(np.clip(wavenumbers_rad_m[-1] * geometry.aperture_m * 1.5, 36, 120))
     angles = np.pi * np.arange(count) / count
     directions = geometry.axis[None] if geometry.is_line else np.stack([np.sin(angles), np.cos(angles)], axis=-1)
     way_m = (geometry.positions_m[data.receiver] - geometry.positions_m[data.source]) @ directions.T
-    rows = 2 * off_diagonal.reshape(-1, len(way_m))
+    rows = 2 * matrix[..., data.source, data.receiver].reshape(-1, len(way_m))
     real, imaginary = np.ascontiguousarray(rows.real), np.ascontiguousarray(rows.imag)
     power = np.empty((len(rows), len(wavenumbers_rad_m)), dtype=np.float32)
     batch = max(_BATCH_ELEMENTS // (len(directions) * max(rows.shape)), 1)
@@ -47,9 +43,7 @@ def azimuthal_average(
         even += trace.reshape(-1, 1)
         both = (even - odd, np.add(even, odd, out=even))  # each direction and its opposite
         for beam in both:
-            np.maximum(beam, 1e-6, out=beam)
-            if inverse:
-                np.reciprocal(beam, out=beam)
+            np.reciprocal(np.maximum(beam, 1e-6, out=beam), out=beam)
         sums = np.add(*both, out=odd).reshape(-1, len(directions)) @ np.ones(len(directions), dtype=np.float32)
         power[:, first : first + batch] = sums.reshape(len(rows), -1) / (2 * len(directions))
     if not geometry.is_line:

@@ -39,20 +39,10 @@ def moving_windows(
     size = _OVERSAMPLING * fft.next_fast_len(2 * (first + len(frequencies_hz)))
     rate_hz = size * step_hz
     # Tapered, since a cut at the band's edge would ring at all lags and not stretch.
-    taper = (
-        np.sin(
-            np.pi
-            / 2
-            * np.clip(
-                5 * np.minimum(np.log(frequencies_hz / frequencies_hz[0]), np.log(frequencies_hz[-1] / frequencies_hz)),
-                0,
-                1,
-            )
-        )
-        ** 2
-    )
+    from_edge = np.minimum(np.log(frequencies_hz / frequencies_hz[0]), np.log(frequencies_hz[-1] / frequencies_hz))
+    taper = np.sin(np.pi / 2 * np.clip(5 * from_edge, 0, 1), dtype=np.float32) ** 2
     before, now = (
-        fft.irfft(np.pad(spectra * taper[:, None].astype(np.float32), ((first, 0), (0, 0))), size, axis=0)
+        fft.irfft(np.pad(spectra * taper[:, None], ((first, 0), (0, 0))), size, axis=0)
         for spectra in (reference, current)
     )
     length_s = min(max(max_lag_s / _WINDOWS_PER_SIDE, _FEWEST_CYCLES / frequencies_hz.mean()), max_lag_s)

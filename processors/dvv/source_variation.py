@@ -66,9 +66,12 @@ def gls_template(
     gram, variance = samples.gram(np.concatenate([[cells, slope], slope_errors]) * root, root)
     # The fit leaves each row's amplitude free, so the reference's own direction is taken out of all.
     along = gram[:, count] / np.maximum(gram[:, count, count], 1e-30)[:, None]
-    gram -= along[:, :, None] * gram[:, None, count]
+    for own, direction in zip(gram, along):
+        own -= np.outer(direction, own[count])
     ridge = _RIDGE * np.einsum("rww->r", gram[:, :count, :count]) / count + 1e-30
-    inverse = np.linalg.inv(gram[:, :count, :count] + ridge[:, None, None] * np.eye(count))
+    inverse = gram[:, :count, :count]  # in its place, which saves tens of megabytes
+    for own, loading in zip(inverse, ridge):
+        own[...] = np.linalg.inv(own + loading * np.eye(count))
     products = gram[:, :count, count + 1 :]
     amounts = inverse @ products  # [row, window, (the slope, then its errors)]
 

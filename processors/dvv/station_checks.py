@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from processors.dvv.pairs import PairSums, SumsState, WatchedPairs, pack, unpack
 from processors.dvv.station_faults import Shifts, against_neighbours, against_reference, coherence_lost, corrected
-from processors.geometry import Geometry
+from processors.geometry import Geometry, nearest_stations
 from processors.succession import Succession
 from processors.survey_assessment import SLOW_M_S
 
@@ -18,6 +18,7 @@ _LEAST_TOLERANCE_S = 0.002  # a sample at 500 Hz
 _GROUND_SHARE = 0.06  # of a slow wave's time between neighbours: what ground and sources alone might explain
 _EDGE_GROUND_SHARE = 0.15  # the same if the ground under one station lost a third of its velocity
 _EDGE_SIDEDNESS, _SIDE_NEIGHBOURS = 0.3, 4  # the two last stations of a line, and the rim of a patch
+_SPACING_NEIGHBOURS = 5
 _PAST_STEPS = 6  # the memory of the recent past
 
 
@@ -46,11 +47,13 @@ class StationChecksState(TypedDict):
 class StationChecks:
     def __init__(self, pairs: WatchedPairs, frequencies_hz: np.ndarray, tolerance_s: float | None = None) -> None:
         self._pairs, self._frequencies_hz = pairs, frequencies_hz
-        between_s = np.sort(pairs.geometry.distances_m)[:, :6].sum(axis=1) / 5 / SLOW_M_S  # to the five nearest
+        nearest = nearest_stations(pairs.geometry.distances_m, _SPACING_NEIGHBOURS)
+        between_m = np.take_along_axis(pairs.geometry.distances_m, nearest, axis=1).sum(axis=1) / _SPACING_NEIGHBOURS
+        between_s = between_m / SLOW_M_S
         usual_s = np.maximum(_LEAST_TOLERANCE_S, _GROUND_SHARE * between_s)
         self._tolerance_s = usual_s if tolerance_s is None else np.full_like(usual_s, tolerance_s)
         # With partners on one side only, a change under a station shifts all its pairs the same way, as a clock does.
-        is_edge = _sidedness(pairs.geometry) > _EDGE_SIDEDNESS
+        is_edge = _sidedness(pairs.geometry, nearest[:, :_SIDE_NEIGHBOURS]) > _EDGE_SIDEDNESS
         self._ground_s = _EDGE_GROUND_SHARE * between_s * is_edge
         self._coarse_s = np.maximum(2 * between_s, self._tolerance_s)  # no wave takes so long
         # A source beside a station makes it lead all its neighbours, but none makes it lag those on every side.
@@ -151,9 +154,8 @@ class StationChecks:
         self._unusable, self._past = state.get("unusable", self._unusable), state.get("past", self._past)
 
 
-def _sidedness(geometry: Geometry) -> np.ndarray:
+def _sidedness(geometry: Geometry, nearest: np.ndarray) -> np.ndarray:
     """[station] the length of the mean heading to its nearest neighbours: 0 if they surround it, 1 at a line's end."""
-    nearest = np.argsort(geometry.distances_m, axis=1, kind="stable")[:, 1 : _SIDE_NEIGHBOURS + 1]
     vectors_m = geometry.positions_m[nearest] - geometry.positions_m[:, None]
     headings = vectors_m / np.maximum(np.linalg.norm(vectors_m, axis=-1, keepdims=True), 1e-9)
     return np.asarray(np.linalg.norm(headings.sum(axis=1), axis=-1) / max(nearest.shape[1], 1))

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, signal
+import scipy
+from scipy import ndimage
 
 from processors.peaks import refine
 from processors.reflection.traces import Traces, sampled_at
@@ -64,7 +65,7 @@ def scan_velocities(
     panel = np.prod(panels, axis=0) ** (1 / len(gathers))
     best, place = panel.max(axis=0), refine(panel.T, panel.argmax(axis=0))
     best_m_s = np.interp(place, np.arange(_VELOCITIES), velocities_m_s)
-    peaks = signal.find_peaks(best, height=_MIN_PICK * best.max(), distance=2 * period_s * gathers[0].rate_hz)[0]
+    peaks = scipy.signal.find_peaks(best, height=_MIN_PICK * best.max(), distance=2 * period_s * gathers[0].rate_hz)[0]
     inside = peaks[(place[peaks] > 0) & (place[peaks] < _VELOCITIES - 1)]
     picked: list[int] = []
     for peak in sorted(inside, key=lambda peak: -best[peak]):

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from processors.reflection.traces import Traces
 from processors.refraction import first_arrivals
@@ -18,7 +18,7 @@ def first_arrival_line(gather: Traces) -> tuple[float, float] | None:
     distances_m = np.abs(gather.offsets_m[picked])
     if picked.mean() < 0.5 or not np.ptp(distances_m):
         return None
-    slope, intercept_s = stats.siegelslopes(times_s[picked], distances_m)
+    slope, intercept_s = scipy.stats.siegelslopes(times_s[picked], distances_m)
     return (float(1 / slope), float(intercept_s)) if slope > 0 else None
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from processors.peaks import refine
 from processors.reflection.moveout import nmo_corrected, semblance, semblance_at
@@ -43,7 +43,7 @@ def find_reflectors(
     if not (wide := fold >= len(traces) / 2).any():
         return ()
     least = _ABOVE_BACKGROUND * np.median(amplitude[wide])
-    peaks = signal.find_peaks(amplitude, height=least, distance=max(1.5 * period, 1))[0]
+    peaks = scipy.signal.find_peaks(amplitude, height=least, distance=max(1.5 * period, 1))[0]
     supported = (np.abs(peaks[:, None] - _primaries(recorded, period_s, velocity_m_s)) <= _SAME_TIME * period).any(
         axis=1
     )
@@ -64,5 +64,5 @@ def find_reflectors(
 def _primaries(recorded: Traces, period_s: float, velocity_m_s: np.ndarray) -> np.ndarray:
     """The samples at which an ordinary stack of the gather has a coherent event."""
     stack = nmo_corrected(recorded.samples, recorded.offsets_m, recorded.rate_hz / velocity_m_s)[0].sum(axis=0)
-    peaks = signal.find_peaks(envelope(stack), distance=period_s * recorded.rate_hz)[0]
+    peaks = scipy.signal.find_peaks(envelope(stack), distance=period_s * recorded.rate_hz)[0]
     return np.asarray(peaks[semblance_at(recorded, period_s, velocity_m_s, len(stack))[peaks] >= _MIN_SUPPORT])

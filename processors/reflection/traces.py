@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
-from scipy import fft, ndimage, signal
+import scipy  # which loads scipy.signal, 40 MB, only on use: a section needs only `Traces` of this package
+from scipy import fft, ndimage
 
 from processors.errors import ProcessingError
 from processors.period import dominant_period
@@ -58,7 +59,9 @@ def standardised(gathers: Sequence[Traces]) -> tuple[list[Traces], float]:
 
 def _resampled(gather: Traces, rate_hz: float) -> np.ndarray:
     ratio = Fraction(rate_hz / gather.rate_hz).limit_denominator(2000)
-    samples = signal.resample_poly(gather.samples, ratio.numerator, ratio.denominator, axis=1, window=("kaiser", 9))
+    samples = scipy.signal.resample_poly(
+        gather.samples, ratio.numerator, ratio.denominator, axis=1, window=("kaiser", 9)
+    )
     return np.pad(samples, ((0, 0), (0, 2)))
 
 
@@ -80,7 +83,7 @@ def gain_controlled(gather: Traces, period_s: float) -> Traces:
 
 def envelope(samples: np.ndarray) -> np.ndarray:
     count = samples.shape[-1]
-    return np.asarray(np.abs(signal.hilbert(samples, fft.next_fast_len(2 * count))[..., :count]))
+    return np.asarray(np.abs(scipy.signal.hilbert(samples, fft.next_fast_len(2 * count))[..., :count]))
 
 
 def sampled_at(samples: np.ndarray, places: np.ndarray) -> np.ndarray:

@@ -5,9 +5,9 @@ from obspy.signal.array_analysis import array_transff_wavenumber
 from scipy import ndimage, signal
 
 from monitor.results.station_limits import COUPLING_DB, HUM_DB
-from processors.geometry import Geometry
+from processors.geometry import Geometry, nearest_stations
 from processors.interferometry import window_spectra
-from processors.sensor_health import hum_db, level_and_coupling_db, nearest_stations
+from processors.sensor_health import NEIGHBOURS, hum_db, level_and_coupling_db
 from processors.survey_design import LAYOUTS, layout
 from tests import wireless
 from tests.command import answer, groundhum, summary
@@ -89,7 +89,7 @@ def test_hum_alone_is_not_poor_coupling(mains_hz):
     samples[:, 2] += 100 * np.sin(2 * np.pi * mains_hz * times_s)
     spectra = window_spectra(samples, 250, (4, 100))
     power, f = np.mean(np.abs(spectra.values) ** 2, axis=0), spectra.frequencies_hz
-    neighbours = nearest_stations(Geometry(layout("line", 10, 6)).distances_m)
+    neighbours = nearest_stations(Geometry(layout("line", 10, 6)).distances_m, NEIGHBOURS)
     assert hum_db(power, f)[2] > HUM_DB
     assert level_and_coupling_db(power, f, neighbours)[1].max() < COUPLING_DB
 
