@@ -1,5 +1,6 @@
 """miniSEED 2 and 3 records to packets and back."""
 
+import threading
 from collections.abc import Iterator
 from functools import lru_cache
 
@@ -16,6 +17,16 @@ _SLOWEST_HZ = 1e-6
 _STEIM2_LIMIT = 2**28  # differences must fit in 30 bits
 
 
+class _Reused(threading.local):
+    """Making and freeing a record would take as long as decoding it."""
+
+    def __init__(self) -> None:
+        self.record = MS3Record()
+
+
+_reused = _Reused()
+
+
 @lru_cache(maxsize=16384)
 def channel_of(source_id: str) -> str:
     """NET.STA.LOC.CHA of an FDSN source identifier."""
@@ -27,13 +38,13 @@ def channel_of(source_id: str) -> str:
 
 
 def parse(raw: bytes | memoryview, unpack: bool = False) -> tuple[MS3Record, int]:
-    """The first record, and how much later than it says it begins, in ns.
+    """The first record, which holds until the thread's next call, and how much later than it says it begins, in ns.
 
     libmseed refuses two habits of old recorders: a time rounded up to 10,000 ten-thousandths of a second, and no
     blockette 1000, without which it finds a record's end only by the next one's start.
     """
     try:
-        return MS3Record.parse(raw, unpack_data=unpack), 0
+        return _reused.record.parse_into(raw, unpack_data=unpack), 0
     except MiniSEEDError:
         mended = bytes(raw[:_LONGEST_RECORD_BYTES])
         fraction = {b"\x27\x10": b"\x27\x0f", b"\x10\x27": b"\x0f\x27"}.get(mended[28:30])
@@ -41,7 +52,7 @@ def parse(raw: bytes | memoryview, unpack: bool = False) -> tuple[MS3Record, int
         if mended.startswith(b"MS") or not (fraction or is_last):
             raise
     mended = mended[:28] + (fraction or mended[28:30]) + mended[30:]
-    return MS3Record.parse(mended + mended[:64] * is_last, unpack_data=unpack), 100_000 * bool(fraction)
+    return _reused.record.parse_into(mended + mended[:64] * is_last, unpack_data=unpack), 100_000 * bool(fraction)
 
 
 def decode(payload: bytes) -> list[Packet]:
@@ -55,7 +66,7 @@ def decode(payload: bytes) -> list[Packet]:
             record, late_ns = parse(raw, unpack=True)
             first += (size := record.reclen)
             if record.sampletype in ("i", "f", "d") and (rate_hz := record.samprate) > _SLOWEST_HZ:
-                samples = record.np_datasamples.copy()
+                samples = np.array(record.datasamples)
                 start_ns = record.starttime + late_ns
                 packets.append(Packet(channel_of(record.sourceid), start_ns, rate_hz, samples, None, raw[:size]))
     except (MiniSEEDError, ValueError) as error:

@@ -43,9 +43,7 @@ class SeedLinkSource:
         return f"seedlink://{self.host}:{self.port}"
 
     async def run(self, inbox: Inbox, positions: Mapping[str, int]) -> None:
-        prefix = f"{self.name}/"
-        numbers = {key.removeprefix(prefix): number for key, number in positions.items() if key.startswith(prefix)}
-        subscription = _Subscription(self, inbox, numbers)
+        subscription = _Subscription(self, inbox, positions)
         await keep_connected(self.name, subscription.session, (SeedLinkError, OSError, ValueError), inbox)
 
     def release(self, positions: Mapping[str, int]) -> None:
@@ -68,8 +66,9 @@ class SeedLinkSource:
 class _Subscription:
     """What a source remembers from one connection to the next."""
 
-    def __init__(self, source: SeedLinkSource, inbox: Inbox, numbers: dict[str, int]) -> None:
-        self._source, self._inbox, self._numbers = source, inbox, numbers
+    def __init__(self, source: SeedLinkSource, inbox: Inbox, positions: Mapping[str, int]) -> None:
+        self._source, self._inbox, self._prefix = source, inbox, (prefix := f"{source.name}/")
+        self._numbers = {key.removeprefix(prefix): at for key, at in positions.items() if key.startswith(prefix)}
         self._names = StationNames(source.stations)
         self._ends_ns: dict[str, int] = {}  # of each channel's latest packet
         self._by_time = False  # the server's numbers seem to have been reset, so ask by time instead
@@ -161,7 +160,7 @@ class _Subscription:
         self._by_time = False
         if len(self._numbers) < _MAX_STREAMS or frame.station_id in self._numbers:
             self._numbers[frame.station_id] = frame.seqnum
-            await self._inbox.put(packets, {f"{self._source.name}/{frame.station_id}": frame.seqnum})
+            await self._inbox.put(packets, {self._prefix + frame.station_id: frame.seqnum})
 
     def _decode(self, frame: SeedLinkPacket) -> list[Packet]:
         try:

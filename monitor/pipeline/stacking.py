@@ -30,6 +30,17 @@ def gate_point(product: str, verdicts: np.ndarray, time_ns: int) -> Point:
     return point("gate", time_ns, {"product": product}, **counts)
 
 
+def _mean_levels(spectra: Spectra) -> tuple[np.ndarray, np.ndarray]:
+    """The `power` and `level_db` of a Block."""
+    power, logarithm = np.zeros((2, *spectra.values.shape[1:]), dtype=np.float32)
+    for values in spectra.values:
+        power += (squares := np.abs(values) ** 2)
+        logarithm += np.log10(squares + (squares == 0))
+    windows = spectra.present.sum(axis=0)
+    count = np.where(windows > 0, windows, np.nan)[:, None]
+    return power / count, 10 * logarithm / count
+
+
 @dataclass(frozen=True, eq=False)
 class Measured:
     """What a window's verticals show by themselves. It does not depend on the past, so a worker can supply it."""
@@ -97,12 +108,10 @@ class Stacker(Stage[StackerState]):
         verdicts = np.array(self._verdicts)
         spectra = Spectra(self._plan.frequencies_hz, np.array(self._spectra), verdicts == Verdict.KEPT)
         self._spectra, self._verdicts = [], []
-        windows = spectra.present.sum(axis=0)
-        count, squares = np.where(windows > 0, windows, np.nan)[:, None], np.abs(spectra.values) ** 2
-        level_db = 10 * np.log10(squares, out=np.zeros_like(squares), where=squares > 0).sum(axis=0) / count
+        power, level_db = _mean_levels(spectra)
         block = factors(spectra, self._settings.method, self._settings.water_level, self._plan.pairs)
         is_large = 8 * len(block.pairs) * len(block.frequencies_hz) > max(_LARGE_BYTES, block.sides.nbytes)
-        power, counts = squares.sum(axis=0) / count, gate_point("stack", verdicts, time_ns)
+        counts = gate_point("stack", verdicts, time_ns)
         return Block(block if is_large else block.summed(), spectra.values, power, level_db, counts)
 
     def stack(self, step: int, block: CrossSpectra | Factors, leave_out: np.ndarray) -> None:

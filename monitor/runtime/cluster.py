@@ -10,7 +10,6 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from logging.handlers import BufferingHandler
 
 from threadpoolctl import threadpool_limits
 
@@ -27,6 +26,7 @@ from monitor.pipeline.later import Later
 from monitor.pipeline.sensors import Sensors
 from monitor.pipeline.stacking import Measured, Stacker
 from monitor.runtime.engine import Engine
+from monitor.runtime.overhearing import overheard
 from monitor.runtime.workers import Workers
 from monitor.store.points import Point
 
@@ -74,7 +74,7 @@ class Cluster:
     def _take(self, wait: Callable[[], "_Stretch"]) -> Iterator[tuple[Window, Measured]]:
         try:
             stretch = wait()
-        except FileNotFoundError as error:
+        except (OSError, InputError) as error:
             raise InputError(
                 f"a worker cannot read the data, which must lie at the same path for all: {error}"
             ) from error
@@ -104,8 +104,7 @@ def _read(
     windows: deque[tuple[Window, Measured]] = deque()
     duplicates, reach_ns = 0, end_ns + plan.grid.margin_ns
     aligner.begin_at(start_ns)
-    logging.getLogger("acquisition").addHandler(heard := BufferingHandler(2**16))
-    try:
+    with overheard() as heard:
         for packets, complete_ns in archive.pieces():
             for packet in (packet for packet in packets if packet.start_ns < reach_ns):
                 before = aligner.dropped["duplicate"]
@@ -114,9 +113,7 @@ def _read(
             windows += (
                 (one, stacker.measure(sensors.upright(one))) for one in aligner.settle(min(complete_ns, reach_ns))
             )
-    finally:
-        logging.getLogger("acquisition").removeHandler(heard)
-    return _Stretch(windows, duplicates, [record.getMessage() for record in heard.buffer])
+    return _Stretch(windows, duplicates, [record.getMessage() for record in heard])
 
 
 def _work_through(deferred: Sequence[Later]) -> list[Point]:

@@ -15,6 +15,7 @@ from acquisition.packet import iso_time
 from monitor.outputs.destinations import Outputs
 from monitor.pipeline.pipeline import PipelineState
 from monitor.runtime.checkpoint import ReplayCheckpoint
+from monitor.runtime.overhearing import overheard
 from monitor.store.documents import Key
 from monitor.store.points import Point
 from monitor.store.store import FILE_NAME, DamagedError, Store
@@ -78,8 +79,9 @@ def tail_of(
     archive: Archive, channels: list[str], from_ns: int, end_ns: int
 ) -> list[tuple[str, int, float, np.ndarray]]:
     tail = []
-    for packets, _ in archive.only(channels, from_ns, end_ns).pieces():
-        for whole in (packet for packet in packets if packet.channel in channels):
+    with overheard():  # the replay has read it once, and warned of any damage
+        pieces = archive.only(channels, from_ns, end_ns).pieces()
+        for whole in (packet for packets, _ in pieces for packet in packets if packet.channel in channels):
             first, stop = (round((time_ns - whole.start_ns) * whole.rate_hz / 1e9) for time_ns in (from_ns, end_ns))
             if max(first, 0) < min(stop, len(whole.samples)):
                 packet = whole.part(max(first, 0), min(stop, len(whole.samples)))

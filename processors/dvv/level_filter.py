@@ -64,7 +64,8 @@ class Estimate:
 
     def in_percent(self) -> "Estimate":
         """As dv/v."""
-        return Estimate(100 * np.expm1(self.value / 100), self.error * np.exp(self.value / 100))
+        with np.errstate(over="ignore"):  # a cell without signal may hold any value
+            return Estimate(100 * np.expm1(self.value / 100), self.error * np.exp(self.value / 100))
 
 
 @dataclass(frozen=True, eq=False)

@@ -96,9 +96,15 @@ def _main_lobes(bins: int, centres: np.ndarray, bandwidth: float) -> tuple[slice
 
 def dead_components(amplitudes: np.ndarray, window_s: float, band_hz: tuple[float, float]) -> np.ndarray:
     """[component, station] whether it is far weaker than both others over most of the band, as no ground makes it."""
-    edges = np.unique(np.clip(np.geomspace(*band_hz, 9) * window_s, 1, amplitudes.shape[-1]).astype(int) - 1)
-    levels = np.add.reduceat(amplitudes[..., : edges[-1] + 1], edges[: max(len(edges) - 1, 1)], axis=-1)
-    others = np.minimum(np.roll(levels, 1, axis=0), np.roll(levels, 2, axis=0))
-    strongest = np.maximum(np.roll(levels, 1, axis=0), np.roll(levels, 2, axis=0))
-    is_weak = (_DEAD_RATIO * levels < others) | (_DEAD_RATIO**2 * levels < strongest)
-    return np.asarray(is_weak.mean(axis=-1) > 0.5)
+    firsts, stop = _parts_of_band(band_hz[0] * window_s, band_hz[1] * window_s, amplitudes.shape[-1])
+    levels = np.add.reduceat(amplitudes[..., :stop], firsts, axis=-1)
+    others = levels[[1, 2, 0]], levels[[2, 0, 1]]
+    is_weak = (_DEAD_RATIO * levels < np.minimum(*others)) | (_DEAD_RATIO**2 * levels < np.maximum(*others))
+    return np.asarray(2 * is_weak.sum(axis=-1) > len(firsts))
+
+
+@lru_cache(maxsize=4)
+def _parts_of_band(low_bin: float, high_bin: float, bins: int) -> tuple[np.ndarray, int]:
+    """Where each of eight parts of a band begins, and where the last ends."""
+    edges = np.unique(np.clip(np.geomspace(low_bin, high_bin, 9), 1, bins).astype(int) - 1)
+    return edges[: max(len(edges) - 1, 1)], int(edges[-1]) + 1

@@ -12,6 +12,7 @@ from processors.interferometry.products import summed_products
 from processors.interferometry.spectra import Spectra
 
 StackMethod = Literal["coherence", "correlation", "normalized", "deconvolution"]
+_BATCH_STATIONS = 16  # so that the weighting stays in the cache
 
 
 class Stack(ABC):
@@ -125,7 +126,11 @@ def cross_spectra(
 
 
 def factors(spectra: Spectra, method: StackMethod, water_level: float, pairs: Pairs) -> Factors:
-    sides = np.array([side.T for side in _weighted(spectra.values, method, water_level)], np.complex64, order="C")
+    sides = np.empty((1 + (method == "deconvolution"), *spectra.values.T.shape), dtype=np.complex64)
+    for first in range(0, sides.shape[2], _BATCH_STATIONS):
+        some = slice(first, first + _BATCH_STATIONS)
+        for side, weighted in zip(sides, _weighted(spectra.values[:, some], method, water_level), strict=True):
+            side[:, some] = weighted.T
     counts = (spectra.present[:, pairs.source] & spectra.present[:, pairs.receiver]).sum(axis=0)
     return Factors(spectra.frequencies_hz, pairs, sides, counts, method == "coherence")
 

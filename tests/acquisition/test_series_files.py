@@ -110,6 +110,11 @@ def test_msnoise_2_in_netcdf(tmp_path):
     assert series.percent == pytest.approx([0.1, -0.2])
 
 
+def test_a_row_of_totals_is_left_out_but_not_a_station_whose_name_begins_like_one(tmp_path):
+    text = "station,time,rain_mm,temperature\nSumatra,2024-03-13,2,20\nSumatra,2024-03-14,3,21\nTotal:,,5,41"
+    assert read_weather_file(written(tmp_path, text))["rain_mm"][1].tolist() == [2, 3]
+
+
 def test_weather_comes_in_metric_units(tmp_path):
     text = "Date,Temp (°F),Rainfall (in),Water level (cm)\n2024-03-13,50,1,120\n2024-03-14,-9999,0,"
     found = {name: values.tolist() for name, (_, values) in read_weather_file(written(tmp_path, text)).items()}

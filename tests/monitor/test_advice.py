@@ -30,6 +30,7 @@ def test_array_limits_agree_with_obspys_response(name):
     assert ours["kmax_rad_m"] == pytest.approx(radius[(lobes > 0) & ~central].min(), abs=k[1] - k[0])
 
 
+@pytest.mark.long
 def test_lines_rank_as_in_the_paper_and_the_poor_ones_are_warned_of(tmp_path):
     def replay(folder, *more):
         return answer("replay", folder / "waveforms", "--stations", folder / "stations.csv", "--out", folder, *more)

@@ -52,6 +52,7 @@ def test_untouched_wellington_is_quiet_and_its_errors_cover_its_scatter(data, tm
 @pytest.mark.parametrize(
     ("percent", "severity"), [(5, "warning critical"), (12, "critical"), (25, "critical"), (40, "critical")]
 )
+@pytest.mark.long
 def test_wellington_slowed_by_much_raises_one_alert_and_blames_no_station(data, tmp_path, percent, severity):
     waveforms = tampering.tampered(data, tmp_path / "data", partial(tampering.slowed, percent=percent))
     result = replay(data, waveforms, tmp_path)
@@ -90,6 +91,7 @@ def test_stations_that_take_up_each_others_recordings_are_out_of_place(data, tmp
 @pytest.mark.parametrize(
     ("site", "baseline_s"), [("short_line", 1800), ("short_line", 60), ("triangle", 300), ("brigerbad", 400)]
 )
+@pytest.mark.long
 def test_other_real_recordings_raise_nothing(data, tmp_path, site, baseline_s):
     files = [path for path in (data / site).iterdir() if path.suffix != ".csv"]
     options = ("--baseline", baseline_s, *(("--stack", 60) if baseline_s == 60 else ()))
@@ -147,6 +149,7 @@ def test_a_patch_is_placed_on_the_line():
     assert float(re.search(r"x = (\d+) m", alert.fields["message"])[1]) == pytest.approx(38, abs=5)
 
 
+@pytest.mark.long
 def test_a_dense_line_that_is_coherent_up_to_the_bands_edge_reads_a_step_in_full():
     points, _ = run(replace(LINE, stations=line(), duration_s=2700), "step", onset_s=1800, settings={})
     later = [point.fields["percent"] for time_s, point in points if point.measurement == "dvv"]

@@ -1,3 +1,4 @@
+import shutil
 import signal
 import subprocess
 import sys
@@ -46,6 +47,7 @@ def dask(log, *arguments):
         process.wait()
 
 
+@pytest.mark.long
 def test_a_real_scheduler_gives_one_process_results_though_a_worker_is_killed(long_survey, tmp_path):
     port, log, out = servers.free_port(), tmp_path / "dask.log", tmp_path / "out"
     address, loopback = (
@@ -68,6 +70,7 @@ def test_a_real_scheduler_gives_one_process_results_though_a_worker_is_killed(lo
     assert summary(out) == summary(long_survey / "results")
 
 
+@pytest.mark.long
 def test_an_interrupted_replay_resumes_on_local_workers(long_survey, tmp_path):
     out = tmp_path / "out"
     with started(tmp_path / "log", *replay_of(long_survey, out)) as replay:
@@ -79,6 +82,28 @@ def test_an_interrupted_replay_resumes_on_local_workers(long_survey, tmp_path):
     assert summary(out) == summary(long_survey / "results")
 
 
+@pytest.mark.long
+def test_a_replay_outlives_its_local_workers(long_survey, tmp_path):
+    out = tmp_path / "out"
+    with started(tmp_path / "log", *replay_of(long_survey, out), "--workers", 2) as replay:
+        wait_for(lambda: has_begun(out))
+        subprocess.run(["pkill", "-KILL", "-P", str(replay.pid), "-f", "spawn_main"], check=True)
+        assert replay.wait(200) == 0
+    assert (tmp_path / "log").read_text().count("A worker has died") == 1
+    assert results(out) == results(long_survey / "results")
+
+
+def test_workers_tell_of_a_damaged_file_once_as_one_process_does(small_survey, tmp_path):
+    shutil.copytree(small_survey, tmp_path, dirs_exist_ok=True)
+    with min((tmp_path / "waveforms").iterdir()).open("r+b") as file:
+        file.seek(20 * 512 + 30)
+        file.write(b"\xff" * 400)
+    alone, shared = (groundhum(*replay_of(tmp_path, tmp_path / str(n)), "--workers", n).stderr for n in (1, 2))
+    assert shared.count("damaged bytes") == alone.count("damaged bytes") == 1
+    assert results(tmp_path / "2") == results(tmp_path / "1")
+
+
+@pytest.mark.long
 def test_several_sites_share_a_broker_and_an_influxdb(small_survey, mosquitto, influxd, tmp_path):
     url, names = f"mqtt://127.0.0.1:{mosquitto.port}", ("north", "south", "quay")
     with ExitStack() as running:

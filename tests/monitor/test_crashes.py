@@ -33,6 +33,7 @@ def has_caught_up(out, survey):
 
 
 @pytest.mark.parametrize("transport", ["seedlink", "mqtt"])
+@pytest.mark.long
 def test_twenty_kills_lose_and_double_nothing(softening_survey, mosquitto, tmp_path, transport):
     url = seedlink_url() if transport == "seedlink" else f"mqtt://127.0.0.1:{mosquitto.port}"
     log, out, chance = tmp_path / "run.log", tmp_path / "out", random.Random(transport)

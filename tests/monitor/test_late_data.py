@@ -155,6 +155,7 @@ def running_alerts(status):
 
 
 @pytest.mark.parametrize("seed", [1, 2002])
+@pytest.mark.long
 def test_under_mixed_faults_every_sample_is_used_or_counted_and_told(tmp_path, seed):
     schedule, good = wireless.mixed_faults(seed)
     with field(tmp_path, **(OLD if seed % 3 == 0 else {})) as running:

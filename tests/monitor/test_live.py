@@ -43,6 +43,7 @@ def test_seedlink_gives_replays_results_and_influx_holds_them(data, c50, influxd
     assert_influx_holds(influxd, f"v{protocol}", c50)
 
 
+@pytest.mark.long
 def test_shuffled_and_repeated_mqtt_gives_replays_results_and_influx_holds_them(
     data, c50, mosquitto, influxd, tmp_path
 ):
@@ -123,6 +124,7 @@ def test_init_writes_a_site_file_that_runs(small_survey, tmp_path):
     assert from_server == text.replace(f'path = "{small_survey / "waveforms"}"', f'url = "{url}"')
 
 
+@pytest.mark.long
 def test_the_demo_ends_by_itself_with_results(tmp_path):
     result = answer("demo", "--headless", "--out", tmp_path, "--minutes", 2, "--speed", 0)
     assert result == summary(tmp_path)

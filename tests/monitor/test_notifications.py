@@ -6,6 +6,8 @@ import re
 import signal
 import subprocess
 
+import pytest
+
 from monitor.alerts.lifecycle import OpenAlerts
 from monitor.outputs.sinks.notify import Notifier, NotifySettings
 from monitor.runtime.site_file import load_site
@@ -64,6 +66,7 @@ def test_a_mail_carries_the_link_and_the_picture_and_goes_without_one_that_fails
         assert f"https://monitor.example.org/quay/#alert/{firing[0].fields['id']}".encode() in text
 
 
+@pytest.mark.long
 def test_an_alert_is_sent_once_through_an_outage_and_a_restart(softening_survey, influxd, tmp_path):
     url, log, out = f"seedlink://127.0.0.1:{servers.free_port()}", tmp_path / "run.log", tmp_path / "out"
     down = True

@@ -58,6 +58,7 @@ def test_format_1_resumes_with_its_baseline_and_its_open_alert(tmp_path, store):
     assert after["dvv"][-1].fields["percent"] == pytest.approx(-4, abs=1)
 
 
+@pytest.mark.long
 def test_an_alert_from_before_the_upgrade_resolves_when_the_ground_is_back(format_1):
     survey = ("--layout", "circle", "--count", 7, "--rate", 100, "--band", 8, 35, "--three-component", 1)
     # A return during the upgrade itself counts as gradual, and so must hold for an hour.

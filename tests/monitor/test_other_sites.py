@@ -35,6 +35,7 @@ def test_a_centred_triangle_matches_textbook_spac(data, tmp_path, method, lowest
     assert result["verdict"]["grade"] == "good"
 
 
+@pytest.mark.long
 def test_auto_reaches_below_the_beams_limit_on_both_large_arrays(data, c50, tmp_path):
     frequency, error = errors(summary(c50)["dispersion"], reference_curve(data))
     assert frequency.min() < 3.2 and error.max() < 0.065

@@ -35,6 +35,7 @@ def test_the_page_shows_the_wellington_replay(browser, c50, tmp_path, size):
             wait_for(lambda view=view, before=before: picture(page, view) != before, 30)
 
 
+@pytest.mark.long
 def test_the_page_follows_the_demo_to_its_alert(browser, tmp_path):
     with serving(tmp_path, "demo", "--out", tmp_path / "out", "--speed", 20) as demo:
         wait_for(lambda: fetch(f"{demo.url}api/status")[0] == 200)

@@ -56,6 +56,7 @@ def test_large_seasons_are_learned_and_a_step_on_top_of_them_is_still_told():
 
 
 @pytest.mark.parametrize("doubling_days", [120, 700])
+@pytest.mark.long
 def test_a_fall_that_gathers_pace_is_never_learned(doubling_days):
     days = np.arange(400 + 5.0 * doubling_days)
     fall = 0.1 * (2 ** (np.maximum(days - 400, 0) / doubling_days) - 1)

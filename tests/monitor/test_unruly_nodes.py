@@ -51,6 +51,7 @@ def test_one_wrong_clock_never_moves_the_arrays_time(small_survey, mosquitto, tm
     assert results(tmp_path / "out") == results(tmp_path / "again")
 
 
+@pytest.mark.long
 def test_an_hours_backlog_is_used_and_archived(small_survey, mosquitto, tmp_path):
     packets = sent(small_survey)
     own = [packet for packet in packets if packet.channel == NODE]

@@ -16,6 +16,8 @@ from tests import listeners, servers, wireless
 from tests.command import groundhum, started, stored, summary, wait_for, write_site
 from tests.wireless import DAY_S, START_NS, assert_equals_replay, listening, prompt, recorded, send, status_of
 
+pytestmark = pytest.mark.long
+
 
 def between(from_s, until_s):
     return prompt(packet for packet in recorded() if from_s < wireless.end_s(packet) <= until_s)

@@ -5,8 +5,10 @@ import pytest
 
 from processors import ProcessingError
 from processors.dispersion import dispersion_curve, methods
+from processors.dispersion.beamforming import full_matrix, without_inward_pull
 from processors.dispersion.fk import shot_fk, stack_fk
 from processors.dispersion.method_spec import Method, OnShots, OnStacks
+from processors.dispersion.narrow_band import coherencies, in_bands
 from processors.geometry import Geometry
 from processors.interferometry import cross_spectra, window_spectra
 from processors.shots import masw_curve
@@ -249,3 +251,14 @@ def test_a_registered_method_for_shots_alone(monkeypatch, in_combined):
 def test_the_resolution_limit_is_geopsys(data):
     positions = np.loadtxt(data / "wghs/c50_stations.txt", usecols=(1, 2))
     assert Geometry(positions).kmin_rad_m == pytest.approx(0.103076, rel=1e-3)
+
+
+def test_fk_is_the_plane_wave_beam_averaged_over_azimuth():
+    positions = np.random.default_rng(0).uniform(0, 30, (9, 2))
+    samples = waves.plane_waves(positions, velocity, (30, 200), windows=6)
+    data = coherencies([in_bands(cross_spectra(window_spectra(samples, 100, (2, 42))), positions)], positions)
+    k, angles = np.linspace(0, 1.5, 40), np.radians(np.arange(0, 360, 2))
+    steering = np.exp(1j * k[:, None, None] * (np.column_stack([np.sin(angles), np.cos(angles)]) @ positions.T))
+    beam = np.einsum("kas,vfst,kat->vfk", steering.conj(), full_matrix(data, "F-K"), steering, optimize=True).real
+    expected = without_inward_pull(beam / len(angles), k, data.geometry)
+    np.testing.assert_allclose(stack_fk(data, k), expected, rtol=1e-3, atol=1e-3)

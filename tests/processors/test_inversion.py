@@ -86,6 +86,7 @@ def test_vs30_of_a_known_ground_lies_within_the_spread(data):
     assert (profile.nehrp, profile.eurocode8, profile.bedrock_m) == ("D", "C", None)
 
 
+@pytest.mark.long
 def test_a_buried_soft_layer_is_admitted_when_the_modes_need_it(data):
     picks = geopsy_picks(data, 3, modes=2)
     profile = invert(picks, search=Search(layers=(4,), effort=0.5))
