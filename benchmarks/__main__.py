@@ -8,7 +8,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-SPEED = ("peers", "replay", "live", "thousand", "month", "page")
+SPEED = ("peers", "replay", "workflow", "live", "thousand", "month", "page")
 ACCURACY = (
     "sites",
     "accuracy",

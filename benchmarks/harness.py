@@ -18,23 +18,36 @@ COMMAND = (sys.executable, "-m", "monitor", "--quiet")
 class Cost:
     wall_s: float
     cpu_s: float
+    own_cpu_s: float  # without that of its workers
     peak_mb: float
+
+
+def cpu_times_s(pid: int | str) -> list[float]:
+    """A process's user and system time, and then those of its children that have ended."""
+    fields = Path(f"/proc/{pid}/stat").read_text().rsplit(")")[-1].split()
+    return [int(ticks) / os.sysconf("SC_CLK_TCK") for ticks in fields[11:15]]
 
 
 def measure(*arguments: object) -> Cost:
     began_s = time.perf_counter()
     process = subprocess.Popen([*COMMAND, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    os.waitid(os.P_PID, process.pid, os.WEXITED | os.WNOWAIT)
+    wall_s, own_cpu_s = time.perf_counter() - began_s, sum(cpu_times_s(process.pid)[:2])
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
         raise RuntimeError(f"groundhum {' '.join(map(str, arguments))} ended with {process.returncode}")
-    return Cost(time.perf_counter() - began_s, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
+    return Cost(wall_s, usage.ru_utime + usage.ru_stime, own_cpu_s, usage.ru_maxrss / 1024)
 
 
 def answer(*arguments: object) -> dict[str, Any]:
     return json.loads(
         subprocess.run([*COMMAND, *map(str, arguments), "--json"], capture_output=True, check=True).stdout
     )
+
+
+def against(is_met: bool, target: str) -> str:
+    return f"{target}: {'met' if is_met else 'MISSED'}"
 
 
 def table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -1,4 +1,4 @@
-"""the live monitor on the paper's survey: load in real time, and the delay of results"""
+"""the live monitor on the paper's survey: its load, its memory, and the delay of results"""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,8 +8,10 @@ import numpy as np
 from acquisition.packet import Packet
 from acquisition.simulator.survey import Survey
 from acquisition.simulator.synthesis import simulate
-from benchmarks.harness import table
+from benchmarks.harness import against, table
 from benchmarks.streaming import stream
+
+_MINUTES, _SPEED = 40, 5  # long enough for the baseline and for two inversions
 
 
 def _seconds(survey: Survey) -> Iterator[Packet]:
@@ -20,23 +22,14 @@ def _seconds(survey: Survey) -> Iterator[Packet]:
 
 
 def main(scratch: Path) -> None:
-    def row(case: str, duration_s: float, speed: float, settings: str) -> tuple[object, ...]:
-        survey = Survey(duration_s=duration_s + 2)
-        cost = stream(scratch / str(speed), survey.stations, _seconds(survey), speed, settings)
-        delays = (f"{value:.2f}" for value in np.percentile(cost.delays_s, [50, 99]))
-        return case, f"{cost.cores / cost.speed:.1%}", f"{cost.peak_mb:.0f}", cost.dropped, cost.steps, *delays
-
-    cases = (
-        ("real time, 9 min, 3 min baseline", 540, 1, "[change]\nbaseline_s = 180"),
-        ("5 times real time, 45 min, defaults", 2700, 5, ""),
+    survey = Survey(duration_s=_MINUTES * 60 + 2)
+    cost = stream(scratch / "live", survey.stations, _seconds(survey), _SPEED, "")
+    load, (median_s, longest_s) = cost.cores / cost.speed, np.percentile(cost.delays_s, [50, 100])
+    rows = (
+        ("share of one core, in real time", f"{load:.1%}", against(load < 0.1, "10%")),
+        ("peak memory", f"{cost.peak_mb:.0f} MB", against(cost.peak_mb < 400, "400 MB")),
+        ("median memory", f"{cost.median_mb:.0f} MB", ""),
+        ("dropped packets", cost.dropped, ""),
+        ("delay of a step's results", f"{median_s:.2f} s in the median, {longest_s:.1f} s at most", ""),
     )
-    heading = (
-        "case",
-        "of one core, per real time",
-        "peak MB",
-        "dropped",
-        "steps",
-        "median delay, s",
-        "99th percentile, s",
-    )
-    table(heading, (row(*case) for case in cases))
+    table((f"{_MINUTES} minutes at {_SPEED} times real time, with no settings", "measured", "target"), rows)

@@ -60,3 +60,11 @@ NOISEPY = Peer(
 HVSRPY = Peer("hvsrpy", "2.1.0", (f"hvsrpy=={{}} {_NUMERICS} numba==0.68.1 ipython==9.19.1",))
 SWPROCESS = Peer("swprocess", "0.3.0", (f"swprocess=={{}} {_NUMERICS} sigpropy==1.0.0 numba==0.68.1",))
 OBSPY = Peer("ObsPy", "1.5.2", ("obspy=={} numpy==2.4.6 scipy==1.17.1",))
+MSNOISE = Peer(
+    "MSNoise",
+    "1.6.5",
+    (
+        "msnoise=={} numpy==1.26.4 scipy==1.12.0 obspy==1.4.2 pandas==1.5.3 sqlalchemy==1.4.54 matplotlib==3.9.4 "
+        "setuptools==75.8.0",
+    ),
+)

@@ -19,11 +19,12 @@ from acquisition.shots import read_shots
 from acquisition.simulator.survey import Survey
 from acquisition.simulator.synthesis import simulate
 from acquisition.stations import read_stations
-from benchmarks.harness import DATA, table
+from benchmarks.harness import DATA, against, table
 from benchmarks.peer_environments import HVSRPY, NOISEPY, OBSPY, SWPROCESS
 from benchmarks.peer_scripts.timing import Answer, best_of
 from monitor.analyses.hv import choose_channels, station_hv
-from monitor.runtime.site_file import load_site
+from monitor.config.load import read_site
+from monitor.config.settings import Site
 from processors.dispersion import Dispersion, Pick, dispersion_curve
 from processors.hv import HvResult
 from processors.interferometry import CrossSpectra, Spectra, cross_spectra, window_spectra
@@ -33,12 +34,13 @@ from processors.shots import masw_curve
 
 Row = tuple[str, ...]
 _STEP_WINDOWS = 6
+_ROUNDS = 3  # in turn, so that a slow spell of the machine does not fall on one side alone
 _FEWEST_PICKS = 10
 
 
 def _row(work: str, ours_s: float, peer: object, theirs_s: float, target: float, agreement: str) -> Row:
     ratio = theirs_s / ours_s
-    verdict = f"{target:g} times: {'met' if ratio >= target else 'MISSED'}"
+    verdict = against(ratio >= target, f"{target:g} times")
     return work, f"{1000 * ours_s:.1f}", str(peer), f"{1000 * theirs_s:.1f}", f"{ratio:.1f}", verdict, agreement
 
 
@@ -95,7 +97,8 @@ def _stack(scratch: Path) -> Iterator[Row]:
         spectra = fft.rfft(windows)[..., bins].T.copy()
         return spectra.conj() @ spectra.mT
 
-    (ours_s, stack), (floor_s, _) = best_of(ours), best_of(floor)
+    ours_s, floor_s = np.min([[best_of(work)[0] for work in (ours, floor)] for _ in range(_ROUNDS)], axis=0)
+    stack = ours()
     for case, given, target in (("native rate", windows, 30), ("given 250 Hz for free", decimated, 2.5)):
         theirs = NOISEPY.run(scratch, windows=given, rate_hz=given.shape[-1] / window_s, band_hz=band_hz, max_lag_s=3)
         # Its traces hold every lag but the last.
@@ -106,7 +109,7 @@ def _stack(scratch: Path) -> Iterator[Row]:
         finding = f"{len(alike)} pairs correlate at {np.median(alike):.4f}, the worst at {alike.min():.4f}"
         agreement = _agreed(alike.min() > 0.99, NOISEPY, finding)
         yield _row("windows to stack", ours_s, f"{NOISEPY}, {case}", theirs["cpu_s"], target, agreement)
-    verdict = f"within 1.5 times: {'met' if ours_s <= 1.5 * floor_s else 'MISSED'}"
+    verdict = against(ours_s <= 1.3 * floor_s, "within 1.3 times")
     times = (f"{1000 * ours_s:.1f}", "bare FFT and product", f"{1000 * floor_s:.1f}")
     yield "windows to stack", *times, f"{ours_s / floor_s:.2f} times the floor", verdict, ""
 
@@ -117,14 +120,14 @@ def _hv(scratch: Path) -> Iterator[Row]:
 
     def ours() -> HvResult:
         archive = Archive([path])
-        return station_hv(archive, choose_channels(archive, None, []), load_site(None, settings)).result
+        return station_hv(archive, choose_channels(archive, None, []), read_site(Site, None, settings)).result
 
     ours_s, found = best_of(_afresh(ours))
     theirs = HVSRPY.run(scratch, path=str(path), window_s=window_s, frequencies_hz=found.frequencies_hz)
     apart, f0_apart = np.abs(found.curve / theirs["curve"] - 1), abs(found.f0_hz / theirs["f0_hz"] - 1)
     finding = f"f0 {found.f0_hz:.3f} and {theirs['f0_hz']:.3f} Hz; curves {_spread(apart)}"
     same = found.windows == theirs["windows"] and f0_apart < 0.02 and np.median(apart) < 0.01 and apart.max() < 0.05
-    yield _row("H/V of an hour", ours_s, HVSRPY, theirs["cpu_s"], 5, _agreed(same, HVSRPY, finding))
+    yield _row("H/V of an hour", ours_s, HVSRPY, theirs["cpu_s"], 8, _agreed(same, HVSRPY, finding))
 
 
 def _masw(scratch: Path) -> Iterator[Row]:

@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +12,14 @@ import obspy
 from scipy import fft
 
 from acquisition import miniseed
+from acquisition.packet import NS, iso_time
+from acquisition.simulator.survey import Survey
 from acquisition.simulator.writer import write_station_table
-from benchmarks.harness import Cost, measure, table
+from benchmarks.harness import Cost, against, measure, table
 from benchmarks.thousand import crossing_noise, grid
 
+Row = tuple[str, str, str]
+_WORKERS, _ROUNDS = ("--workers", 2), 3  # of which the best counts
 _HOURS, _RATE_HZ, _WINDOW_S, _BINS = 8, 200, 5, slice(25, 401)  # of the long replay, as its plan has them
 
 
@@ -41,31 +46,51 @@ def _replay(folder: Path, out: str = "out", *more: object) -> Cost:
     return measure("replay", folder / "waveforms", "--stations", folder / "stations.csv", "--out", folder / out, *more)
 
 
-def _rows(scratch: Path) -> Iterator[tuple[str, str, str]]:
+def _small_array(scratch: Path) -> Iterator[Row]:
     line = ("--count", 16, "--spacing", 2, "--rate", _RATE_HZ, "--three-component", 0)
     measure("simulate", "--out", long := scratch / "long", *line, "--duration", 3600 * _HOURS)
-    with ProcessPoolExecutor(1) as apart:  # a command's peak memory starts from that of the process that ran it
-        floor_s = apart.submit(_floor_s, long / "waveforms").result()
-    alone = _replay(long)
-    times = f"{alone.cpu_s:.0f} s, {alone.cpu_s / floor_s:.0f} times"
-    yield "8 hours of 16 channels at 200 Hz, against reading with ObsPy and the bare FFT and product", times, "3 times"
-    yield (
-        "the same with `--workers 2`",
-        f"{alone.wall_s / _replay(long, 'two', '--workers', 2).wall_s:.2f} times as fast",
-        "1.6",
-    )
+    measure("simulate", "--out", short := scratch / "short", *line, "--duration", 60)
+    rounds = []
+    for at in range(_ROUNDS):
+        with ProcessPoolExecutor(1) as apart:  # a command's peak memory starts from that of the process that ran it
+            floor_s = apart.submit(_floor_s, long / "waveforms").result()
+        costs = [_replay(data, f"{at}-{len(more)}", *more) for data in (long, short) for more in ((), _WORKERS)]
+        rounds.append([floor_s, costs[0].cpu_s, *(cost.wall_s for cost in costs)])
+    floor_s, cpu_s, alone_s, shared_s, start_s, shared_start_s = np.min(rounds, axis=0)
+    work = "8 hours of 16 channels at 200 Hz, against reading with ObsPy and the bare FFT and product"
+    yield work, f"{cpu_s:.0f} s, {cpu_s / floor_s:.0f} times", against(cpu_s <= 3 * floor_s, "3 times")
+    gain = (alone_s - start_s) / (shared_s - shared_start_s)
+    yield "the same with `--workers 2`, start-up apart", f"{gain:.2f} times as fast", against(gain >= 1.6, "1.6")
 
-    measure("simulate", "--out", paper := scratch / "paper", "--duration", 600)
-    cost = _replay(paper)
-    yield "10 minutes of the default survey", f"{cost.cpu_s:.1f} s, {cost.peak_mb:.0f} MB", ""
+
+def _default_survey(scratch: Path) -> Iterator[Row]:
+    """Start-up and the baseline are taken out, as the difference between a longer replay and a shorter."""
+    measure("simulate", "--out", paper := scratch / "paper", "--duration", 3600)
+    (site := paper / "site.toml").write_text("[change]\nbaseline_s = 600")
+    spans = (("--config", site, "--to", iso_time(Survey.start_ns + seconds * NS)) for seconds in (1200, 3600))
+    (alone, shared), (all_alone, all_shared) = (
+        [_replay(paper, f"{at}-{len(more)}", *span, *more) for more in ((), _WORKERS)] for at, span in enumerate(spans)
+    )
+    yield "an hour of the default survey", f"{all_alone.cpu_s:.0f} s, {all_alone.peak_mb:.0f} MB", ""
+    whole_s, serial_s = all_alone.cpu_s - alone.cpu_s, all_shared.own_cpu_s - shared.own_cpu_s
+    share = serial_s / (all_shared.cpu_s - shared.cpu_s)
+    yield "its serial share: the main process's part of the CPU time", f"{share:.0%}", against(share < 0.05, "5%")
+    year_h = 365.25 * 24 / 2400 * whole_s
+    yield "a year of it, scaled", f"{year_h:.0f} h on one core, {year_h * max(share, 1 / 32):.0f} h on 32", ""
+
+
+def _large_arrays(scratch: Path) -> Iterator[Row]:
     for count in (100, 120, 1200):
         _write_grid(scratch / str(count), count)
-    yield "10 minutes of 100 stations at 500 Hz, all pairs", f"{_replay(scratch / '100').peak_mb:.0f} MB", "600 MB"
+    peak_mb = _replay(scratch / "100").peak_mb
+    yield "10 minutes of 100 stations at 500 Hz, all pairs", f"{peak_mb:.0f} MB", against(peak_mb <= 600, "600 MB")
     few, many = _replay(scratch / "120"), _replay(scratch / "1200")
     growth = f"{many.cpu_s / few.cpu_s:.1f} times: {many.cpu_s:.0f} s, {many.peak_mb:.0f} MB"
-    yield "1,200 stations against 120", growth, "11 times"
+    yield "1,200 stations against 120", growth, against(many.cpu_s <= 11 * few.cpu_s, "11 times")
     yield "`groundhum --help`", f"{min(measure('--help').wall_s for _ in range(5)):.2f} s", ""
 
 
 def main(scratch: Path) -> None:
-    table(("work", "measured", "target"), _rows(scratch))
+    table(
+        ("work", "measured", "target"), chain(*(of(scratch) for of in (_small_array, _default_survey, _large_arrays)))
+    )

@@ -2,19 +2,20 @@
 
 import asyncio
 import json
-import os
 import subprocess
 import time
 from collections.abc import AsyncIterator, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 
 from acquisition.packet import NS, Packet
 from acquisition.publish.playback import paced
 from acquisition.publish.seedlink_server import SeedLinkServer
 from acquisition.simulator.writer import write_station_table
 from acquisition.stations.station import Station
-from benchmarks.harness import COMMAND
+from benchmarks.harness import COMMAND, cpu_times_s
 from monitor.store.store import Store
 
 _SETTLE_S = 40.0  # of data: start-up is left out of the load
@@ -22,19 +23,24 @@ _SETTLE_S = 40.0  # of data: start-up is left out of the load
 
 @dataclass(frozen=True)
 class LiveCost:
-    cores: float  # of both processes together
-    peak_mb: float  # the sum of their peaks
+    cores: float  # of all its processes together
+    peak_mb: float  # of their memory together, in which pages that they share count once
+    median_mb: float
     speed: float  # times real time
     dropped: int
     steps: int
+    stalls_s: list[float]  # the longest time in each minute for which the processing took no packet
     delays_s: list[float]  # from the last packet that a step needs to its stored results
 
 
 def _usage(pid: int) -> tuple[float, float]:
-    family = [pid, *map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split())]
-    ticks = sum(sum(map(int, Path(f"/proc/{one}/stat").read_text().rsplit(")")[1].split()[11:13])) for one in family)
-    peaks = (Path(f"/proc/{one}/status").read_text().split("VmHWM:")[1].split()[0] for one in family)
-    return ticks / os.sysconf("SC_CLK_TCK"), sum(map(int, peaks)) / 1024
+    """CPU time, with that of children that have ended, and the present memory."""
+    cpu_s = kilobytes = 0
+    for one in (pid, *Path(f"/proc/{pid}/task/{pid}/children").read_text().split()):
+        with suppress(OSError, IndexError):
+            cpu_s += sum(cpu_times_s(one))
+            kilobytes += int(Path(f"/proc/{one}/smaps_rollup").read_text().split("Pss:")[1].split()[0])
+    return cpu_s, kilobytes / 1024
 
 
 def stream(
@@ -46,6 +52,7 @@ def stream(
     sent_s: dict[int, float] = {}  # when the last packet ending at each time went out
     stored_s: dict[int, float] = {}
     marks: list[tuple[float, float, int]] = []
+    sizes_mb: list[float] = []
 
     async def noted(pid: int) -> AsyncIterator[Packet]:
         async for packet in paced(((packet.end_ns, packet) for packet in packets), speed):
@@ -54,6 +61,11 @@ def stream(
             sent_s[packet.end_ns] = time.monotonic()
             yield packet
 
+    async def weigh(pid: int) -> None:
+        while True:
+            sizes_mb.append(_usage(pid)[1])
+            await asyncio.sleep(0.25)
+
     async def watch() -> None:
         while not sent_s:
             await asyncio.sleep(0.1)
@@ -61,32 +73,43 @@ def stream(
             while True:
                 for point in store.points("curve", max(stored_s, default=0) + 1):
                     stored_s[point.time_ns] = time.monotonic()
-                await asyncio.sleep(0.01)
+                await asyncio.sleep(0.05)
 
     async def play() -> LiveCost:
         server = SeedLinkServer([f"{station.name}..DPZ" for station in stations])
         port = await server.listen("127.0.0.1", 0)
         source = f'stations = "stations.csv"\n[[source]]\nurl = "seedlink://127.0.0.1:{port}"\n'
-        (folder / "site.toml").write_text(f"{source}[inversion]\nenabled = false\n{settings}")
+        (folder / "site.toml").write_text(f"{source}{settings}")
         monitor = subprocess.Popen([*COMMAND, "run", folder / "site.toml"], stdout=subprocess.DEVNULL)
-        watching = asyncio.create_task(watch())
+        watchers = [asyncio.create_task(each) for each in (watch(), weigh(monitor.pid))]
         try:
             await server.play(noted(monitor.pid), wait_for_clients=True)
             async with asyncio.timeout(600):
                 while max(stored_s, default=0) < max(sent_s) - 60 * NS:
                     await asyncio.sleep(0.05)
-            (began_s, began_cpu_s, began_ns), (cpu_s, peak_mb) = marks[0], _usage(monitor.pid)
+            (began_s, began_cpu_s, began_ns), cpu_s = marks[0], _usage(monitor.pid)[0]
             wall_s = time.monotonic() - began_s
         finally:
-            watching.cancel()
+            for watcher in watchers:
+                watcher.cancel()
             monitor.terminate()
             await asyncio.to_thread(monitor.wait)
             await server.close()
         dropped = json.loads((folder / "out/summary.json").read_text())["dropped_packets"]
         delays_s = [at_s - sent_s[end_ns + NS] for end_ns, at_s in stored_s.items() if end_ns + NS in sent_s]
         speed_reached = (max(sent_s) - began_ns) / NS / wall_s
+        with Store(folder / "out") as store:
+            stalls_s = [float(beat.fields["stall_s"]) for beat in store.points("heartbeat")][1:]
+        cores = (cpu_s - began_cpu_s) / wall_s
         return LiveCost(
-            (cpu_s - began_cpu_s) / wall_s, peak_mb, speed_reached, sum(dropped.values()), len(stored_s), delays_s
+            cores,
+            max(sizes_mb),
+            median(sizes_mb),
+            speed_reached,
+            sum(dropped.values()),
+            len(stored_s),
+            stalls_s,
+            delays_s,
         )
 
     return asyncio.run(play())

@@ -1,17 +1,18 @@
-"""1,000 live channels at 500 Hz with neighbouring pairs, and the most that two cores keep up with"""
+"""large live arrays at 500 Hz: 100 channels with all pairs, and thousands with neighbouring pairs"""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 
 from acquisition.packet import NS, Packet, parse_time
 from acquisition.stations.station import Station
-from benchmarks.harness import table
+from benchmarks.harness import against, table
 from benchmarks.streaming import stream
 
 _RATE_HZ = 500
-_SETTINGS = "[change]\nbaseline_s = 180\n[stack]\nlength_s = 180"  # so that dv/v is running too
+_SETTINGS = "[change]\nbaseline_s = 180"  # so that dv/v is running too
 
 
 def grid(count: int) -> list[Station]:
@@ -30,10 +31,20 @@ def crossing_noise(stations: Sequence[Station], seconds: int) -> Iterator[Packet
 
 
 def main(scratch: Path) -> None:
-    def row(count: int, speed: float) -> tuple[object, ...]:
+    def row(count: int, minutes: int, speed: float, most_mb: float) -> tuple[object, ...]:
         stations = grid(count)
-        cost = stream(scratch / f"{count}-{speed}", stations, crossing_noise(stations, 602), speed, _SETTINGS)
-        return count, f"{cost.speed:.2f}", f"{cost.cores:.2f}", f"{cost.peak_mb:.0f}", cost.dropped, cost.steps
+        cost = stream(scratch / str(count), stations, crossing_noise(stations, 60 * minutes + 2), speed, _SETTINGS)
+        return (
+            count,
+            f"{cost.speed:.2f} of {speed}",
+            f"{cost.cores:.2f}",
+            cost.dropped,
+            f"{cost.peak_mb:.0f}",
+            against(cost.peak_mb < most_mb, f"{most_mb} MB"),
+            f"{median(cost.stalls_s):.1f}, {max(cost.stalls_s):.1f}",
+            against(max(cost.stalls_s) <= 2, "2 s"),
+        )
 
-    cases = ((100, 0), (1000, 0), (1000, 1))
-    table(("channels", "times real time", "cores used", "peak MB", "dropped", "steps"), (row(*case) for case in cases))
+    memory, stalls = ("peak MB", "target"), ("a minute's longest stall, s: median, most", "target")
+    cases = ((100, 12, 6, 600), (1000, 6, 1, 4000), (3000, 6, 1, 4000))
+    table(("channels", "times real time", "cores used", "dropped", *memory, *stalls), (row(*case) for case in cases))

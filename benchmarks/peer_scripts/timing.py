@@ -9,7 +9,7 @@ import numpy as np
 
 Answer = TypeVar("Answer")
 _FEWEST_REPEATS = 3
-_LEAST_S = 2.0  # short work is repeated for this long, since one interruption weighs more on it
+_LEAST_S = 6.0  # short work is repeated for this long, since one interruption weighs more on it
 
 
 def best_of(work: Callable[[], Answer], warm_up: Callable[[], object] | None = None) -> tuple[float, Answer]:

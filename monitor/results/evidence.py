@@ -109,7 +109,7 @@ def _readings(alert: Alert, sides: _Sides) -> Iterator[Reason]:
     for who, measurement, field in others:
         if (other := sides.change(measurement, field)) is not None:
             agrees = other * of_array > _AGREES * of_array**2
-            words = f"{who} reads {other:+.2f}%, where the whole array reads {of_array:+.2f}%."
+            words = f"{who} reads {other:+.2f}%, where the site as a whole reads {of_array:+.2f}%."
             yield _reason(True if agrees else None if is_local or measurement != "dvv" else False, words)
 
 
@@ -123,7 +123,8 @@ def _noise(sides: _Sides) -> Reason:
     if (sides.medians("dvv", "noise_changed")[1] or 0) >= 0.5:
         parts.append("unlike the baseline's")
     if not parts:
-        return _reason(True, f"The noise was as before: within {_LOUDER_DB:g} dB, and from the same side.")
+        side = "" if before is None or after is None else ", and from the same side"
+        return _reason(True, f"The noise was as before: within {_LOUDER_DB:g} dB{side}.")
     return _reason(
         None, f"The noise was {' and '.join(parts)}. That is allowed for, but look for new works or traffic."
     )

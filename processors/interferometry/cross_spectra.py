@@ -12,7 +12,7 @@ from processors.interferometry.products import summed_products
 from processors.interferometry.spectra import Spectra
 
 StackMethod = Literal["coherence", "correlation", "normalized", "deconvolution"]
-_BATCH_STATIONS = 16  # so that the weighting stays in the cache
+_BATCH_STATIONS = 64  # so that the weighting stays in the cache
 
 
 class Stack(ABC):

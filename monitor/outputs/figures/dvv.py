@@ -8,11 +8,10 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from acquisition.packet import parse_time
 from monitor.alerts.lifecycle import Alert
-from monitor.outputs.figures.style import literal
+from monitor.outputs.figures.style import SEVERITY_COLOURS, literal
 from monitor.store.points import Point, is_trusted
 
 _LEAST_SPAN_NS = 120 * 10**9
-_COLOURS = {"critical": "#b00020", "warning": "#d56a00", "notice": "#b79b00"}
 
 
 def draw_change(
@@ -32,7 +31,7 @@ def draw_change(
         axes.fill_between(times, percent - error, percent + error, color=line.get_color(), alpha=0.2, linewidth=0)
     for at, spell_ns in enumerate(blind_ns):
         axes.axvspan(*_dates(spell_ns), color="0.85", linewidth=0, zorder=1.9, label=None if at else "blind")
-    for severity, colour in _COLOURS.items():
+    for severity, colour in SEVERITY_COLOURS.items():
         for at, alert in enumerate(one for one in alerts if one["severity"] == severity):
             axes.axvline(
                 _dates([parse_time(alert["time"])])[0], color=colour, label=None if at else f"alert ({severity})"

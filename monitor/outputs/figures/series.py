@@ -8,10 +8,10 @@ from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from monitor.alerts.lifecycle import Alert
+from monitor.outputs.figures.style import SEVERITY_COLOURS
 from processors.seasons.weather import Weather
 
 _LABELS = {"temperature_c": "Temperature (°C)", "rain_mm": "Rain (mm)", "water_level_m": "Water level (m)"}
-_COLOURS = {"notice": "#e69f00", "warning": "#d55e00", "critical": "#990000"}
 _GAP = 5  # usual intervals
 
 
@@ -27,7 +27,7 @@ def series_figure(times_s: np.ndarray, percent: np.ndarray, alerts: Sequence[Ale
         began = np.datetime64(alert["time"].removesuffix("Z"))
         ended = np.datetime64(alert["resolved"].removesuffix("Z")) if alert["resolved"] else _dates(times_s)[-1]
         label = None if alert["severity"] in change.get_legend_handles_labels()[1] else alert["severity"]
-        change.axvspan(began, ended, color=_COLOURS[alert["severity"]], alpha=0.25, label=label)
+        change.axvspan(began, ended, color=SEVERITY_COLOURS[alert["severity"]], alpha=0.25, label=label)
     if alerts:
         change.legend(title="Open alerts", fontsize="small")
     change.set(ylabel="dv/v (%)", title="Velocity change (negative is slower)")

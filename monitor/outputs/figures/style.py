@@ -9,6 +9,8 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from acquisition.errors import InputError
 
+SEVERITY_COLOURS = {"critical": "#b00020", "warning": "#d56a00", "notice": "#b79b00"}
+
 
 def save(figure: Figure, path: Path) -> None:
     try:
