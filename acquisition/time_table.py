@@ -103,7 +103,7 @@ def _table(
 
 
 def _holds_data(cells: list[str]) -> bool:
-    if cells[0].startswith("#") or is_total(cells[0]):
+    if cells[0].startswith("#") or is_total(cells[0]) or is_total(cells[0].partition(" ")[0]):  # as "Total rain"
         return False
     return any(map(_is_date, cells)) or sum(parse_number(cell) is not None for cell in cells) >= 2
 

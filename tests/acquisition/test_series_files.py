@@ -112,6 +112,7 @@ def test_msnoise_2_in_netcdf(tmp_path):
 
 def test_a_row_of_totals_is_left_out_but_not_a_station_whose_name_begins_like_one(tmp_path):
     text = "station,time,rain_mm,temperature\nSumatra,2024-03-13,2,20\nSumatra,2024-03-14,3,21\nTotal:,,5,41"
+    text += "\nAverage for March,,2.5,20.5"
     assert read_weather_file(written(tmp_path, text))["rain_mm"][1].tolist() == [2, 3]
 
 
