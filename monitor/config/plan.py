@@ -82,6 +82,11 @@ class Plan:
     def frequencies_hz(self) -> np.ndarray:
         return band_frequencies(self.window_s, self.band_hz)
 
+    @property
+    def sums_bytes(self) -> int:
+        """Of one stack."""
+        return 8 * len(self.pairs) * len(self.frequencies_hz)
+
     def describe(self) -> str:
         shape = "line" if self.geometry.is_line else "2-D array"
         return (
@@ -148,7 +153,7 @@ def make_plan(site: Site, channels: ChannelMap, sizing: Sizing | None = None, na
         hv_band(site.hv, native_hz, usable_hz),
         sizing,
     )
-    if (size := 8 * len(plan.pairs) * len(plan.frequencies_hz) * (plan.stack_steps + _MORE_STACKS)) > _MAX_STACK_BYTES:
+    if (size := plan.sums_bytes * (plan.stack_steps + _MORE_STACKS)) > _MAX_STACK_BYTES:
         raise InputError(
             f"the stacks would take {size / 1e9:.1f} GB; lower stack.max_distance_m, narrow stack.band_hz, "
             "or lengthen stack.step_s"

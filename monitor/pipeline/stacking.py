@@ -110,7 +110,7 @@ class Stacker(Stage[StackerState]):
         self._spectra, self._verdicts = [], []
         power, level_db = _mean_levels(spectra)
         block = factors(spectra, self._settings.method, self._settings.water_level, self._plan.pairs)
-        is_large = 8 * len(block.pairs) * len(block.frequencies_hz) > max(_LARGE_BYTES, block.sides.nbytes)
+        is_large = self._plan.sums_bytes > max(_LARGE_BYTES, block.sides.nbytes)
         counts = gate_point("stack", verdicts, time_ns)
         return Block(block if is_large else block.summed(), spectra.values, power, level_db, counts)
 

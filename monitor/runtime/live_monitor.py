@@ -43,7 +43,8 @@ log = logging.getLogger(__name__)
 # These intervals are judgements.
 _SNAPSHOT_S = 2.0
 # Stacks and checkpoints are tens of megabytes: writing them at every step would wear out an SD card.
-_STACKS_S, _STACKS_SHARE = 60.0, 0.005
+_STACKS_S = 60.0
+_LARGE_STACK_BYTES, _STACKS_SHARE = 2**24, 0.005  # larger ones wait longer, and take this share of the time at most
 _CHECKPOINT_S = 600.0
 _CHECKPOINT_DATA_NS = 6 * 3600 * NS  # of data, so that little of a backlog is repeated after a crash
 _LAST_PACKETS_S = 10.0  # for which a deployment that is to close waits for its last data
@@ -125,7 +126,7 @@ class LiveMonitor:
             self._save(self._late)
         if shown := self._snapshot_needed and self._snapshots.due():
             engine.save_snapshot(with_stacks=(with_stacks := self._stacks.due()))
-            if with_stacks:
+            if with_stacks and engine.plan.sums_bytes > _LARGE_STACK_BYTES:  # the rest of a snapshot is timed too
                 self._stacks.done(_STACKS_SHARE)
             give_back()
             self._profiler.offer(engine)
