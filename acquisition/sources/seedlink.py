@@ -15,6 +15,7 @@ from acquisition.errors import BadPacketError
 from acquisition.packet import NS, Packet
 from acquisition.sources.inbox import Inbox
 from acquisition.sources.seedlink_names import StationNames, has_wildcard, list_stations, offers_wildcards
+from acquisition.sources.seedlink_stream import StreamingClient
 from acquisition.sources.source import keep_connected
 
 log = logging.getLogger(__name__)
@@ -49,8 +50,8 @@ class SeedLinkSource:
     def release(self, positions: Mapping[str, int]) -> None:
         """The server keeps its own buffer."""
 
-    def client(self) -> AsyncSeedLink:
-        return AsyncSeedLink(
+    def client(self) -> StreamingClient:
+        return StreamingClient(
             self.host,
             self.port,
             timeout=min(_HANDSHAKE_S, self.idle_s),
@@ -88,7 +89,7 @@ class _Subscription:
             self._by_time = bool(self._numbers) and not asked_by_time  # until a packet shows that the numbers hold
             watch = asyncio.create_task(self._await_newcomer()) if listed and self._names.may_grow() else None
             try:
-                async for frame in client.collect(reconnect=False):
+                async for frame in client.frames():
                     await self._take(frame, unchecked, works)
                     if watch and watch.done():  # between packets; a silent stream is begun again after idle_s
                         return True

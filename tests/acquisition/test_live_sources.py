@@ -139,3 +139,28 @@ def test_a_full_inbox_waits_and_then_counts_what_it_drops():
         assert len(inbox.take().packets) == 1
 
     asyncio.run(scenario())
+
+
+@pytest.mark.parametrize("protocol", [3, 4])
+def test_a_seedlink_link_that_dies_within_a_record_is_begun_again_and_nothing_is_lost(protocol):
+    async def scenario():
+        server = SeedLinkServer(CHANNELS)
+        port, allowances = await server.listen("127.0.0.1", 0), iter([5000])
+
+        async def copy(reader, writer, allowance):
+            while chunk := await reader.read(4096):
+                writer.write(chunk[:allowance])
+                allowance = max(allowance - len(chunk), 0)
+
+        async def relay(*near):
+            far = await asyncio.open_connection("127.0.0.1", port)
+            await asyncio.gather(copy(near[0], far[1], 2**40), copy(far[0], near[1], next(allowances, 2**40)))
+
+        radio = await asyncio.start_server(relay, "127.0.0.1", 0)
+        source = SeedLinkSource("127.0.0.1", radio.sockets[0].getsockname()[1], ("XX_A",), (), protocol, idle_s=1.5)
+        async with listening(source) as listener:
+            await server.play(stream(PACKETS), wait_for_clients=False)
+            await listener.expect([packet for packet in PACKETS if ".A." in packet.channel])
+        radio.close()
+
+    asyncio.run(scenario())
