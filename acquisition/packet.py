@@ -20,6 +20,7 @@ class Packet:
     samples: np.ndarray
     telemetry: Mapping[str, float] | None = None  # the node's state of health: battery_v, signal_dbm
     record: bytes | None = None  # the miniSEED record as it came, for the archive
+    parts: int = 1  # the packets that were joined in it, by which it is counted
     end_ns: int = field(init=False)  # when the sample after the last one is due
 
     def __post_init__(self) -> None:

@@ -2,7 +2,6 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
-from itertools import starmap
 from typing import TypedDict
 
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from acquisition.align.buffer import ChannelBuffer, Cut
 from acquisition.align.resample import Grid, inspect, is_clipped, resample
 from acquisition.align.window import Coverage, Gaps, Window
-from acquisition.bundle import Bundle, bundled, unbundled
+from acquisition.bundle import Bundle, Loose, bundled, unbundled
 from acquisition.channels import ChannelMap, Slot
 from acquisition.packet import NS, Packet
 
@@ -21,7 +20,7 @@ _CROWDED_SAMPLES = 2**27  # in all channels: 512 MB
 
 class AlignerState(TypedDict):
     next_ns: int | None
-    held: Bundle | list[tuple[str, int, float, np.ndarray]]  # or each packet's channel, start, rate and samples
+    held: Bundle | list[Loose]
 
 
 class Aligner:
@@ -63,11 +62,11 @@ class Aligner:
             return
         buffer = self._buffers[slot]
         if self._next_ns is not None and packet.end_ns <= self._next_ns - self.grid.margin_ns:
-            self.dropped["late"] += 1
+            self.dropped["late"] += packet.parts
         elif not buffer.add(packet):
-            self.dropped["duplicate"] += 1
-        else:
-            self.dropped["overflow"] += buffer.trim(_MOST_HELD_SAMPLES, _MOST_HELD_PACKETS)
+            self.dropped["duplicate"] += packet.parts
+        elif surplus := buffer.trim(_MOST_HELD_SAMPLES, _MOST_HELD_PACKETS):
+            self.dropped["overflow"] += surplus
 
     def settle(self, until_ns: int) -> Iterator[Window]:
         """Close every window whose samples all lie before `until_ns`, whatever has come."""
@@ -110,7 +109,7 @@ class Aligner:
     def restore(self, state: AlignerState) -> None:
         if state["next_ns"] is not None:
             self.begin_at(state["next_ns"])
-        for packet in starmap(Packet, held) if isinstance(held := state["held"], list) else unbundled(held):
+        for packet in unbundled(state["held"]):
             self.add(packet)
 
     def _reach_ns(self, start_ns: int) -> int:

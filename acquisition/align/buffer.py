@@ -94,8 +94,9 @@ class ChannelBuffer:
 
     def trim(self, most_samples: int, most_packets: int) -> int:
         """Drop the newest packets until the rest fit, keeping at least one. Returns how many went."""
-        count = len(self.packets)
+        count = 0
         while len(self.packets) > 1 and (self.held_samples > most_samples or len(self.packets) > most_packets):
             self._spans.pop()
-            self.held_samples -= len(self.packets.pop().samples)
-        return count - len(self.packets)
+            self.held_samples -= len((packet := self.packets.pop()).samples)
+            count += packet.parts
+        return count

@@ -96,7 +96,7 @@ class Timeline:
                 oldest_ns = max(oldest_ns, min(self.first_ns - LEAP_NS, round(now_s * NS) + _CURRENT_NS))
             if packet.end_ns <= oldest_ns and spans and spans.continues(packet):
                 spans.add(packet)
-                self.dropped["late", station] += 1
+                self.dropped["late", station] += packet.parts
                 return False
             if packet.end_ns <= oldest_ns or (spans and spans.covers(packet)):
                 return self._doubt(station, packet, False, now_s)
@@ -160,7 +160,7 @@ class Timeline:
             spans = self.spans[packet.channel] = Spans()
         spans.add(packet)
         self._turn = self._turns[station] = self._turn + 1
-        self.believed[station] += 1
+        self.believed[station] += packet.parts
         if (end_ns := spans.edges_ns[-1]) > self.front_ns:
             self.front_ns, self._front_s = end_ns, now_s
             self.keeps_wall_time = (self.keeps_wall_time or self.is_current) and not self.is_in_the_future
@@ -243,7 +243,7 @@ class Timeline:
         packets = []
         for packet in self._take(station, runs):
             if packet.channel in self.spans and self.spans[packet.channel].covers(packet):
-                self.dropped["duplicate", station] += 1
+                self.dropped["duplicate", station] += packet.parts
             else:
                 self._believe(station, packet, now_s)
                 packets.append(packet)
@@ -264,7 +264,7 @@ class Timeline:
         is_new = run.length_ns > _SHORT_PROBATION_NS and run.is_in_real_time and run.is_continuous
         for packet in packets:
             is_repeat = not is_new and packet.channel in self.spans and self.spans[packet.channel].covers(packet)
-            self.dropped["duplicate" if is_repeat else "wrong_time", station] += 1
+            self.dropped["duplicate" if is_repeat else "wrong_time", station] += packet.parts
 
     def _trim(self) -> None:
         """A run just ahead may be a backlog that the other stations have yet to reach, and so is kept longer."""

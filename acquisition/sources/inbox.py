@@ -70,8 +70,12 @@ class Inbox:
     def note_link(self, server: str, fault: str | None) -> None:
         self._open_batch().links[server] = fault
 
-    def take(self) -> Batch | None:
+    def take(self, gathered_s: float = 0.0) -> Batch | None:
+        """The oldest batch, once it is full or has been open for so long."""
         if not self._batches:
+            return None
+        is_full = len(self._batches[0].packets) >= _BATCH_PACKETS or self._free_bytes <= 0
+        if not is_full and time.monotonic() - self._batches[0].arrived_s < gathered_s:
             return None
         batch = self._batches.popleft()
         self._free_bytes += _size(batch.packets)

@@ -23,11 +23,13 @@ from acquisition.bundle import bundled, unbundled
 from acquisition.errors import InputError
 from acquisition.sds import SdsWriter
 from acquisition.sources.inbox import Batch, Inbox
+from acquisition.sources.joining import Joiner
 from acquisition.sources.source import Source
 
 log = logging.getLogger(__name__)
 
-_GATHER_S = 0.1  # packets are sent in batches: one message each would cost more than decoding them
+GATHER_S = 0.5  # packets are joined, and sent in batches: one message each would cost more than decoding them
+_POLL_S = 0.1
 _BATCHES_IN_FLIGHT = 8
 
 
@@ -105,11 +107,12 @@ def is_closed(pipe: Connection) -> bool:
         return True
 
 
-def _pack(batch: Batch) -> list[bytes]:
-    bundle = bundled(batch.packets)
+def _pack(batch: Batch, joiner: Joiner) -> list[bytes]:
+    bundle = bundled(packets := joiner.join(batch.packets))
     header = {
         "packets": bundle["packets"],
-        "telemetry": [(at, packet.telemetry) for at, packet in enumerate(batch.packets) if packet.telemetry],
+        "parts": bundle["parts"],
+        "telemetry": [(at, packet.telemetry) for at, packet in enumerate(packets) if packet.telemetry],
         "positions": batch.positions,
         "origins": batch.origins,
         "dropped": batch.dropped,
@@ -120,7 +123,8 @@ def _pack(batch: Batch) -> list[bytes]:
 
 
 def _unpack(header: dict, sample_frame: bytes) -> Batch:
-    packets = list(unbundled({"packets": header["packets"], "samples": np.frombuffer(sample_frame, dtype=np.float32)}))
+    samples = np.frombuffer(sample_frame, dtype=np.float32)
+    packets = list(unbundled({"packets": header["packets"], "parts": header["parts"], "samples": samples}))
     for at, telemetry in header["telemetry"]:
         packets[at] = replace(packets[at], telemetry=telemetry)
     dropped = Counter(header["dropped"])
@@ -144,7 +148,7 @@ async def _forward(job: _Job, socket: zmq.asyncio.Socket, stop: Connection) -> N
     socket.sndhwm = _BATCHES_IN_FLIGHT
     socket.sndtimeo = 500
     socket.connect(job.address)
-    inbox = Inbox()
+    inbox, joiner = Inbox(), Joiner()
     running = asyncio.gather(*(source.run(inbox, job.positions) for source in job.sources))
     archive = SdsWriter(job.archive) if job.archive else None
     parent = multiprocessing.parent_process()
@@ -158,17 +162,17 @@ async def _forward(job: _Job, socket: zmq.asyncio.Socket, stop: Connection) -> N
     done = False
     while not done:
         done = running.done()
-        while (batch := inbox.take()) is not None:
+        while (batch := inbox.take(0 if done else GATHER_S)) is not None:
             if archive is not None and (lost := archive.write(batch.packets)):
                 batch.dropped["not_archived"] += lost
-            await send(_pack(batch))
+            await send(_pack(batch, joiner))
             if is_closed(stop):
                 running.cancel()
         if parent is not None and not parent.is_alive():
             os._exit(0)  # at once: a new monitor may be about to take over the broker's session
         if is_closed(stop):
             running.cancel()
-        await asyncio.sleep(_GATHER_S)
+        await asyncio.sleep(_POLL_S)
     last: dict[str, object] = {"end": True}
     try:
         await running
@@ -178,5 +182,5 @@ async def _forward(job: _Job, socket: zmq.asyncio.Socket, stop: Connection) -> N
         last = {"error": str(error)}
     await send([json.dumps(last).encode(), b""])
     while parent is not None and parent.is_alive() and not is_closed(stop):  # stay until all has been read
-        await asyncio.sleep(_GATHER_S)
+        await asyncio.sleep(_POLL_S)
     socket.close(linger=30_000 if parent is not None and parent.is_alive() else 0)

@@ -27,7 +27,7 @@ class Heartbeat:
         self._links: dict[str, dict[str, float]] = defaultdict(dict)  # by channel
 
     def heard(self, packet: Packet, now_s: float) -> None:
-        self._received += 1
+        self._received += packet.parts
         link = self._links[packet.channel]
         link["latency_s"] = now_s - packet.end_ns / NS
         if packet.telemetry:

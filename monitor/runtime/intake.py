@@ -6,11 +6,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypedDict
 
-import numpy as np
-
 from acquisition.align.jitter import StampSmoother
 from acquisition.align.pace import Pace, PaceState
 from acquisition.align.timeline import LEAP_NS, Jump, Timeline, TimelineState
+from acquisition.bundle import Bundle, Loose, bundled, unbundled
 from acquisition.channels import ChannelMap
 from acquisition.components import component_of
 from acquisition.packet import NS, Packet, iso_time, station_of
@@ -36,7 +35,7 @@ class Delivery:
 class IntakeState(TypedDict):
     timeline: TimelineState
     pace: PaceState
-    doubted: list[tuple[str, int, float, np.ndarray]]
+    doubted: Bundle | list[Loose]
     silences_ns: list[int]
 
 
@@ -128,7 +127,7 @@ class Intake:
         return {
             "timeline": self.timeline.state(),
             "pace": self.pace.state(),
-            "doubted": [(p.channel, p.start_ns, p.rate_hz, p.samples) for p in self.timeline.held],
+            "doubted": bundled(self.timeline.held),
             "silences_ns": list(self.silences_ns),
         }
 
@@ -138,7 +137,7 @@ class Intake:
         in_table = [entry for entry in state["pace"]["stations"] if self.index_of(entry[0]) is not None]
         self.pace.restore(state["pace"] | {"stations": in_table}, self.steady_s)
         self.silences_ns.extend(state["silences_ns"])
-        return Batch([Packet(*fields) for fields in state["doubted"]])
+        return Batch(list(unbundled(state["doubted"])))
 
     def count_from(self, dropped: Mapping[str, int]) -> None:
         """These were dropped, and reported, before a restart."""

@@ -65,11 +65,11 @@ class LateData:
             if self._journal.restarts_ns and packet.end_ns > self._journal.restarts_ns[0] - grid.margin_ns:
                 late.append(packet)
             elif packet.end_ns <= closed_ns - grid.margin_ns:
-                aligner.dropped["late"] += 1
+                aligner.dropped["late"] += packet.parts
         if late:
             self._journal.put_packets(late)
             first_ns = max(grid.floor_ns(min(p.start_ns for p in late) - grid.margin_ns), self._journal.restarts_ns[0])
-            self._latest_s, self._uncertain = time.monotonic(), self._uncertain + len(late)
+            self._latest_s, self._uncertain = time.monotonic(), self._uncertain + sum(p.parts for p in late)
             if self._pending_ns is None:
                 self._pending_ns, self._since_s = first_ns, self._latest_s
             self._pending_ns = min(self._pending_ns, first_ns)

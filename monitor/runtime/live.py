@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 
-from acquisition.sources.process import Acquisition
+from acquisition.sources.process import GATHER_S, Acquisition
 from acquisition.stations.station import Station
 from monitor.config.settings import Site
 from monitor.outputs.destinations import open_outputs
@@ -27,7 +27,9 @@ class _Idleness:
     heard_s: float | None = None
 
     def is_over(self) -> bool:
-        return self.limit_s is not None and self.heard_s is not None and time.monotonic() - self.heard_s > self.limit_s
+        if self.limit_s is None or self.heard_s is None:
+            return False
+        return time.monotonic() - self.heard_s > self.limit_s + GATHER_S
 
 
 def run(

@@ -7,8 +7,7 @@ import logging
 from pathlib import Path
 from typing import TypedDict
 
-import numpy as np
-
+from acquisition.bundle import Loose
 from acquisition.errors import InputError
 from acquisition.files.archive import Archive
 from acquisition.packet import iso_time
@@ -30,7 +29,7 @@ class Ending(TypedDict):
     end_ns: int  # of its data
     until_ns: int  # of the state that is kept
     layout: str  # a digest of the files' pieces up to then
-    tail: list[tuple[str, int, float, np.ndarray]]  # each later packet's channel, start, rate and samples
+    tail: list[Loose]  # the later packets
 
 
 ENDING = Key[Ending]("ending")
@@ -75,9 +74,7 @@ def forget_after(outputs: Outputs, time_ns: int) -> None:
     outputs.store.remove(DRAFT_STATE)
 
 
-def tail_of(
-    archive: Archive, channels: list[str], from_ns: int, end_ns: int
-) -> list[tuple[str, int, float, np.ndarray]]:
+def tail_of(archive: Archive, channels: list[str], from_ns: int, end_ns: int) -> list[Loose]:
     tail = []
     with overheard():  # the replay has read it once, and warned of any damage
         pieces = archive.only(channels, from_ns, end_ns).pieces()

@@ -1,0 +1,39 @@
+"""Joins a channel's short packets. A packet costs the processing far more than its samples do."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from acquisition.packet import NS, Packet
+
+_LONGEST_NS = NS  # so that in a backlog no station seems to run ahead of the others
+_STEADY_JOINTS = 31  # exact ones in a row. Stamps that jitter must all reach the smoother, which judges as many.
+_MOST_CHANNELS = 100_000
+
+
+class Joiner:
+    def __init__(self) -> None:
+        self._latest: dict[str, tuple[int, float, int]] = {}  # by channel: its end, its rate, and its exact joints
+
+    def join(self, packets: Iterable[Packet]) -> list[Packet]:
+        """Every sample keeps its time. A packet with telemetry, or one out of order, stays as it is."""
+        if len(self._latest) > _MOST_CHANNELS:
+            self._latest.clear()
+        runs: list[list[Packet]] = []
+        growing: dict[str, list[Packet]] = {}
+        for packet in packets:
+            end_ns, rate_hz, joints = self._latest.get(channel := packet.channel, (0, 0.0, 0))
+            joints = joints + 1 if packet.start_ns == end_ns and packet.rate_hz == rate_hz else 0
+            self._latest[channel] = packet.end_ns, packet.rate_hz, joints
+            run = growing.get(channel) if joints > _STEADY_JOINTS and not packet.telemetry else None
+            if run and not run[0].telemetry and packet.end_ns - run[0].start_ns <= _LONGEST_NS:
+                run.append(packet)
+            else:
+                runs.append(run := [packet])
+                growing[channel] = run
+        return [run[0] if len(run) == 1 else _joined(run) for run in runs]
+
+
+def _joined(run: list[Packet]) -> Packet:
+    samples = np.concatenate([packet.samples for packet in run])
+    return Packet(run[0].channel, run[0].start_ns, run[0].rate_hz, samples, parts=len(run))
