@@ -20,6 +20,7 @@ from monitor.runtime.handover import channel_map, succeed
 from monitor.runtime.intake import IntakeState
 from monitor.runtime.late_data import Pending
 from monitor.store.documents import ARRAY, CHECKPOINT, Body, Key
+from monitor.store.parts import Parts
 from monitor.store.stage import digest_of, table_basis
 from monitor.store.store import DamagedError, Store
 
@@ -58,7 +59,7 @@ LIVE = Key[LiveCheckpoint](CHECKPOINT.name)
 REPLAY = Key[ReplayCheckpoint](CHECKPOINT.name)
 
 
-def save(engine: Engine, positions: Mapping[str, int], intake: IntakeState, pending: Pending | None) -> None:
+def saving(engine: Engine, positions: Mapping[str, int], intake: IntakeState, pending: Pending | None) -> Parts:
     """The positions go with the packets still waiting, so that a restart misses and repeats nothing."""
     sizing = engine.pipeline.dvv.sizing
     state: LiveCheckpoint = {
@@ -80,7 +81,7 @@ def save(engine: Engine, positions: Mapping[str, int], intake: IntakeState, pend
         "pending": pending,
         "aliases": engine.aliases.told_as,
     }
-    engine.outputs.store.put(LIVE, state)
+    yield from engine.outputs.store.put_in_parts(LIVE, state)
     engine.checkpoint_needed = False
 
 

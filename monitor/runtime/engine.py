@@ -30,6 +30,7 @@ from monitor.store.documents import (
     Scope,
 )
 from monitor.store.images import CORRELATIONS, TIME_LAPSE
+from monitor.store.parts import Parts, finish
 from monitor.store.points import Point
 from monitor.store.reference import clear_reference
 from processors.survey_assessment import Assessment
@@ -49,10 +50,8 @@ class Engine:
         self.checkpoint_needed = False  # an alert or a baseline has come since the last checkpoint
         log.info("%s", plan.describe())
 
-    def process(self, window: Window, measured: Measured | None = None) -> bool:
-        """True if it gave any result."""
-        self.add(points := list(self.pipeline.add(window, measured)))
-        return bool(points)
+    def process(self, window: Window, measured: Measured | None = None) -> None:
+        self.add(list(self.pipeline.add(window, measured)))
 
     def add(self, points: Sequence[Point]) -> None:
         self.outputs.add([self.aliases.applied(point) for point in points] if self.aliases.told_as else points)
@@ -67,9 +66,13 @@ class Engine:
 
     def save_snapshot(self, with_stacks: bool) -> None:
         """Store the documents from which the page, the summary, exports and figures are made."""
+        finish(self.snapshot_in_parts(with_stacks))
+
+    def snapshot_in_parts(self, with_stacks: bool) -> Parts:
         pipeline, store = self.pipeline, self.outputs.store
         # Computed first, so that the store is not locked meanwhile.
         surveys = {scope: pipeline.assess(scope) for scope in RESULTS}
+        yield
         results = {scope: self._results_document(scope, survey) for scope, survey in surveys.items()}
         products = {p.name: document for p in pipeline.products if (document := p.document()) is not None}
         time_lapse, correlations = pipeline.dvv.time_lapse(), pipeline.correlations.document()
@@ -77,10 +80,8 @@ class Engine:
         with store.transaction():
             store.put(ARRAY, self._array_document())
             store.put(WAVEFORMS, pipeline.waveforms.document())
-            for scope, survey in surveys.items():
-                store.put(RESULTS[scope], results[scope])
-                if survey and with_stacks:
-                    store.put(STACKS[scope], stack_document(survey))
+            for scope, result in results.items():
+                store.put(RESULTS[scope], result)
             if time_lapse is None:
                 store.remove(TIME_LAPSE)
             else:
@@ -91,6 +92,10 @@ class Engine:
                 store.put(PRODUCT_RESULTS, products)
         if pipeline.end_ns is not None:
             self.outputs.add([verdict_point(read_status(store), pipeline.end_ns)])
+        for scope, survey in surveys.items():
+            if survey and with_stacks:
+                yield
+                yield from store.put_in_parts(STACKS[scope], stack_document(survey))
 
     def _results_document(self, scope: Scope, survey: Assessment | None) -> ResultsDocument:
         pipeline = self.pipeline

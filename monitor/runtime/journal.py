@@ -20,11 +20,12 @@ from acquisition.errors import InputError
 from acquisition.packet import NS, Packet
 from monitor.pipeline.pipeline import PipelineState
 from monitor.store.documents import Body, Key
+from monitor.store.parts import Parts
 from monitor.store.store import DamagedError, Store
 
 log = logging.getLogger(__name__)
 
-_RESTART_NS = 600 * NS  # between restart points, which are as large as checkpoints
+RESTART_NS = 600 * NS  # between restart points, which are as large as checkpoints
 
 
 class _WindowDocument(TypedDict):
@@ -65,14 +66,11 @@ class Journal:
         at = bisect_right(self.restarts_ns, time_ns)
         return self.restarts_ns[at - 1] if at else None
 
-    def note_restart(self, time_ns: int, state: Callable[[], PipelineState], latest_ns: int | None) -> int:
-        """Keeps the state, unless the `latest_ns` restart point is recent. Gives the one that now holds."""
-        if latest_ns is not None and time_ns - latest_ns < _RESTART_NS:
-            return latest_ns
-        self._store.put(Key[PipelineState](f"restart/{time_ns}"), state())
+    def put_restart(self, time_ns: int, state: PipelineState) -> Parts:
+        """It counts at once, so that late packets which come meanwhile are kept."""
         if time_ns not in self.restarts_ns:
             insort(self.restarts_ns, time_ns)
-        return time_ns
+        return self._store.put_in_parts(Key[PipelineState](f"restart/{time_ns}"), state)
 
     def state_at(self, time_ns: int) -> PipelineState:
         return self._get(Key[PipelineState](f"restart/{time_ns}"))
@@ -149,7 +147,7 @@ class Journal:
         with self._store.transaction():
             self.forget_restarts(lambda other_ns: other_ns < time_ns)
             self._forget_windows(slice(bisect_left(self._starts_ns, time_ns)))
-            old = {bundle for bundle in self._bundles if bundle[1] < time_ns - _RESTART_NS}
+            old = {bundle for bundle in self._bundles if bundle[1] < time_ns - RESTART_NS}
             for bundle in old:
                 self._store.remove(_packets_key(bundle))
             self._bundles = [bundle for bundle in self._bundles if bundle not in old]

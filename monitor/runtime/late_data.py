@@ -6,7 +6,7 @@ a restart point, works through the mended windows between batches, rewrites the 
 
 import logging
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 
 import numpy as np
 
@@ -17,7 +17,8 @@ from acquisition.packet import NS, Packet, iso_time
 from monitor.alerts.lifecycle import read_alerts
 from monitor.pipeline.pipeline import Pipeline
 from monitor.runtime.engine import Engine
-from monitor.runtime.journal import Journal
+from monitor.runtime.journal import RESTART_NS, Journal
+from monitor.store.parts import Parts
 from monitor.store.points import Point
 from monitor.store.store import DamagedError
 
@@ -36,7 +37,7 @@ class LateData:
         self.engine, self._journal, self._grid = engine, journal, engine.plan.grid
         self._pending_ns = pending[0] if pending else None  # the earliest window that waits for a revision
         self._since_s = self._latest_s = self._rested_s = 0.0
-        self._revision: Iterator[None] | None = None
+        self._revision: Parts | None = None
         self._revised_ns: int | None = None  # its earliest window
         self._work_s = 0.0
         self._closed_ns = engine.aligner.closed_ns or 0
@@ -74,16 +75,18 @@ class LateData:
                 self._pending_ns, self._since_s = first_ns, self._latest_s
             self._pending_ns = min(self._pending_ns, first_ns)
 
-    def process(self, windows: Iterable[Window]) -> bool:
-        """Through the engine. True if they gave any result."""
-        engine, journal, produced = self.engine, self._journal, False
+    def process(self, windows: Iterable[Window], on_results: Callable[[Engine], None]) -> Parts:
+        """Through the engine. No revision may be worked on meanwhile."""
+        engine, journal = self.engine, self._journal
         for window in windows:
             latest_ns = journal.restarts_ns[-1] if journal.restarts_ns else None
-            if self._keep(window, self._closed_ns, engine.pipeline, latest_ns) is not None and window.gaps is not None:
+            restart_ns = yield from self._keep(window, self._closed_ns, engine.pipeline, latest_ns)
+            if restart_ns is not None and window.gaps is not None:
                 journal.put_packets(window.gaps.loose_ends)
             self._closed_ns = window.end_ns
-            produced |= not window.is_empty and engine.process(window)
-        return produced
+            if points := (yield from _results(engine.pipeline, window)):
+                engine.add(points)
+                on_results(engine)
 
     def work(self, to_the_end: bool = False) -> bool:
         """Some of a revision, if one is due. True when it has ended, and the engine has the revised pipeline."""
@@ -116,12 +119,14 @@ class LateData:
     def _is_due(self, now_s: float) -> bool:
         return now_s > self._rested_s and (now_s - self._latest_s > _QUIET_S or now_s - self._since_s > _LONGEST_WAIT_S)
 
-    def _keep(self, window: Window, closed_ns: int, pipeline: Pipeline, restart_ns: int | None) -> int | None:
+    def _keep(
+        self, window: Window, closed_ns: int, pipeline: Pipeline, restart_ns: int | None
+    ) -> Generator[None, None, int | None]:
         """Before the pipeline, which stands at `closed_ns`, takes the window. Gives its restart point, if any."""
         if not self.engine.site.windows.horizon_s:
             return None
-        if lacks := self._lacks_data(window):
-            restart_ns = self._journal.note_restart(closed_ns, pipeline.state, restart_ns)
+        if (lacks := self._lacks_data(window)) and (restart_ns is None or closed_ns - restart_ns >= RESTART_NS):
+            yield from self._journal.put_restart(restart_ns := closed_ns, pipeline.state())
         if restart_ns is not None:
             self._journal.put_window(window, lacks)
         return restart_ns
@@ -132,7 +137,7 @@ class LateData:
         known = tuple(np.array(list(self.engine.channels.slots.values()), dtype=int).reshape(-1, 2).T)
         return not (window.gaps.complete[VERTICAL].all() and window.gaps.complete[known].all())
 
-    def _revise(self, from_ns: int) -> Iterator[None]:
+    def _revise(self, from_ns: int) -> Parts:
         engine, journal = self.engine, self._journal
         if (first_ns := journal.restart_before(from_ns)) is None:
             raise DamagedError("the journal of recent windows has lost its restart point")
@@ -152,15 +157,15 @@ class LateData:
             return is_earlier or point.measurement in NOT_REVISED
 
         for window in self._mended_windows(first_ns):
-            restart_ns, closed_ns = self._keep(window, closed_ns, pipeline, restarts_ns[-1]), window.end_ns
+            restart_ns = yield from self._keep(window, closed_ns, pipeline, restarts_ns[-1])
+            closed_ns = window.end_ns
             restarts_ns += [] if restart_ns is None or restart_ns == restarts_ns[-1] else [restart_ns]
             pipeline.awaited_ns = engine.pipeline.awaited_ns
-            if points := [] if window.is_empty else list(pipeline.add(window)):
+            if points := (yield from _results(pipeline, window)):
                 alerts += [point for point in points if point.measurement == "alert"]
                 results = [point for point in points if point.measurement != "alert"]
                 engine.outputs.rewrite(results, written_ns or pipeline.start_ns or 0, window.end_ns, is_spared)
                 written_ns = window.end_ns + 1
-            yield
         if pipeline.end_ns is not None:
             engine.outputs.rewrite([], written_ns or pipeline.start_ns or 0, pipeline.end_ns, is_spared)
         journal.forget_restarts(lambda time_ns: time_ns > first_ns and time_ns not in restarts_ns)
@@ -193,3 +198,13 @@ class LateData:
             yield mended(stored, patch, components)
             read.update(unread)
             patches.begin_at(time_ns := stored.end_ns)
+
+
+def _results(pipeline: Pipeline, window: Window) -> Generator[None, None, list[Point]]:
+    """It pauses at each point. The long stages of a step each end with one."""
+    points = []
+    yield
+    for point in () if window.is_empty else pipeline.add(window):
+        points.append(point)
+        yield
+    return points

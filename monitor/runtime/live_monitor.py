@@ -3,10 +3,10 @@
 import logging
 import sqlite3
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from itertools import chain
 
 from acquisition.align.timeline import Jump
-from acquisition.align.window import Window
 from acquisition.packet import NS, Packet
 from acquisition.sources.inbox import Batch
 from acquisition.sources.source import Source
@@ -18,6 +18,7 @@ from monitor.config.plan import make_plan
 from monitor.config.settings import Site
 from monitor.outputs.destinations import Outputs
 from monitor.runtime import checkpoint
+from monitor.runtime.chores import Chores
 from monitor.runtime.deployment import CLOSED, close_deployment, open_deployment
 from monitor.runtime.discovery import Discovery
 from monitor.runtime.engine import Engine
@@ -35,6 +36,7 @@ from monitor.runtime.watchdog import Watchdog
 from monitor.runtime.weather_feed import WeatherFeed
 from monitor.store.deployments import move_start, read_deployments, withdraw_request
 from monitor.store.documents import ORIGINS, RESET_REQUEST
+from monitor.store.parts import Parts, finish
 from monitor.store.reference import clear_reference
 from monitor.store.retention import thin
 
@@ -71,7 +73,8 @@ class LiveMonitor:
         self._journal = Journal(site.output / "recent")
         self._late: LateData | None = None
         self._saved_ns, self._closing_ns, self._began_s = 0, _ALL_TIME_NS, time.monotonic()
-        self._snapshot_needed = False
+        self._chores = Chores(self._release, self._keep_up)  # finished before anything else touches the pipeline
+        self._snapshot_needed = self._has_new_snapshot = False
         self._snapshots, self._stacks = Interval(_SNAPSHOT_S, at_once=True), Interval(_STACKS_S, at_once=True)
         self._checkpoints, self._requests = Interval(_CHECKPOINT_S, at_once=False), Interval(1.0, at_once=True)
 
@@ -90,7 +93,7 @@ class LiveMonitor:
     @property
     def is_busy(self) -> bool:
         """It has work that does not wait for a batch."""
-        return self._late is not None and self._late.is_revising
+        return self._chores.in_a_round or (self._late is not None and self._late.is_revising)
 
     def take(self, batch: Batch) -> None:
         if batch.origins.keys() - self._origins.keys():
@@ -100,15 +103,15 @@ class LiveMonitor:
         deliveries = self.intake.take(batch)
         for delivery in deliveries:
             self._deliver(delivery)
-        self._release()
+        self._go_on()
         if any(delivery.packets for delivery in deliveries):
             self._watchdog.note_packets(self.engine)
 
     def maintain(self, is_idle: bool) -> bool:
-        """The periodic tasks between batches. True if there is a new snapshot."""
+        """The periodic tasks between batches. True if there is a new snapshot since the last call."""
         if is_idle:
             self.intake.steady_s = time.monotonic()
-            self._release()
+            self._go_on()
         if self._watchdog.look(self.engine):
             self.heartbeat.store_verdict(self.engine)
         self.heartbeat.beat(self.engine)
@@ -116,26 +119,12 @@ class LiveMonitor:
             self._weather.poll()
             self._reset_if_asked()
             self._deploy_if_asked()
-        if self._late is None:
-            return False
-        engine, front_ns = self._late.engine, self.intake.timeline.front_ns
-        if self._late.work():
-            self._results_came(engine)
-        self._saved_ns = self._saved_ns or front_ns
-        if self._checkpoints.due() or engine.checkpoint_needed or front_ns - self._saved_ns > _CHECKPOINT_DATA_NS:
-            self._save(self._late)
-        if shown := self._snapshot_needed and self._snapshots.due():
-            engine.save_snapshot(with_stacks=(with_stacks := self._stacks.due()))
-            if with_stacks and engine.plan.sums_bytes > _LARGE_STACK_BYTES:  # the rest of a snapshot is timed too
-                self._stacks.done(_STACKS_SHARE)
-            give_back()
-            self._profiler.offer(engine)
-            self._snapshot_needed = False
-        self._snapshot_needed |= self._profiler.collect(engine)
+        shown, self._has_new_snapshot = self._has_new_snapshot, False
         return shown
 
     def close(self, data_has_ended: bool, is_reloading: bool = False) -> None:
         """If the data has not ended, unfinished windows wait in the checkpoint for the rest of their data."""
+        self._chores.finish()
         while data_has_ended and (delivery := self.intake.review(has_ended=True)).packets:
             self._deliver(delivery)
         self._end_discovery()
@@ -149,7 +138,7 @@ class LiveMonitor:
         self.heartbeat.beat(self.engine, at_once=True, running=is_reloading)
         if late is not None:
             late.engine.save_snapshot(with_stacks=True)
-            self._save(late)
+            finish(self._save(late))
             if data_has_ended:
                 self._profiler.finish(late.engine)
         self._profiler.close()
@@ -200,7 +189,14 @@ class LiveMonitor:
                 self._replace(self._late, rival, packet)
         self._late.add(delivery.packets)
 
-    def _release(self) -> None:
+    def _go_on(self) -> None:
+        timeline, horizon_ns = self.intake.timeline, round(self._site.windows.horizon_s * NS)
+        self._chores.go_on(timeline.front_ns)
+        if (engine := self.engine) is not None and (closed_ns := engine.aligner.closed_ns) is not None:
+            timeline.oldest_ns = closed_ns - engine.plan.grid.margin_ns - horizon_ns
+
+    def _release(self) -> Parts:
+        """The windows that are due, through the pipeline."""
         intake, windows = self.intake, self._site.windows
         if (time_ns := intake.pace.time_ns(intake.steady_s)) is None:
             return
@@ -213,14 +209,28 @@ class LiveMonitor:
             at: ns for name, ns in awaited.items() if (at := intake.index_of(name)) is not None
         }
         resting = {at for name in intake.pace.resting(intake.steady_s) if (at := intake.index_of(name)) is not None}
-        self._process(late, aligner.release(min(time_ns, self._closing_ns), windows.lateness_s, resting))
-        self._process(late, aligner.relieve(time_ns + round(windows.horizon_s / 2 * NS)))
-        if aligner.closed_ns is not None:
-            intake.timeline.oldest_ns = aligner.closed_ns - aligner.grid.margin_ns - round(windows.horizon_s * NS)
+        due = aligner.release(min(time_ns, self._closing_ns), windows.lateness_s, resting)
+        crowding = aligner.relieve(time_ns + round(windows.horizon_s / 2 * NS))
+        yield from late.process(chain(due, crowding), self._results_came)
 
-    def _process(self, late: LateData, windows: Iterable[Window]) -> None:
-        if late.process(windows):
-            self._results_came(late.engine)
+    def _keep_up(self) -> Parts:
+        """Revisions, checkpoints, snapshots and inversions, as each is due."""
+        if (late := self._late) is None:
+            return
+        engine, front_ns = late.engine, self.intake.timeline.front_ns
+        if late.work():
+            self._results_came(engine)
+        self._saved_ns = self._saved_ns or front_ns
+        if self._checkpoints.due() or engine.checkpoint_needed or front_ns - self._saved_ns > _CHECKPOINT_DATA_NS:
+            yield from self._save(late)
+        if self._snapshot_needed and self._snapshots.due():
+            yield from engine.snapshot_in_parts(with_stacks := self._stacks.due())
+            if with_stacks and engine.plan.sums_bytes > _LARGE_STACK_BYTES:  # the rest of a snapshot is timed too
+                self._stacks.done(_STACKS_SHARE)
+            give_back()
+            self._profiler.offer(engine)
+            self._snapshot_needed, self._has_new_snapshot = False, True
+        self._snapshot_needed |= self._profiler.collect(engine)
 
     def _results_came(self, engine: Engine) -> None:
         self.heartbeat.results_came(engine, engine.pipeline.end_ns or self.intake.timeline.front_ns)
@@ -228,17 +238,17 @@ class LiveMonitor:
 
     def _settle(self, late: LateData, until_ns: int) -> None:
         """Use all that has come, up to a time."""
-        self._process(late, late.engine.aligner.settle(until_ns))
+        finish(late.process(late.engine.aligner.settle(until_ns), self._results_came))
         late.work(to_the_end=True)
         late.engine.finish_step()
 
-    def _save(self, late: LateData) -> None:
+    def _save(self, late: LateData) -> Parts:
         self._journal.flush()
-        checkpoint.save(late.engine, self.positions, self.intake.state(), late.pending)
-        self._saved_ns = self.intake.timeline.front_ns
+        positions, self._saved_ns = dict(self.positions), self.intake.timeline.front_ns
+        yield from checkpoint.saving(late.engine, positions, self.intake.state(), late.pending)
         late.prune(self._site.windows.horizon_s)
         for source in self._sources:
-            source.release(self.positions)
+            source.release(positions)
         if (end_ns := late.engine.pipeline.end_ns) is not None:
             readers = [feeder.name for feeder in self._outputs.feeders if feeder.reads_all]
             thin(self._outputs.store, self._site.store, min(end_ns, time.time_ns()), readers)
@@ -254,6 +264,7 @@ class LiveMonitor:
         self._use(engine).add(found.packets)
 
     def _follow(self, jump: Jump) -> None:
+        self._chores.finish()
         late = self._late
         if late is None or (jump.is_false_start and not late.engine.pipeline.dvv.is_learned):
             self.intake.disown(jump)
@@ -274,6 +285,7 @@ class LiveMonitor:
 
     def _replace(self, late: LateData, rival: str, packet: Packet) -> None:
         log.info("%s takes the place of %s", packet.channel, rival)
+        self._chores.finish()
         self.intake.timeline.spans.pop(rival, None)
         late.work(to_the_end=True)
         self._use(with_successor(late.engine, rival, packet))
@@ -282,6 +294,7 @@ class LiveMonitor:
         store, late = self._outputs.store, self._late
         if late is None or (request := store.get(RESET_REQUEST)) is None or request["done"]:
             return
+        self._chores.finish()
         late.work(to_the_end=True)
         engine = self._use(late.engine).engine
         with store.transaction():
@@ -290,7 +303,7 @@ class LiveMonitor:
             else:
                 engine.add(list(engine.pipeline.dvv.reset(engine.pipeline.end_ns or 0)))
                 clear_reference(store, time.time_ns())
-            checkpoint.save(engine, self.positions, self.intake.state(), None)
+            finish(checkpoint.saving(engine, self.positions, self.intake.state(), None))
             store.put(RESET_REQUEST, request | {"done": True})
         log.info("The baseline is being learned anew")
         self._snapshot_needed = True
@@ -304,6 +317,7 @@ class LiveMonitor:
         is_coming = time.monotonic() - (pace.heard_s or self._began_s) < pace.pause_s + _LAST_PACKETS_S
         if timeline.keeps_wall_time and is_coming and (pace.time_ns(intake.steady_s) or 0) < self._closing_ns:
             return
+        self._chores.finish()
         self._end_discovery()
         end_ns, self._closing_ns = self._closing_ns, _ALL_TIME_NS
         if self._late is not None:
@@ -318,5 +332,5 @@ class LiveMonitor:
         with store.transaction():
             self._watchdog.begin_anew(CLOSED)
             if (engine := open_deployment(store, self.engine, closed, end_ns)) is not None:
-                checkpoint.save(self._use(engine).engine, self.positions, intake.state(), None)
+                finish(checkpoint.saving(self._use(engine).engine, self.positions, intake.state(), None))
         self.has_new_deployment = self._snapshot_needed = True

@@ -1,19 +1,17 @@
 """Points (results over time), documents (the latest of something large) and cursors (who has read what)."""
 
-import io
 import json
 import sqlite3
-import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from tokenize import TokenError
 from typing import Any, Self, cast
 
-import numpy as np
-
 from acquisition.errors import InputError
+from monitor.store import arrays
 from monitor.store.documents import Body, Key
+from monitor.store.parts import Parts, finish
 from monitor.store.points import Point
 
 FILE_NAME = "groundhum.sqlite"
@@ -38,6 +36,7 @@ _ADD = """INSERT OR REPLACE INTO points (series, time_ns, fields) SELECT ?1, ?2,
           WHERE NOT EXISTS (SELECT 1 FROM points WHERE series = ?1 AND time_ns = ?2 AND fields = ?3)"""
 _SERIES_BUT = "SELECT id FROM series WHERE measurement NOT IN (SELECT value FROM json_each(?1))"
 _ALL_TIME = 2**63 - 1
+_MOST_AT_ONCE_BYTES = 2**27  # about a second of writing
 
 
 class DamagedError(InputError):
@@ -137,7 +136,8 @@ class Store:
         self._db.execute("PRAGMA wal_checkpoint(FULL)")
 
     def shrink(self) -> None:
-        """Give the room of what has been deleted back to the disk."""
+        """Give the room of what has been deleted, or was left half written, back to the disk."""
+        self._db.execute("DELETE FROM arrays WHERE document NOT IN (SELECT name FROM documents)")
         self._db.executescript("PRAGMA incremental_vacuum")
 
     def document_names(self) -> list[str]:
@@ -204,37 +204,33 @@ class Store:
 
     def put(self, key: Key[Body], document: Body) -> None:
         """Keep a tree of JSON values and arrays, in place of the one before."""
-        name = key.name
-        arrays: list[np.ndarray] = []
-
-        def reference(value: object) -> object:
-            if isinstance(value, np.generic):
-                return value.item()
-            if not isinstance(value, np.ndarray):
-                raise TypeError(f"{type(value).__name__} cannot be stored")
-            arrays.append(value)
-            return {"$array": [len(arrays) - 1, _checksum(value)]}
-
         with self.transaction():
-            self._db.execute(
-                "INSERT OR REPLACE INTO documents VALUES (?, ?)", (name, json.dumps(document, default=reference))
-            )
-            self._db.execute("DELETE FROM arrays WHERE document = ?", (name,))
-            for number, array in enumerate(arrays):
-                self._put_array(name, number, array)
+            finish(self.put_in_parts(key, document))
+
+    def put_in_parts(self, key: Key[Body], document: Body) -> Parts:
+        """Its arrays must not change meanwhile. The earlier document holds until this one is whole."""
+        name, (body, values), references = key.name, arrays.set_apart(document), []
+        if self._db.in_transaction or sum(array.nbytes for array in values) <= _MOST_AT_ONCE_BYTES:
+            with self.transaction():
+                self.remove(key)
+                self._put_body(name, body, [arrays.write(self._db, name, *one) for one in enumerate(values)])
+            return
+        row = self._db.execute("SELECT body FROM documents WHERE name = ?", (name,)).fetchone()
+        taken = arrays.numbers_in(row[0] if row else "")
+        yield from self._keep_arrays(name, taken)  # a crash may have left others
+        first = 0 if len(values) <= taken.start else taken.stop
+        for number, array in enumerate(values, first):
+            with self.transaction():
+                references.append(arrays.write(self._db, name, number, array))
+            yield
+        self._put_body(name, body, references)
+        yield from self._keep_arrays(name, range(first, first + len(values)))
 
     def get(self, key: Key[Body]) -> Body | None:
         name = key.name
 
         def resolve(fields: dict[str, Any]) -> object:
-            if list(fields) != ["$array"]:
-                return fields
-            number, checksum = fields["$array"]
-            query = "SELECT npy FROM arrays WHERE document = ? AND number = ?"
-            array = np.load(io.BytesIO(self._db.execute(query, (name, number)).fetchone()[0]), allow_pickle=False)
-            if _checksum(array) != checksum:
-                raise ValueError("a checksum does not match")
-            return array
+            return arrays.read(self._db, name, *fields["$array"]) if list(fields) == ["$array"] else fields
 
         with self.transaction(write=False):
             row = self._db.execute("SELECT body FROM documents WHERE name = ?", (name,)).fetchone()
@@ -275,15 +271,15 @@ class Store:
                     (SELECT max(time_ns) FROM points AS other WHERE other.series = points.series AND time_ns < ?3)"""
         self._db.execute(query, (json.dumps(but), start_ns, end_ns))
 
-    def _put_array(self, document: str, number: int, array: np.ndarray) -> None:
-        """As `np.save` writes it, but without a copy: a stack may be hundreds of megabytes."""
-        array = np.asarray(array, order="C")
-        np.lib.format.write_array_header_1_0(file := io.BytesIO(), np.lib.format.header_data_from_array_1_0(array))
-        fields = document, number, file.tell() + array.nbytes
-        row = self._db.execute("INSERT INTO arrays VALUES (?, ?, zeroblob(?))", fields).lastrowid or 0
-        with self._db.blobopen("arrays", "npy", row) as blob:
-            blob.write(file.getvalue())
-            blob.write(array.reshape(-1).view(np.uint8).data)
+    def _put_body(self, name: str, body: str, references: list[tuple[int, int]]) -> None:
+        body = arrays.with_references(body, references)
+        self._db.execute("INSERT OR REPLACE INTO documents VALUES (?, ?)", (name, body))
+
+    def _keep_arrays(self, name: str, numbers: range) -> Parts:
+        for (number,) in self._db.execute("SELECT number FROM arrays WHERE document = ?", (name,)).fetchall():
+            if number not in numbers:
+                self._db.execute("DELETE FROM arrays WHERE document = ? AND number = ?", (name, number))
+                yield
 
     def _series_id(self, point: Point) -> int:
         key = (point.measurement, json.dumps(point.tags, sort_keys=True))
@@ -296,7 +292,3 @@ class Store:
 
 def _point(row: tuple[int, str, int, str, str]) -> Point:
     return Point(row[1], row[2], json.loads(row[3]), json.loads(row[4]))
-
-
-def _checksum(array: np.ndarray) -> int:
-    return zlib.crc32(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)

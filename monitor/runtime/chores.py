@@ -1,0 +1,44 @@
+"""The live monitor's long work, done a slice at a time so that packets and heartbeats go on."""
+
+import time
+from collections import deque
+from collections.abc import Callable
+
+from acquisition.packet import NS
+from monitor.store.parts import Parts, finish
+
+_SLICE_S = 0.25
+_MOST_AHEAD_NS = 30 * NS  # of data that comes during a round. A backlog must wait at its source, not fill the memory.
+
+
+class Chores:
+    """They take turns, round after round. Each ends before the next begins."""
+
+    def __init__(self, *chores: Callable[[], Parts]) -> None:
+        self._chores = chores
+        self._waiting: deque[Callable[[], Parts]] = deque()
+        self._parts: Parts | None = None
+        self._front_ns = 0
+
+    @property
+    def in_a_round(self) -> bool:
+        return self._parts is not None or bool(self._waiting)
+
+    def go_on(self, front_ns: int) -> None:
+        """For a slice, or to the end of the round. `front_ns` is the time of the newest data."""
+        until_s = time.monotonic() + _SLICE_S
+        if not self.in_a_round:
+            self._waiting, self._front_ns = deque(self._chores), front_ns
+        while self.in_a_round:
+            self._parts = self._parts or self._waiting.popleft()()
+            try:
+                next(self._parts)
+            except StopIteration:
+                self._parts = None
+            if time.monotonic() > until_s and front_ns - self._front_ns < _MOST_AHEAD_NS:
+                return
+
+    def finish(self) -> None:
+        """The one that has begun, and no other."""
+        parts, self._parts = self._parts, None
+        finish(parts or iter(()))

@@ -1,0 +1,74 @@
+"""A large array's steps and checkpoints are done in parts, between batches. Here a small array's are."""
+
+import random
+import sqlite3
+from contextlib import closing
+from itertools import accumulate, count, islice
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from monitor.runtime import chores
+from monitor.store.documents import Key
+from monitor.store.store import Store
+from tests import wireless
+from tests.wireless import field, prompt, recorded
+
+KEY = Key("stacks")
+
+
+@pytest.fixture(autouse=True)
+def in_parts(monkeypatch):
+    monkeypatch.setattr("monitor.store.store._MOST_AT_ONCE_BYTES", 0)
+
+
+def document(value, arrays):
+    return {"note": '{"$array": [0, 0]}', "values": [np.full(50, value + at) for at in range(arrays)]}
+
+
+@pytest.mark.parametrize("arrays", [2, 5])
+def test_a_document_is_the_old_or_the_new_wherever_its_writing_stops_and_leaves_nothing_behind(tmp_path, arrays):
+    outcomes = set()
+    with Store(tmp_path, create=True) as store, Store(tmp_path) as reader, closing(sqlite3.connect(store.path)) as db:
+        for parts in range(15):
+            list(store.put_in_parts(KEY, document(10, 3)))
+            assert db.execute("SELECT count(*) FROM arrays").fetchall() == [(3,)]
+            list(islice(store.put_in_parts(KEY, document(20, arrays)), parts))
+            reader.mark_read("a writer is not locked out", parts)
+            found = reader.get(KEY)
+            outcomes.add(first := found["values"][0][0])
+            np.testing.assert_equal(found, document(10, 3) if first == 10 else document(20, arrays))
+    assert outcomes == {10, 20}
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_packets_that_come_within_steps_and_checkpoints_give_a_replays_results_through_a_crash(
+    tmp_path, monkeypatch, seed
+):
+    chance = random.Random(seed)
+    clock = accumulate(chance.expovariate(60) for _ in count())  # some fifteen parts to a slice
+    monkeypatch.setattr(chores, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    schedule = wireless.with_outage(prompt(recorded()), 500, 700, nodes=[2])
+    with field(tmp_path) as running:
+        running.play(schedule, until_s=chance.uniform(400, 1000))
+        while not running.monitor.is_busy:
+            running.play(schedule, until_s=running.time_s + 1)
+        running.crash()
+        running.start()
+        running.play(schedule)
+        assert running.finish()["dropped_packets"] == {}
+    wireless.assert_equals_replay(tmp_path, recorded())
+
+
+def test_a_backlog_waits_for_the_work_but_prompt_data_does_not(monkeypatch):
+    monkeypatch.setattr(chores, "_SLICE_S", -1)
+    done = []
+    work = chores.Chores(*(lambda name=name: (done.append(name) for _ in range(5)) for name in "ab"))
+    for second in range(3):
+        work.go_on(second * 10**9)
+    assert done == ["a"] * 3
+    work.finish()
+    assert done == ["a"] * 5
+    work.go_on(60 * 10**9)
+    assert (done, work.in_a_round) == (["a"] * 5 + ["b"] * 5, False)
