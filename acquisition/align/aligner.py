@@ -1,7 +1,8 @@
 """Decides when a window is closed, and builds it."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
+from itertools import islice
 from typing import TypedDict
 
 import numpy as np
@@ -16,6 +17,9 @@ from acquisition.packet import NS, Packet
 _MOST_HELD_SAMPLES = 4_000_000  # per channel: over half an hour at 2 kHz
 _MOST_HELD_PACKETS = 20_000
 _CROWDED_SAMPLES = 2**27  # in all channels: 512 MB
+_BATCH_SAMPLES = 2**18  # of the windows that are built at once; it affects only speed
+
+_Cuts = tuple[int, list[tuple[Slot, Cut]], Gaps | None]  # of the window that starts then
 
 
 class AlignerState(TypedDict):
@@ -70,8 +74,15 @@ class Aligner:
 
     def settle(self, until_ns: int) -> Iterator[Window]:
         """Close every window whose samples all lie before `until_ns`, whatever has come."""
-        while (start_ns := self._upcoming_ns()) is not None and self._reach_ns(start_ns) <= until_ns:
-            yield from self._close(start_ns)
+
+        def due() -> Iterator[_Cuts]:
+            while (start_ns := self._upcoming_ns()) is not None and self._reach_ns(start_ns) <= until_ns:
+                yield self._cut(start_ns)
+
+        # Where late data may come, no window is closed before the one before it has been used.
+        at_once, cuts = 1 if self._note_gaps else max(_BATCH_SAMPLES // self._native_samples(), 1), due()
+        while some := list(islice(cuts, at_once)):
+            yield from self._build(some)
 
     def release(self, array_time_ns: int, lateness_s: float, resting: Collection[int] = ()) -> Iterator[Window]:
         """Close windows that are complete, or older than the lateness allowance.
@@ -88,12 +99,12 @@ class Aligner:
                 for (_, station), buffer in self._buffers.items()
             ):
                 return
-            yield from self._close(start_ns)
+            yield from self._build([self._cut(start_ns)])
 
     def relieve(self, until_ns: int) -> Iterator[Window]:
         """Close windows, up to a time, while it is crowded."""
         while self.is_crowded and (start_ns := self._upcoming_ns()) is not None and start_ns < until_ns:
-            yield from self._close(start_ns)
+            yield from self._build([self._cut(start_ns)])
 
     def drain(self) -> Iterator[Window]:
         """Close everything: no more data will come."""
@@ -128,33 +139,46 @@ class Aligner:
         first_ns = self.grid.floor_ns(first_ns)
         return first_ns if self._next_ns is None else max(first_ns, self._next_ns)
 
-    def _close(self, start_ns: int) -> Iterator[Window]:
-        grid = self.grid
-        self._next_ns = start_ns + grid.length_ns
-        by_rate: dict[float, list[tuple[Slot, Cut]]] = defaultdict(list)
-        span_ns = start_ns - grid.margin_ns, self._reach_ns(start_ns)
+    def _native_samples(self) -> int:
+        """In a window."""
+        return round(sum(self.channels.rates_hz.values()) * self.grid.length_ns / NS) + 1
+
+    def _cut(self, start_ns: int) -> _Cuts:
+        """This closes the window."""
+        self._next_ns = start_ns + self.grid.length_ns
+        span_ns, rows = (start_ns - self.grid.margin_ns, self._reach_ns(start_ns)), []
         gaps = Gaps(np.zeros((3, len(self.channels.stations)), dtype=bool), []) if self._note_gaps else None
         for slot, buffer in self._buffers.items():
             if cut := buffer.cut(*span_ns):
-                by_rate[cut.rate_hz].append((slot, cut))
+                rows.append((slot, cut))
                 if gaps is not None and buffer.covers(*span_ns):
                     gaps.complete[slot] = True
                 elif gaps is not None:
                     gaps.loose_ends.extend(buffer.between(*span_ns))
-            buffer.discard_before(self._next_ns - grid.margin_ns)
+            buffer.discard_before(self._next_ns - self.grid.margin_ns)
+        return start_ns, rows, gaps
 
-        shape = (3 if any(component for component, _ in self._buffers) else 1, len(self.channels.stations))
+    def _build(self, windows: Sequence[_Cuts]) -> Iterator[Window]:
+        grid = self.grid
+        by_rate: dict[float, list[tuple[tuple[int, ...], Cut]]] = defaultdict(list)
+        for at, (_, cuts, _) in enumerate(windows):
+            for slot, cut in cuts:
+                by_rate[cut.rate_hz].append(((at, *slot), cut))
+        components = 3 if any(component for component, _ in self._buffers) else 1
+        shape = (len(windows), components, len(self.channels.stations))
         samples = np.zeros((*shape, grid.size), dtype=np.float32)
         coverage = np.full(shape, Coverage.ABSENT, dtype=np.int8)
         clipped = np.zeros(shape, dtype=bool)
         for rate_hz, members in by_rate.items():
-            rows = tuple(np.array([slot for slot, _ in members]).T)
+            rows = tuple(np.array([row for row, _ in members]).T)
             native = np.stack([cut.samples for _, cut in members])
             coverage[rows] = inspect(native, rate_hz, grid)
             clipped[rows] = is_clipped(native)
             samples[rows] = resample(native, rate_hz, np.array([cut.offset_s for _, cut in members]), grid)
         whole = coverage == Coverage.WHOLE.value  # NumPy is slow to compare with an enum's member
         samples[~whole] = 0
-        window = Window(start_ns, grid.rate_hz, samples, coverage, clipped & whole, gaps)
-        if self._note_gaps or not window.is_empty:
-            yield window
+        clipped &= whole
+        for at, (start_ns, _, gaps) in enumerate(windows):
+            window = Window(start_ns, grid.rate_hz, samples[at], coverage[at], clipped[at], gaps)
+            if self._note_gaps or not window.is_empty:
+                yield window

@@ -1,13 +1,14 @@
 """H/V of one station from files, through the monitor's own aligner and H/V stage."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from acquisition.align.aligner import Aligner
 from acquisition.align.resample import Grid
+from acquisition.align.window import Window
 from acquisition.channels import ChannelMap
 from acquisition.components import is_motion, is_north
 from acquisition.errors import InputError
@@ -121,15 +122,7 @@ def station_hv(archive: Archive, channels: ChannelMap, site: Site) -> StationHv:
     aligner = Aligner(channels, grid)
     sensors = Sensors(channels)
     monitor = HvMonitor(site.hv, replace(plan, grid=grid, hv_windows=1), channels.names, sensors)
-    reached_ns = None
-    for packets, complete_ns in archive.pieces():
-        for packet in packets:
-            if packet.channel in channels.slots:
-                aligner.add(packet)
-        # Each stage is faster for a run of windows, while its code and weights are in the processor's cache.
-        for window in list(aligner.settle(complete_ns)):
-            monitor.add(sensors.upright(window), follows_on=window.start_ns == reached_ns)
-            reached_ns = window.end_ns
+    monitor.add_all(_windows(archive, aligner, sensors))
     if not (results := monitor.whole_run()) and monitor.dead:
         dead = " and ".join(channels.holders[slot] for slot in sorted(monitor.dead))
         raise InputError(f"{dead.lstrip('.')}: constant, or far weaker than the other components: dead or unplugged")
@@ -139,3 +132,15 @@ def station_hv(archive: Archive, channels: ChannelMap, site: Site) -> StationHv:
             f"{site.hv.window_s:g} s window free of gaps and constant stretches; try a shorter --window"
         )
     return results[channels.names[0]]
+
+
+def _windows(archive: Archive, aligner: Aligner, sensors: Sensors) -> Iterator[tuple[Window, bool]]:
+    """Each with whether it follows on from the last."""
+    reached_ns = None
+    for packets, complete_ns in archive.pieces():
+        for packet in packets:
+            if packet.channel in aligner.channels.slots:
+                aligner.add(packet)
+        for window in aligner.settle(complete_ns):
+            yield sensors.upright(window), window.start_ns == reached_ns
+            reached_ns = window.end_ns

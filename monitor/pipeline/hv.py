@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import islice, starmap
 from typing import TypedDict
 
 import numpy as np
@@ -30,6 +31,7 @@ log = logging.getLogger(__name__)
 _GATE_HIGHPASS_HZ = 1.0  # keeps drift and the microseism out of STA/LTA; a judgement
 # The gate is overruled if it keeps fewer windows than this, and under a quarter of them. Both are judgements.
 _ENOUGH_WINDOWS = 10
+_AT_ONCE = 12  # windows; it affects only speed
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +78,24 @@ class _History:
     kept: Tally = field(default_factory=dict)
     rejected: Tally = field(default_factory=dict)
 
+    def add(self, end_ns: int, is_kept: bool, tally: Tally, frequencies_hz: np.ndarray) -> None:
+        self.recent.append((end_ns, is_kept, tally))
+        tally = following([tally], frequencies_hz, [self.kept, self.rejected])
+        if is_kept:
+            self.kept = merge([self.kept, tally])
+        else:
+            self.rejected = merge([self.rejected, tally])
+
+
+@dataclass(frozen=True, eq=False)
+class _Complete:
+    """An H/V window."""
+
+    end_ns: int
+    stations: list[int]
+    samples: np.ndarray  # [component, station, sample]
+    verdicts: np.ndarray
+
 
 _PackedTally = tuple[list[int], np.ndarray]  # its keys, and its values in one array
 
@@ -105,24 +125,16 @@ class HvMonitor(Stage[HvState]):
 
     def add(self, window: Window, follows_on: bool) -> np.ndarray | None:
         """If the window completes an H/V window, the gate's verdict on that for each station."""
-        if len(window.samples) < 3:
+        if (complete := self._collect(window, follows_on)) is None:
             return None
-        grid = self._plan.grid
-        place = (window.start_ns - grid.origin_ns) // grid.length_ns % self._plan.hv_windows
-        if place == 0 or not follows_on:
-            self._samples, self._verdicts = [], []
-            known = np.asarray(window.whole.all(axis=0))
-            known[self._stations] = True
-            self._stations = np.flatnonzero(known)
-        if (is_flat := window.coverage == Coverage.FLAT.value).any():
-            self._note_dead(np.argwhere(is_flat & window.whole.any(axis=0)).tolist())
-        samples = window.samples[:, self._stations]
-        self._samples.append(samples)
-        self._verdicts.append(self._gate.judge(samples, window.whole[:, self._stations], follows_on))
-        self.latest_verdicts = np.full(len(self._names), Verdict.MISSING.value, dtype=np.int8)
-        self.latest_verdicts[self._stations] = self._verdicts[-1]
-        complete = len(self._samples) == self._plan.hv_windows and self._stations.size
-        return self._finish_window(window.end_ns) if complete else None
+        self._tally([complete])
+        return complete.verdicts
+
+    def add_all(self, windows: Iterable[tuple[Window, bool]]) -> None:
+        """As `add` for each, and faster."""
+        complete = filter(None, starmap(self._collect, windows))
+        while some := list(islice(complete, _AT_ONCE)):
+            self._tally(some)
 
     def points(self, stations: dict[str, StationHv], verdicts: np.ndarray, time_ns: int) -> Iterator[Point]:
         yield gate_point("hv", verdicts, time_ns)
@@ -175,34 +187,55 @@ class HvMonitor(Stage[HvState]):
             for at, recent, kept, rejected in state["histories"]
         }
 
-    def _finish_window(self, end_ns: int) -> np.ndarray:
-        each = np.array(self._verdicts)
+    def _collect(self, window: Window, follows_on: bool) -> _Complete | None:
+        if len(window.samples) < 3:
+            return None
+        grid = self._plan.grid
+        place = (window.start_ns - grid.origin_ns) // grid.length_ns % self._plan.hv_windows
+        if place == 0 or not follows_on:
+            self._samples, self._verdicts = [], []
+            known = np.asarray(window.whole.all(axis=0))
+            known[self._stations] = True
+            self._stations = np.flatnonzero(known)
+        if (is_flat := window.coverage == Coverage.FLAT.value).any():
+            self._note_dead(np.argwhere(is_flat & window.whole.any(axis=0)).tolist())
+        samples = window.samples[:, self._stations]
+        self._samples.append(samples)
+        self._verdicts.append(self._gate.judge(samples, window.whole[:, self._stations], follows_on))
+        self.latest_verdicts = np.full(len(self._names), Verdict.MISSING.value, dtype=np.int8)
+        self.latest_verdicts[self._stations] = self._verdicts[-1]
+        if len(self._samples) != self._plan.hv_windows or not self._stations.size:
+            return None
+        each, parts, self._samples, self._verdicts = np.array(self._verdicts), self._samples, [], []
         # A vehicle need pass only once in an H/V window, whereas one transient or gap spoils it.
         verdicts = each.min(axis=0) if self._gate.rule.mode == "keep" else each.max(axis=0)
         verdicts[(each == Verdict.MISSING.value).any(axis=0)] = Verdict.MISSING
-        usable = np.flatnonzero(verdicts != Verdict.MISSING.value)
-        stations = self._stations[usable].tolist()
-        amplitudes = self._amplitudes(np.concatenate(self._samples, axis=-1)[:, usable], stations, end_ns)
-        is_dead = dead_components(amplitudes, self._window_s, self._plan.hv_band_hz)
-        self._note_dead([(component, stations[row]) for component, row in np.argwhere(is_dead).tolist()])
-        verdicts[usable[is_dead.any(axis=0)]] = Verdict.MISSING
-        settings = self._settings
-        ratios = smoothed_ratios(amplitudes, self._window_s, self._frequencies_hz, settings.combine, settings.smoothing)
-        self._samples, self._verdicts = [], []
+        return _Complete(window.end_ns, self._stations.tolist(), np.concatenate(parts, axis=-1), verdicts)
 
-        for station, ratio, verdict in zip(stations, ratios, verdicts[usable].tolist()):
-            if verdict != Verdict.MISSING and (tally := tally_window(ratio)):
-                kept = verdict == Verdict.KEPT
-                history = self._histories.setdefault(station, _History())
-                history.recent.append((end_ns, kept, tally))
-                tally = following([tally], self._frequencies_hz, [history.kept, history.rejected])
-                if kept:
-                    history.kept = merge([history.kept, tally])
-                else:
-                    history.rejected = merge([history.rejected, tally])
+    def _tally(self, windows: Sequence[_Complete]) -> None:
+        """A station with a dead component is marked as missing in the window's verdicts."""
+        rows = [(one, row) for one in windows for row in np.flatnonzero(one.verdicts != Verdict.MISSING.value).tolist()]
+        for (window, row), ratio, is_dead in zip(rows, *self._ratios(rows)) if rows else ():
+            if any(is_dead):
+                self._note_dead((component, window.stations[row]) for component in range(3) if is_dead[component])
+                window.verdicts[row] = Verdict.MISSING
+            elif tally := tally_window(ratio):
+                history = self._histories.setdefault(window.stations[row], _History())
+                history.add(window.end_ns, int(window.verdicts[row]) == Verdict.KEPT, tally, self._frequencies_hz)
+        oldest_ns = windows[-1].end_ns - self._settings.length_s * NS
         for history in self._histories.values():
-            history.recent = [entry for entry in history.recent if entry[0] > end_ns - self._settings.length_s * NS]
-        return np.asarray(verdicts)
+            history.recent = [entry for entry in history.recent if entry[0] > oldest_ns]
+
+    def _ratios(self, rows: Sequence[tuple[_Complete, int]]) -> tuple[np.ndarray, list[list[bool]]]:
+        """H/V [row, frequency], and [row][component] whether it is dead."""
+        amplitudes = amplitude_spectra(np.stack([window.samples[:, row] for window, row in rows], axis=1))
+        bins_hz, settings = np.arange(1, amplitudes.shape[-1] + 1) / self._window_s, self._settings
+        for at, (window, row) in enumerate(rows):
+            factors = [self._sensors.factor(c, window.stations[row], window.end_ns, bins_hz) for c in range(3)]
+            if all(factor is not None for factor in factors):
+                amplitudes[:, at] *= np.abs(np.array(factors))
+        ratios = smoothed_ratios(amplitudes, self._window_s, self._frequencies_hz, settings.combine, settings.smoothing)
+        return ratios, dead_components(amplitudes, self._window_s, self._plan.hv_band_hz).T.tolist()
 
     def _note_dead(self, slots: Iterable[Sequence[int]]) -> None:
         for component, station in slots:
@@ -210,15 +243,6 @@ class HvMonitor(Stage[HvState]):
                 self.dead.add((component, station))
                 log.warning("%s: the %s component is dead at times or throughout, and H/V leaves those windows out",
                             self._names[station], NAMES[component])  # fmt: skip
-
-    def _amplitudes(self, samples: np.ndarray, stations: list[int], time_ns: int) -> np.ndarray:
-        amplitudes = amplitude_spectra(samples)
-        bins_hz = np.arange(1, amplitudes.shape[-1] + 1) / self._window_s
-        for row, station in enumerate(stations):
-            factors = [self._sensors.factor(component, station, time_ns, bins_hz) for component in range(3)]
-            if all(factor is not None for factor in factors):
-                amplitudes[:, row] *= np.abs(np.array(factors))
-        return amplitudes
 
     def _summarize(self, kept: list[Tally], rejected: list[Tally]) -> StationHv:
         good, bad = (int(sum(sums[0, 0] for one in some for sums in one.values())) for some in (kept, rejected))
