@@ -110,8 +110,12 @@ class Geometry:
 
 def nearest_stations(distances_m: np.ndarray, count: int) -> np.ndarray:
     """[station, rank] each station's nearest others. Of equally near ones, the first in the table comes first."""
-    chunks = (distances_m[first : first + _ROWS] for first in range(0, len(distances_m), _ROWS))
-    return np.concatenate([np.argsort(rows, axis=1, kind="stable")[:, 1 : count + 1].copy() for rows in chunks])
+    nearest, last = [], min(count, len(distances_m) - 1)
+    for first in range(0, len(distances_m), _ROWS):
+        rows = distances_m[first : first + _ROWS]
+        rows = np.where(rows <= np.partition(rows, last, axis=1)[:, last, None], rows, np.inf)  # which sorts quickly
+        nearest.append(np.argsort(rows, axis=1, kind="stable")[:, 1 : count + 1].copy())
+    return np.concatenate(nearest)
 
 
 def _distances_m(some_m: np.ndarray, all_m: np.ndarray) -> np.ndarray:

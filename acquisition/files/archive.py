@@ -9,10 +9,10 @@ import heapq
 import logging
 import math
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import replace
-from itertools import pairwise
+from itertools import compress, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -35,12 +35,19 @@ _NEVER_WAVEFORMS = {".json", ".md", ".pdf", ".png", ".sqlite", ".toml", ".xml"}
 _DIRECTIONS = {"Z": (-90, 0), "N": (0, 0), "E": (0, 90)}  # dip and azimuth
 _FORMATS = "miniSEED, SAC, GCF, SEG-2, SEG-Y, SAF, columns of text, ..."
 
+Indexer = Callable[[Sequence[Path]], Iterable[FileIndex | None]]
+
+
+def index_continuous(paths: Sequence[Path]) -> list[FileIndex | None]:
+    """Of each file in one of the formats of which long archives are made; None for any other."""
+    return [other_formats.index_sac(path) or miniseed_file.index(path) or saf.index(path) for path in paths]
+
 
 class Archive:
     """Reads the headers at once and the samples on demand, about one piece per channel at a time.
 
     `rate_hz` and `order`, such as NEZ, are for records, columns of text, and channels 1 to 3, that do not state them.
-    `held` is further data, in memory.
+    `held` is further data, in memory. `index_each` may share the reading of the headers among workers.
     """
 
     def __init__(
@@ -50,6 +57,7 @@ class Archive:
         order: str | None = None,
         is_one_station: bool = False,
         held: Sequence[FileIndex] = (),
+        index_each: Indexer = index_continuous,
     ) -> None:
         if rate_hz is not None and not 0 < rate_hz < math.inf:
             raise InputError(f"--rate must be a positive number, not {rate_hz:g}")
@@ -57,7 +65,7 @@ class Archive:
             raise InputError(f"--components must be Z, N and E in the order of the columns, not {order!r}")
         self._unpacker, self._order = Unpacker(), order
         try:
-            self._files = [*_index_all(paths, self._unpacker, rate_hz, order, is_one_station), *held]
+            self._hold([*_index_all(paths, self._unpacker, rate_hz, order, is_one_station, index_each), *held])
         except OSError as error:
             raise InputError(f"{error.filename}: {error.strerror}") from error
         except InputError as error:
@@ -109,17 +117,19 @@ class Archive:
 
     def only(self, channels: Collection[str], start_ns: int, end_ns: int) -> "Archive":
         """The pieces that may hold those channels in that span."""
-        part = copy(self)
-        part.channels, part._files = {name: self.channels[name] for name in channels}, []
-        for file in self._files:
+        part, files, in_span = copy(self), [], (self._firsts_ns < end_ns) & (self._lasts_ns > start_ns)
+        part.channels = {name: self.channels[name] for name in channels}
+        for file in compress(self._files, in_span.tolist()):
             if not part.channels.keys().isdisjoint(file.channels):
                 pieces = file.pieces[(file.pieces[:, 0] < end_ns) & (file.pieces[:, 3] > start_ns)]
-                part._files += [replace(file, pieces=pieces)] if len(pieces) else []
+                files += [replace(file, pieces=pieces)] if len(pieces) else []
+        part._hold(files)
         return part
 
     def with_held(self, held: Sequence[FileIndex]) -> "Archive":
         whole = copy(self)
-        whole.channels, whole._files = dict(self.channels), [*self._files, *held]
+        whole.channels = dict(self.channels)
+        whole._hold([*self._files, *held])
         for channel, extent in (item for file in held for item in file.channels.items()):
             widen(whole.channels, channel, extent)
         return whole
@@ -163,9 +173,19 @@ class Archive:
                 yield packet.part(first, stop)
                 wait(number, packet, stop)
 
+    def _hold(self, files: list[FileIndex]) -> None:
+        self._files = files
+        self._firsts_ns = np.array([file.pieces[:, 0].min(initial=_END_OF_TIME_NS) for file in files])
+        self._lasts_ns = np.array([file.pieces[:, 3].max(initial=-_END_OF_TIME_NS) for file in files])
+
 
 def _index_all(
-    paths: Sequence[Path], unpacker: Unpacker, rate_hz: float | None, order: str | None, is_one_station: bool
+    paths: Sequence[Path],
+    unpacker: Unpacker,
+    rate_hz: float | None,
+    order: str | None,
+    is_one_station: bool,
+    index_each: Indexer,
 ) -> list[FileIndex]:
     files: list[FileIndex] = []
     takes: list[Take] = []
@@ -177,9 +197,9 @@ def _index_all(
         found = [file for file in found if is_one or file.suffix.lower() not in _NEVER_WAVEFORMS]
         found = [file.resolve() for file in found if unpacker.name_of(file).resolve() not in seen]
         seen |= {unpacker.name_of(file).resolve() for file in found}
-        unread = []
-        for file in dict.fromkeys(found):
-            if (index := other_formats.index_sac(file) or miniseed_file.index(file) or saf.index(file)) is not None:
+        unread, distinct = [], list(dict.fromkeys(found))
+        for file, index in zip(distinct, index_each(distinct)):
+            if index is not None:
                 files.append(index)
             elif (records := read_takes(file, rate_hz, order)) is not None:
                 takes += records

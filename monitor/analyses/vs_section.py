@@ -43,7 +43,7 @@ def records_of(folders: Iterable[Path], named: Path) -> tuple[Sequence[Hit], lis
     stacks, curves = list[StoredStack](), list[Sequence[Pick]]()
     for folder in folders:
         with Store(folder) as store:
-            if store.get(STACKS["run"]) is not None:
+            if STACKS["run"].name in store.document_names():
                 stacks.append(StoredStack(store, "run"))
                 curves.append(stored_picks(store.get(RUN)))
     if not stacks:

@@ -1,6 +1,7 @@
 """The commands that run the pipeline: demo, init, run and replay; and deployments, which moves a run on."""
 
 import sys
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, get_args
 
@@ -147,8 +148,9 @@ def replay(
     as_json: options.Json = False,
 ) -> None:
     """Run the monitor's pipeline over files, at full speed."""
-    from acquisition.files.archive import Archive
+    from acquisition.files.archive import Archive, index_continuous
     from acquisition.stations import read_stations
+    from monitor.runtime.cluster import index_on
     from monitor.runtime.replay import replay as replay_archive
     from monitor.runtime.replay_job import Span
     from monitor.runtime.site_file import load_site
@@ -166,10 +168,12 @@ def replay(
     site, span = load_site(config, overrides), Span(*options.span_ns(start, end), extend)
     site = site.model_copy(update={"output": out, "stations": stations or site.stations})
     table = site.stations and read_stations(site.stations)
-    archive = Archive(data, rate, components)
-    table = table or archive.stations()
-    with open_workers(workers, scheduler) as helpers, terminal.progress("Replaying") as advance:
-        summary = replay_archive(archive, table, site, advance, terminal.stop_on_signal(), helpers, span)
+    with open_workers(workers, scheduler) as helpers:
+        index_each = partial(index_on, helpers) if helpers else index_continuous
+        archive = Archive(data, rate, components, index_each=index_each)
+        table = table or archive.stations()
+        with terminal.progress("Replaying") as advance:
+            summary = replay_archive(archive, table, site, advance, terminal.stop_on_signal(), helpers, span)
     if summary is None:
         print("Stopped. The same command carries on from here.", file=sys.stderr)
         raise typer.Exit(130)

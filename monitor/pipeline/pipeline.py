@@ -84,8 +84,15 @@ class Pipeline:
 
     def add(self, window: Window, measured: Measured | None = None) -> Iterator[Point]:
         """Take the next window, and give the results of every step that it completes."""
+        return filter(None, self.add_in_parts(window, measured))
+
+    def finish_step(self) -> Iterator[Point]:
+        return filter(None, self._finish_step())
+
+    def add_in_parts(self, window: Window, measured: Measured | None = None) -> Iterator[Point | None]:
+        """As `add`, with None after each stage that is long on a large array."""
         if self.end_ns is not None and window.start_ns // self.plan.step_ns > self._step(self.end_ns):
-            yield from self.finish_step()
+            yield from self._finish_step()
         window, follows_on = self._sensors.upright(window), window.start_ns == self.end_ns
         self.start_ns = window.start_ns if self.start_ns is None else self.start_ns
         self.end_ns, self._step_open, self._survey = window.end_ns, True, None
@@ -107,9 +114,9 @@ class Pipeline:
             product.add(window, follows_on)
 
         if window.end_ns % self.plan.step_ns == 0:
-            yield from self.finish_step()
+            yield from self._finish_step()
 
-    def finish_step(self) -> Iterator[Point]:
+    def _finish_step(self) -> Iterator[Point | None]:
         if not self._step_open or self.end_ns is None:
             return
         self._step_open = False
@@ -120,12 +127,16 @@ class Pipeline:
         if (block := self.stacker.finish_step(end_ns)) is not None:
             # spectra -> rolling cross-spectral stack, without stations whose place, clock or polarity is wrong
             yield block.gate_counts
+            block = self.stacker.in_smaller_form(block)
+            yield None
             yield from self.placement.finish_step(block, step * self.plan.step_ns, end_ns)
             block = self.placement.without_misplaced(block)
+            yield None
             timing = self.dvv.check_stations(block.spectra)
             self.stacker.stack(step, block.spectra, leave_out=self.dvv.faulty)
             is_stacked = block.spectra.counts[np.diagonal(block.spectra.pairs.table)] > 0
             self.love.finish_step(step, is_stacked & ~self.dvv.faulty)
+            yield None
             # stack -> virtual gather and its quality, dispersion curve
             found = StepSurvey(self.assessor("rolling"), self.setup.channels.names, len(self.hammer.recent()), end_ns)
             self._survey, is_read = found, self.products or not self.dvv.is_learned

@@ -110,9 +110,13 @@ class Stacker(Stage[StackerState]):
         self._spectra, self._verdicts = [], []
         power, level_db = _mean_levels(spectra)
         block = factors(spectra, self._settings.method, self._settings.water_level, self._plan.pairs)
-        is_large = self._plan.sums_bytes > max(_LARGE_BYTES, block.sides.nbytes)
-        counts = gate_point("stack", verdicts, time_ns)
-        return Block(block if is_large else block.summed(), spectra.values, power, level_db, counts)
+        return Block(block, spectra.values, power, level_db, gate_point("stack", verdicts, time_ns))
+
+    def in_smaller_form(self, block: Block) -> Block:
+        """With its sums, unless they are large and the factors are smaller."""
+        if isinstance(block.spectra, Factors) and self._plan.sums_bytes > max(_LARGE_BYTES, block.spectra.sides.nbytes):
+            return block
+        return replace(block, spectra=block.spectra.summed())
 
     def stack(self, step: int, block: CrossSpectra | Factors, leave_out: np.ndarray) -> None:
         """Stations in `leave_out` would blur every gather and image they are part of."""

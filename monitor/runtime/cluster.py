@@ -1,8 +1,8 @@
 """A replay's share for its workers: all that does not depend on the past, or that nothing later reads.
 
-Ahead of the pipeline they decode, align, transform and measure stretches of the archive. Windows sit on a grid of
-absolute time, so these are exactly the windows that one process would make. Behind it they make each step's gather,
-curve and second opinion on dv/v. The pipeline itself decides, in order of time.
+Ahead of the pipeline they index the archive, and decode, align, transform and measure its stretches. Windows sit on a
+grid of absolute time, so these are exactly the windows that one process would make. Behind it they make each step's
+gather, curve and second opinion on dv/v. The pipeline itself decides, in order of time.
 """
 
 import logging
@@ -10,6 +10,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
@@ -18,7 +19,8 @@ from acquisition.align.jitter import StampSmoother
 from acquisition.align.window import Window
 from acquisition.channels import ChannelMap
 from acquisition.errors import InputError
-from acquisition.files.archive import Archive
+from acquisition.files.archive import Archive, index_continuous
+from acquisition.files.piece import FileIndex
 from acquisition.packet import NS
 from monitor.config.plan import Plan
 from monitor.config.settings import StackSettings
@@ -27,13 +29,14 @@ from monitor.pipeline.sensors import Sensors
 from monitor.pipeline.stacking import Measured, Stacker
 from monitor.runtime.engine import Engine
 from monitor.runtime.overhearing import overheard
-from monitor.runtime.workers import Workers
+from monitor.runtime.workers import Answer, Workers
 from monitor.store.points import Point
 
 log = logging.getLogger(__name__)
 
 # A stretch is one job's part of the archive. Longer ones take more memory, and shorter ones decode more of it twice.
 _STRETCH_SAMPLES, _STRETCH_NS = 2**23, (120 * NS, 1800 * NS)
+_INDEX_JOBS = 4  # for each worker, so that they end at about the same time
 
 
 class Cluster:
@@ -72,12 +75,7 @@ class Cluster:
         return ()
 
     def _take(self, wait: Callable[[], "_Stretch"]) -> Iterator[tuple[Window, Measured]]:
-        try:
-            stretch = wait()
-        except (OSError, InputError) as error:
-            raise InputError(
-                f"a worker cannot read the data, which must lie at the same path for all: {error}"
-            ) from error
+        stretch = _answer(wait)
         self._engine.aligner.dropped["duplicate"] += stretch.duplicates
         for message in stretch.warnings:
             if message not in self._told:
@@ -86,6 +84,28 @@ class Cluster:
         while stretch.windows:
             yield stretch.windows.popleft()
         self.catch_up(leaving=self._workers.count)
+
+
+def index_on(workers: Workers, paths: Sequence[Path]) -> Iterator[FileIndex | None]:
+    """As `index_continuous`. It reads every record's header, and so the whole of a miniSEED archive."""
+    size = max(len(paths) // (_INDEX_JOBS * workers.count), 1)
+    for wait in [workers.start(partial(_index, paths[first : first + size])) for first in range(0, len(paths), size)]:
+        indexes, warnings = _answer(wait)
+        for message in warnings:
+            log.warning("%s", message)
+        yield from indexes
+
+
+def _answer(wait: Callable[[], Answer]) -> Answer:
+    try:
+        return wait()
+    except (OSError, InputError) as error:
+        raise InputError(f"{error} (on a worker; the data must lie at the same path for all)") from error
+
+
+def _index(paths: Sequence[Path]) -> tuple[list[FileIndex | None], list[str]]:
+    with overheard() as heard:
+        return index_continuous(paths), [record.getMessage() for record in heard]
 
 
 @dataclass(frozen=True, eq=False)

@@ -201,10 +201,9 @@ class LateData:
 
 
 def _results(pipeline: Pipeline, window: Window) -> Generator[None, None, list[Point]]:
-    """It pauses at each point. The long stages of a step each end with one."""
     points = []
     yield
-    for point in () if window.is_empty else pipeline.add(window):
+    for point in () if window.is_empty else pipeline.add_in_parts(window):
         points.append(point)
         yield
-    return points
+    return list(filter(None, points))

@@ -5,6 +5,7 @@ import json
 import re
 import sqlite3
 import zlib
+from typing import BinaryIO, cast
 
 import numpy as np
 
@@ -49,8 +50,9 @@ def write(db: sqlite3.Connection, document: str, number: int, array: np.ndarray)
 
 
 def read(db: sqlite3.Connection, document: str, number: int, checksum: int) -> np.ndarray:
-    query = "SELECT npy FROM arrays WHERE document = ? AND number = ?"
-    array: np.ndarray = np.load(io.BytesIO(db.execute(query, (document, number)).fetchone()[0]), allow_pickle=False)
+    (row,) = db.execute("SELECT rowid FROM arrays WHERE document = ? AND number = ?", (document, number)).fetchone()
+    with db.blobopen("arrays", "npy", row, readonly=True) as blob:
+        array = np.lib.format.read_array(cast(BinaryIO, blob))
     if zlib.crc32(_bytes_of(array)) != checksum:
         raise ValueError("a checksum does not match")
     return array

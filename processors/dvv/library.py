@@ -158,7 +158,7 @@ class ReferenceLibrary:
 
     def fit(self, block: Bridged, stack: PairSums, start: float) -> Fit | None:
         """Against those references whose sources are in the block and the stack."""
-        present = self._present((block.mean + stack.mean) / 2, block.counts, start)
+        present = self._present(block, stack, start)
         stretcher, main = self._stretcher(tuple(sorted(present))), present[0]
         for _ in range(_FILLINGS):
             # Where either has a machine's line, the block is given the reference's values, and so says nothing there.
@@ -180,15 +180,15 @@ class ReferenceLibrary:
     def _make_stretcher(self, present: tuple[int, ...]) -> Stretcher:
         return Stretcher([self.entries[at].reference for at in present], self._wavelets, self.grid, self._direct)
 
-    def _present(self, spectra: np.ndarray, counts: np.ndarray, stretch: float) -> tuple[int, ...]:
+    def _present(self, block: PairSums, stack: PairSums, stretch: float) -> tuple[int, ...]:
         """By backward elimination, the strongest first. An absent source's reference would fit noise, with a bias."""
         if len(self.entries) == 1:
             return (0,)
-        if not np.array_equal(counts > 0, self._heard):
-            self._heard = counts > 0
+        if not np.array_equal(block.counts > 0, self._heard):
+            self._heard = block.counts > 0
             cells = np.array([entry.reference.cells * self._heard for entry in self.entries])
             self._gram = _flat(self._duals) @ _flat(cells).T
-        cells = self._wavelets.analyse(spectra * self._heard, self.on_grid(stretch))
+        cells = self._wavelets.analyse((block.mean + stack.mean) / 2 * self._heard, self.on_grid(stretch))
         products, present = _flat(self._duals) @ _flat(cells[None])[0], list(range(len(self.entries)))
         while len(present) > 1:
             gram = self._gram[np.ix_(present, present)].astype(float)

@@ -71,7 +71,7 @@ def make_reference(
     plain = Reference(stretch, cells, slope, noise.astype(np.float32), weight, slope, np.ones(len(wavelets.rows)))
     if phases is None:
         return plain
-    errors = np.array([slope_of((bridge(part.mean, lines) - spectra) * (part.counts > 0)) for part in parts])
+    errors = [slope_of((bridge(part.mean, lines) - spectra) * (part.counts > 0)) for part in parts]
     found = gls_template(cells, slope, errors, weight, without_bins(phases, lines), pairs, wavelets, stretch)
     return plain if found is None else replace(plain, **vars(found))
 

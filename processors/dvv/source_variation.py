@@ -6,6 +6,7 @@ is fitted to them by ridge regression, and what they explain is taken out. On th
 street this halves a line's scatter.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,7 +50,7 @@ def without_bins(phases: np.ndarray, bins: np.ndarray) -> np.ndarray:
 def gls_template(
     cells: np.ndarray,
     slope: np.ndarray,
-    slope_errors: np.ndarray,
+    slope_errors: Sequence[np.ndarray],
     weight: np.ndarray,
     phases: np.ndarray,
     pairs: WatchedPairs,
@@ -58,12 +59,12 @@ def gls_template(
 ) -> GlsTemplate | None:
     """None unless it helps on windows that took no part in the fit, as it does not where the sources stand still.
 
-    `slope_errors` [part, cell, pair] are the parts' departures from `slope`; `phases` is [window, station, frequency].
+    `slope_errors` [part][cell, pair] are the parts' departures from `slope`; `phases` is [window, station, frequency].
     """
     if (count := len(phases)) < _FEWEST_WINDOWS:
         return None
     samples, root = _Samples(phases, pairs, wavelets, stretch), np.sqrt(weight)
-    gram, variance = samples.gram(np.concatenate([[cells, slope], slope_errors]) * root, root)
+    gram, variance = samples.gram([cells, slope, *slope_errors], root)
     # The fit leaves each row's amplitude free, so the reference's own direction is taken out of all.
     along = gram[:, count] / np.maximum(gram[:, count, count], 1e-30)[:, None]
     for own, direction in zip(gram, along):
@@ -101,15 +102,15 @@ class _Samples:
         size = max(_CHUNK_VALUES // (self._count * len(wavelets.lag_s)), 1)
         self._chunks = [slice(first, first + size) for first in range(0, len(pairs), size)]
 
-    def gram(self, vectors: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """[row, i, j] products of the scaled samples and then the `vectors`; [cell, pair] those samples' power."""
+    def gram(self, vectors: Sequence[np.ndarray], scale: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """[row, i, j] products of the samples and then the `vectors`, scaled; [cell, pair] those samples' power."""
         size, rows = self._count + len(vectors), self._wavelets.rows
         gram, variance = np.zeros((len(rows), size, size)), np.zeros(scale.shape, dtype=np.float32)
         for some in self._chunks:
             samples = np.moveaxis(self._analyse(self._spectra(some)), 2, 0)
             every = np.empty((size, *samples.shape[1:]), dtype=np.complex64)
             np.multiply(samples, scale[:, some], out=every[: self._count])
-            every[self._count :] = vectors[:, :, some]
+            every[self._count :] = [vector[:, some] * scale[:, some] for vector in vectors]
             variance[:, some] = np.mean(np.abs(every[: self._count]) ** 2, axis=0)
             for at, row in enumerate(rows):
                 flat = every[:, row].reshape(size, -1).view(np.float32)

@@ -28,11 +28,12 @@ def coherent_band(stack: Stack, geometry: Geometry) -> tuple[float, float]:
     index = index[np.argsort(distances_m, kind="stable")]
     count = min(max(len(index) // 4, 1), _NEAREST_PAIRS)
     chance = 1 / stack.counts[index[:count]]
-    power = np.mean((np.abs(stack.coherency(index[:count])) ** 2 - chance) / (1 - chance), axis=1)
-    strength = _smoothed(power, frequencies_hz)
-    resolved = _smoothed(stack.coherency(index[-count:]).real.mean(axis=1), frequencies_hz) < 0.1
+    wanted, place = np.unique(np.concatenate([index[:count], index[-count:], neighbours]), return_inverse=True)
+    near, far, nearest = np.split(stack.coherency(wanted).take(place, axis=1), [count, 2 * count], axis=1)
+    strength = _smoothed(np.mean((np.abs(near) ** 2 - chance) / (1 - chance), axis=1), frequencies_hz)
+    resolved = _smoothed(far.real.mean(axis=1), frequencies_hz) < 0.1
     resolved = np.logical_or.accumulate(resolved & (strength > 0.1 * strength.max()))
-    out_of_step = resolved & (_smoothed(stack.coherency(neighbours).real.mean(axis=1), frequencies_hz) < 0)
+    out_of_step = resolved & (_smoothed(nearest.real.mean(axis=1), frequencies_hz) < 0)
     if out_of_step.any():  # a quarter of a wavelength lies between them, or more
         resolved &= frequencies_hz <= 4 * frequencies_hz[out_of_step.argmax()]
     if not resolved.any():

@@ -6,8 +6,9 @@ Akaike information criterion (Maeda, 1985). ObsPy's pickers work on one trace at
 """
 
 import numpy as np
+import scipy  # which loads scipy.signal only on use
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from processors.period import dominant_period
 
@@ -109,8 +110,8 @@ def _onset_scores(traces: np.ndarray, period: float) -> np.ndarray:
     """[trace, sample], up to 1 where the energy rises sharply and has not done so before."""
     window, count = round(period / 3), traces.shape[1]
     # Drift and wind are slower than any arrival. The filter is causal, so nothing leaks ahead of an onset.
-    high_pass = signal.butter(2, 1 / period, "highpass", output="sos")
-    energy = signal.sosfilt(high_pass, traces - traces[:, :window].mean(axis=1, keepdims=True)) ** 2
+    high_pass = scipy.signal.butter(2, 1 / period, "highpass", output="sos")
+    energy = scipy.signal.sosfilt(high_pass, traces - traces[:, :window].mean(axis=1, keepdims=True)) ** 2
     total = np.pad(np.cumsum(energy, axis=1), ((0, 0), (1, 0)))
     at = np.arange(count)
     after = (total[:, np.minimum(at + window, count)] - total[:, :-1]) / window

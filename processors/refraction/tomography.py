@@ -10,7 +10,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy import optimize, sparse
+import scipy  # which loads scipy.optimize only on use
+from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
 from processors.errors import ProcessingError
@@ -172,7 +173,9 @@ def _gradient_start(offsets_m: np.ndarray, times_s: np.ndarray, depths_m: np.nda
 
     usual_m_s, usual_s = np.median(offsets_m / times_s), np.median(times_s)
     guess = np.log([usual_m_s / 2, 2 / usual_s])
-    fitted = optimize.least_squares(misfit, guess, bounds=(guess - 3, guess + 3), loss="soft_l1", f_scale=usual_s / 10)
+    fitted = scipy.optimize.least_squares(
+        misfit, guess, bounds=(guess - 3, guess + 3), loss="soft_l1", f_scale=usual_s / 10
+    )
     top_m_s, gradient = np.exp(fitted.x)
     deepest_m_s = np.hypot(top_m_s, gradient * offsets_m.max() / 2)  # where the longest ray turns
     linear_m_s = top_m_s + gradient * depths_m

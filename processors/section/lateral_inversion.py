@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+from scipy import linalg, ndimage
 
 from processors.errors import ProcessingError
 from processors.inversion.forward import mode_curves
@@ -58,7 +58,7 @@ def invert_laterally(curves: LocalCurves, vp_ratio: float, progress: Callable[[f
     bins = np.array_split(np.array([wavelengths_m[is_picked], curves.velocity_m_s[is_picked]])[:, order], 8, axis=1)
     usual = np.interp(2.5 * depths_m, *np.array([np.median(part, axis=1) for part in bins]).T)
     start = np.tile(np.log(1.1 * np.maximum.accumulate(usual)), len(curves.positions_m))
-    logs, covariance, misfit = _descend(problem, start, _prior(curves.positions_m, depths_m), progress)
+    logs, covariance, misfit = _descend(problem, start, _inverted(_prior(curves.positions_m, depths_m)), progress)
 
     shape = len(curves.positions_m), _LAYERS
     logs, std = logs.reshape(shape), np.sqrt(np.diag(covariance)).reshape(shape)
@@ -111,8 +111,9 @@ class _Problem:
         # A nudge may make the root search meet another mode, which no true slope is steep enough to explain.
         changes = np.clip((slowness[:, 1:] - slowness[:, :1]) / _NUDGE, -1.5 * slowness[:, :1], 0)
         predicted = np.sum(self._kernels * slowness[:, 0].T[self._rows], axis=1)
-        slopes = self._kernels[:, :, None] * changes.transpose(2, 0, 1)[self._rows]
-        return np.asarray(slopes.reshape(len(slopes), -1) / (predicted * self.errors)[:, None])
+        slopes = changes.transpose(2, 0, 1).take(self._rows, axis=0)
+        slopes *= (self._kernels / (predicted * self.errors)[:, None])[:, :, None]
+        return np.asarray(slopes.reshape(len(slopes), -1))
 
     def _slowness(self, logs: np.ndarray) -> np.ndarray:
         """[model, frequency]. A mode faster than the half-space would leak, and is given its Vs."""
@@ -124,20 +125,29 @@ class _Problem:
 
 def _prior(positions_m: np.ndarray, depths_m: np.ndarray) -> np.ndarray:
     """The covariance. Its length along the line grows with depth (Paciorek and Schervish, 2004)."""
-    x, z = (grid.ravel() for grid in np.meshgrid(positions_m, depths_m, indexing="ij"))
-    down = apart_in_depth(z, depths_m[1])
-    lengths = np.maximum(_ALONG_POSITIONS * (positions_m[1] - positions_m[0]), _ALONG_DEPTHS * z) ** 2
-    mean = (lengths[:, None] + lengths) / 2
-    along = np.outer(lengths, lengths) ** 0.25 / np.sqrt(mean) * matern(np.abs(x[:, None] - x) / np.sqrt(mean))
-    return np.asarray(_MEAN_STD**2 * matern(down / _MEAN_DEPTHS) + _LOCAL_STD**2 * along * matern(down / _LOCAL_DEPTHS))
+    down = apart_in_depth(depths_m, depths_m[1])[:, None]  # arrays are [depth, other position, other depth]
+    lengths = np.maximum(_ALONG_POSITIONS * (positions_m[1] - positions_m[0]), _ALONG_DEPTHS * depths_m) ** 2
+    reach_m = np.sqrt((lengths[:, None, None] + lengths) / 2)
+    shared = _MEAN_STD**2 * matern(down / _MEAN_DEPTHS)
+    local = _LOCAL_STD**2 * matern(down / _LOCAL_DEPTHS) * (lengths[:, None, None] * lengths) ** 0.25 / reach_m
+    blocks = np.empty((len(positions_m), len(depths_m)) * 2)
+    for rows, position_m in zip(blocks, positions_m):
+        rows[...] = shared + local * matern(np.abs(position_m - positions_m)[:, None] / reach_m)
+    covariance = blocks.reshape(len(positions_m) * len(depths_m), -1)
+    covariance.flat[:: len(covariance) + 1] += 1e-6
+    return covariance
+
+
+def _inverted(matrix: np.ndarray) -> np.ndarray:
+    """In the place of a symmetric `matrix`. On a long line, each is tens of megabytes."""
+    return np.asarray(linalg.inv(matrix.T, overwrite_a=True)).T
 
 
 def _descend(
-    problem: _Problem, start: np.ndarray, prior: np.ndarray, progress: Callable[[float], None]
+    problem: _Problem, start: np.ndarray, precision: np.ndarray, progress: Callable[[float], None]
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """The likeliest model, its covariance, and its misfit. A misfit over 1 widens the picks' errors."""
-    precision = np.linalg.inv(prior + 1e-6 * np.eye(len(prior)))
-    logs, residuals = start, problem.residuals(start)
+    logs, residuals, curvature = start, problem.residuals(start), np.empty_like(precision)
     for step in range(_STEPS):
         misfit = float(np.sqrt(np.mean(residuals**2)))
         weights = problem.shares / (1 + (residuals / (_ROBUST * max(misfit, 1))) ** 2)
@@ -147,15 +157,19 @@ def _descend(
             return float(weights @ residuals**2 + (logs - start) @ precision @ (logs - start))
 
         slopes = problem.slopes(logs)
-        curvature = (slopes.T * weights) @ slopes + precision
-        move = np.linalg.solve(curvature, slopes.T @ (weights * residuals) - precision @ (logs - start))
+        slopes *= np.sqrt(weights)[:, None]
+        np.matmul(slopes.T, slopes, out=curvature)
+        curvature += precision
+        pull = slopes.T @ (np.sqrt(weights) * residuals) - precision @ (logs - start)
+        del slopes
+        move = np.linalg.solve(curvature, pull)
         before = cost(logs, residuals)
         trials = ((trial, problem.residuals(trial)) for trial in logs + np.outer((1, 0.5, 0.2), move))
         logs, residuals = next((trial for trial in trials if cost(*trial) < before), (logs, residuals))
         progress((step + 1) / _STEPS)
         if cost(logs, residuals) > (1 - _SETTLED) * before:
             break
-    return logs, np.linalg.inv(curvature), float(np.sqrt(np.mean(residuals**2)))
+    return logs, _inverted(curvature), float(np.sqrt(np.mean(residuals**2)))
 
 
 def _anomaly_std(covariance: np.ndarray, is_resolved: np.ndarray) -> np.ndarray:

@@ -98,8 +98,11 @@ def test_workers_tell_of_a_damaged_file_once_as_one_process_does(small_survey, t
     with min((tmp_path / "waveforms").iterdir()).open("r+b") as file:
         file.seek(20 * 512 + 30)
         file.write(b"\xff" * 400)
+        file.seek(0, 2)
+        file.write(b"\xff" * 100)
     alone, shared = (groundhum(*replay_of(tmp_path, tmp_path / str(n)), "--workers", n).stderr for n in (1, 2))
     assert shared.count("damaged bytes") == alone.count("damaged bytes") == 1
+    assert shared.count("not a whole record") == alone.count("not a whole record") == 1
     assert results(tmp_path / "2") == results(tmp_path / "1")
 
 

@@ -127,3 +127,9 @@ def test_the_live_path_does_not_load_the_compiler():
     )
     check = f"import sys, {modules}; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", check]).returncode == 0
+
+
+def test_the_inversions_process_does_without_scipys_signal_package():
+    modules = "monitor.analyses.vs_section, monitor.analyses.inversion, processors.section"
+    check = f"import sys, {modules}; sys.exit('scipy.signal' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", check]).returncode == 0
