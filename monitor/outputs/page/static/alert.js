@@ -1,7 +1,7 @@
 // One alert: what, where, since when, how deep, and why it is believed.
 import { byId, element, fill, fixed, seconds, signed } from "./dom.js";
 import { drawChangeByDepth, showComparison } from "./images.js";
-import { GROUND_KINDS, showHealthMap } from "./maps.js";
+import { isOfGround, showHealthMap } from "./maps.js";
 import { LINE_COLOURS } from "./plot.js";
 import { showSeries } from "./series.js";
 import { when, withTimes } from "./time.js";
@@ -48,10 +48,10 @@ export function showMissing(cause) {
 }
 
 export function showEvidence({ alert, correlations }, { array, place, noise, gate, lapse }, status, zoom) {
-  for (const card of byId("alert").children) card.hidden = card.matches(".of-ground") && !GROUND_KINDS.includes(alert.kind);
+  for (const card of byId("alert").children) card.hidden = card.matches(".of-ground") && !isOfGround(alert);
   byId("alert-depth-card").hidden = !lapse.stations || !("top_m" in alert.finding) || !status.stations.length;
   byId("comparison-card").hidden = !correlations;
-  if (GROUND_KINDS.includes(alert.kind)) {
+  if (isOfGround(alert)) {
     byId("alert-dvv-note").textContent = drawChange(byId("alert-dvv"), { array, place, alerts: [alert] }, status, zoom);
   }
   byId("alert-map").parentElement.hidden = status.stations.length === 1;

@@ -1,5 +1,5 @@
 // Chooses the deployment that is shown, and closes the present one.
-import { byId, element } from "./dom.js";
+import { byId } from "./dom.js";
 
 export function showDeployments({ present, next, earlier, can_close }) {
   const select = byId("deployment");
@@ -7,7 +7,7 @@ export function showDeployments({ present, next, earlier, can_close }) {
   if (select.dataset.shown !== JSON.stringify(choices)) {
     const chosen = select.value;
     select.dataset.shown = JSON.stringify(choices);
-    select.replaceChildren(...choices.map(([value, label]) => Object.assign(element("option", label), { value })));
+    select.replaceChildren(...choices.map(([value, label]) => new Option(label, value)));
     select.value = chosen;
     byId("deployment-note").textContent = "";
   }

@@ -5,9 +5,8 @@ import { Plot, blank } from "./plot.js";
 import { timeLabel } from "./time.js";
 
 const COLUMNS = [["Whole %", "whole", 100], ["Latency s", "latency_s"], ["Lag s", "lag_s"], ["Jitter ms", "jitter_ms"],
-  ["Level dB", "level_db"],
-  ["Coupling dB", "coupling_db"], ["Hum dB", "hum_db"], ["Clipped %", "clipped", 100], ["Clock ms", "offset_ms"],
-  ["Battery V", "battery_v"], ["Signal dBm", "signal_dbm"]];
+  ["Level dB", "level_db"], ["Coupling dB", "coupling_db"], ["Hum dB", "hum_db"], ["Clipped %", "clipped", 100],
+  ["Clock ms", "offset_ms"], ["Battery V", "battery_v"], ["Signal dBm", "signal_dbm"]];
 const GATE_COLOURS = { transient: "#ffd9a0", quiet: "#cfe3f7", missing: "#d5d5d5" };
 
 export function supplyLines({ connections, dropped_packets: dropped }) {
@@ -20,7 +19,6 @@ export function supplyLines({ connections, dropped_packets: dropped }) {
 export function showVerdict(status) {
   const { verdict, situation: [worst] } = status;
   const isAbove = verdict.headline.startsWith(worst.title);
-  byId("verdict").dataset.grade = verdict.grade;
   Object.assign(byId("headline"), { textContent: verdict.headline, hidden: isAbove });
   Object.assign(byId("time-advice"), { textContent: verdict.time_advice, hidden: isAbove });
   byId("fixes").replaceChildren(...verdict.fixes.map((fix) => element("li", fix)));

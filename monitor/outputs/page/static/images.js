@@ -1,14 +1,13 @@
 // Pictures of the ground: the Vs section or velocity map, its change by depth, and the correlations.
-import { byId, fixed, offer, picked, seconds, signed } from "./dom.js";
-import { GROUND_KINDS, LEVEL_COLOURS, openAlerts, stationMap, stationsOf } from "./maps.js";
-import { Plot, blank, diverging, edgesOf, extent, viridis } from "./plot.js";
+import { byId, fixed, offer, picked, seconds, shortName, signed } from "./dom.js";
+import { LEVEL_COLOURS, isOfGround, openAlerts, stationMap, stationsOf } from "./maps.js";
+import { Plot, blank, diverging, edgesOf, ends, extent, viridis } from "./plot.js";
 import { timeLabel, when } from "./time.js";
 
 const LEAST_SCALE_PERCENT = { map: 15, change: 5 };
 const LINE_WIDTH = 0.1; // of its length, as the monitor has it
-const ends = (values) => [values[0], values.at(-1)];
-const balanced = (share) => diverging(2 * share - 1);
-const largest = (values, least) => Math.max(...extent(values.flat()).map(Math.abs), least);
+const largest = (values, least) => values.flat().reduce((most, value) => Math.max(most, Math.abs(value)), least);
+const standsOut = (percent, error) => Math.abs(percent) > 2 * error;
 
 /** Metres along the line for any place: x, or else from its first station; null if the stations are no line. */
 function alongLine(stations) {
@@ -23,10 +22,10 @@ function alongLine(stations) {
   return start[1] === end[1] ? ([x]) => x : ([x, y]) => (x - start[0]) * east + (y - start[1]) * north;
 }
 
-export function showImage({ section, map, withheld, time_ns: time }) {
+export function showImage({ section, map, time_ns: time }) {
   byId("image-card").hidden = !section && !map;
   byId("wavelength").hidden = !map;
-  if (withheld || !time) return;
+  if (byId("image-card").hidden) return;
   byId("image-title").textContent = section ? "Vs along the line" : "Phase velocity";
   const made = `Made at ${when(time / 1e9)}; grey is not resolved.`;
   if (section) {
@@ -45,7 +44,7 @@ export function showImage({ section, map, withheld, time_ns: time }) {
   const at = Math.max(names.indexOf(picked("wavelength")), 0);
   const [xs, ys, most] = [edgesOf(map.x_m), edgesOf(map.y_m), largest(map.anomaly_percent[at], LEAST_SCALE_PERCENT.map)];
   new Plot(byId("image"), { range: ends(xs), label: "East (m)" }, { range: ends(ys), label: "North (m)" }, { top: 24, square: true })
-    .colourBar(balanced, `-${fixed(most)}%`, `+${fixed(most)}%`)
+    .changeBar(most)
     .cells(xs, ys, map.anomaly_percent[at], (percent) => diverging(percent / most),
       (_, i, j) => `${fixed(map.velocity_m_s[at][i][j])} ± ${fixed(map.std_m_s[at][i][j])} m/s`);
   byId("image-note").textContent = `Against the median at that wavelength; red is slower. ${made}`;
@@ -56,15 +55,15 @@ export function drawChangeByDepth(canvas, lapse, stations, alerts) {
   const along = alongLine(stations);
   const places = lapse.stations.map((name, at) => ({ name, at, x: along ? along(lapse.positions_m[at]) : at })).sort((a, b) => a.x - b.x);
   const [xs, most] = [edgesOf(places.map(({ x }) => x)), largest(lapse.percent, LEAST_SCALE_PERCENT.change)];
-  const ticks = along ? undefined : places.map(({ x, name }) => [x, name.split(".").at(-1)]);
+  const ticks = along ? undefined : places.map(({ x, name }) => [x, shortName(name)]);
   const bottom = Math.max(lapse.edges_m.at(-1), ...alerts.map(({ finding }) => finding.bottom_m ?? 0));
   const plot = new Plot(canvas, { range: ends(xs), label: along ? "Position (m)" : "Ground around station", ticks },
-    { range: [bottom, 0], label: "Depth (m)" }, { top: 24 }).colourBar(balanced, `-${fixed(most)}%`, `+${fixed(most)}%`);
+    { range: [bottom, 0], label: "Depth (m)" }, { top: 24 }).changeBar(most);
   const error = (i, j) => lapse.error_percent[places[i].at][j];
   plot.cells(xs, lapse.edges_m, places.map(({ at }) => lapse.percent[at]),
-    (percent, i, j) => diverging(Math.abs(percent) > 2 * error(i, j) ? percent / most : 0),
+    (percent, i, j) => diverging(standsOut(percent, error(i, j)) ? percent / most : 0),
     (percent, i, j) => `${places[i].name}: Vs ${signed(percent, 1)} ± ${fixed(error(i, j), 1)}%`);
-  const isClear = lapse.percent.some((column, i) => column.some((percent, j) => Math.abs(percent) > 2 * lapse.error_percent[i][j]));
+  const isClear = lapse.percent.some((column, i) => column.some((percent, j) => standsOut(percent, lapse.error_percent[i][j])));
   if (!isClear) plot.text("No change stands out", plot.left + plot.width / 2, plot.top + plot.height / 2);
   for (const alert of alerts.filter(({ finding }) => "top_m" in finding)) {
     const own = places.flatMap(({ name }, at) => (stationsOf(alert).includes(name) ? [[xs[at], xs[at + 1]]] : []));
@@ -83,11 +82,11 @@ export function showTimeLapse(lapse, status) {
   const layer = layers.indexOf(picked("lapse-layer"));
   if (layer < 0) return drawChangeByDepth(byId("lapse"), lapse, status.stations, openAlerts(status));
   const [map, most] = [stationMap(byId("lapse"), status.stations, { top: 24 }), largest(lapse.percent, LEAST_SCALE_PERCENT.change)];
-  map.plot.colourBar(balanced, `-${fixed(most)}%`, `+${fixed(most)}%`);
+  map.plot.changeBar(most);
   lapse.stations.forEach((name, at) => {
     const [percent, error] = [lapse.percent[at][layer], lapse.error_percent[at][layer]];
     if (!map.at(name) || percent === null) return;
-    map.plot.dot(...map.at(name), 11, `rgb(${diverging(Math.abs(percent) > 2 * error ? percent / most : 0)})`,
+    map.plot.dot(...map.at(name), 11, `rgb(${diverging(standsOut(percent, error) ? percent / most : 0)})`,
       { says: `${name}: Vs ${signed(percent, 1)} ± ${fixed(error, 1)}%` });
   });
 }
@@ -109,7 +108,7 @@ export function showCorrelations(found, status, span) {
   const plot = new Plot(byId("correlations"), { range, label: timeLabel(), time: true }, { range: ends(lags), label: "Lag (s)" }, { left: 58 }).clip();
   plot.box(plot.left, plot.top, plot.width, plot.height, "#ddd");
   found.spans_s.forEach((own, at) => plot.cells(own, lags, [found.traces[at].slice(first, stop)], (value) => diverging(value / 100)));
-  for (const { time, severity } of status.alerts.filter(({ kind }) => GROUND_KINDS.includes(kind))) {
+  for (const { time, severity } of status.alerts.filter(isOfGround)) {
     plot.line([seconds(time), seconds(time)], ends(lags), LEVEL_COLOURS[severity]);
   }
 }

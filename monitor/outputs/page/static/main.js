@@ -32,24 +32,25 @@ async function ask(route, query = {}, method = "GET") {
 
 /** Each of `wanted` is [route, query], or nothing. */
 async function askOnce(wanted) {
+  const known = answers; // which a change of deployment may replace meanwhile
   const bodies = await Promise.all(Object.values(wanted).map(async (request) => {
     const key = JSON.stringify(request);
-    if (request && !answers.has(key)) answers.set(key, await ask(...request));
-    return request && answers.get(key);
+    if (request && !known.has(key)) known.set(key, await ask(...request));
+    return request && known.get(key);
   }));
   return Object.fromEntries(Object.keys(wanted).map((name, at) => [name, bodies[at]]));
 }
 
 function zoomTo(span) {
   zoomed = span;
-  byId("hours").value = span ? "zoom" : "inf";
+  byId("hours").value = span ? "zoom" : "Infinity";
   refresh();
 }
 
 function spanShown() {
   if (zoomed || !status.end) return zoomed ?? undefined;
   const [start, end] = [seconds(status.start), seconds(status.end)];
-  return [Math.max(start, end - 3600 * Number(byId("hours").value.replace("inf", "Infinity"))), end];
+  return [Math.max(start, end - 3600 * Number(byId("hours").value)), end];
 }
 
 const history = (measurement, span, more = {}) => ["history", { measurement, ...(span && { start: iso(span[0]), end: iso(span[1] + 1) }), ...more }];
@@ -132,6 +133,7 @@ async function fetchNews() {
     if (!earlier || news(earlier) !== news(status)) answers = new Map();
     if (status.deployments.present !== earlier?.deployments.present) { // a view without results leaves its words as they were
       for (const words of document.querySelectorAll('.note[id$="-note"], #stations, #sesame')) words.replaceChildren();
+      delete byId("source").dataset.picked; // a station that this array lacks would be refused
     }
     opening ??= status.situation[0].view;
     showSituation(status);
@@ -184,7 +186,10 @@ byId("next-deployment").addEventListener("submit", (event) => {
   event.preventDefault();
   askForNext((name) => ask("deployments/next", { name }, "POST")).finally(refresh);
 });
-window.addEventListener("hashchange", () => zoomTo(null));
+window.addEventListener("hashchange", () => {
+  byId("ack-answer").textContent = "";
+  zoomTo(null);
+});
 window.addEventListener("resize", refresh);
 document.addEventListener("visibilitychange", refresh);
 byId("zone").value = localStorage.getItem("zone") ?? "utc";

@@ -3,11 +3,14 @@ import { fixed, shortName, signed } from "./dom.js";
 import { Plot, blank, diverging, extent } from "./plot.js";
 
 const GRAVE = ["silent", "dead", "polarity", "clock", "clipping", "position"];
-export const GROUND_KINDS = ["velocity_change", "waveform_change", "f0_change"];
+const GROUND_KINDS = ["velocity_change", "waveform_change", "f0_change"];
 export const LEVEL_COLOURS = { critical: "#b00020", warning: "#d56a00", notice: "#b79b00" };
 
+export const isOfGround = ({ kind }) => GROUND_KINDS.includes(kind);
 export const openAlerts = ({ alerts }) => alerts.filter((alert) => !alert.resolved);
 export const stationsOf = (alert) => (alert.station ? [alert.station] : alert.finding.places?.split(", ") ?? []);
+export const healthLine = (stations) => `${stations.filter(({ problems }) => !problems.length).length} of ${stations.length} stations are healthy.`;
+const isGrave = (problems) => problems.some((problem) => GRAVE.includes(problem));
 
 /** A map in metres, and each station's place on it. Long coordinates, such as UTM, count from the first station. */
 export function stationMap(canvas, stations, options = {}) {
@@ -18,16 +21,17 @@ export function stationMap(canvas, stations, options = {}) {
   return { plot, places, at: (name) => places[stations.findIndex((station) => station.name === name)] };
 }
 
-/** Halos under the stations that the alerts name, or under all for a change across the array. */
+/** Halos under the stations that the alerts name, or under all for a change across the array. Gives the words for them. */
 function drawAlerts({ plot, at }, stations, alerts) {
   for (const alert of alerts) {
     const named = stationsOf(alert).filter(at);
     const colour = `${LEVEL_COLOURS[alert.severity]}44`;
-    const isEverywhere = GROUND_KINDS.includes(alert.kind) && !named.length;
+    const isEverywhere = isOfGround(alert) && !named.length;
     for (const name of isEverywhere ? stations.map((station) => station.name) : named) plot.dot(...at(name), 13, colour, { outline: "#0000" });
     const first = alert.finding.worst_place ?? named[0];
     if (at(first)) plot.label(`${shortName(first)}: alert`, ...at(first));
   }
+  return alerts.some((alert) => isOfGround(alert) || stationsOf(alert).some(at)) ? " The halo marks an alert." : "";
 }
 
 function drawNames({ plot, places }, stations, isNamed) {
@@ -38,39 +42,38 @@ function drawNames({ plot, places }, stations, isNamed) {
 }
 
 /** Gives the words that go under it. */
-export function showHealthMap(canvas, status, alerts = openAlerts(status).filter(({ kind }) => GROUND_KINDS.includes(kind))) {
+export function showHealthMap(canvas, status, alerts = openAlerts(status).filter(isOfGround)) {
   const { stations } = status;
   if (!stations.length) return blank(canvas, "No station has been heard yet") ?? "";
   const map = stationMap(canvas, stations);
-  drawAlerts(map, stations, alerts);
-  const faulty = stations.filter((station) => station.problems.length);
+  const ofHalos = drawAlerts(map, stations, alerts);
   stations.forEach(({ name, problems }, at) => {
-    const colour = problems.some((problem) => GRAVE.includes(problem)) ? "#d0021b" : problems.length ? "#ffb000" : alerts.length ? "#555" : "#1a9641";
+    const colour = isGrave(problems) ? "#d0021b" : problems.length ? "#ffb000" : alerts.length ? "#555" : "#1a9641";
     map.plot.dot(...map.places[at], (stations.length <= 16 ? 7 : 3) + 3 * Boolean(problems.length), colour,
       { says: `${name}: ${problems.join(", ") || "healthy"}` });
     if (problems.length) map.plot.label(`${shortName(name)} ${problems[0]}`, ...map.places[at]);
   });
   drawNames(map, stations, ({ name, problems }) => problems.length || alerts.some((alert) => (alert.finding.worst_place ?? alert.station) === name));
-  return `${stations.length - faulty.length} of ${stations.length} stations are healthy.${alerts.length ? " The halo marks an alert." : ""}`;
+  return healthLine(stations) + ofHalos;
 }
 
 /** `readings` are the latest of dvv_place, by station. */
 export function showChangeMap(canvas, status, readings) {
   const { stations, thresholds } = status;
-  const alerts = openAlerts(status).filter(({ kind }) => GROUND_KINDS.includes(kind));
+  const alerts = openAlerts(status).filter(isOfGround);
   if (!readings.size || !stations.length) return showHealthMap(canvas, status);
   const map = stationMap(canvas, stations, { top: 24 });
   const most = Math.max(2 * thresholds.local_threshold_percent, ...[...readings.values()].map(({ percent }) => Math.abs(percent)));
-  map.plot.colourBar((share) => diverging(2 * share - 1), `-${fixed(most, 1)}%`, `+${fixed(most, 1)}%`);
-  drawAlerts(map, stations, alerts);
+  map.plot.changeBar(most, 1);
+  const ofHalos = drawAlerts(map, stations, alerts);
   stations.forEach(({ name }, at) => readings.has(name) || map.plot.dot(...map.places[at], 1.5, "#777", { outline: "#777" }));
   for (const [name, { percent, error_percent: error }] of readings) {
     if (!map.at(name)) continue;
     map.plot.dot(...map.at(name), readings.size > 16 ? 5.5 : 9, `rgb(${diverging(percent / most)})`,
       { says: `${name}: ${signed(percent, 2)} ± ${fixed(error, 2)}%` });
   }
-  const faulty = stations.filter(({ problems }) => problems.some((problem) => GRAVE.includes(problem)));
+  const faulty = stations.filter(({ problems }) => isGrave(problems));
   for (const { name, problems } of faulty) map.plot.label(`${shortName(name)} ${problems[0]}`, ...map.at(name));
   drawNames(map, stations, (station) => faulty.includes(station) || alerts.some(({ finding }) => finding.worst_place === station.name));
-  return `The latest dv/v around each station; red is slower.${alerts.length ? " The halo marks an alert." : ""}`;
+  return `The latest dv/v around each station; red is slower.${ofHalos}`;
 }

@@ -1,12 +1,12 @@
 // Axes, lines and images on a canvas, with a read-out under the pointer.
-import { byId } from "./dom.js";
+import { byId, fixed } from "./dom.js";
 import { clock, offsetS, when } from "./time.js";
 
 export const LINE_COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#000000", "#e69f00"];
 // Viridis (van der Walt and Smith, CC0), at nine even steps.
 const VIRIDIS = [[68, 1, 84], [71, 45, 123], [59, 82, 139], [44, 114, 142], [33, 145, 140], [40, 174, 128],
   [94, 201, 98], [173, 220, 48], [253, 231, 37]];
-const FONT = "13px system-ui, sans-serif";
+export const FONT = "13px system-ui, sans-serif";
 const TIME_STEPS_S = [5, 10, 20, 30, 60, 120, 300, 600, 1200, 1800, 3600, 10800, 21600, 43200, 86400, 172800,
   604800, 1209600, 2592000, 7776000, 31536000];
 
@@ -21,6 +21,8 @@ export function diverging(share) {
   const [end, part] = [share < 0 ? [178, 24, 43] : [33, 102, 172], Math.min(Math.abs(share), 1)];
   return end.map((value) => Math.round(255 + (value - 255) * part));
 }
+
+export const ends = (values) => [values[0], values.at(-1)];
 
 /** Of cells with these middles. */
 export function edgesOf(middles) {
@@ -42,7 +44,7 @@ window.addEventListener("scroll", hideReadout);
 window.addEventListener("hashchange", hideReadout);
 
 function prepare(canvas) {
-  const [width, height, ratio] = [canvas.clientWidth, canvas.clientHeight, window.devicePixelRatio || 1];
+  const [width, height, ratio] = [canvas.clientWidth, canvas.clientHeight, window.devicePixelRatio];
   [canvas.width, canvas.height] = [Math.round(width * ratio), Math.round(height * ratio)];
   const pen = canvas.getContext("2d");
   pen.scale(ratio, ratio);
@@ -123,7 +125,7 @@ export class Plot {
 
   #drawAxes(xAxis, yAxis) {
     const { pen, left, top, width, height } = this;
-    [pen.fillStyle, pen.textAlign, pen.textBaseline] = ["#e2e2e2", "center", "middle"];
+    pen.textBaseline = "middle";
     for (const [value, label] of ticks(xAxis, width / (xAxis.time ? 80 : 55))) {
       this.box(this.x(value), top, 1, height, "#e2e2e2");
       this.text(label, this.x(value), top + height + 11);
@@ -249,11 +251,16 @@ export class Plot {
     return this;
   }
 
-  /** In the room above the frame, three to a row. */
+  /** A colour bar for `diverging`, from `-most` to `most` percent. */
+  changeBar(most, digits = 0) {
+    return this.colourBar((share) => diverging(2 * share - 1), `-${fixed(most, digits)}%`, `+${fixed(most, digits)}%`);
+  }
+
+  /** In the room above the frame. */
   legend(entries) {
-    const columnWidth = (this.left + this.width) / Math.min(entries.length, 3);
+    const columnWidth = (this.left + this.width) / entries.length;
     entries.forEach(([label, colour], at) => {
-      const [x, y] = [4 + (at % 3) * columnWidth, 9 + 17 * Math.floor(at / 3)];
+      const [x, y] = [4 + at * columnWidth, 9];
       this.box(x, y - 2, 12, 4, colour);
       this.text(label, x + 15, y, "left", columnWidth - 20);
     });

@@ -1,10 +1,9 @@
 // Series over time, drawn by uPlot: with a read-out, and zoom by dragging across a plot.
 import { element, fixed, seconds } from "./dom.js";
-import { extent } from "./plot.js";
+import { FONT, extent } from "./plot.js";
 import { isLocal, when } from "./time.js";
 import uPlot from "./vendor/uplot.js";
 
-const FONT = "13px system-ui, sans-serif";
 const LEAST_DRAG_PX = 12;
 // For each least step between ticks in seconds: the usual label, and that of a new year, month and day.
 const TIME_TICKS = [[31536000, "{YYYY}", null, null, null], [2419200, "{MMM}", "\n{YYYY}", null, null],

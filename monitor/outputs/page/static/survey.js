@@ -2,7 +2,7 @@
 import { byId, element, fixed, offer } from "./dom.js";
 import { stationMap } from "./maps.js";
 import { showSeries } from "./series.js";
-import { LINE_COLOURS, Plot, blank, extent, viridis } from "./plot.js";
+import { LINE_COLOURS, Plot, blank, ends, extent, viridis } from "./plot.js";
 
 const SESAME = {
   reliability: ["at least 10 cycles of f0 in a window", "over 200 cycles in all", "little scatter around f0"],
@@ -12,7 +12,6 @@ const SESAME = {
 const QUALITY = [["rms_ratio", "RMS ratio (low is good)"], ["taup_concentration", "Tau-p concentration"],
   ["convergence", "Convergence"], ["fk_sharpness", "F-K sharpness"], ["symmetry", "Symmetry"]];
 const NUMERALS = ["i", "ii", "iii", "iv", "v", "vi"];
-const ends = (values) => [values[0], values.at(-1)];
 
 export function showGather(gather, status) {
   offer(byId("source"), status.stations.map((station) => station.name), gather.source);

@@ -1,5 +1,5 @@
 // Times as the user has chosen to see them: in UTC, or in the browser's own zone. They are seconds since 1970.
-import { byId, fixed } from "./dom.js";
+import { byId, fixed, seconds } from "./dom.js";
 
 export const isLocal = () => byId("zone").value === "local";
 export const offsetS = (time) => (isLocal() ? -60 * new Date(1000 * time).getTimezoneOffset() : 0);
@@ -14,7 +14,7 @@ export function when(time) {
 }
 
 /** The monitor's messages hold times in ISO 8601. */
-export const withTimes = (words) => words.replace(/\d{4}-\d\d-\d\dT[\d:.]+Z/g, (time) => when(Date.parse(time) / 1000));
+export const withTimes = (words) => words.replace(/\d{4}-\d\d-\d\dT[\d:.]+Z/g, (time) => when(seconds(time)));
 
 export function duration(length) {
   const [unit, size] = [["days", 86400], ["h", 3600], ["min", 60]].find(([, each]) => length >= 2 * each) ?? ["s", 1];

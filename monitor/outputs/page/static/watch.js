@@ -1,7 +1,7 @@
 // The engineer's view: dv/v with its alerts and the weather, and what the monitor can see.
 import { byId, element, fill, fixed, link, seconds, shortName, signed, withLevel } from "./dom.js";
 import { supplyLines } from "./field.js";
-import { GROUND_KINDS, LEVEL_COLOURS, openAlerts, showChangeMap } from "./maps.js";
+import { LEVEL_COLOURS, healthLine, isOfGround, openAlerts, showChangeMap } from "./maps.js";
 import { LINE_COLOURS } from "./plot.js";
 import { pauses, showSeries } from "./series.js";
 import { duration, when, withTimes } from "./time.js";
@@ -41,7 +41,7 @@ export function drawChange(holder, { array, place, alerts }, status, { span, onZ
     lines.push({ label: `Near ${shortName(local.tags.station)}`, points: local.points, colour: LINE_COLOURS[1], ...READING });
     levels.push({ value: -leastLocal, colour: LINE_COLOURS[1] });
   }
-  const marks = alerts.filter(({ kind }) => GROUND_KINDS.includes(kind)).flatMap(({ time, severity, finding: { since } }) =>
+  const marks = alerts.filter(isOfGround).flatMap(({ time, severity, finding: { since } }) =>
     [{ time: seconds(time), colour: LEVEL_COLOURS[severity] }, ...(since && alerts.length < 4 ? [{ time: seconds(since), colour: "#555", dash: [2, 3] }] : [])]);
   const shades = blindSpells(points, status);
   showSeries(holder, { lines, levels, marks, shades, span, onZoom, label: "dv/v (%)", including: [-1.3 * least, 1.3 * least], empty: learning(status) });
@@ -78,14 +78,15 @@ function showSight(points, status, zoom) {
     ...supplyLines(status),
     missing?.worst_s > 0 && `Missing in the last ${duration(missing.span_s)}: ${duration(missing.worst_s)} from ${missing.worst_station}.`,
     unknown.length && `Sending, but not in the table: ${unknown.join(", ")}.`,
-    status.stations.length && `${status.stations.filter(({ problems }) => !problems.length).length} of ${status.stations.length} stations are healthy.`,
+    status.stations.length && healthLine(status.stations),
   ];
   fill(byId("sight"), lines.filter(Boolean).map((line) => element("li", line)));
 }
 
 export function showWeather({ series }, zoom) {
   const holders = series.map(({ tags: { quantity } }) => byId(quantity) ?? Object.assign(element("div"), { id: quantity, className: "series low" }));
-  if (holders.some((holder, at) => byId("weather").children[at] !== holder) || !holders.length) byId("weather").replaceChildren(...holders);
+  const shown = byId("weather").children;
+  if (shown.length !== holders.length || holders.some((holder, at) => shown[at] !== holder)) byId("weather").replaceChildren(...holders);
   series.forEach(({ tags: { quantity }, points }, at) => {
     const [label, bars] = [WEATHER[quantity], quantity === "rain_mm"];
     const lines = [{ label, points, bars, field: "value", colour: LINE_COLOURS[bars ? 0 : 3] }];
