@@ -7,6 +7,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 NS = 1_000_000_000
+HOUR_NS = 3600 * NS
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 

@@ -36,6 +36,12 @@ _QUOTED_LINES = re.compile(r'(?:^|(?<=[,;|\t ]))"((?:[^"\n]|"")*(?:\n(?:[^"\n]|"
 Row = tuple[int, list[str]]  # a line's number, and its cells
 
 
+def is_binary(path: Path) -> bool:
+    """By its first bytes. Text in UTF-16 has zeros, but never four in a row."""
+    with path.open("rb") as file:
+        return re.search(rb"[\x01-\x08]|\x00{4}", file.read(4096)) is not None
+
+
 def read_text(path: Path, most_bytes: int = _MAX_BYTES) -> str:
     """The file's text, with plain line ends and no byte-order mark. An xlsx workbook gives its first sheet."""
     try:

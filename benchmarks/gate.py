@@ -12,7 +12,7 @@ import numpy as np
 
 from acquisition.align.window import Window
 from acquisition.simulator.events import Earthquake, Works
-from acquisition.simulator.ground import fundamental_mode
+from acquisition.simulator.ground import surface_mode
 from acquisition.simulator.street import street
 from acquisition.simulator.survey import Survey, grid, line
 from benchmarks.harness import DATA, answer, table
@@ -77,7 +77,7 @@ def _quality(survey: Survey, found: Any) -> tuple[float, float, float]:
     frequency, velocity = np.array([(p.frequency_hz, p.velocity_m_s) for p in found.fundamental]).reshape(-1, 2).T
     if not len(frequency):
         return 0, np.nan, found.quality.rms_ratio
-    error = np.abs(velocity / fundamental_mode(survey.layers, frequency).velocity_m_s - 1)
+    error = np.abs(velocity / surface_mode(survey.layers, frequency).velocity_m_s - 1)
     return np.sum(error < 0.05), np.median(error), found.quality.rms_ratio
 
 

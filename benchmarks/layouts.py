@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from acquisition.simulator.ground import SOFT_SOIL, fundamental_mode
+from acquisition.simulator.ground import SOFT_SOIL, surface_mode
 from acquisition.simulator.street import street
 from acquisition.simulator.survey import Survey, circle, grid, line
 from benchmarks.harness import table
@@ -34,7 +34,7 @@ def _picks(job: tuple[str, bool, int]) -> np.ndarray:
     if not picks:
         return np.zeros((3, 0))
     f, velocity, std = np.array([(pick.frequency_hz, pick.velocity_m_s, pick.std_m_s) for pick in picks]).T
-    true = fundamental_mode(SOFT_SOIL, f).velocity_m_s
+    true = surface_mode(SOFT_SOIL, f).velocity_m_s
     return np.array([f, np.abs(velocity / true - 1), np.abs(velocity - true) / std])
 
 

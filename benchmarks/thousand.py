@@ -43,8 +43,10 @@ def main(scratch: Path) -> None:
             against(cost.peak_mb < most_mb, f"{most_mb} MB"),
             f"{median(cost.stalls_s):.1f}, {max(cost.stalls_s):.1f}",
             against(max(cost.stalls_s) <= 2, "2 s"),
+            f"{median(cost.delays_s):.1f}, {max(cost.delays_s):.1f}",
         )
 
     memory, stalls = ("peak MB", "target"), ("a minute's longest stall, s: median, most", "target")
-    cases = ((100, 12, 6, 600), (1000, 6, 1, 4000), (3000, 6, 1, 4000))
-    table(("channels", "times real time", "cores used", "dropped", *memory, *stalls), (row(*case) for case in cases))
+    cases = ((100, 12, 6, 600), (3000, 6, 1, 4000))
+    heading = ("channels", "times real time", "cores used", "dropped", *memory, *stalls, "delay of a step's results, s")
+    table(heading, (row(*case) for case in cases))

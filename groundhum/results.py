@@ -20,7 +20,7 @@ from monitor.results.change_history import ChangeHistory
 from monitor.results.verdict import Verdict
 from monitor.store.curve_rows import pick_rows
 from monitor.store.documents import DispersionDocument, HvDocument, ProfileDocument
-from monitor.store.points import Point
+from monitor.store.points import Point, with_error
 from processors import ProcessingError, interferometry
 from processors.dispersion import Pick
 
@@ -161,7 +161,7 @@ class VelocityChange(Result):
 
     def _lines(self) -> list[str]:
         table = self.table()
-        last = f"{table['percent'][-1]:+.2f} ± {table['error_percent'][-1]:.2f}%"
+        last = with_error(table["percent"][-1], table["error_percent"][-1])
         return [f"dv/v: {len(self._readings)} readings, the last {last}", *map(wording.alert_line, self.alerts)]
 
 

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -19,6 +18,7 @@ from acquisition.shots.sac_gathers import sac_records
 from acquisition.shots.seg2 import read_seg2
 from acquisition.shots.seismic import seismic_records
 from acquisition.shots.shot import Record, Shot
+from acquisition.text import is_binary
 from acquisition.unpacking import Unpacker
 
 log = logging.getLogger(__name__)
@@ -80,9 +80,7 @@ def _read_binary(path: Path) -> list[Record]:
 
 
 def _read_text(path: Path) -> list[Record]:
-    with path.open("rb") as file:
-        is_text = not re.search(rb"[\x01-\x08]|\x00{4}", file.read(4096))
-    return [record] if is_text and (record := read_columns(path)) else []
+    return [record] if not is_binary(path) and (record := read_columns(path)) else []
 
 
 def _verticals(record: Record) -> Record:

@@ -68,11 +68,7 @@ class Mode:
     tilt_rad: np.ndarray  # [frequency] surface motion is cos(tilt) vertical and sin(tilt) horizontal
 
 
-def fundamental_mode(layers: Sequence[Layer], frequencies_hz: np.ndarray) -> Mode:
-    return surface_mode(layers, frequencies_hz, 0)
-
-
-def surface_mode(layers: Sequence[Layer], frequencies_hz: np.ndarray, number: int, is_love: bool = False) -> Mode:
+def surface_mode(layers: Sequence[Layer], frequencies_hz: np.ndarray, number: int = 0, is_love: bool = False) -> Mode:
     """Mode 0 is the fundamental. Below its cut-off a higher mode comes out faster than the half-space's Vs."""
     speeds = [layer.vs_m_s for layer in layers]
     omega = 2 * np.pi * np.asarray(frequencies_hz, dtype=float)

@@ -7,6 +7,7 @@ import numpy as np
 
 from acquisition.packet import NS, iso_time
 from monitor.alerts.supply import duration_words
+from monitor.store.points import with_error
 from processors.dvv.detection import Change
 from processors.dvv.level_filter import DAY_S, Estimate, as_percent
 from processors.dvv.meter import DvvMeter
@@ -81,7 +82,7 @@ def describe(
 
 
 def size_words(percent: float, error: float) -> str:
-    return f"has {'risen' if percent > 0 else 'fallen'} by {abs(percent):.2f} ± {error:.2f}%"
+    return f"has {'risen' if percent > 0 else 'fallen'} by {with_error(abs(percent), error, sign='')}"
 
 
 def onset_words(change: Change) -> str:

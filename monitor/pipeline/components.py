@@ -11,7 +11,7 @@ from acquisition.packet import NS
 from monitor.config.plan import ONE_STATION_HZ
 from monitor.config.setup import Setup
 from monitor.pipeline.sensors import Sensors
-from monitor.store.points import Point, point
+from monitor.store.points import Point, point, with_error
 from processors.dvv.component_meter import ComponentMeter, ComponentMeterState
 from processors.dvv.components import COMPONENTS, OWN_LAG_S, ComponentPairs
 from processors.dvv.handover import Heritage
@@ -93,7 +93,7 @@ class Components:
             return ""
         before, after = (np.average(values[side], weights=noise[side] ** -2) for side in sides)
         error = np.sqrt(sum(1 / np.sum(noise[side] ** -2) for side in sides))
-        return f" Single stations, which need no clock, read {as_percent(after - before):+.2f} ± {error:.2f}%."
+        return f" Single stations, which need no clock, read {with_error(as_percent(after - before), error)}."
 
     def take_over(self, earlier: "Components", succession: Succession, shift_ns: int) -> Heritage | None:
         kept = succession.later[earlier.stations]

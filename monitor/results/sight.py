@@ -3,12 +3,10 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import TypedDict
 
-from acquisition.packet import NS, iso_time
+from acquisition.packet import HOUR_NS, NS, iso_time
 from monitor.config.alerts import AlertSettings
 from monitor.store.documents import ArrayDocument, Thresholds
 from monitor.store.points import Point, is_trusted
-
-_HOUR_NS = 3600 * NS
 
 
 class Sight(TypedDict):
@@ -63,10 +61,10 @@ def spells(readings: Iterable[Point], is_bad: Callable[[Point], bool], step_s: f
 
     Old readings are thinned to one an hour, so a pause counts only if it is longer than the one before it too.
     """
-    found, seen_ns, last_ns, pause_ns, is_broken = [], None, 0, _HOUR_NS, False
+    found, seen_ns, last_ns, pause_ns, is_broken = [], None, 0, HOUR_NS, False
     for reading in readings:
         seen_ns, last_ns = (reading.time_ns, reading.time_ns) if seen_ns is None else (seen_ns, last_ns)
-        is_broken |= reading.time_ns - last_ns > max(3 * step_s * NS, 2 * min(pause_ns, _HOUR_NS))
+        is_broken |= reading.time_ns - last_ns > max(3 * step_s * NS, 2 * min(pause_ns, HOUR_NS))
         pause_ns, last_ns = reading.time_ns - last_ns or pause_ns, reading.time_ns
         if is_bad(reading):
             is_broken = True

@@ -119,7 +119,9 @@ def summary_text(summary: "Summary", folder: object) -> str:
         lines += [f"            {advice}" for advice in (profile.get("to_settle"),) if advice]
     if summary["dvv"]:
         last = summary["dvv"][-1]
-        lines.append(f"dv/v:       {last['percent']:+.2f} ± {last['error_percent']:.2f}% at {last['time']}")
+        from monitor.store.points import with_error  # which loads NumPy
+
+        lines.append(f"dv/v:       {with_error(last['percent'], last['error_percent'] or 0)} at {last['time']}")
         if (smallest := last["sensitivity_percent"]) is not None and not last["held"]:
             lines[-1] += f"; a step of {smallest:.1f}% would be found"
     else:

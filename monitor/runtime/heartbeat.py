@@ -11,10 +11,10 @@ from monitor.runtime.engine import Engine
 from monitor.runtime.interval import Interval
 from monitor.runtime.watchdog import Watchdog
 from monitor.store.documents import HEARTBEAT, HeartbeatDocument
+from monitor.store.intake import DROP_CAUSES
 from monitor.store.points import Point, point
 
 _HEARTBEAT_S = 60.0  # between points, for Grafana; the document is renewed every BEAT_S
-_DROP_CAUSES = ("late", "duplicate", "overflow", "malformed", "queue_full", "wrong_time")
 
 
 class Heartbeat:
@@ -62,7 +62,7 @@ class Heartbeat:
             self._outputs.add([verdict_point(read_status(self._outputs.store), engine.pipeline.end_ns)])
 
     def _link_points(self, engine: Engine, end_ns: int) -> Iterator[Point]:
-        counts = {cause: engine.aligner.dropped[cause] for cause in _DROP_CAUSES}
+        counts = {cause: engine.aligner.dropped[cause] for cause in DROP_CAUSES}
         yield point("ingest", end_ns, {}, packets=self._received, latency_s=time.time() - end_ns / NS, **counts)
         stations: dict[int, dict[str, float]] = defaultdict(dict)
         for channel, fields in self._links.items():

@@ -4,6 +4,8 @@ from typing import TypedDict
 
 from monitor.store.documents import Key
 
+DROP_CAUSES = ("late", "duplicate", "overflow", "malformed", "queue_full", "wrong_time")  # fields of `ingest`
+
 
 class Connection(TypedDict):
     name: str

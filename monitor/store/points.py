@@ -29,6 +29,11 @@ def rounded(value: float) -> float:
     return float(f"{value:.6g}")
 
 
+def with_error(percent: float, error_percent: float, sign: str = "+") -> str:
+    """As dv/v is printed. An error is never shown as none."""
+    return f"{percent:{sign}.2f} ± {max(error_percent, 0.01):.2f}%"
+
+
 def point(measurement: str, time_ns: int, tags: Mapping[str, str] = {}, **fields: object) -> Point:
     """Fields that are None or not finite are left out; floats are rounded."""
     kept: dict[str, Value] = {}

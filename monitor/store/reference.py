@@ -7,14 +7,13 @@ from statistics import fmean
 from typing import TypedDict
 
 from acquisition.errors import InputError
-from acquisition.packet import iso_time
+from acquisition.packet import HOUR_NS, iso_time
 from monitor.store.documents import Key
 from monitor.store.points import Point, is_trusted, point, rounded
 from monitor.store.store import Store
 
 _MEASUREMENTS = ("dvv", "dvv_band", "dvv_place", "dvv_witness", "phase_change", "vs_change", "f0_change")
 _FIELDS = ("percent", "mwcs_percent", "hour_percent", "day_percent")
-_HOUR_NS = 3600 * 10**9
 
 
 class ReferenceDocument(TypedDict):
@@ -37,7 +36,7 @@ def choose_reference(store: Store, start_ns: int, end_ns: int, now_ns: int) -> N
         for reading in store.points(measurement, start_ns, end_ns):
             if is_trusted(reading):
                 hours = by_hour.setdefault(_series(reading), {})
-                hours.setdefault(reading.time_ns // _HOUR_NS, []).append(float(reading.fields["percent"]))
+                hours.setdefault(reading.time_ns // HOUR_NS, []).append(float(reading.fields["percent"]))
     offsets = {name: fmean(map(fmean, hours.values())) for name, hours in by_hour.items()}
     start, end = iso_time(start_ns), iso_time(end_ns)
     if (percent := offsets.get(_series(point("dvv", 0)))) is None:

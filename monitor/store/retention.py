@@ -2,27 +2,26 @@
 
 from collections.abc import Sequence
 
-from acquisition.packet import NS
+from acquisition.packet import HOUR_NS
 from monitor.config.connections import StoreSettings
 from monitor.store.documents import THINNED, ThinnedDocument
 from monitor.store.store import Store
 
-_HOUR_NS = 3600 * NS
 _MAX_HOURS_AT_ONCE = 48  # keeps one transaction short; a judgement
 _KEPT_WHOLE = ("alert", "baseline", "reference", "weather")
 
 
 def thin(store: Store, settings: StoreSettings, now_ns: int, readers: Sequence[str]) -> None:
     """`now_ns` is the data's time. Thinning waits for `readers` that have yet to be sent a point."""
-    until_ns = (now_ns - round(settings.full_days * 24 * _HOUR_NS)) // _HOUR_NS * _HOUR_NS
+    until_ns = (now_ns - round(settings.full_days * 24 * HOUR_NS)) // HOUR_NS * HOUR_NS
     for reader in readers:
-        until_ns = min([until_ns, *(p.time_ns // _HOUR_NS * _HOUR_NS for _, p in store.unread(reader, 1))])
+        until_ns = min([until_ns, *(p.time_ns // HOUR_NS * HOUR_NS for _, p in store.unread(reader, 1))])
     with store.transaction():
-        store.delete_before(now_ns - round(settings.keep_days * 24 * _HOUR_NS), _KEPT_WHOLE)
+        store.delete_before(now_ns - round(settings.keep_days * 24 * HOUR_NS), _KEPT_WHOLE)
         done_ns = (store.get(THINNED) or {"until_ns": -(2**62)})["until_ns"]
         if (first_ns := store.first_time_ns(done_ns, _KEPT_WHOLE)) is not None and first_ns < until_ns:
-            first_ns -= first_ns % _HOUR_NS
-            until_ns = min(until_ns, first_ns + _MAX_HOURS_AT_ONCE * _HOUR_NS)
-            for start_ns in range(first_ns, until_ns, _HOUR_NS):
-                store.keep_last_between(start_ns, start_ns + _HOUR_NS, _KEPT_WHOLE)
+            first_ns -= first_ns % HOUR_NS
+            until_ns = min(until_ns, first_ns + _MAX_HOURS_AT_ONCE * HOUR_NS)
+            for start_ns in range(first_ns, until_ns, HOUR_NS):
+                store.keep_last_between(start_ns, start_ns + HOUR_NS, _KEPT_WHOLE)
             store.put(THINNED, ThinnedDocument(until_ns=until_ns))

@@ -6,9 +6,8 @@ from typing import TypedDict
 
 import numpy as np
 
-from processors.dvv.level_filter import DAY_S, HOUR_S, Estimate, LevelFilter, Observation
+from processors.dvv.level_filter import DAY_S, HOUR_S, YEAR_S, Estimate, LevelFilter, Observation
 
-_YEAR_S = 365.25 * DAY_S
 # The likelihood ratio is tried for many onsets at each step, but neighbouring tries share their readings. They are
 # counted as this many independent tests a stack, which tests/processors/test_change_detection.py shows to be enough.
 _TESTS_PER_STACK = 6.0
@@ -86,7 +85,7 @@ class ChangeDetector:
         self._factor = np.select([self._is_place, self._is_band], [local, _BAND_THRESHOLD], 1)
         self._persistence_s = stack_s if criteria.persistence_s is None else criteria.persistence_s
         # Half the false alarms are allowed to the array, and half to its parts together.
-        chance = criteria.false_alarms_per_year * stack_s / _YEAR_S / _TESTS_PER_STACK / 2
+        chance = criteria.false_alarms_per_year * stack_s / YEAR_S / _TESTS_PER_STACK / 2
         chances = np.minimum(chance / np.where(self._series > 0, len(self._series) - 1, 1), 0.5)
         self._sigmas = np.array([-NormalDist().inv_cdf(one / 2) for one in chances])
         # [(learned, last epoch, this epoch), (samples, their squares), series, time scale]

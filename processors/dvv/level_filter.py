@@ -12,6 +12,7 @@ from typing import TypedDict
 import numpy as np
 
 HOUR_S, DAY_S = 3600.0, 86400.0
+YEAR_S = 365.25 * DAY_S
 MOST_REFERENCES = 12  # two days of the simulated street use about ten
 
 # The ground is wander + steps + daily cycle. The two means are of the wander. The biases have unit variance.

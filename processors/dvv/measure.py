@@ -8,7 +8,7 @@ from operator import add
 import numpy as np
 
 from processors.dvv.detection import ChangeDetector, Criteria
-from processors.dvv.level_filter import LevelFilter, Observation
+from processors.dvv.level_filter import LevelFilter, Observation, as_percent
 from processors.dvv.library import Recording, ReferenceLibrary
 from processors.dvv.machine_lines import without_lines
 from processors.dvv.mwcs import moving_windows
@@ -136,4 +136,4 @@ def _matches_as_well(fit: Fit, own: Sequence[Fit]) -> bool:
 
 
 def _in_percent(stretch: float, error: float) -> VelocityChange:
-    return VelocityChange(float(100 * np.expm1(stretch)), float(100 * error * np.exp(stretch)))
+    return VelocityChange(as_percent(100 * stretch), float(100 * error * np.exp(stretch)))

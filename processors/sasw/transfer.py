@@ -9,9 +9,8 @@ from scipy import fft
 from processors.dispersion.rules import ANY_VELOCITY_M_S
 from processors.errors import ProcessingError
 from processors.interferometry.cross_spectra import CrossSpectra
-from processors.shots.hits import Hit, spreads
+from processors.shots.hits import CODA_S, Hit, spreads
 
-_CODA_S = 0.5  # kept after the slowest wave has passed; by judgement, and as for shots
 _SMOOTHING, _RIPPLE = 0.15, 0.85  # of the amplitude: in ln f, and the least that counts as level
 _HIGH = 0.6  # an amplitude that J0 has lost within a third of a cycle
 _PADDING = 2  # so that no lag wraps around
@@ -92,7 +91,7 @@ def stack_transfer(
     spectrum = np.zeros(2 * bins[-1] + 1)
     spectrum[bins] = 2 * stack.coherency(np.array([index]))[:, 0].real  # the two directions' lags, added
     response = fft.irfft(spectrum)
-    length_s = min(distance_m / slowest_m_s + _CODA_S, window_s / 2)
+    length_s = min(distance_m / slowest_m_s + CODA_S, window_s / 2)
     lags_s = np.arange(len(response)) / len(response) * window_s
     response *= np.sin(np.pi / 2 * np.clip(4 * (1 - lags_s / length_s), 0, 1)) ** 2
     response[0] /= 2

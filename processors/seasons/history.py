@@ -4,9 +4,8 @@ from typing import TypedDict
 
 import numpy as np
 
-from processors.dvv.level_filter import DAY_S, HOUR_S, Estimate
+from processors.dvv.level_filter import HOUR_S, YEAR_S, Estimate
 
-YEAR_S = 365.25 * DAY_S
 _BIN_S = 3 * HOUR_S  # faster changes are the detector's
 _LONGEST_S = 20 * YEAR_S
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from processors.dvv.detection import Criteria
-from processors.dvv.level_filter import DAY_S
-from processors.seasons.history import YEAR_S, trailing_mean
+from processors.dvv.level_filter import DAY_S, YEAR_S
+from processors.seasons.history import trailing_mean
 from processors.seasons.weather import Causes, Explanation, explain
 
 SCALES_S = np.append(DAY_S * 2.0 ** np.arange(-3, 9), np.inf)  # from three hours to 256 days, and all of the history

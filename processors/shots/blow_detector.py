@@ -8,11 +8,11 @@ import numpy as np
 
 from processors.geometry import Geometry
 from processors.shots.blows import QUIET_S, TICK_S, locate_blow, onsets, tick_energy
+from processors.shots.hits import CODA_S
 from processors.shots.stacking import lags
 
 _NS = 10**9
 # These values are judgements. They are tested on simulated blows only.
-_CODA_S = 0.5  # recorded after the slowest wave has crossed the line
 _MAX_RECORD_S = 3.0  # a hammer is not heard further than a slow wave travels in this time
 _MAX_BLOWS = 40  # that are kept
 _MIN_CORRELATION = 0.6  # between two blows at one place
@@ -45,7 +45,7 @@ class BlowDetector:
         self._tick = max(round(TICK_S * rate_hz), 1)
         self._tick_s = self._tick / rate_hz
         self._quiet = round(QUIET_S / self._tick_s)
-        self._length = round(min(geometry.aperture_m / slowest_m_s + _CODA_S, _MAX_RECORD_S) / self._tick_s)
+        self._length = round(min(geometry.aperture_m / slowest_m_s + CODA_S, _MAX_RECORD_S) / self._tick_s)
         self._tail: np.ndarray | None = None  # [station, sample] not yet searched, and the quiet before it
         self._busy_until_ns = 0
         self._blows: list[Blow] = []

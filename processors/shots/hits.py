@@ -10,7 +10,7 @@ from processors.errors import ProcessingError
 
 # The analysis window, by judgement.
 _PRE_TRIGGER_S = 0.02  # kept ahead of the hit, for a late trigger
-_CODA_S = 0.5  # kept after the slowest wave has passed
+CODA_S = 0.5  # kept after the slowest wave has passed; a judgement
 _END_TAPER = 0.1  # the fraction of the record that is tapered, at its end
 _SAME_PLACE_M = 0.01
 _MIN_SAMPLES = 32
@@ -61,7 +61,7 @@ def spreads(hits: Sequence[Hit], slowest_m_s: float) -> Iterator[Spread]:
         groups.setdefault((hit.rate_hz, *places.tolist()), []).append(hit)
     for group in groups.values():
         first = group[0]
-        longest_s = np.abs(first.receivers_m - first.source_m).max() / slowest_m_s + _CODA_S
+        longest_s = np.abs(first.receivers_m - first.source_m).max() / slowest_m_s + CODA_S
         records = [hit.samples[:, max(round((-hit.delay_s - _PRE_TRIGGER_S) * hit.rate_hz), 0) :] for hit in group]
         size = min(round(longest_s * first.rate_hz), *(record.shape[1] for record in records))
         if size < _MIN_SAMPLES:

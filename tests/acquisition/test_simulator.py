@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 
 from acquisition.simulator.events import Earthquake, FarRoad, Works
-from acquisition.simulator.ground import Layer, fundamental_mode, surface_mode
+from acquisition.simulator.ground import Layer, surface_mode
 from acquisition.simulator.street import street
 from acquisition.simulator.survey import Survey, grid, line
 from acquisition.simulator.synthesis import simulate
@@ -16,7 +16,7 @@ def record(**settings):
 
 
 def test_a_half_space_has_rayleighs_velocity_and_ellipticity():
-    mode = fundamental_mode([Layer(0, 200, 200 * 3**0.5, 2000)], np.array([2.0, 50.0]))
+    mode = surface_mode([Layer(0, 200, 200 * 3**0.5, 2000)], np.array([2.0, 50.0]))
     np.testing.assert_allclose(mode.velocity_m_s, 200 * 0.9194, rtol=1e-4)
     np.testing.assert_allclose(np.abs(np.tan(mode.tilt_rad)), 0.6813, rtol=1e-3)
 
@@ -25,7 +25,7 @@ def test_a_half_space_has_rayleighs_velocity_and_ellipticity():
 def test_layered_ground_has_geopsys_velocities(data, model, speeds):
     layers = [Layer(*values, 1800) for values in zip((2, 4, 8, 0), speeds, (360, 1000, 1400, 1400))]
     frequency, velocity = theoretical_modes(data, model)[0]
-    np.testing.assert_allclose(fundamental_mode(layers, frequency).velocity_m_s, velocity, rtol=1e-3)
+    np.testing.assert_allclose(surface_mode(layers, frequency).velocity_m_s, velocity, rtol=1e-3)
 
 
 def test_a_seed_fixes_the_record_whatever_its_length():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from acquisition.packet import NS
-from acquisition.simulator.ground import fundamental_mode
+from acquisition.simulator.ground import surface_mode
 from acquisition.simulator.scenarios import with_scenario
 from acquisition.simulator.survey import Survey, circle, line
 from tests import tampering
@@ -177,9 +177,7 @@ def test_a_step_reads_true_in_every_measure_despite_a_clock_error():
         [(p.fields["frequency_hz"], p.fields["percent"]) for p in last if p.measurement == "phase_change"]
     ).T
     softer = [replace(layer, vs_m_s=0.985 * layer.vs_m_s, vp_m_s=0.985 * layer.vp_m_s) for layer in LINE.layers]
-    truth = 100 * (
-        fundamental_mode(softer, frequency).velocity_m_s / fundamental_mode(LINE.layers, frequency).velocity_m_s - 1
-    )
+    truth = 100 * (surface_mode(softer, frequency).velocity_m_s / surface_mode(LINE.layers, frequency).velocity_m_s - 1)
     assert np.median(change / truth) == pytest.approx(1, abs=0.15)
 
 

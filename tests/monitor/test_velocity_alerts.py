@@ -5,6 +5,7 @@ import pytest
 
 from acquisition.packet import NS
 from monitor.alerts.blind import BlindAlert
+from monitor.alerts.change_message import size_words
 from monitor.alerts.lifecycle import OpenAlerts
 from monitor.alerts.velocity_change import VelocityAlerts
 from monitor.config.alerts import AlertSettings
@@ -176,3 +177,8 @@ def test_days_without_the_baselines_noise_are_told_of():
 def test_going_blind_is_told_even_while_a_notice_is_open():
     found = blind_events(lambda h: "dark" if h > 105 else None, lambda h: h < 2, 125)
     assert found == [("firing", "notice", 100), ("worse", "warning", 119)]
+
+
+def test_a_change_is_never_stated_without_an_error():
+    assert size_words(-0.66, 0.003) == "has fallen by 0.66 ± 0.01%"
+    assert size_words(1.5, 0.214) == "has risen by 1.50 ± 0.21%"

@@ -14,7 +14,7 @@ from monitor.results.evidence import read_evidence
 from monitor.results.sight import sensitivity_of
 from monitor.results.situation import GROUND_KINDS, LEVELS, title_of
 from monitor.results.status import Status
-from monitor.store.points import Point, is_trusted
+from monitor.store.points import Point, is_trusted, with_error
 from monitor.store.store import Store
 
 _MOST_DETAILED = 4  # alerts that get a section of their own
@@ -59,7 +59,7 @@ def _add_change(
     chapter: Chapter, status: Status, history: ChangeHistory, trusted: list[Point], alerts: list[Alert]
 ) -> None:
     last, values = trusted[-1], [float(reading.fields["percent"]) for reading in trusted]
-    words = f"{last.fields['percent']:+.2f} ± {last.fields['error_percent']:.2f}% at {iso_time(last.time_ns)}"
+    words = f"{with_error(values[-1], float(last.fields['error_percent']))} at {iso_time(last.time_ns)}"
     words += f", and between {min(values):+.2f} and {max(values):+.2f}% in the period"
     words += ", as a mean over the whole array." if history.places else "."
     chapter.findings.append(

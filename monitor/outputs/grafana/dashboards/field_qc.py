@@ -7,8 +7,7 @@ from monitor.outputs.grafana.layout import dashboard
 from monitor.outputs.grafana.panels import graph, table, timeline
 from monitor.outputs.grafana.queries import SITE, STATIONS, history
 from monitor.outputs.grafana.shared_panels import alert_log
-
-_DROPS = ("late", "duplicate", "overflow", "malformed", "queue_full", "wrong_time")
+from monitor.store.intake import DROP_CAUSES
 
 
 def field_qc() -> Dashboard:
@@ -103,5 +102,5 @@ def _intake() -> list[Panel]:
         )
         for product, name in (("stack", "the stack"), ("hv", "H/V"))
     ]
-    drops = history("ingest", {cause: f'non_negative_difference(max("{cause}"))' for cause in _DROPS})
+    drops = history("ingest", {cause: f'non_negative_difference(max("{cause}"))' for cause in DROP_CAUSES})
     return [*gates, graph("Dropped packets", "In each interval, by cause; live only.", drops, scales.COUNT)]
