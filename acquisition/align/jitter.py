@@ -6,7 +6,7 @@ from statistics import median
 
 from acquisition.packet import NS, Packet
 
-_JOINTS, _FEWEST_JOINTS = 31, 4  # between packets, from which the jitter is estimated
+JOINTS, _FEWEST_JOINTS = 31, 4  # between packets, from which the jitter is estimated
 _EXACT_NS = 100_000  # the resolution of a miniSEED 2 stamp
 _LEAST_JITTER_NS = 200_000
 _MOST_ERROR_NS = 250_000_000  # of one stamp
@@ -19,7 +19,7 @@ _MOST_STRAYS = 3  # in a row, after which the clock is taken to have stepped
 @dataclass(eq=False)
 class _Channel:
     raw_end_ns: int
-    joints_ns: deque[int] = field(default_factory=lambda: deque(maxlen=_JOINTS))
+    joints_ns: deque[int] = field(default_factory=lambda: deque(maxlen=JOINTS))
     jitter_ns: float = 0.0  # zero while the stamps are good
     due_ns: int = 0  # where the fitted line puts the next packet
     end_ns: int = 0  # of the last packet, as it was placed
@@ -58,7 +58,7 @@ def _estimate_jitter(channel: _Channel) -> None:
     middle = median(joints)
     jitter_ns = 1.4826 / 2**0.5 * median(abs(joint - middle) for joint in joints)
     if channel.jitter_ns:
-        channel.jitter_ns = jitter_ns if len(joints) < _JOINTS or jitter_ns > _LEAST_JITTER_NS / 4 else 0.0
+        channel.jitter_ns = jitter_ns if len(joints) < JOINTS or jitter_ns > _LEAST_JITTER_NS / 4 else 0.0
     elif len(joints) >= _FEWEST_JOINTS and jitter_ns > _LEAST_JITTER_NS and min(joints) < -_EXACT_NS < max(joints):
         channel.jitter_ns, channel.count = jitter_ns, 0
 
@@ -71,19 +71,19 @@ def _place(channel: _Channel, packet: Packet, length_ns: int) -> int:
     if channel.count and skipped < 0 and abs(error_ns) < _MOST_ERROR_NS and channel.strays < _MOST_STRAYS:
         channel.strays += packet.start_ns < channel.due_ns - _MEMORY_S * NS
         return due_ns  # a repeat, or one that was overtaken
-    is_stray = len(channel.joints_ns) > _JOINTS // 2 and abs(error_ns) > _STRAY * channel.jitter_ns
+    is_stray = len(channel.joints_ns) > JOINTS // 2 and abs(error_ns) > _STRAY * channel.jitter_ns
     channel.strays = channel.strays + 1 if is_stray else 0
     if not channel.count or abs(error_ns) > _MOST_ERROR_NS or channel.strays >= _MOST_STRAYS:
         channel.due_ns = channel.end_ns = packet.end_ns
         channel.count, channel.strays = 1, 0
         return packet.start_ns
 
-    channel.count = count = min(channel.count + 1, max(round(_MEMORY_S * NS / length_ns), _JOINTS))
-    limit_ns = _CLIP * channel.jitter_ns if count > _JOINTS else _MOST_ERROR_NS
+    channel.count = count = min(channel.count + 1, max(round(_MEMORY_S * NS / length_ns), JOINTS))
+    limit_ns = _CLIP * channel.jitter_ns if count > JOINTS else _MOST_ERROR_NS
     error = min(max(error_ns, -limit_ns), limit_ns) / count
     # The rate is fitted only once the level is known, since a crystal is off by far less than the jitter.
-    fitted_ns = due_ns + round(error * (1 if count <= _JOINTS else (4 * count - 2) / (count + 1)))
-    channel.drift += (count > _JOINTS) * 6 * error / (count + 1) / length_ns
+    fitted_ns = due_ns + round(error * (1 if count <= JOINTS else (4 * count - 2) / (count + 1)))
+    channel.drift += (count > JOINTS) * 6 * error / (count + 1) / length_ns
     most_ns = round(_MOST_CORRECTION * NS / packet.rate_hz)
     follows_ns = channel.end_ns + skipped * length_ns
     start_ns = follows_ns + min(max(fitted_ns - follows_ns, -most_ns * (skipped + 1)), most_ns * (skipped + 1))

@@ -1,6 +1,7 @@
 """SAC, read piece by piece, and whatever else ObsPy reads (GCF, RG16, ...), a file at a time."""
 
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -48,16 +49,14 @@ def index_any(path: Path) -> FileIndex | None:
             continue
     else:
         return None
+    return index_whole(partial(_packets, path, name))
 
-    def read() -> list[Packet]:
-        traces = _obspy_read(path, name)
-        for stats in (trace.stats for trace in traces if name == "RG16"):
-            stats.channel = stats.channel[:-1] + _NODE_COMPONENTS.get(stats.channel[-1:], stats.channel[-1:])
-        return [
-            packet_of(t.stats, t.data, number) for number, t in enumerate(traces, 1) if t.stats.npts and t.stats.delta
-        ]
 
-    return index_whole(read)
+def _packets(path: Path, name: str) -> list[Packet]:
+    traces = _obspy_read(path, name)
+    for stats in (trace.stats for trace in traces if name == "RG16"):
+        stats.channel = stats.channel[:-1] + _NODE_COMPONENTS.get(stats.channel[-1:], stats.channel[-1:])
+    return [packet_of(t.stats, t.data, number) for number, t in enumerate(traces, 1) if t.stats.npts and t.stats.delta]
 
 
 def _obspy_read(path: Path, name: str) -> list[Any]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -30,7 +31,7 @@ class FileIndex:
 
     channels: dict[str, Extent]
     pieces: np.ndarray  # [piece, (earliest sample in ns, first, stop, end in ns)] int64
-    read: Callable[[int, int], list[Packet]]
+    read: Callable[[int, int], list[Packet]]  # it can be pickled, for a replay's workers
     # What its headers say of each channel:
     directions: dict[str, Epoch] = field(default_factory=dict)
     degrees: dict[str, tuple[float, float]] = field(default_factory=dict)  # latitude and longitude
@@ -52,7 +53,7 @@ def index_whole(read: Callable[[], list[Packet]]) -> FileIndex | None:
     return FileIndex(
         channels,
         np.array([[start_ns, 0, 0, max(extent.end_ns for extent in channels.values())]]),
-        lambda first, stop: read(),
+        partial(_all_of, read),
     )
 
 
@@ -63,9 +64,21 @@ def index_samples(first: Packet, count: int, samples: Callable[[int, int], np.nd
     return FileIndex(
         {first.channel: Extent(first.rate_hz, first.start_ns, first.time_ns(count))},
         np.array(pieces, dtype=np.int64),
-        lambda at, stop: [Packet(first.channel, first.time_ns(at), first.rate_hz, samples(at, stop))],
+        partial(_part_of, first, samples),
     )
 
 
 def index_packet(packet: Packet) -> FileIndex:
-    return index_samples(packet, len(packet.samples), lambda first, stop: packet.samples[first:stop])
+    return index_samples(packet, len(packet.samples), partial(_between, packet.samples))
+
+
+def _all_of(read: Callable[[], list[Packet]], first: int, stop: int) -> list[Packet]:
+    return read()
+
+
+def _part_of(first: Packet, samples: Callable[[int, int], np.ndarray], at: int, stop: int) -> list[Packet]:
+    return [Packet(first.channel, first.time_ns(at), first.rate_hz, samples(at, stop))]
+
+
+def _between(samples: np.ndarray, first: int, stop: int) -> np.ndarray:
+    return samples[first:stop]

@@ -6,6 +6,7 @@ It is parsed here because ObsPy has no reader for it.
 import io
 import re
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +22,7 @@ _MAX_BYTES = 2**29
 def index(path: Path) -> FileIndex | None:
     with path.open("rb") as file:
         is_saf = b"SESAME ASCII" in file.read(120).replace(b"\0", b"").upper()
-    return index_whole(lambda: _read(path)) if is_saf else None
+    return index_whole(partial(_read, path)) if is_saf else None
 
 
 def _read(path: Path) -> list[Packet]:

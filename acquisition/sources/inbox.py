@@ -24,7 +24,8 @@ class Batch:
     origins: dict[str, int] = field(default_factory=dict)  # where a stream heard for the first time would resume
     dropped: Counter[str] = field(default_factory=Counter)  # by cause: malformed, queue_full
     links: dict[str, str | None] = field(default_factory=dict)  # news of servers: why each is not connected, or None
-    arrived_s: float = field(default_factory=time.monotonic)
+    arrived_s: float = field(default_factory=time.monotonic)  # its last packet
+    opened_s: float = field(default_factory=time.monotonic)
 
 
 class Inbox:
@@ -55,6 +56,7 @@ class Inbox:
             return
         batch = self._open_batch()
         batch.packets += packets
+        batch.arrived_s = time.monotonic()
         batch.positions.update(positions)
         for stream in [stream for stream in positions if stream not in self._streams]:
             self._streams.add(stream)
@@ -75,7 +77,7 @@ class Inbox:
         if not self._batches:
             return None
         is_full = len(self._batches[0].packets) >= _BATCH_PACKETS or self._free_bytes <= 0
-        if not is_full and time.monotonic() - self._batches[0].arrived_s < gathered_s:
+        if not is_full and time.monotonic() - self._batches[0].opened_s < gathered_s:
             return None
         batch = self._batches.popleft()
         self._free_bytes += _size(batch.packets)

@@ -4,19 +4,20 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from acquisition.packet import NS, Packet
+from acquisition.align.jitter import JOINTS
+from acquisition.packet import HOUR_NS, NS, Packet
 
 _LONGEST_NS = NS  # so that in a backlog no station seems to run ahead of the others
-_STEADY_JOINTS = 31  # exact ones in a row. Stamps that jitter must all reach the smoother, which judges as many.
+_MEMORY_NS = HOUR_NS  # for repeats. It is bounded, or one stamp in the future would end all joining.
 _MOST_CHANNELS = 100_000
 
 
 class Joiner:
     def __init__(self) -> None:
-        self._latest: dict[str, tuple[int, float, int]] = {}  # by channel: its end, its rate, and its exact joints
+        self._latest: dict[str, tuple[int, float, int]] = {}  # by channel: its newest end, its rate, exact joints
 
     def join(self, packets: Iterable[Packet]) -> list[Packet]:
-        """Every sample keeps its time. A packet with telemetry, or one out of order, stays as it is."""
+        """Every sample keeps its time. Telemetry, repeats, late packets and stamps that jitter stay as they are."""
         if len(self._latest) > _MOST_CHANNELS:
             self._latest.clear()
         runs: list[list[Packet]] = []
@@ -24,8 +25,9 @@ class Joiner:
         for packet in packets:
             end_ns, rate_hz, joints = self._latest.get(channel := packet.channel, (0, 0.0, 0))
             joints = joints + 1 if packet.start_ns == end_ns and packet.rate_hz == rate_hz else 0
-            self._latest[channel] = packet.end_ns, packet.rate_hz, joints
-            run = growing.get(channel) if joints > _STEADY_JOINTS and not packet.telemetry else None
+            is_just_behind = packet.end_ns < end_ns < packet.end_ns + _MEMORY_NS
+            self._latest[channel] = end_ns if is_just_behind else packet.end_ns, packet.rate_hz, joints
+            run = growing.get(channel) if joints > JOINTS and not packet.telemetry else None
             if run and not run[0].telemetry and packet.end_ns - run[0].start_ns <= _LONGEST_NS:
                 run.append(packet)
             else:

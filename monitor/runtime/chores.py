@@ -18,27 +18,28 @@ class Chores:
         self._chores = chores
         self._waiting: deque[Callable[[], Parts]] = deque()
         self._parts: Parts | None = None
-        self._front_ns = 0
+        self._reached_ns = 0
 
     @property
     def in_a_round(self) -> bool:
         return self._parts is not None or bool(self._waiting)
 
-    def go_on(self, front_ns: int) -> None:
-        """For a slice, or to the end of the round. `front_ns` is the time of the newest data."""
+    def go_on(self, reached_ns: int) -> None:
+        """For a slice, or to the end of the round. `reached_ns` is how far the array has delivered."""
         until_s = time.monotonic() + _SLICE_S
         if not self.in_a_round:
-            self._waiting, self._front_ns = deque(self._chores), front_ns
+            self._waiting, self._reached_ns = deque(self._chores), reached_ns
         while self.in_a_round:
             self._parts = self._parts or self._waiting.popleft()()
             try:
                 next(self._parts)
             except StopIteration:
                 self._parts = None
-            if time.monotonic() > until_s and front_ns - self._front_ns < _MOST_AHEAD_NS:
+            if time.monotonic() > until_s and reached_ns - self._reached_ns < _MOST_AHEAD_NS:
                 return
 
     def finish(self) -> None:
         """The one that has begun, and no other."""
-        parts, self._parts = self._parts, None
-        finish(parts or iter(()))
+        if self._parts is not None:
+            finish(self._parts)
+        self._parts = None

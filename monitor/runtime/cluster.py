@@ -99,8 +99,8 @@ def index_on(workers: Workers, paths: Sequence[Path]) -> Iterator[FileIndex | No
 def _answer(wait: Callable[[], Answer]) -> Answer:
     try:
         return wait()
-    except (OSError, InputError) as error:
-        raise InputError(f"{error} (on a worker; the data must lie at the same path for all)") from error
+    except FileNotFoundError as error:
+        raise InputError(f"{error.filename}: a worker cannot find it; it must lie at the same path for all") from error
 
 
 def _index(paths: Sequence[Path]) -> tuple[list[FileIndex | None], list[str]]:

@@ -45,6 +45,7 @@ class Journal:
             shutil.rmtree(folder)
             folder.mkdir()
             self._store = Store(folder, create=True)
+        self._store.shrink()
         names = [name.split("/") for name in self._store.document_names()]
         restarts, windows, bundles = (
             sorted(tuple(map(int, numbers)) for kind, *numbers in names if kind == wanted)

@@ -74,6 +74,7 @@ class LiveMonitor:
         self._late: LateData | None = None
         self._saved_ns, self._closing_ns, self._began_s = 0, _ALL_TIME_NS, time.monotonic()
         self._chores = Chores(self._release, self._keep_up)  # finished before anything else touches the pipeline
+        self._reached_ns: int | None = None  # by the stations that are worth waiting for
         self._snapshot_needed = self._has_new_snapshot = False
         self._snapshots, self._stacks = Interval(_SNAPSHOT_S, at_once=True), Interval(_STACKS_S, at_once=True)
         self._checkpoints, self._requests = Interval(_CHECKPOINT_S, at_once=False), Interval(1.0, at_once=True)
@@ -191,14 +192,15 @@ class LiveMonitor:
 
     def _go_on(self) -> None:
         timeline, horizon_ns = self.intake.timeline, round(self._site.windows.horizon_s * NS)
-        self._chores.go_on(timeline.front_ns)
+        self._reached_ns = self.intake.pace.time_ns(self.intake.steady_s)
+        self._chores.go_on(self._reached_ns or timeline.front_ns)
         if (engine := self.engine) is not None and (closed_ns := engine.aligner.closed_ns) is not None:
             timeline.oldest_ns = closed_ns - engine.plan.grid.margin_ns - horizon_ns
 
     def _release(self) -> Parts:
         """The windows that are due, through the pipeline."""
         intake, windows = self.intake, self._site.windows
-        if (time_ns := intake.pace.time_ns(intake.steady_s)) is None:
+        if (time_ns := self._reached_ns) is None:
             return
         if self._late is None and self._discovery.is_over(time_ns):
             self._end_discovery()

@@ -50,7 +50,8 @@ def write(db: sqlite3.Connection, document: str, number: int, array: np.ndarray)
 
 
 def read(db: sqlite3.Connection, document: str, number: int, checksum: int) -> np.ndarray:
-    (row,) = db.execute("SELECT rowid FROM arrays WHERE document = ? AND number = ?", (document, number)).fetchone()
+    query = "SELECT rowid FROM arrays WHERE document = ? AND number = ? AND typeof(npy) = 'blob'"
+    (row,) = db.execute(query, (document, number)).fetchone()
     with db.blobopen("arrays", "npy", row, readonly=True) as blob:
         array = np.lib.format.read_array(cast(BinaryIO, blob))
     if zlib.crc32(_bytes_of(array)) != checksum:

@@ -236,7 +236,7 @@ class Store:
             row = self._db.execute("SELECT body FROM documents WHERE name = ?", (name,)).fetchone()
             try:
                 return None if row is None else cast(Body, dict(json.loads(row[0], object_hook=resolve)))
-            except (ValueError, TypeError, EOFError, SyntaxError, TokenError) as error:
+            except (ValueError, TypeError, OverflowError, EOFError, SyntaxError, TokenError) as error:
                 raise DamagedError(f"{self.path}: its {name} is damaged ({error})") from error
 
     def remove(self, *keys: Key[Any]) -> None:

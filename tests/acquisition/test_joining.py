@@ -60,3 +60,10 @@ def test_telemetry_survives_and_a_late_packet_counts_as_its_parts():
     for packet in joined:
         aligner.add(packet)
     assert +aligner.dropped == {"late": 600}
+
+
+def test_packets_that_are_sent_again_are_not_joined_with_new_ones():
+    packets = records(np.random.default_rng(0), STATIONS[0])
+    joined = Joiner().join([*packets[:200], *packets[153:400]])
+    assert sum(p.parts for p in joined if p.end_ns <= packets[199].end_ns) == 200 + 47
+    assert joined[-2].parts > 1

@@ -5,6 +5,7 @@ import sys
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import obspy
 import pytest
 
 from tests import servers
@@ -126,3 +127,16 @@ def test_several_sites_share_a_broker_and_an_influxdb(small_survey, mosquitto, i
         assert [monitor.wait(120) for monitor in monitors] == [0, 0, 0]
     rows = influxd.influxql("fleet", "SELECT last(traces) FROM gather GROUP BY site")
     assert {row["site"]: row["last"] for row in rows} == {"north": 16, "south": 12, "quay": 8}
+
+
+@pytest.mark.parametrize("form", ["SAC", "GSE2"])
+def test_workers_read_other_formats_too(small_survey, tmp_path, form):
+    (tmp_path / "waveforms").mkdir()
+    shutil.copy(small_survey / "stations.csv", tmp_path)
+    for path in (small_survey / "waveforms").glob("*Z.mseed"):
+        stream = obspy.read(path)
+        stream.trim(endtime=stream[0].stats.starttime + 130).write(str(tmp_path / "waveforms" / path.stem), form)
+    for count in (1, 2):
+        groundhum(*replay_of(tmp_path, tmp_path / str(count)), "--workers", count)
+    assert results(tmp_path / "2") == results(tmp_path / "1")
+    assert stored(tmp_path / "2", "dispersion")

@@ -41,7 +41,7 @@ def test_a_folder_that_has_grown_is_carried_on_and_keeps_its_acknowledgement(day
 
 def test_new_days_alone_extend_it_only_if_asked(days, softening_survey, replay, tmp_path):
     for day in "012":
-        replay(days / day, "--extend")
+        replay(days / day, "--extend", "--workers", 2 if day == "1" else 1)
     assert results(tmp_path / "out") == results(softening_survey / "results")
     assert summary(tmp_path / "out") == summary(softening_survey / "results")
     assert "already reaches to" in replay(days / "1", "--extend", run=refusal)

@@ -9,7 +9,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from monitor.runtime import chores
+from acquisition.sources.inbox import Batch
+from monitor.runtime import chores, late_data
 from monitor.store.documents import Key
 from monitor.store.store import Store
 from tests import wireless
@@ -49,6 +50,7 @@ def test_packets_that_come_within_steps_and_checkpoints_give_a_replays_results_t
     chance = random.Random(seed)
     clock = accumulate(chance.expovariate(60) for _ in count())  # some fifteen parts to a slice
     monkeypatch.setattr(chores, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    monkeypatch.setattr(late_data, "_SLICE_S", -1)  # a revision does one part in each round
     schedule = wireless.with_outage(prompt(recorded()), 500, 700, nodes=[2])
     with field(tmp_path) as running:
         running.play(schedule, until_s=chance.uniform(400, 1000))
@@ -72,3 +74,16 @@ def test_a_backlog_waits_for_the_work_but_prompt_data_does_not(monkeypatch):
     assert done == ["a"] * 5
     work.go_on(60 * 10**9)
     assert (done, work.in_a_round) == (["a"] * 5 + ["b"] * 5, False)
+
+
+def test_a_backlog_waits_though_one_node_is_at_the_present_already(tmp_path, monkeypatch):
+    monkeypatch.setattr(chores, "_SLICE_S", -1)
+    packets = [packet for packet in recorded() if wireless.end_s(packet) < 900]
+    packets.sort(key=lambda packet: wireless.end_s(packet) > 100 and not packet.channel.startswith(wireless.NAMES[0]))
+    with field(tmp_path, start_s=900) as running:
+        behind_s = []
+        for first in range(0, len(packets), 20):
+            running.monitor.take(Batch(batch := packets[first : first + 20], arrived_s=running.wall_s()))
+            if first > len(packets) / 2:
+                behind_s.append((batch[-1].end_ns - running.monitor.engine.aligner.closed_ns) / 1e9)
+    assert max(behind_s) < 120
