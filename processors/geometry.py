@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import chain
 
 import numpy as np
 
@@ -31,7 +32,7 @@ class Geometry:
     @cached_property
     def distances_m(self) -> np.ndarray:
         """[station, station]"""
-        return _distances_m(self.positions_m, self.positions_m)
+        return np.fromiter(chain.from_iterable(self._some_distances_m()), (float, (len(self),)), len(self))
 
     @cached_property
     def aperture_m(self) -> float:

@@ -30,17 +30,6 @@ def gate_point(product: str, verdicts: np.ndarray, time_ns: int) -> Point:
     return point("gate", time_ns, {"product": product}, **counts)
 
 
-def _mean_levels(spectra: Spectra) -> tuple[np.ndarray, np.ndarray]:
-    """The `power` and `level_db` of a Block."""
-    power, logarithm = np.zeros((2, *spectra.values.shape[1:]), dtype=np.float32)
-    for values in spectra.values:
-        power += (squares := np.abs(values) ** 2)
-        logarithm += np.log10(squares + (squares == 0))
-    windows = spectra.present.sum(axis=0)
-    count = np.where(windows > 0, windows, np.nan)[:, None]
-    return power / count, 10 * logarithm / count
-
-
 @dataclass(frozen=True, eq=False)
 class Measured:
     """What a window's verticals show by themselves. It does not depend on the past, so a worker can supply it."""
@@ -84,6 +73,7 @@ class Stacker(Stage[StackerState]):
         )
         self._spectra: list[np.ndarray] = []  # [station, frequency] of each window of the open step
         self._verdicts: list[np.ndarray] = []
+        self._levels: np.ndarray | int = 0  # [(power, its logarithm), station, frequency] summed over those
 
     def measure(self, window: Window) -> Measured:
         spectra = window_spectra(window.samples[:1], window.rate_hz, self._plan.band_hz, window.whole[:1])
@@ -100,6 +90,7 @@ class Stacker(Stage[StackerState]):
         self._sensors.correct(spectra.values[0], kept, window.start_ns, spectra.frequencies_hz)
         self._spectra.append(spectra.values[0])
         self._verdicts.append(verdicts)
+        self._levels += _levels_of(spectra.values[0])
         return verdicts
 
     def finish_step(self, time_ns: int) -> Block | None:
@@ -107,10 +98,11 @@ class Stacker(Stage[StackerState]):
             return None
         verdicts = np.array(self._verdicts)
         spectra = Spectra(self._plan.frequencies_hz, np.array(self._spectra), verdicts == Verdict.KEPT)
-        self._spectra, self._verdicts = [], []
-        power, level_db = _mean_levels(spectra)
+        windows = spectra.present.sum(axis=0)
+        power, level = self._levels / np.where(windows > 0, windows, np.nan)[None, :, None]
+        self._spectra, self._verdicts, self._levels = [], [], 0
         block = factors(spectra, self._settings.method, self._settings.water_level, self._plan.pairs)
-        return Block(block, spectra.values, power, level_db, gate_point("stack", verdicts, time_ns))
+        return Block(block, spectra.values, power, 10 * level, gate_point("stack", verdicts, time_ns))
 
     def in_smaller_form(self, block: Block) -> Block:
         """With its sums, unless they are large and the factors are smaller."""
@@ -160,6 +152,7 @@ class Stacker(Stage[StackerState]):
         if self._screen is not None and "screen" in state:
             self._screen.restore(state["screen"])
         self._spectra, self._verdicts = state["spectra"], state["verdicts"]
+        self._levels = sum(map(_levels_of, self._spectra))
         f, pairs, is_phase_only = self._plan.frequencies_hz, self._plan.pairs, self._settings.method == "coherence"
         blocks: dict[int, CrossSpectra | Factors] = {
             step: form(f, pairs, values, counts, is_phase_only)
@@ -180,3 +173,9 @@ class Stacker(Stage[StackerState]):
 
     def _in_bands(self, block: CrossSpectra | Factors) -> CrossSpectra:
         return in_bands(block, self._plan.geometry.positions_m)
+
+
+def _levels_of(spectra: np.ndarray) -> np.ndarray:
+    """Their power and its logarithm; both zero for a station that is left out."""
+    power = np.abs(spectra) ** 2
+    return np.array([power, np.log10(power + (power == 0))])

@@ -215,6 +215,7 @@ class Store:
                 self.remove(key)
                 self._put_body(name, body, [arrays.write(self._db, name, *one) for one in enumerate(values)])
             return
+        yield
         row = self._db.execute("SELECT body FROM documents WHERE name = ?", (name,)).fetchone()
         taken = arrays.numbers_in(row[0] if row else "")
         yield from self._keep_arrays(name, taken)  # a crash may have left others
