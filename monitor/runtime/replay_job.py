@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 
 _MAX_CLOCK_ERROR_NS = 365 * 86400 * NS  # data further than this from the array's is taken to have a wrong clock
 _WORTH_KEEPING_NS, _SMALL_STACK = 3600 * NS, 2**20  # the second in pairs times frequencies
+_TAIL_NS = 60 * NS  # of samples, or a shorter step, that is kept for an extension: channels end at different times
 
 
 def match_channels(site: Site, stations: Sequence[Station], rates_hz: Mapping[str, float]) -> ChannelMap:
@@ -98,7 +99,8 @@ class Job:
             and len(plan.pairs) * len(plan.frequencies_hz) > _SMALL_STACK
         ):
             return None
-        until_ns = (self.end_ns - plan.grid.length_ns) // plan.step_ns * plan.step_ns - plan.step_ns
+        tail_ns = min(plan.step_ns, plan.grid.floor_ns(_TAIL_NS) + plan.grid.length_ns)
+        until_ns = (self.end_ns - plan.grid.length_ns) // tail_ns * tail_ns - tail_ns
         return max(until_ns, self.earlier["until_ns"]) if self.earlier else until_ns
 
     def ending(self, until_ns: int) -> Ending:

@@ -5,6 +5,8 @@ import shutil
 import obspy
 import pytest
 
+from monitor.runtime.sequel import ENDING
+from monitor.store.store import Store
 from tests.command import answer, groundhum, refusal, results, summary
 
 
@@ -56,3 +58,18 @@ def test_a_span_is_chosen_by_its_times(days, replay):
     assert (found["start"], found["end"]) == ("2026-01-05T09:02:00Z", "2026-01-05T09:04:30Z")
     assert "no data then" in replay(days, "--from", "2026-01-06", run=refusal)
     assert "write times like" in replay(days, "--to", "Monday", run=refusal)
+
+
+def test_with_long_steps_it_goes_on_from_within_one_and_keeps_little_data(days, softening_survey, replay, tmp_path):
+    (site := tmp_path / "site.toml").write_text("[stack]\nstep_s = 300")
+    options = "--config", site, "--stack", 600
+    replay(softening_survey / "waveforms", *options)
+    expected = results(tmp_path / "out")
+    shutil.rmtree(tmp_path / "out")
+    for day in "012":
+        replay(days / day, "--extend", *options)
+        with Store(tmp_path / "out") as store:
+            ending = store.get(ENDING)
+        assert ending["end_ns"] - ending["until_ns"] < 140e9
+    assert results(tmp_path / "out") == expected
+    assert expected["dispersion"]
