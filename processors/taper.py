@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft
 
 # These were chosen by timing on the machine of docs/speed.md. They change the results only by rounding.
-_BATCH_SAMPLES = 2**17  # a batch stays in the CPU cache from detrending to the transform
+_BATCH_SAMPLES = 2**18  # a batch stays in the CPU cache from detrending to the transform
 _LANES = 4  # rows that the FFT vectorises over: three rows are twice as fast when padded to four
 _STRIDES = range(32, 9, -1)  # with a smaller one, the whole transform is as fast
 
