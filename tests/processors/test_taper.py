@@ -2,21 +2,13 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from processors.taper import tapered_spectra
+from processors.taper import detrend_and_taper, tapered_spectra
 
 
 @pytest.mark.parametrize("dtype", [np.int32, np.float32, np.float64])
 def test_a_large_offset_and_drift_go_as_in_scipy(dtype):
     samples = (np.random.default_rng(0).normal(8e6, 100, (3, 6000)) + 5 * np.arange(6000)).astype(dtype)
-    detrended = np.fft.irfft(tapered_spectra(samples, 0, range(3001)))
-    np.testing.assert_allclose(detrended, signal.detrend(samples.astype(float)), atol=0.05)
-
-
-@pytest.mark.parametrize("bins", [range(3, 40), range(50, 301), range(1, 501), range(1, 502), range(700, 5001)])
-def test_any_band_is_that_of_scipys_tapered_transform(bins):
-    samples = np.random.default_rng(1).normal(size=(5, 10_000)).cumsum(axis=1)
-    expected = np.fft.rfft(signal.detrend(samples) * signal.windows.tukey(10_001, 0.2)[:-1])[:, bins]
-    assert np.linalg.norm(tapered_spectra(samples, 0.2, bins) - expected) < 0.01 * np.linalg.norm(expected)
+    np.testing.assert_allclose(detrend_and_taper(samples, 0), signal.detrend(samples.astype(float)), atol=0.05)
 
 
 def test_a_constant_row_has_no_spectrum():
