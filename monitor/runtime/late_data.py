@@ -76,8 +76,8 @@ class LateData:
             self._pending_ns = min(self._pending_ns, first_ns)
 
     def process(self, windows: Iterable[Window], on_results: Callable[[Engine], None]) -> Parts:
-        """Through the engine. No revision may be worked on meanwhile."""
-        engine, journal = self.engine, self._journal
+        """Through the engine, and then `on_results` if they gave any. No revision may be worked on meanwhile."""
+        engine, journal, produced = self.engine, self._journal, False
         for window in windows:
             latest_ns = journal.restarts_ns[-1] if journal.restarts_ns else None
             restart_ns = yield from self._keep(window, self._closed_ns, engine.pipeline, latest_ns)
@@ -86,7 +86,9 @@ class LateData:
             self._closed_ns = window.end_ns
             if points := (yield from _results(engine.pipeline, window)):
                 engine.add(points)
-                on_results(engine)
+                produced = True
+        if produced:
+            on_results(engine)
 
     def work(self, to_the_end: bool = False) -> bool:
         """Some of a revision, if one is due. True when it has ended, and the engine has the revised pipeline."""

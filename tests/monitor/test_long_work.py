@@ -87,3 +87,10 @@ def test_a_backlog_waits_though_one_node_is_at_the_present_already(tmp_path, mon
             if first > len(packets) / 2:
                 behind_s.append((batch[-1].end_ns - running.monitor.engine.aligner.closed_ns) / 1e9)
     assert max(behind_s) < 120
+
+
+def test_after_a_backlog_in_one_batch_the_status_has_each_stations_link(tmp_path):
+    with field(tmp_path, start_s=900) as running:
+        packets = [packet for packet in recorded() if wireless.end_s(packet) < 900]
+        running.monitor.take(Batch(packets, arrived_s=running.wall_s()))
+        assert [round(station["latency_s"]) for station in running.finish()["stations"]] == [4] * 9
