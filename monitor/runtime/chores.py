@@ -8,7 +8,9 @@ from acquisition.packet import NS
 from monitor.store.parts import Parts, finish
 
 _SLICE_S = 0.25
-_MOST_AHEAD_NS = 30 * NS  # of data that comes during a round. A backlog must wait at its source, not fill the memory.
+# Of data since the last round began. A backlog must wait at its source: it would fill the memory, and the watchdog
+# would take a hole in it for a loss before the pipeline had told of a silent station.
+_MOST_AHEAD_NS = 30 * NS
 
 
 class Chores:
@@ -25,9 +27,11 @@ class Chores:
         return self._parts is not None or bool(self._waiting)
 
     def go_on(self, reached_ns: int) -> None:
-        """For a slice, or to the end of the round. `reached_ns` is how far the array has delivered."""
+        """For a slice. `reached_ns` is how far the array has delivered; if that has leapt, until all is worked off."""
         until_s = time.monotonic() + _SLICE_S
-        if not self.in_a_round:
+        is_backlog = reached_ns - self._reached_ns >= _MOST_AHEAD_NS
+        if is_backlog or not self.in_a_round:
+            self.finish()
             self._waiting, self._reached_ns = deque(self._chores), reached_ns
         while self.in_a_round:
             self._parts = self._parts or self._waiting.popleft()()
@@ -35,7 +39,7 @@ class Chores:
                 next(self._parts)
             except StopIteration:
                 self._parts = None
-            if time.monotonic() > until_s and reached_ns - self._reached_ns < _MOST_AHEAD_NS:
+            if time.monotonic() > until_s and not is_backlog:
                 return
 
     def finish(self) -> None:

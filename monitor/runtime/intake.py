@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypedDict
 
@@ -20,6 +20,7 @@ from monitor.config.settings import Site
 from monitor.store.intake import Connection, IntakeDocument, Missing
 
 _MOST_UNKNOWN = 100  # stations that are listed
+_REVIEW_PACKETS = 100  # or one for each station, between two reviews of those in doubt
 _MOST_SILENCES = 20  # as many as fit in an hour
 WasTold = Callable[[str, int, int], bool]  # whether a channel was reported silent between two times
 
@@ -61,7 +62,8 @@ class Intake:
         """`steady_s` by the wall clock."""
         return time.time() - (time.monotonic() - self.steady_s)
 
-    def take(self, batch: Batch) -> list[Delivery]:
+    def take(self, batch: Batch) -> Iterator[Delivery]:
+        """A few packets at a time, as a backlog's one batch may hold several jumps of the clocks."""
         self.steady_s = batch.arrived_s
         now_s = self.now_s
         self.dropped.update(batch.dropped)
@@ -69,8 +71,11 @@ class Intake:
             known, self._link_held = self.connections.get(name), False
             since = known["since"] if known and known["connected"] == (fault is None) else iso_time(time.time_ns())
             self.connections[name] = {"name": name, "connected": fault is None, "cause": fault, "since": since}
-        wanted = (self._stamps.smooth(p) for p in batch.packets if self._wants(p))
-        return [self._deliver(None, [p for p in wanted if self.timeline.admit(p, now_s)]), self.review()]
+        size = max(_REVIEW_PACKETS, len(self.candidates.stations))
+        for first in range(0, max(len(batch.packets), 1), size):
+            wanted = (self._stamps.smooth(p) for p in batch.packets[first : first + size] if self._wants(p))
+            yield self._deliver(None, [p for p in wanted if self.timeline.admit(p, now_s)])
+            yield self.review()
 
     def review(self, has_ended: bool = False) -> Delivery:
         delivery = self._deliver(*self.timeline.review(self.now_s, has_ended))

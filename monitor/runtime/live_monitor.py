@@ -101,11 +101,12 @@ class LiveMonitor:
             self._origins = batch.origins | self._origins
             self._outputs.store.put(ORIGINS, self._origins)
         self.positions.update(batch.positions)
-        deliveries = self.intake.take(batch)
-        for delivery in deliveries:
+        has_packets = False
+        for delivery in self.intake.take(batch):
             self._deliver(delivery)
+            has_packets |= bool(delivery.packets)
         self._go_on()
-        if any(delivery.packets for delivery in deliveries):
+        if has_packets:
             self._watchdog.note_packets(self.engine)
 
     def maintain(self, is_idle: bool) -> bool:

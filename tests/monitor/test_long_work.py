@@ -70,10 +70,8 @@ def test_a_backlog_waits_for_the_work_but_prompt_data_does_not(monkeypatch):
     for second in range(3):
         work.go_on(second * 10**9)
     assert done == ["a"] * 3
-    work.finish()
-    assert done == ["a"] * 5
     work.go_on(60 * 10**9)
-    assert (done, work.in_a_round) == (["a"] * 5 + ["b"] * 5, False)
+    assert (done, work.in_a_round) == (["a"] * 10 + ["b"] * 5, False)
 
 
 def test_a_backlog_waits_though_one_node_is_at_the_present_already(tmp_path, monkeypatch):
@@ -94,3 +92,12 @@ def test_after_a_backlog_in_one_batch_the_status_has_each_stations_link(tmp_path
         packets = [packet for packet in recorded() if wireless.end_s(packet) < 900]
         running.monitor.take(Batch(packets, arrived_s=running.wall_s()))
         assert [round(station["latency_s"]) for station in running.finish()["stations"]] == [4] * 9
+
+
+def test_a_batch_that_holds_a_false_start_and_ends_on_wrong_stamps_is_judged_as_it_came(tmp_path):
+    schedule = [(t, p) for t, p in prompt(recorded()) if 120 < t <= 840 or (t <= 120 and wireless.node(p) == 3)]
+    schedule, _ = wireless.misstamped(schedule, 0, 160, 30 * wireless.DAY_S, nodes=[3])
+    schedule, _ = wireless.misstamped(schedule, 800, 860, -wireless.DAY_S)
+    with field(tmp_path, age_s=300 * wireless.DAY_S) as running:
+        running.monitor.take(Batch([packet for _, packet in schedule], arrived_s=running.wall_s()))
+        assert running.finish()["start"].startswith("2026-01-05T09:02")
