@@ -5,9 +5,10 @@ from collections.abc import Iterable
 from acquisition.channels import ChannelMap
 from acquisition.components import VERTICAL
 from acquisition.epochs import Span
-from acquisition.packet import NS, Packet
+from acquisition.packet import NS, Packet, station_of
 
 _MAX_BYTES = 2**29  # of packets held meanwhile; a judgement
+_BURST_NS, _NEXT_BATCH_S = 120 * NS, 1.0
 
 
 class Discovery:
@@ -16,9 +17,11 @@ class Discovery:
         self.rates_hz: dict[str, float] = {}
         self._lateness_ns = round(lateness_s * NS)
         self._first_ns, self._bytes = 2**63, 0
+        self._newcomer_s = 0.0  # when the last new channel came
 
-    def add(self, packets: Iterable[Packet]) -> None:
+    def add(self, packets: Iterable[Packet], now_s: float) -> None:
         for packet in packets:
+            self._newcomer_s = self._newcomer_s if packet.channel in self.rates_hz else now_s
             self._first_ns = min(self._first_ns, packet.start_ns)
             self._bytes += packet.samples.nbytes + 500
             self.rates_hz[packet.channel] = packet.rate_hz
@@ -31,5 +34,10 @@ class Discovery:
     def has_vertical(self, channels: ChannelMap) -> bool:
         return any(channels.component(*channel) == VERTICAL for channel in self.rates_hz.items())
 
-    def is_over(self, array_time_ns: int) -> bool:
-        return self._bytes > _MAX_BYTES or array_time_ns - self._first_ns >= self._lateness_ns
+    def is_over(self, array_time_ns: int, now_s: float, stations: int) -> bool:
+        """Not while first uploads are coming node by node, or those of the next batch would be called silent."""
+        heard_ns, heard = array_time_ns - self._first_ns, len(set(map(station_of, self.rates_hz)))
+        is_filling = 1 < heard < stations and heard_ns > self._lateness_ns + _BURST_NS
+        if is_filling and now_s - self._newcomer_s < _NEXT_BATCH_S:
+            return self._bytes > _MAX_BYTES
+        return self._bytes > _MAX_BYTES or heard_ns >= self._lateness_ns

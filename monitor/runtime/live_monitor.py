@@ -183,7 +183,7 @@ class LiveMonitor:
         for packet in delivery.packets:
             self.heartbeat.heard(packet, now_s)
         if self._late is None:
-            self._discovery.add(delivery.packets)
+            self._discovery.add(delivery.packets, self.intake.steady_s)
             return
         slots = self._late.engine.channels.slots
         for packet in {p.channel: p for p in delivery.packets if p.channel not in slots}.values():
@@ -203,7 +203,7 @@ class LiveMonitor:
         intake, windows = self.intake, self._site.windows
         if (time_ns := self._reached_ns) is None:
             return
-        if self._late is None and self._discovery.is_over(time_ns):
+        if self._late is None and self._discovery.is_over(time_ns, intake.steady_s, len(self._stations)):
             self._end_discovery()
         if (late := self._late) is None:
             return

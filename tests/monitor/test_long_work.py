@@ -101,3 +101,12 @@ def test_a_batch_that_holds_a_false_start_and_ends_on_wrong_stamps_is_judged_as_
     with field(tmp_path, age_s=300 * wireless.DAY_S) as running:
         running.monitor.take(Batch([packet for _, packet in schedule], arrived_s=running.wall_s()))
         assert running.finish()["start"].startswith("2026-01-05T09:02")
+
+
+def test_first_uploads_that_are_cut_between_two_batches_leave_no_station_called_silent(tmp_path):
+    packets = [packet for packet in recorded() if wireless.end_s(packet) <= 420]
+    with field(tmp_path, start_s=420) as running:
+        for nodes in (range(6), range(6, 9)):
+            running.monitor.take(Batch([p for p in packets if wireless.node(p) in nodes], arrived_s=running.wall_s()))
+            running.time_s += 0.5
+        assert running.finish()["alerts"] == []
