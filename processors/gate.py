@@ -10,6 +10,8 @@ from typing import Literal, TypedDict
 
 import numpy as np
 
+from processors.pure_calls import pure
+
 GateMode = Literal["reject", "keep", "off"]
 _TICKS_PER_STA = 4
 
@@ -69,15 +71,10 @@ class Gate:
         self._history = state["history"]
 
     def _ratio(self, samples: np.ndarray, present: np.ndarray, follows_on: bool) -> np.ndarray:
-        from scipy.ndimage import uniform_filter1d
-
         size = samples.shape[-1]
         ticks = int(np.clip(round(_TICKS_PER_STA * size / self._rate_hz / self.rule.sta_s), 1, size))
         tick_s = size / self._rate_hz / ticks
-        edges = np.arange(ticks + 1) * size // ticks
-        amplitude = np.abs(samples - uniform_filter1d(samples, self._mean_size))
-        fresh = np.add.reduceat(amplitude, edges[:-1], axis=-1) / np.diff(edges)
-        fresh[~present] = np.nan
+        fresh = _amplitudes(samples, present, self._mean_size, ticks)
 
         short, long = (max(round(length_s / tick_s), 1) for length_s in (self.rule.sta_s, self.rule.lta_s))
         if not follows_on or self._history.shape != (*present.shape, long):
@@ -92,3 +89,15 @@ class Gate:
 
         with np.errstate(invalid="ignore", divide="ignore"):
             return np.asarray(mean(min(short, long)) / mean(long))
+
+
+@pure
+def _amplitudes(samples: np.ndarray, present: np.ndarray, mean_size: int, ticks: int) -> np.ndarray:
+    """[component, station, tick]"""
+    from scipy.ndimage import uniform_filter1d
+
+    edges = np.arange(ticks + 1) * samples.shape[-1] // ticks
+    amplitude = np.abs(samples - uniform_filter1d(samples, mean_size))
+    amplitudes = np.add.reduceat(amplitude, edges[:-1], axis=-1) / np.diff(edges)
+    amplitudes[~present] = np.nan
+    return np.asarray(amplitudes)

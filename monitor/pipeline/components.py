@@ -1,6 +1,7 @@
 """Feeds the dv/v meter that uses every component: a small site's only one, and an array's second witness."""
 
 from collections.abc import Iterator
+from copy import copy
 from typing import TypedDict
 
 import numpy as np
@@ -10,7 +11,7 @@ from acquisition.align.window import Window
 from acquisition.packet import NS
 from monitor.config.plan import ONE_STATION_HZ
 from monitor.config.setup import Setup
-from monitor.pipeline.sensors import Sensors
+from monitor.pipeline.sensors import Sensors, transform
 from monitor.store.points import Point, point, with_error
 from processors.dvv.component_meter import ComponentMeter, ComponentMeterState
 from processors.dvv.components import COMPONENTS, OWN_LAG_S, ComponentPairs
@@ -20,7 +21,6 @@ from processors.dvv.reading import Cadence, Reading
 from processors.dvv.wavelets import Wavelets, longest_lag_s
 from processors.even_sample import even_sample
 from processors.geometry import Geometry
-from processors.interferometry import window_spectra
 from processors.interferometry.spectra import band_frequencies
 from processors.succession import Succession
 
@@ -61,13 +61,13 @@ class Components:
                 return
             self._choose(even_sample(found, MOST_STATIONS))
         present = (window.whole[:, self.stations] & kept[self.stations]).T
-        spectra = window_spectra(
-            window.samples[:, self.stations].swapaxes(0, 1), window.rate_hz, self._band_hz, present
-        )
+        spectra = transform(window.samples[:, self.stations].swapaxes(0, 1), window.rate_hz, self._band_hz, present)
+        values = np.zeros((len(self.stations), COMPONENTS, len(spectra.frequencies_hz)), dtype=np.complex64)
+        values[:, : len(window.samples)] = spectra.values
         for row, component in np.argwhere(spectra.present).tolist():
             factor = self._sensors.factor(component, int(self.stations[row]), window.start_ns, spectra.frequencies_hz)
-            spectra.values[row, component] *= 1 if factor is None else factor / np.abs(factor).max()
-        values = np.pad(spectra.values, ((0, 0), (0, COMPONENTS - len(window.samples)), (0, 0)))
+            if factor is not None:
+                values[row, component] *= factor / np.abs(factor).max()
         self._spectra.append(values.reshape(-1, values.shape[-1]))
 
     def finish_step(self, step: int, time_ns: int) -> Reading | None:
@@ -79,6 +79,17 @@ class Components:
             row = time_ns / NS, reading.step.value[0], reading.step.error[0]
             self._recent = np.vstack([self._recent[1 - _RECENT_STEPS :], row])
         return reading
+
+    def light_copy(self) -> "Components":
+        light = copy(self)
+        light._spectra, light.meter = [], self.meter.light_copy() if self.meter else None
+        return light
+
+    def look_ahead(self, step: int) -> None:
+        """In place of `finish_step`, on a light copy."""
+        spectra, self._spectra = self._spectra, []
+        if self.meter is not None and spectra:
+            self.meter.look_ahead(step, np.array(spectra))
 
     def witness_points(self, reading: Reading | None, time_ns: int) -> Iterator[Point]:
         if reading is not None and reading.estimate is not None and reading.sensitivity is not None:

@@ -22,6 +22,7 @@ from monitor.config.setup import Setup
 from monitor.pipeline import dvv_points
 from monitor.pipeline.components import MOST_STATIONS, Components, ComponentsState
 from monitor.pipeline.correlations import Watched
+from monitor.pipeline.dvv_lookahead import DvvLookahead
 from monitor.pipeline.dvv_upgrade import SingleReferenceState, upgrade
 from monitor.pipeline.f0_change import Baselines, follow_f0
 from monitor.pipeline.hv import StationHv
@@ -159,10 +160,9 @@ class DvvStage(Stage[DvvState]):
 
     def check_stations(self, block: Stack) -> Findings:
         """Before `finish_step`, whenever the step has a block."""
-        sums, meter = self._pairs.of(block), self._verticals
-        if not sums.counts.any():
+        if not (sums := self._pairs.of(block)).counts.any():
             return {}
-        faults = self._checks.check(sums, meter.library.spectra_at(0, meter.stretch) if meter.library.entries else None)
+        faults = self._checks.check(sums, self._verticals.baseline_now())
         self._checked = self._checks.correct(sums), faults.offset_s
         return findings_of(faults)
 
@@ -198,6 +198,9 @@ class DvvStage(Stage[DvvState]):
             yield from self._learn(picks, time_ns)
         if components.leads or len(self._pairs):
             yield from self._ground.blind.update(cause, cause is None, time_ns)
+
+    def lookahead(self) -> DvvLookahead:
+        return DvvLookahead(self._checks, self._verticals.light_copy(), self._components.light_copy())
 
     def hv_points(self, stations: Mapping[str, StationHv], time_ns: int) -> Iterator[Point]:
         if self.is_learned or self._components.leads:

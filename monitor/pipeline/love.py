@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from copy import copy
 from typing import NotRequired, TypedDict
 
 import numpy as np
@@ -15,7 +16,6 @@ from processors.dispersion import Dispersion, Pick
 from processors.dispersion.ellipticity import Ellipticity, ellipticity_curve, vertical_sums
 from processors.dispersion.love import LEAST_STATIONS, HorizontalSums, horizontal_sums, love_curve
 from processors.even_sample import even_sample
-from processors.interferometry import window_spectra
 from processors.succession import Succession
 
 _MOST_STATIONS = 24  # it bounds the cost
@@ -52,8 +52,7 @@ class LoveWaves(Stage[LoveState]):
             found = np.flatnonzero(is_whole | (len(is_whole) <= _MOST_STATIONS))
             self._stations = even_sample(found, _MOST_STATIONS)
         present = window.whole[:, self._stations] & (is_whole & kept)[self._stations]
-        spectra = window_spectra(window.samples[:, self._stations], window.rate_hz, self._setup.plan.band_hz, present)
-        self._sensors.correct_components(spectra, self._stations, window.start_ns)
+        spectra = self._sensors.spectra(window, self._stations, present, self._setup.plan.band_hz)
         self._spectra.append(spectra.values * (spectra.present[1] & spectra.present[2])[:, None])
 
     def finish_step(self, step: int, is_sound: np.ndarray) -> None:
@@ -83,6 +82,11 @@ class LoveWaves(Stage[LoveState]):
         parts = [part for _, part in sorted(self._with_verticals.items())]
         bands_hz = next(iter(self._parts.values())).frequencies_hz
         return ellipticity_curve(parts, bands_hz, self._setup.plan.geometry.positions_m[self._stations], rayleigh)
+
+    def light_copy(self) -> "LoveWaves":
+        light = copy(self)
+        light._spectra, light._parts, light._with_verticals = [], {}, {}
+        return light
 
     def basis(self, setup: Setup) -> object:
         return stack_basis(setup), round(float(setup.plan.sizing.longest_m), 3)

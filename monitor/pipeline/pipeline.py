@@ -13,8 +13,6 @@ from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 from functools import partial
 from typing import Any, TypedDict, cast
 
-import numpy as np
-
 from acquisition.align.window import Window
 from acquisition.channels import ChannelMap
 from monitor.alerts.faults import FaultRules, Findings
@@ -58,7 +56,7 @@ class Pipeline:
         self, site: Site, plan: Plan, channels: ChannelMap, weather: Callable[[], Weather] = lambda: NO_WEATHER
     ) -> None:
         self.setup, self.plan = Setup(site, plan, channels), plan
-        sensors = self._sensors = Sensors(channels)
+        sensors = self.sensors = Sensors(channels)
         self.alerts = OpenAlerts()
         self.health = StationHealth(channels.names, plan)
         self.stacker = Stacker(site.stack, plan, sensors)
@@ -93,7 +91,7 @@ class Pipeline:
         """As `add`, with None after each stage that is long on a large array."""
         if self.end_ns is not None and window.start_ns // self.plan.step_ns > self._step(self.end_ns):
             yield from self._finish_step()
-        window, follows_on = self._sensors.upright(window), window.start_ns == self.end_ns
+        window, follows_on = self.sensors.upright(window), window.start_ns == self.end_ns
         self.start_ns = window.start_ns if self.start_ns is None else self.start_ns
         self.end_ns, self._step_open, self._survey = window.end_ns, True, None
 
@@ -134,8 +132,7 @@ class Pipeline:
             yield None
             timing = self.dvv.check_stations(block.spectra)
             self.stacker.stack(step, block.spectra, leave_out=self.dvv.faulty)
-            is_stacked = block.spectra.counts[np.diagonal(block.spectra.pairs.table)] > 0
-            self.love.finish_step(step, is_stacked & ~self.dvv.faulty)
+            self.love.finish_step(step, block.is_stacked & ~self.dvv.faulty)
             yield None
             # stack -> virtual gather and its quality, dispersion curve
             found = StepSurvey(self.assessor("rolling"), self.setup.channels.names, len(self.hammer.recent()), end_ns)
@@ -150,7 +147,7 @@ class Pipeline:
         findings = self.health.findings(
             timing, self.dvv.faulty, {at for at, ns in self.awaited_ns.items() if ns < end_ns}
         )
-        yield from self.health.finish_step(block.power if block else None, end_ns)
+        yield from self.defer(self.health.finish_step(block.power if block else None, end_ns))
         yield from self.faults.update(findings, step * self.plan.step_ns, end_ns)
 
         for product in self.products:

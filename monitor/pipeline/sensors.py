@@ -14,7 +14,8 @@ from acquisition.epochs import ALWAYS, Epoch, Span, are_credible, nearest
 from acquisition.listing import listed
 from acquisition.packet import iso_time
 from acquisition.stations.station import Geophone
-from processors.interferometry.spectra import Spectra
+from processors.interferometry.spectra import Spectra, window_spectra
+from processors.pure_calls import pure
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +27,8 @@ _ENDED = "No epoch of the StationXML covers {names} at {time}, so the nearest is
 _ELSEWHERE = "By the StationXML, {names} stood elsewhere at {time}. That data is left out: give each layout its own run"
 _NO_RESPONSE = "No response is known for {names}: taken as flat, and H/V there is of plain counts"
 _MIXED = "{names}: accelerometers among sensors of velocity need their responses, from StationXML, to agree in phase"
+
+transform = pure(window_spectra)
 
 
 class Sensors:
@@ -76,11 +79,17 @@ class Sensors:
             if (factor := self.factor(VERTICAL, station, time_ns, frequencies_hz)) is not None:
                 spectra[station] *= factor
 
-    def correct_components(self, spectra: Spectra, stations: np.ndarray, time_ns: int) -> None:
-        """The same for `spectra` [component, station, frequency] of some `stations`."""
+    def spectra(
+        self, window: Window, stations: np.ndarray, present: np.ndarray, band_hz: tuple[float, float]
+    ) -> Spectra:
+        """[component, station, frequency] of some `stations`, corrected."""
+        spectra = transform(window.samples[:, stations], window.rate_hz, band_hz, present)
+        values = spectra.values.copy()
         for component, row in np.argwhere(spectra.present).tolist():
-            if (factor := self.factor(component, int(stations[row]), time_ns, spectra.frequencies_hz)) is not None:
-                spectra.values[component, row] *= factor
+            factor = self.factor(component, int(stations[row]), window.start_ns, spectra.frequencies_hz)
+            if factor is not None:
+                values[component, row] *= factor
+        return replace(spectra, values=values)
 
     def _follow(self, time_ns: int) -> None:
         """Work all out anew when an epoch begins or ends, or a channel joins."""

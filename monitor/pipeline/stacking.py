@@ -1,5 +1,7 @@
 """Gates the verticals, transforms them, and keeps the rolling and whole-run stacks."""
 
+from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import NotRequired, TypedDict
 
@@ -16,8 +18,10 @@ from processors.dispersion.narrow_band import in_bands, narrow_bands
 from processors.disturbances import Signs
 from processors.gate import Gate, GateState, Verdict
 from processors.interferometry import CrossSpectra, Spectra, window_spectra
-from processors.interferometry.cross_spectra import Factors, factors
+from processors.interferometry.cross_spectra import Factors, StackMethod, factors
+from processors.interferometry.pairs import Pairs
 from processors.interferometry.stacks import RollingStack, RunStack
+from processors.pure_calls import pure
 from processors.screen import Screen, ScreenState
 from processors.succession import Succession
 
@@ -34,7 +38,7 @@ def gate_point(product: str, verdicts: np.ndarray, time_ns: int) -> Point:
 class Measured:
     """What a window's verticals show by themselves. It does not depend on the past, so a worker can supply it."""
 
-    spectra: Spectra
+    spectra: Spectra  # with the sensors' responses taken out
     signs: Signs | None
 
 
@@ -47,6 +51,11 @@ class Block:
     power: np.ndarray  # [station, frequency]; NaN for a station without data
     level_db: np.ndarray  # the same as a mean of logarithms, which one loud window does not rule
     gate_counts: Point
+
+    @property
+    def is_stacked(self) -> np.ndarray:
+        """[station]"""
+        return np.asarray(self.spectra.counts[np.diagonal(self.spectra.pairs.table)] > 0)
 
 
 class StackerState(TypedDict):
@@ -73,11 +82,12 @@ class Stacker(Stage[StackerState]):
         )
         self._spectra: list[np.ndarray] = []  # [station, frequency] of each window of the open step
         self._verdicts: list[np.ndarray] = []
-        self._levels: np.ndarray | int = 0  # [(power, its logarithm), station, frequency] summed over those
 
     def measure(self, window: Window) -> Measured:
         spectra = window_spectra(window.samples[:1], window.rate_hz, self._plan.band_hz, window.whole[:1])
-        return Measured(spectra, self._screen.measure(spectra.values[0], spectra.present[0]) if self._screen else None)
+        signs = self._screen.measure(spectra.values[0], spectra.present[0]) if self._screen else None
+        self._sensors.correct(spectra.values[0], spectra.present[0], window.start_ns, spectra.frequencies_hz)
+        return Measured(spectra, signs)
 
     def add(self, window: Window, follows_on: bool, measured: Measured | None = None) -> np.ndarray:
         """Gives the gate's verdict on each station."""
@@ -85,36 +95,34 @@ class Stacker(Stage[StackerState]):
         spectra, verdicts = measured.spectra, self._gate.judge(window.samples[:1], window.whole[:1], follows_on)
         if self._screen is not None:
             verdicts[self._screen.refuse(measured.signs, spectra.present[0], follows_on)] = Verdict.TRANSIENT
-        kept = verdicts == Verdict.KEPT.value
-        spectra.values[0, ~kept] = 0
-        self._sensors.correct(spectra.values[0], kept, window.start_ns, spectra.frequencies_hz)
         self._spectra.append(spectra.values[0])
         self._verdicts.append(verdicts)
-        self._levels += _levels_of(spectra.values[0])
         return verdicts
 
     def finish_step(self, time_ns: int) -> Block | None:
         if not self._verdicts:
             return None
-        verdicts = np.array(self._verdicts)
-        spectra = Spectra(self._plan.frequencies_hz, np.array(self._spectra), verdicts == Verdict.KEPT)
-        windows = spectra.present.sum(axis=0)
-        power, level = self._levels / np.where(windows > 0, windows, np.nan)[None, :, None]
-        self._spectra, self._verdicts, self._levels = [], [], 0
-        block = factors(spectra, self._settings.method, self._settings.water_level, self._plan.pairs)
-        return Block(block, spectra.values, power, 10 * level, gate_point("stack", verdicts, time_ns))
+        plan, method, water_level = self._plan, self._settings.method, self._settings.water_level
+        verdicts, spectra, self._spectra, self._verdicts = np.array(self._verdicts), self._spectra, [], []
+        kept = _of_kept(spectra, verdicts == Verdict.KEPT.value, plan.frequencies_hz, method, water_level, plan.pairs)
+        return Block(*kept, gate_point("stack", verdicts, time_ns))
 
     def in_smaller_form(self, block: Block) -> Block:
         """With its sums, unless they are large and the factors are smaller."""
         if isinstance(block.spectra, Factors) and self._plan.sums_bytes > max(_LARGE_BYTES, block.spectra.sides.nbytes):
             return block
-        return replace(block, spectra=block.spectra.summed())
+        return replace(block, spectra=_summed(block.spectra))
 
     def stack(self, step: int, block: CrossSpectra | Factors, leave_out: np.ndarray) -> None:
         """Stations in `leave_out` would blur every gather and image they are part of."""
         block = block.without(leave_out) if leave_out.any() else block
         self.rolling.add(step, block, bands := self._in_bands(block))
         self.run.add(step, block, bands)
+
+    def light_copy(self) -> "Stacker":
+        light = copy(self)
+        light.rolling, light.run, light._spectra, light._verdicts = RollingStack(1), RunStack(), [], []
+        return light
 
     def basis(self, setup: Setup) -> object:
         return stack_basis(setup)
@@ -152,7 +160,6 @@ class Stacker(Stage[StackerState]):
         if self._screen is not None and "screen" in state:
             self._screen.restore(state["screen"])
         self._spectra, self._verdicts = state["spectra"], state["verdicts"]
-        self._levels = sum(map(_levels_of, self._spectra))
         f, pairs, is_phase_only = self._plan.frequencies_hz, self._plan.pairs, self._settings.method == "coherence"
         blocks: dict[int, CrossSpectra | Factors] = {
             step: form(f, pairs, values, counts, is_phase_only)
@@ -173,6 +180,27 @@ class Stacker(Stage[StackerState]):
 
     def _in_bands(self, block: CrossSpectra | Factors) -> CrossSpectra:
         return in_bands(block, self._plan.geometry.positions_m)
+
+
+@pure
+def _of_kept(
+    each: Sequence[np.ndarray],
+    kept: np.ndarray,
+    frequencies_hz: np.ndarray,
+    method: StackMethod,
+    water_level: float,
+    pairs: Pairs,
+) -> tuple[Factors, np.ndarray, np.ndarray, np.ndarray]:
+    """The arrays of a block, from the spectra of `each` window, and which are `kept` [window, station]."""
+    spectra, windows = Spectra(frequencies_hz, np.array(each), kept), kept.sum(axis=0)
+    spectra.values[~kept] = 0
+    power, level = sum(map(_levels_of, spectra.values)) / np.where(windows > 0, windows, np.nan)[None, :, None]
+    return factors(spectra, method, water_level, pairs), spectra.values, power, 10 * level
+
+
+@pure
+def _summed(spectra: CrossSpectra | Factors) -> CrossSpectra:
+    return spectra.summed()
 
 
 def _levels_of(spectra: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """How much each station delivered in a step, and at what level."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
+from functools import partial
 from typing import TypedDict
 
 import numpy as np
@@ -10,9 +11,11 @@ from acquisition.components import NAMES
 from monitor.alerts.faults import Findings
 from monitor.config.plan import Plan
 from monitor.config.setup import Setup
+from monitor.pipeline.later import Later
 from monitor.store.points import Point, point
 from monitor.store.stage import Stage, stations_basis
 from processors.geometry import nearest_stations
+from processors.pure_calls import pure
 from processors.sensor_health import NEIGHBOURS, hum_db, level_and_coupling_db
 
 
@@ -33,11 +36,8 @@ class StationHealth(Stage[HealthState]):
     def add(self, window: Window) -> None:
         coverage = np.full((3, len(self._names)), Coverage.ABSENT.value, dtype=window.coverage.dtype)
         coverage[: len(window.coverage)] = window.coverage
-        centred = window.samples[0] - window.samples[0].mean(axis=-1, keepdims=True)
         self._coverage.append(coverage)
-        self._levels.append(
-            np.array([np.sqrt(np.vecdot(centred, centred) / centred.shape[-1]), window.clipped.any(axis=0)])
-        )
+        self._levels.append(np.array([_deviation(window.samples[0]), window.clipped.any(axis=0)]))
 
     def findings(self, timing: Findings, faulty: np.ndarray, awaited: Collection[int] = ()) -> Findings:
         """The open step's silent stations and flat channels, merged with the findings of the `timing` check.
@@ -53,22 +53,9 @@ class StationHealth(Stage[HealthState]):
                 findings[kind, at] = fault
         return findings
 
-    def finish_step(self, power: np.ndarray | None, time_ns: int) -> Iterator[Point]:
-        if not self._coverage:
-            return
-        coverage, levels = np.array(self._coverage)[:, 0], np.array(self._levels, dtype=float)
-        self._coverage, self._levels = [], []
-        shares = {kind: np.mean(coverage == kind, axis=0) for kind in Coverage}
-        columns = {kind.name.lower(): share for kind, share in shares.items()} | {"clipped": levels[:, 1].mean(axis=0)}
-        with np.errstate(invalid="ignore", divide="ignore"):
-            columns["rms_counts"] = np.sqrt(np.mean(levels[:, 0] ** 2, axis=0) / shares[Coverage.WHOLE])
-            if power is not None:
-                columns["hum_db"] = hum_db(power, self._frequencies_hz)
-                columns["level_db"], columns["coupling_db"] = level_and_coupling_db(
-                    power, self._frequencies_hz, self._neighbours
-                )
-        for name, row in zip(self._names, np.array(list(columns.values())).T.tolist()):
-            yield point("station", time_ns, {"station": name}, **dict(zip(columns, row)))
+    def finish_step(self, power: np.ndarray | None, time_ns: int) -> Later:
+        coverage, levels, self._coverage, self._levels = self._coverage, self._levels, [], []
+        return partial(_points, self._names, coverage, levels, power, self._frequencies_hz, self._neighbours, time_ns)
 
     def basis(self, setup: Setup) -> object:
         return stations_basis(setup)
@@ -94,3 +81,32 @@ class StationHealth(Stage[HealthState]):
             elif not silent[at] or others[at]:
                 findings["dead_channel", at] = "sends its horizontals but not its vertical" if silent[at] else ""
         return findings
+
+
+@pure
+def _deviation(samples: np.ndarray) -> np.ndarray:
+    centred = samples - samples.mean(axis=-1, keepdims=True)
+    return np.asarray(np.sqrt(np.vecdot(centred, centred) / centred.shape[-1]))
+
+
+def _points(
+    names: Sequence[str],
+    coverages: Sequence[np.ndarray],
+    each_levels: Sequence[np.ndarray],
+    power: np.ndarray | None,
+    frequencies_hz: np.ndarray,
+    neighbours: np.ndarray,
+    time_ns: int,
+) -> list[Point]:
+    if not coverages:
+        return []
+    coverage, levels = np.array(coverages)[:, 0], np.array(each_levels, dtype=float)
+    shares = {kind: np.mean(coverage == kind, axis=0) for kind in Coverage}
+    columns = {kind.name.lower(): share for kind, share in shares.items()} | {"clipped": levels[:, 1].mean(axis=0)}
+    with np.errstate(invalid="ignore", divide="ignore"):
+        columns["rms_counts"] = np.sqrt(np.mean(levels[:, 0] ** 2, axis=0) / shares[Coverage.WHOLE])
+        if power is not None:
+            columns["hum_db"] = hum_db(power, frequencies_hz)
+            columns["level_db"], columns["coupling_db"] = level_and_coupling_db(power, frequencies_hz, neighbours)
+    rows = np.array(list(columns.values())).T.tolist()
+    return [point("station", time_ns, {"station": name}, **dict(zip(columns, row))) for name, row in zip(names, rows)]

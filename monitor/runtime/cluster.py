@@ -1,14 +1,15 @@
 """A replay's share for its workers: all that does not depend on the past, or that nothing later reads.
 
 Ahead of the pipeline they index the archive, and decode, align, transform and measure its stretches. Windows sit on a
-grid of absolute time, so these are exactly the windows that one process would make. Behind it they make each step's
-gather, curve and second opinion on dv/v. The pipeline itself decides, in order of time.
+grid of absolute time, so these are exactly the windows that one process would make. Then they look ahead through each
+stretch, which makes its sums, checks and fits. Behind the pipeline they make each step's gather, curve, station health
+and second opinion on dv/v. The pipeline itself decides, in order of time.
 """
 
 import logging
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -25,18 +26,31 @@ from acquisition.packet import NS
 from monitor.config.plan import Plan
 from monitor.config.settings import StackSettings
 from monitor.pipeline.later import Later
+from monitor.pipeline.lookahead import Lookahead
 from monitor.pipeline.sensors import Sensors
 from monitor.pipeline.stacking import Measured, Stacker
 from monitor.runtime.engine import Engine
 from monitor.runtime.overhearing import overheard
 from monitor.runtime.workers import Answer, Workers
 from monitor.store.points import Point
+from processors.pure_calls import CallTable
 
 log = logging.getLogger(__name__)
 
 # A stretch is one job's part of the archive. Longer ones take more memory, and shorter ones decode more of it twice.
 _STRETCH_SAMPLES, _STRETCH_NS = 2**23, (120 * NS, 1800 * NS)
+# Looking ahead adds work, which pays only if the pipeline is what the workers would wait for. The further ahead, the
+# staler its decisions. An array so large that its stretches have the shortest length would need too much memory.
+_FEWEST_TO_LOOK_AHEAD, _MOST_LOOKING_AHEAD = 3, 8
 _INDEX_JOBS = 4  # for each worker, so that they end at about the same time
+
+
+@dataclass(frozen=True, eq=False)
+class _Stretch:
+    windows: list[tuple[Window, Measured]]
+    duplicates: int
+    warnings: list[str]
+    calls: dict[bytes, object] = field(default_factory=dict)  # that have been made in advance
 
 
 class Cluster:
@@ -45,22 +59,26 @@ class Cluster:
         self._deferred: list[Later] = []
         self._behind: deque[Callable[[], list[Point]]] = deque()
         self._told: set[str] = set()
+        self.calls = CallTable()
         engine.pipeline.defer = self._defer
 
     def windows(self, archive: Archive, span_ns: tuple[int, int]) -> Iterator[tuple[Window, Measured]]:
-        engine, grid = self._engine, self._engine.plan.grid
-        length_ns = round(_STRETCH_SAMPLES / len(engine.channels.slots) / grid.rate_hz * NS)
-        length_ns = max(min(max(length_ns, _STRETCH_NS[0]), _STRETCH_NS[1]) // grid.length_ns, 1) * grid.length_ns
-        read = partial(_read, engine.site.stack, engine.plan, engine.channels)
-        ahead: deque[Callable[[], _Stretch]] = deque()
-        for start_ns in archive.stretches(grid.floor_ns(span_ns[0]), span_ns[1], length_ns):
-            end_ns = start_ns + length_ns
-            part = archive.only(engine.channels.slots, start_ns - grid.margin_ns, end_ns + grid.margin_ns)
-            ahead.append(self._workers.start(partial(read, part, max(start_ns, span_ns[0]), end_ns)))
-            if len(ahead) > self._workers.count:
-                yield from self._take(ahead.popleft())
-        while ahead:
-            yield from self._take(ahead.popleft())
+        """The `calls` are those of the stretch whose windows are being given."""
+        grid, count = self._engine.plan.grid, self._workers.count
+        fitting_ns = round(_STRETCH_SAMPLES / len(self._engine.channels.slots) / grid.rate_hz * NS)
+        length_ns = max(min(max(fitting_ns, _STRETCH_NS[0]), _STRETCH_NS[1]) // grid.length_ns, 1) * grid.length_ns
+        stretches = _in_flight(self._start_reading(archive, span_ns, length_ns), count)
+        if self._workers.share_memory and count >= _FEWEST_TO_LOOK_AHEAD and fitting_ns >= _STRETCH_NS[0]:
+            stretches = _in_flight(self._start_looking_ahead(stretches), min(count, _MOST_LOOKING_AHEAD))
+        for stretch in stretches:
+            self._engine.aligner.dropped["duplicate"] += stretch.duplicates
+            for message in stretch.warnings:
+                if message not in self._told:
+                    self._told.add(message)
+                    log.warning("%s", message)
+            self.calls.results = stretch.calls
+            yield from stretch.windows
+            self.catch_up(leaving=count)
 
     def catch_up(self, leaving: int = 0) -> None:
         """Store the results of all that has been deferred, but for the last jobs. Always before a checkpoint."""
@@ -74,16 +92,39 @@ class Cluster:
         self._deferred.append(work)
         return ()
 
-    def _take(self, wait: Callable[[], "_Stretch"]) -> Iterator[tuple[Window, Measured]]:
-        stretch = _answer(wait)
-        self._engine.aligner.dropped["duplicate"] += stretch.duplicates
-        for message in stretch.warnings:
-            if message not in self._told:
-                self._told.add(message)
-                log.warning("%s", message)
-        while stretch.windows:
-            yield stretch.windows.popleft()
-        self.catch_up(leaving=self._workers.count)
+    def _start_reading(
+        self, archive: Archive, span_ns: tuple[int, int], length_ns: int
+    ) -> Iterator[Callable[[], _Stretch]]:
+        engine, grid = self._engine, self._engine.plan.grid
+        read = partial(_read, engine.site.stack, engine.plan, engine.channels)
+        for start_ns in archive.stretches(grid.floor_ns(span_ns[0]), span_ns[1], length_ns):
+            end_ns = start_ns + length_ns
+            part = archive.only(engine.channels.slots, start_ns - grid.margin_ns, end_ns + grid.margin_ns)
+            yield self._workers.start(partial(read, part, max(start_ns, span_ns[0]), end_ns))
+
+    def _start_looking_ahead(self, stretches: Iterable[_Stretch]) -> Iterator[Callable[[], _Stretch]]:
+        """Each is given the windows before it that share a stack with its first, as far as one stretch holds them."""
+        plan, before = self._engine.plan, list[tuple[Window, Measured]]()
+        for stretch in stretches:
+            if not stretch.windows or not self._workers.share_memory:
+                yield partial(replace, stretch)
+                continue
+            since_ns = (stretch.windows[0][0].start_ns // plan.step_ns - plan.stack_steps + 1) * plan.step_ns
+            before = [one for one in before if one[0].start_ns >= since_ns]
+            job = partial(_look_ahead, Lookahead(self._engine.pipeline), before, stretch.windows)
+            yield partial(_with_calls, stretch, self._workers.start(job))
+            before = stretch.windows
+
+
+def _in_flight(started: Iterable[Callable[[], Answer]], count: int) -> Iterator[Answer]:
+    """The jobs' answers in order, with so many others started meanwhile."""
+    waiting: deque[Callable[[], Answer]] = deque()
+    for wait in started:
+        waiting.append(wait)
+        if len(waiting) > count:
+            yield _answer(waiting.popleft())
+    while waiting:
+        yield _answer(waiting.popleft())
 
 
 def index_on(workers: Workers, paths: Sequence[Path]) -> Iterator[FileIndex | None]:
@@ -108,20 +149,13 @@ def _index(paths: Sequence[Path]) -> tuple[list[FileIndex | None], list[str]]:
         return index_continuous(paths), [record.getMessage() for record in heard]
 
 
-@dataclass(frozen=True, eq=False)
-class _Stretch:
-    windows: deque[tuple[Window, Measured]]
-    duplicates: int
-    warnings: list[str]
-
-
 def _read(
     settings: StackSettings, plan: Plan, channels: ChannelMap, archive: Archive, start_ns: int, end_ns: int
 ) -> _Stretch:
     threadpool_limits(1)
     aligner, sensors = Aligner(channels, plan.grid), Sensors(channels, is_silent=True)
     stacker, stamps = Stacker(settings, plan, sensors), StampSmoother()
-    windows: deque[tuple[Window, Measured]] = deque()
+    windows: list[tuple[Window, Measured]] = []
     duplicates, reach_ns = 0, end_ns + plan.grid.margin_ns
     aligner.begin_at(start_ns)
     with overheard() as heard:
@@ -134,6 +168,21 @@ def _read(
                 (one, stacker.measure(sensors.upright(one))) for one in aligner.settle(min(complete_ns, reach_ns))
             )
     return _Stretch(windows, duplicates, [record.getMessage() for record in heard])
+
+
+def _look_ahead(
+    lookahead: Lookahead, before: Sequence[tuple[Window, Measured]], windows: Sequence[tuple[Window, Measured]]
+) -> dict[bytes, object]:
+    threadpool_limits(1)
+    with overheard("monitor"):
+        lookahead.add_all(before)
+        with (table := CallTable(records=True)).in_use():
+            lookahead.add_all(windows)
+    return table.results
+
+
+def _with_calls(stretch: _Stretch, wait: Callable[[], dict[bytes, object]]) -> _Stretch:
+    return replace(stretch, calls=wait())
 
 
 def _work_through(deferred: Sequence[Later]) -> list[Point]:

@@ -10,6 +10,7 @@ from acquisition.channels import ChannelMap
 from monitor.alerts.reconcile import Aliases
 from monitor.config.plan import Plan
 from monitor.config.settings import Site
+from monitor.config.setup import STATED
 from monitor.outputs.destinations import Outputs
 from monitor.pipeline.gathers import gather_measures, stack_document, traces_document
 from monitor.pipeline.pipeline import Pipeline
@@ -36,9 +37,6 @@ from monitor.store.reference import clear_reference
 from processors.survey_assessment import Assessment
 
 log = logging.getLogger(__name__)
-
-# The sections that bear on the results, and hold no address or secret.
-_STATED = ("road_bearing_deg", "windows", "stack", "dispersion", "hv", "inversion", "change", "alerts")
 
 
 class Engine:
@@ -134,7 +132,7 @@ class Engine:
             "small_site": self.pipeline.dvv.small_site(),
             "thresholds": thresholds_from(self.site.alerts),
             "project": self.site.project.model_dump(exclude_none=True),
-            "settings": self.site.model_dump(mode="json", include=set(_STATED), exclude_defaults=True),
+            "settings": self.site.model_dump(mode="json", include=set(STATED), exclude_defaults=True),
             "elevations_m": [station.elevation_m for station in self.channels.stations],
             "origin_degrees": self.channels.stations[0].origin_degrees,
             "plan": {

@@ -9,14 +9,16 @@ import signal
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from contextlib import contextmanager, suppress
+from functools import partial
 from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, Protocol, TypeVar
 
 from acquisition.errors import InputError
+from monitor.runtime import shared_arrays
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +29,7 @@ _NICENESS = 10  # the main process must never wait for a core, since all else wa
 
 class Workers(Protocol):
     count: int
+    share_memory: bool  # with this process, so that large arrays pass at no cost
 
     def start(self, job: Callable[[], Answer]) -> Callable[[], Answer]:
         """Gives a call that waits for the job's answer, or raises its error."""
@@ -39,7 +42,7 @@ def open_workers(local: int | None, scheduler: str | None) -> Iterator[Workers |
         with _dask_client(scheduler) as client:
             yield _Cluster(client)
     elif local and local > 1:
-        with TemporaryDirectory(prefix="groundhum-") as folder:
+        with TemporaryDirectory(prefix="groundhum-", ignore_cleanup_errors=True) as folder:
             pool = ProcessPoolExecutor(local, multiprocessing.get_context("spawn"), _begin_working, (folder,))
             try:
                 yield _Local(pool, local, Path(folder))
@@ -53,47 +56,35 @@ class _Local:
     """Jobs and answers go through files. A pipe's reading thread would contend for the interpreter at every 64 kB."""
 
     def __init__(self, pool: ProcessPoolExecutor, workers: int, folder: Path) -> None:
-        self.count, self._pool, self._is_broken = workers, pool, False
+        self.count, self.share_memory, self._pool = workers, True, pool
         self._paths = (folder / str(number) for number in count())
 
     def start(self, job: Callable[[], Answer]) -> Callable[[], Answer]:
+        shared_arrays.write(path := next(self._paths), job)
+        future: Future[None] = Future()
         try:
-            future = self._pool.submit(_answer, path := _write(next(self._paths), job))
+            future = self._pool.submit(_answer, path)
+        except BrokenExecutor as error:
+            future.set_exception(error)
+        return partial(self._wait, future, path, job)
+
+    def _wait(self, future: Future[None], path: Path, job: object) -> Any:
+        """The `job` is held until now, for the files in which its arrays lie."""
+        try:
+            future.result()
+            return shared_arrays.read(path.with_suffix(".answer"), path.with_suffix(".arrays"))
         except BrokenExecutor:
-            return lambda: self._without_workers(job, path)
-
-        def wait() -> Any:
-            try:
-                future.result()
-            except BrokenExecutor:
-                return self._without_workers(job, path)
-            return _take(path)
-
-        return wait
-
-    def _without_workers(self, job: Callable[[], Answer], path: Path) -> Answer:
-        if not self._is_broken:
-            log.warning("A worker has died, perhaps for lack of memory. The replay goes on in one process")
-        self._is_broken = True
-        path.unlink(missing_ok=True)
-        return job()
-
-
-def _write(path: Path, content: object) -> Path:
-    with path.open("wb") as file:
-        pickle.dump(content, file, pickle.HIGHEST_PROTOCOL)
-    return path
-
-
-def _take(path: Path) -> Any:
-    with path.open("rb") as file:
-        content = pickle.load(file)
-    path.unlink()
-    return content
+            if self.share_memory:
+                log.warning("A worker has died, perhaps for lack of memory. The replay goes on in one process")
+            self.share_memory = False
+            return shared_arrays.read(path)()
+        finally:
+            path.unlink()
+            path.with_suffix(".answer").unlink(missing_ok=True)
 
 
 def _answer(path: Path) -> None:
-    _write(path, _take(path)())
+    shared_arrays.write(path.with_suffix(".answer"), shared_arrays.read(path)(), path.with_suffix(".arrays"))
 
 
 def _begin_working(folder: str) -> None:
@@ -112,6 +103,8 @@ def _begin_working(folder: str) -> None:
 
 
 class _Cluster:
+    share_memory = False
+
     def __init__(self, client: Any) -> None:
         self.count, self._client = max(sum(client.nthreads().values()), 1), client
 

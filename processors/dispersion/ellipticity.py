@@ -13,6 +13,7 @@ from processors.dispersion.narrow_band import narrow_bands
 from processors.dispersion.picking import Pick
 from processors.dispersion.plane_waves import HEADINGS, fit_mixture, phases
 from processors.jackknife import jackknife_std, leave_one_out
+from processors.pure_calls import pure
 
 # All by judgement.
 _LEAST_PAIRS = 6
@@ -29,6 +30,7 @@ class Ellipticity:
     is_retrograde: bool
 
 
+@pure
 def vertical_sums(spectra: np.ndarray, frequencies_hz: np.ndarray, aperture_m: float) -> np.ndarray:
     """[band, vertical's station, (up, north, east), station] from `spectra` [window, 3, station, frequency].
 

@@ -18,6 +18,7 @@ from processors.errors import ProcessingError
 from processors.geometry import Geometry
 from processors.jackknife import leave_one_out
 from processors.phasors import unit_phasors
+from processors.pure_calls import pure
 
 LEAST_STATIONS = 5
 # All by judgement, and as for the verticals' beam.
@@ -35,6 +36,7 @@ class HorizontalSums:
     counts: np.ndarray  # [station, station] windows
 
 
+@pure
 def horizontal_sums(spectra: np.ndarray, frequencies_hz: np.ndarray, aperture_m: float) -> HorizontalSums:
     """Of `spectra` [window, (north, east), station, frequency], which are zero where a station is left out.
 

@@ -1,5 +1,6 @@
 """dv/v of a few stations. How fast their correlations converge sets the step, the stack and the baseline's length."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import TypedDict
 
@@ -14,6 +15,7 @@ from processors.dvv.noise_field import describe_step
 from processors.dvv.pairs import PairSums, SumsState
 from processors.dvv.reading import REFERENCE_STACKS, Cadence, Reading
 from processors.dvv.wavelets import Wavelets
+from processors.pure_calls import pure
 from processors.succession import Succession
 
 _BASELINE_BLOCKS = 15  # the fewest whose scatter can carry a test
@@ -98,19 +100,24 @@ class ComponentMeter:
 
     def add(self, step: int, time_s: float, spectra: np.ndarray) -> Reading | None:
         """`spectra` [window, channel, frequency] are zero where a channel is left out."""
-        number, power = step // self._stride, np.abs(spectra) ** 2
-        if (sums := self.pairs.correlate(spectra, self._wavelets.frequencies_hz)).counts.any():
-            level_db = 10 * np.log10(power, out=np.zeros_like(power), where=power > 0).sum(axis=0)
-            self._join(number, Block(sums, level_db, power.any(axis=-1).sum(axis=0)))
-        if self.meter is not None:  # a block whose end was in a gap is too old to serve
-            self._blocks = {number: self._blocks[number]} if number in self._blocks else {}
-        if not self.is_due(step) or number not in self._blocks:
+        if (number := self._collect(step, spectra)) is None:
             return None
         if self.meter is None:
             self._try_baseline(time_s)
             return None
         block = self._blocks.pop(number)
         return self.meter.add(number, time_s, block.sums, block.mean_level_db, None)
+
+    def light_copy(self) -> "ComponentMeter":
+        light = copy(self)
+        light._blocks, light.meter = {}, self.meter.light_copy() if self.meter else None
+        return light
+
+    def look_ahead(self, step: int, spectra: np.ndarray) -> None:
+        """In place of `add`, on a light copy."""
+        if (number := self._collect(step, spectra)) is not None and self.meter is not None:
+            block = self._blocks.pop(number)
+            self.meter.look_ahead(number, block.sums, block.mean_level_db)
 
     def take_over(self, earlier: "ComponentMeter", succession: Succession, shift_s: float) -> Heritage | None:
         """None if there is no baseline to carry on."""
@@ -130,6 +137,15 @@ class ComponentMeter:
         if state["meter"] is not None:
             self.meter = self._make_meter()
             self.meter.restore(state["meter"])
+
+    def _collect(self, step: int, spectra: np.ndarray) -> int | None:
+        """Gives the number of the block that the step completes."""
+        number, block = step // self._stride, _block_of(spectra, self.pairs, self._wavelets.frequencies_hz)
+        if block.sums.counts.any():
+            self._join(number, block)
+        if self.meter is not None:  # a block whose end was in a gap is too old to serve
+            self._blocks = {number: self._blocks[number]} if number in self._blocks else {}
+        return number if self.is_due(step) and number in self._blocks else None
 
     def _join(self, number: int, block: Block) -> None:
         self._blocks[number] = self._blocks[number] + block if number in self._blocks else block
@@ -161,3 +177,10 @@ class ComponentMeter:
             for number, block in blocks if factor == 2 else blocks[_BASELINE_BLOCKS:]:
                 self._join(number // factor, block)
             self._stride *= factor
+
+
+@pure
+def _block_of(spectra: np.ndarray, pairs: ComponentPairs, frequencies_hz: np.ndarray) -> Block:
+    power = np.abs(spectra) ** 2
+    level_db = 10 * np.log10(power, out=np.zeros_like(power), where=power > 0).sum(axis=0)
+    return Block(pairs.correlate(spectra, frequencies_hz), level_db, power.any(axis=-1).sum(axis=0))

@@ -1,8 +1,9 @@
 """The baseline, and a reference for each state of the noise that has been met since."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, replace
-from functools import lru_cache, reduce
+from functools import reduce
 from itertools import cycle
 from operator import add
 from typing import TypedDict
@@ -18,6 +19,8 @@ from processors.dvv.reference import Reference, make_reference
 from processors.dvv.search import RANGE, StretchSearch
 from processors.dvv.stretching import LINEAR_RAD, SCAN_STEPS, Fit, Stretcher, typical_phase_rad
 from processors.dvv.wavelets import Wavelets
+from processors.pure_calls import Identified, pure
+from processors.recent import Recent
 
 _MOST_BYTES = 2**27  # of all references: five, on a line of 51 stations
 _BYTES_PER_CELL = 64  # of a pair: its cells, slope, template and weights, and the copies that a fit makes
@@ -54,7 +57,7 @@ class LibraryState(TypedDict):
     use: np.ndarray
 
 
-class ReferenceLibrary:
+class ReferenceLibrary(Identified):
     """Entry 0 is the baseline."""
 
     def __init__(self, pairs: WatchedPairs, wavelets: Wavelets, stack_windows: int) -> None:
@@ -67,7 +70,7 @@ class ReferenceLibrary:
         self.lent: list[Entry] = []  # by a library of the same array, so that `restore` need not make them again
         self._use = np.zeros(MOST_REFERENCES)  # in steps, fading
         self.grid = 0.0  # the stretch up to which a fit is linear
-        self._stretcher = lru_cache(maxsize=2)(self._make_stretcher)
+        self._stretchers = Recent[tuple[int, ...], Stretcher](2)
         self._duals = self._gram = np.zeros(0)
         self._heard = np.zeros(0, dtype=bool)  # the pairs for which the Gram matrix holds
 
@@ -85,7 +88,8 @@ class ReferenceLibrary:
         entry = Entry(recording, reference, noise, without_lines(whole, pairs), self._search.template(reference))
         self.entries[number : number + 1] = [entry]
         self.grid = LINEAR_RAD / typical_phase_rad(self.entries[0].reference, wavelets)
-        self._stretcher.cache_clear()
+        self._stretchers = Recent(2)
+        self.note_change()
         self._heard = np.zeros(0, dtype=bool)
         references, lateness = [entry.reference for entry in self.entries], 1 + np.abs(wavelets.phase_rad[:, None])
         weights = [one.weight * lateness for one in references]
@@ -143,6 +147,12 @@ class ReferenceLibrary:
     def on_grid(self, stretch: float) -> float:
         return round(stretch / self.grid) * self.grid
 
+    def light_copy(self) -> "ReferenceLibrary":
+        """It can be read against, but not changed."""
+        light = copy(self)
+        light.entries = [replace(e, recording=replace(e.recording, parts=(), phases=None)) for e in self.entries]
+        return light
+
     def state(self) -> LibraryState:
         recordings = (entry.recording for entry in self.entries)
         return {
@@ -158,8 +168,8 @@ class ReferenceLibrary:
 
     def fit(self, block: Bridged, stack: PairSums, start: float) -> Fit | None:
         """Against those references whose sources are in the block and the stack."""
-        present = self._present(block, stack, start)
-        stretcher, main = self._stretcher(tuple(sorted(present))), present[0]
+        present = self._present(block, stack, self.on_grid(start)) if len(self.entries) > 1 else (0,)
+        main = present[0]
         for _ in range(_FILLINGS):
             # Where either has a machine's line, the block is given the reference's values, and so says nothing there.
             # They hold the fit back a little towards `start`, so a fit that moves far is filled again.
@@ -167,7 +177,7 @@ class ReferenceLibrary:
             spectra = block.mean
             if gaps.any():
                 spectra[gaps] = self.spectra_at(main, start)[gaps] * (block.counts > 0)
-            fit = stretcher.fit(spectra, block.counts, start)
+            fit = self._fit(tuple(sorted(present)), spectra, block.counts, self.on_grid(start))
             if fit is None or not gaps.any() or abs(fit.stretch - start) < self.grid:
                 break
             start = fit.stretch
@@ -177,18 +187,21 @@ class ReferenceLibrary:
         shares[:, sorted(present)] = fit.shares
         return replace(fit, shares=shares)
 
+    @pure
+    def _fit(self, present: tuple[int, ...], spectra: np.ndarray, counts: np.ndarray, about: float) -> Fit | None:
+        return self._stretchers.get(present, self._make_stretcher).fit(spectra, counts, about)
+
     def _make_stretcher(self, present: tuple[int, ...]) -> Stretcher:
         return Stretcher([self.entries[at].reference for at in present], self._wavelets, self.grid, self._direct)
 
-    def _present(self, block: PairSums, stack: PairSums, stretch: float) -> tuple[int, ...]:
+    @pure
+    def _present(self, block: PairSums, stack: PairSums, about: float) -> tuple[int, ...]:
         """By backward elimination, the strongest first. An absent source's reference would fit noise, with a bias."""
-        if len(self.entries) == 1:
-            return (0,)
         if not np.array_equal(block.counts > 0, self._heard):
             self._heard = block.counts > 0
             cells = np.array([entry.reference.cells * self._heard for entry in self.entries])
             self._gram = _flat(self._duals) @ _flat(cells).T
-        cells = self._wavelets.analyse((block.mean + stack.mean) / 2 * self._heard, self.on_grid(stretch))
+        cells = self._wavelets.analyse((block.mean + stack.mean) / 2 * self._heard, about)
         products, present = _flat(self._duals) @ _flat(cells[None])[0], list(range(len(self.entries)))
         while len(present) > 1:
             gram = self._gram[np.ix_(present, present)].astype(float)
@@ -203,7 +216,8 @@ class ReferenceLibrary:
         for number in np.flatnonzero(np.abs(stretches - self.stretches) > 2 * self.grid).tolist():
             self.put(number, replace(self.entries[number].recording, stretch=float(stretches[number])))
 
-    def rival_stretches(self, stacks: Sequence[PairSums], baseline_only: bool) -> list[float]:
+    @pure
+    def rival_stretches(self, stacks: Sequence[PairSums], baseline_only: bool) -> tuple[float, ...]:
         """Where, in the whole range, the baseline and the best of the references match each of the `stacks`."""
         stretches = []
         for stack in stacks:
@@ -217,7 +231,7 @@ class ReferenceLibrary:
                 for m in (matches[0], best)
                 if m.similarity > _SIGNIFICANT * m.chance and abs(m.stretch) < reach
             ]
-        return stretches
+        return tuple(stretches)
 
     def best_fit(self, block: Bridged, fit: Fit | None, rivals: Sequence[float]) -> Fit | None:
         """The `fit` at hand, unless one at any of the `rivals` stretches is clearly better."""
@@ -230,15 +244,18 @@ class ReferenceLibrary:
                     fit, least = rival, rival.similarity
         return fit
 
-    def baseline_similarity(self, cells: np.ndarray, counts: np.ndarray, covered: np.ndarray) -> tuple[float, float]:
-        """The amplitude of the baseline's waveform in the rows of `cells` that are `covered`, and its formal error."""
+    @pure
+    def describe(self, stack: PairSums, description: np.ndarray, about: float) -> tuple[float, float, NoiseField]:
+        """The amplitude of the baseline's waveform in the stack, its formal error, and the stack's noise."""
         baseline, wavelets = self.entries[0].reference, self._wavelets
+        cells, covered = wavelets.analyse(stack.mean, about), wavelets.covered(about)
+        noise = noise_field(cells, stack.counts, description, about, self._pairs, wavelets)
         lateness = 1 if self._pairs.are_few else wavelets.phase_rad**2  # few pairs' late cells may be one lorry's
-        weight = baseline.weight * (lateness * covered[wavelets.row])[:, None] * (counts > 0)
+        weight = baseline.weight * (lateness * covered[wavelets.row])[:, None] * (stack.counts > 0)
         if not (full := float(np.sum(weight * (np.abs(baseline.cells) ** 2 - baseline.noise)))) > 0:
-            return np.nan, np.inf
+            return np.nan, np.inf, noise
         terms = weight * (baseline.cells.conj() * cells).real / full
-        return float(terms.sum()), float(np.linalg.norm(terms))
+        return float(terms.sum()), float(np.linalg.norm(terms)), noise
 
     def spectra_at(self, number: int, stretch: float) -> np.ndarray:
         """[frequency, pair] a reference's coherency, were the ground at `stretch`."""

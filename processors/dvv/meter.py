@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Container, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import partial, reduce
 from operator import add
@@ -15,7 +16,7 @@ from processors.dvv.level_filter import Estimate, FilterState, LevelFilter, Obse
 from processors.dvv.library import LibraryState, Recording, ReferenceLibrary
 from processors.dvv.machine_lines import Bridged, find_lines, without_lines
 from processors.dvv.mwcs import moving_windows
-from processors.dvv.noise_field import describe_step, noise_field, unknown_noise
+from processors.dvv.noise_field import describe_step, unknown_noise
 from processors.dvv.pairs import PairSums, SumsState, WatchedPairs
 from processors.dvv.place_rows import PlaceRows, PlaceRowsState
 from processors.dvv.reading import REFERENCE_STACKS, Cadence, Reading
@@ -24,6 +25,7 @@ from processors.dvv.series import Series
 from processors.dvv.source_variation import window_stride
 from processors.dvv.step_reader import StepReader, StepReaderState, StepReading
 from processors.dvv.wavelets import Wavelets
+from processors.pure_calls import pure
 
 _BASELINE_PARTS = 6  # a stack each, by default
 # Noise is new if it leaves this much more misfit than the baseline's own, or lies this far from every reference's.
@@ -93,22 +95,16 @@ class DvvMeter:
 
         `spectra` [window, station, frequency] are those of the block's windows, and `level_db` their mean level.
         """
-        self._ring = {at: entry for at, entry in self._ring.items() if at > step - self.cadence.stack_steps}
         longest = max(self.cadence.stack_steps, self.cadence.longest_stack_steps)
         self._readings = {at: entry for at, entry in self._readings.items() if at > step - longest}
-        description = describe_step(block.only(self.pairs.are_crossed), level_db, self.wavelets)
-        self._ring[step] = block, description
-        stack = without_lines(reduce(add, (sums for sums, _ in self._ring.values())), self.pairs)
-        clean = without_lines(block, self.pairs, stack.lines)
+        description, stack, clean = self._add_to_ring(step, block, level_db)
         if (detector := self.detector) is None:
             self._add_to_baseline(Step(block, description, spectra), time_s, clean)
             return None
 
         level = detector.level
         level.advance(time_s)
-        reading = self._describe(stack)
-        search = step % self.cadence.stack_steps == 0
-        read = self._reader.read(clean, description, stack, reading.noise, self.stretch, search)
+        reading, read = self._read(step, description, stack, clean)
         if read is not None:
             self._readings[step] = read.usable, read.observation
             if read.standing.begins_spell:
@@ -138,6 +134,23 @@ class DvvMeter:
             reading = replace(reading, is_renewed=was_renewing and not self.is_renewing)
             self.library.realign(level.references.value[0, : len(self.library.entries)] / 100)
         return reading
+
+    def light_copy(self) -> "DvvMeter":
+        light = copy(self)
+        light.library = self.library.light_copy()
+        light._reader, light._candidate = self._reader.light_copy(light.library), Candidate()
+        light._ring, light._readings = {}, {}
+        return light
+
+    def look_ahead(self, step: int, block: PairSums, level_db: np.ndarray) -> None:
+        """In place of `add`, on a light copy: it reads the step, and decides nothing."""
+        added = self._add_to_ring(step, block, level_db)
+        if self.detector is not None and len(self._ring) == self.cadence.stack_steps:
+            self._read(step, *added)
+
+    def baseline_now(self) -> np.ndarray | None:
+        """[frequency, pair] its coherency, at about the present velocity."""
+        return self.library.spectra_at(0, self.library.on_grid(self.stretch)) if self.library.entries else None
 
     def second_opinion(self, reading: Reading) -> Callable[[], float | None]:
         """It gives the stack's stretch by moving windows, against the reference on which the reading mostly rests."""
@@ -271,17 +284,26 @@ class DvvMeter:
             level, self._criteria, self.cadence.stack_s, self.series.sites, self.series.bands, _FOR_A_RISE
         )
 
-    def _describe(self, stack: PairSums) -> Reading:
-        library, wavelets, usual = self.library, self.wavelets, self._reader.usual_similarity
-        about = library.on_grid(self.stretch)
-        cells = wavelets.analyse(stack.mean, about)
-        similarity, error = library.baseline_similarity(cells, stack.counts, wavelets.covered(about))
-        description = np.median([description for _, description in self._ring.values()], axis=0)
+    def _add_to_ring(self, step: int, block: PairSums, level_db: np.ndarray) -> tuple[np.ndarray, Bridged, Bridged]:
+        self._ring = {at: entry for at, entry in self._ring.items() if step - self.cadence.stack_steps < at != step}
+        added = _stacked([*(sums for sums, _ in self._ring.values()), block], level_db, self.pairs, self.wavelets)
+        self._ring[step] = block, added[0]
+        return added
+
+    def _read(
+        self, step: int, description: np.ndarray, stack: Bridged, clean: Bridged
+    ) -> tuple[Reading, StepReading | None]:
+        library, usual = self.library, self._reader.usual_similarity
+        of_stack = np.median([one for _, one in self._ring.values()], axis=0)
+        similarity, error, noise = library.describe(stack, of_stack, library.on_grid(self.stretch))
         baseline = library.entries[0].recording
-        if np.isnan(baseline.description).any() and similarity > _RECOGNISED * usual:
-            library.put(0, replace(baseline, description=description))
-        noise = noise_field(cells, stack.counts, description, about, self.pairs, wavelets)
-        return Reading(stack, noise, noise.distance_from(library.entries[0].noise), similarity / usual, error / usual)
+        if np.isnan(baseline.description).any() and baseline.parts and similarity > _RECOGNISED * usual:
+            library.put(0, replace(baseline, description=of_stack))
+        reading = Reading(
+            stack, noise, noise.distance_from(library.entries[0].noise), similarity / usual, error / usual
+        )
+        search = step % self.cadence.stack_steps == 0
+        return reading, self._reader.read(clean, description, stack, noise, self.stretch, search)
 
     def _usable(self, steps: Container[int]) -> list[Observation]:
         return [observation for at, (usable, observation) in self._readings.items() if usable and at in steps]
@@ -341,6 +363,16 @@ class DvvMeter:
         self._readings = {
             at: old for at, old in self._readings.items() if not old[1].shares[:, number : number + 1].any()
         }
+
+
+@pure
+def _stacked(
+    steps: Sequence[PairSums], level_db: np.ndarray, pairs: WatchedPairs, wavelets: Wavelets
+) -> tuple[np.ndarray, Bridged, Bridged]:
+    """The description of the last step's noise, the stack, and the last step; both without the stack's lines."""
+    stack, last = without_lines(reduce(add, steps), pairs), steps[-1]
+    description = describe_step(last.only(pairs.are_crossed), level_db, wavelets)
+    return description, stack, without_lines(last, pairs, stack.lines)
 
 
 def _by_moving_windows(

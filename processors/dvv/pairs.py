@@ -11,6 +11,7 @@ from processors.dvv.wavelets import Wavelets
 from processors.geometry import Geometry
 from processors.interferometry.cross_spectra import Stack
 from processors.interferometry.pairs import Pairs
+from processors.pure_calls import Identified, pure
 from processors.succession import Succession
 
 _NEAREST = 4  # two on either side, on a line
@@ -55,7 +56,7 @@ class Ends:
     receiver: np.ndarray  # [pair]
 
 
-class WatchedPairs:
+class WatchedPairs(Identified):
     """Of the verticals."""
 
     are_few = False  # so few that the ground's ripple stays in the sum of their spectra
@@ -133,6 +134,7 @@ class WatchedPairs:
             return np.asarray(self.geometry.axis * (np.sign(vectors_m @ self.geometry.axis) @ lean) / max(len(lean), 1))
         return np.asarray(np.linalg.lstsq(vectors_m / self.distances_m[usable, None], lean, rcond=0.05)[0])
 
+    @pure
     def of(self, stack: Stack) -> PairSums:
         counts = stack.counts[self.index]
         return PairSums(stack.coherency(self.index) * counts.astype(np.float32), counts)

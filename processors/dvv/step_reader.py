@@ -3,6 +3,7 @@
 The constants were chosen on seeds below 2000 of the simulated street, and on Wellington's noise.
 """
 
+from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import NotRequired, TypedDict
 
@@ -142,6 +143,11 @@ class StepReader:
         self._spells.note_reference(number)
         self._residuals, self._misfit, self._stretch = [], self.usual_misfit, tracked
 
+    def light_copy(self, library: ReferenceLibrary) -> "StepReader":
+        light = copy(self)
+        light._library, light._residuals = library, []
+        return light
+
     def state(self) -> StepReaderState:
         return {
             "scatter": self.scatter.state(),
@@ -173,7 +179,7 @@ class StepReader:
         if not self._residuals:
             self._residuals = [fit.residual, fit.residual]
             return max(self._misfit, 0)
-        prompt, steady = (fit.persistence(earlier) for earlier in self._residuals)
+        prompt, steady = fit.persistence(self._residuals)
         self._residuals = [fit.residual, self._residuals[1] + (fit.residual - self._residuals[1]) / self._stack_steps]
         self._misfit += (float(np.clip(steady, -_MISFIT_BY_CHANCE, 1)) - self._misfit) / _MISFIT_MEMORY
         sudden = (max(prompt, steady) - _MISFIT_BY_CHANCE) / (1 - _MISFIT_BY_CHANCE)

@@ -55,10 +55,11 @@ class Fit:
     leverage: np.ndarray  # [cell, pair] the square of how far a residual moves the score
     reference_noise: float  # the part of the residual's power, under that leverage, that is the references' own
 
-    def persistence(self, earlier: np.ndarray) -> float:
-        """The share of the residual that an `earlier` one has too. Unlike noise, it will not average out."""
+    def persistence(self, earlier: Sequence[np.ndarray]) -> list[float]:
+        """The share of the residual that each `earlier` one has too. Unlike noise, it will not average out."""
         weighted = self.leverage * self.residual
-        return float((np.vdot(earlier, weighted).real - self.reference_noise) / np.vdot(self.residual, weighted).real)
+        power = np.vdot(self.residual, weighted).real
+        return [float((np.vdot(one, weighted).real - self.reference_noise) / power) for one in earlier]
 
 
 def typical_phase_rad(reference: Reference, wavelets: Wavelets) -> float:

@@ -4,11 +4,12 @@ A stretch is ln(1 + dv/v) throughout this package, so that successive changes ad
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
 
+from processors.pure_calls import Identified
+from processors.recent import Recent
 from processors.survey_assessment import SLOW_M_S
 
 _Q = 6.0  # centre frequency over Gaussian width: the usual Morlet wavelet
@@ -33,7 +34,7 @@ class _Kernel:
     waves: np.ndarray  # [(cosines, then sines), bin] for the lags from zero up
 
 
-class Wavelets:
+class Wavelets(Identified):
     """Cells have unit norm, so that white noise is equally strong in all. A row is the cells of one frequency."""
 
     def __init__(self, frequencies_hz: np.ndarray, max_lag_s: float) -> None:
@@ -52,13 +53,13 @@ class Wavelets:
         self.bands = np.arange(band_of_row.max(), -1, -1)[:, None] == band_of_row  # [band, row], rising
         half_row = np.exp(ROW_SPACING / 2)
         self.bands_hz = np.array([self.centres_hz[rows][[0, -1]] * (1 / half_row, half_row) for rows in self.bands])
-        self._kernels = lru_cache(maxsize=8)(self._make_kernels)
+        self._kernels = Recent[float, list[_Kernel | None]](8)
 
     def analyse(self, spectra: np.ndarray, stretch: float = 0.0) -> np.ndarray:
         """[cell, pair] of `spectra` [frequency, pair], after undoing `stretch`. Rows not `covered` are zero."""
         parts = np.ascontiguousarray(spectra, dtype=np.complex64).view(np.float32)
         cells = np.zeros((len(self.lag_s), spectra.shape[1]), dtype=np.complex64)
-        for row, kernel in zip(self.rows, self._kernels(stretch)):
+        for row, kernel in zip(self.rows, self._kernels_at(stretch)):
             if kernel is not None:
                 # The two lag sides share their cosines and sines, and real products are the cheaper.
                 both, middle = (kernel.waves @ parts[kernel.bins]).view(np.complex64), (row.start + row.stop) // 2
@@ -70,7 +71,7 @@ class Wavelets:
     def synthesize(self, cells: np.ndarray) -> np.ndarray:
         """The adjoint of `analyse` without a stretch: [frequency, pair]."""
         spectra = np.zeros((len(self.frequencies_hz), cells.shape[1]), dtype=np.complex64)
-        for row, kernel in zip(self.rows, self._kernels(0.0)):
+        for row, kernel in zip(self.rows, self._kernels_at(0.0)):
             if kernel is not None:
                 later, earlier = np.split(np.vstack([cells[row][::-1], cells[row]]), 2)
                 later, earlier = earlier[len(earlier) // 2 :], later[len(later) // 2 :].copy()
@@ -81,7 +82,7 @@ class Wavelets:
 
     def covered(self, stretch: float) -> np.ndarray:
         """[row] whether the stretch leaves the row inside the data's band."""
-        return np.array([kernel is not None for kernel in self._kernels(stretch)])
+        return np.array([kernel is not None for kernel in self._kernels_at(stretch)])
 
     def direct_waves(self, distances_m: np.ndarray) -> np.ndarray:
         """[cell, pair] whether a cell comes no later than a slow wave along the pair, and a period."""
@@ -90,6 +91,9 @@ class Wavelets:
     def by_row(self, values: np.ndarray) -> np.ndarray:
         """[row, ...] sums of `values` [cell, ...]."""
         return np.add.reduceat(values, [row.start for row in self.rows], axis=0)
+
+    def _kernels_at(self, stretch: float) -> list[_Kernel | None]:
+        return self._kernels.get(stretch, self._make_kernels)
 
     def _make_kernels(self, stretch: float) -> list[_Kernel | None]:
         data_hz, factor = self.frequencies_hz, np.exp(stretch)
