@@ -61,13 +61,13 @@ def pure(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     @wraps(function)
     def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
         if (table := _table.get()) is None or not (table.results or table.records):
-            return _read_only(function(*args, **kwargs))
+            return read_only(function(*args, **kwargs))
         _feed(digest := xxh3_128(), (name, *args, *kwargs.items()))
         if (key := digest.digest()) in table.results:
             table.found += 1
             return table.results[key]
         table.missed += 1
-        result = _read_only(function(*args, **kwargs))
+        result = read_only(function(*args, **kwargs))
         if table.records:
             table.results[key] = result
         return result
@@ -77,7 +77,7 @@ def pure(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
 
 def _feed(digest: xxh3_128, value: object) -> None:
     if isinstance(value, np.ndarray):
-        digest.update(f"{value.dtype.str}{value.shape}{value.flags.f_contiguous}".encode())
+        digest.update(f"{value.dtype.str}{value.shape}{value.flags.fnc}".encode())
         digest.update(value.ravel("A").data)
     elif value is None or isinstance(value, str | int | float | np.generic):
         digest.update(f"{value!r},".encode())
@@ -91,12 +91,13 @@ def _feed(digest: xxh3_128, value: object) -> None:
         raise TypeError(f"a pure function cannot take a {type(value).__name__}")
 
 
-def _read_only(value: Result) -> Result:
+def read_only(value: Result) -> Result:
+    """It makes the arrays in it so, through sequences and dataclasses."""
     if isinstance(value, np.ndarray):
         value.setflags(write=False)
     else:
         for member in _members(value) or ():
-            _read_only(member)
+            read_only(member)
     return value
 
 

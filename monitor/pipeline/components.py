@@ -85,11 +85,11 @@ class Components:
         light._spectra, light.meter = [], self.meter.light_copy() if self.meter else None
         return light
 
-    def look_ahead(self, step: int) -> None:
+    def look_ahead(self, step: int, time_ns: int) -> None:
         """In place of `finish_step`, on a light copy."""
         spectra, self._spectra = self._spectra, []
         if self.meter is not None and spectra:
-            self.meter.look_ahead(step, np.array(spectra))
+            self.meter.look_ahead(step, time_ns / NS, np.array(spectra))
 
     def witness_points(self, reading: Reading | None, time_ns: int) -> Iterator[Point]:
         if reading is not None and reading.estimate is not None and reading.sensitivity is not None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from acquisition.align.window import Window
+from acquisition.packet import NS
 from monitor.pipeline.components import Components
 from monitor.pipeline.stacking import Block
 from processors.dvv.meter import DvvMeter
@@ -20,11 +21,11 @@ class DvvLookahead:
     def add(self, window: Window, kept: np.ndarray) -> None:
         self.components.add(window, kept)
 
-    def finish_step(self, step: int, block: Block) -> np.ndarray:
+    def finish_step(self, step: int, time_ns: int, block: Block) -> np.ndarray:
         """Gives [station] whether it is faulty."""
-        self.components.look_ahead(step)
+        self.components.look_ahead(step, time_ns)
         if (sums := self.verticals.pairs.of(block.spectra)).counts.any():
             self.checks.check(sums, self.verticals.baseline_now())
             if not self.components.leads and (sums := self.checks.correct(sums)).counts.any():
-                self.verticals.look_ahead(step, sums, block.level_db)
+                self.verticals.look_ahead(step, time_ns / NS, sums, block.level_db)
         return self.checks.faulty

@@ -43,5 +43,6 @@ class Lookahead:
             block = self._stacker.in_smaller_form(block)
             list(self._placement.finish_step(block, step * self._step_ns, self._end_ns))
             block = self._placement.without_misplaced(block)
-            faulty = self._dvv.finish_step(step, block)
+            faulty = self._dvv.finish_step(step, self._end_ns, block)
+            self._stacker.as_stacked(block.spectra, faulty)
             self._love.finish_step(step, block.is_stacked & ~faulty)

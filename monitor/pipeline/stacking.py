@@ -114,10 +114,15 @@ class Stacker(Stage[StackerState]):
         return replace(block, spectra=_summed(block.spectra))
 
     def stack(self, step: int, block: CrossSpectra | Factors, leave_out: np.ndarray) -> None:
-        """Stations in `leave_out` would blur every gather and image they are part of."""
-        block = block.without(leave_out) if leave_out.any() else block
-        self.rolling.add(step, block, bands := self._in_bands(block))
+        block, bands = self.as_stacked(block, leave_out)
+        self.rolling.add(step, block, bands)
         self.run.add(step, block, bands)
+
+    def as_stacked(
+        self, block: CrossSpectra | Factors, leave_out: np.ndarray
+    ) -> tuple[CrossSpectra | Factors, CrossSpectra]:
+        """And in narrow bands. Stations in `leave_out` would blur every gather and image they are part of."""
+        return _without_and_in_bands(block, leave_out, self._plan.geometry.positions_m)
 
     def light_copy(self) -> "Stacker":
         light = copy(self)
@@ -201,6 +206,14 @@ def _of_kept(
 @pure
 def _summed(spectra: CrossSpectra | Factors) -> CrossSpectra:
     return spectra.summed()
+
+
+@pure
+def _without_and_in_bands(
+    block: CrossSpectra | Factors, leave_out: np.ndarray, positions_m: np.ndarray
+) -> tuple[CrossSpectra | Factors, CrossSpectra]:
+    block = block.without(leave_out) if leave_out.any() else block
+    return block, in_bands(block, positions_m)
 
 
 def _levels_of(spectra: np.ndarray) -> np.ndarray:

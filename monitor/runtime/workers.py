@@ -8,7 +8,8 @@ import shutil
 import signal
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -58,33 +59,45 @@ class _Local:
     def __init__(self, pool: ProcessPoolExecutor, workers: int, folder: Path) -> None:
         self.count, self.share_memory, self._pool = workers, True, pool
         self._paths = (folder / str(number) for number in count())
+        self._spent: deque[Path] = deque()  # files for the next worker to delete, which takes time
+        self._arrays = shared_arrays.SharedArrays(self._spent.append)
 
     def start(self, job: Callable[[], Answer]) -> Callable[[], Answer]:
-        shared_arrays.write(path := next(self._paths), job)
-        future: Future[None] = Future()
+        job_path, answer_path = next(self._paths), next(self._paths)
+        held = self._arrays.write_job(job_path, job)
+        spent, future = [self._spent.popleft() for _ in range(len(self._spent))], Future[None]()
         try:
-            future = self._pool.submit(_answer, path)
+            future = self._pool.submit(_answer, job_path, answer_path, spent)
         except BrokenExecutor as error:
             future.set_exception(error)
-        return partial(self._wait, future, path, job)
+            _delete(spent)
+        return partial(self._wait, future, job_path, answer_path, held)
 
-    def _wait(self, future: Future[None], path: Path, job: object) -> Any:
-        """The `job` is held until now, for the files in which its arrays lie."""
+    def _wait(self, future: Future[None], job_path: Path, answer_path: Path, held: object) -> Any:
         try:
+            if isinstance(future.exception(), BrokenExecutor):
+                return self._without_workers(job_path)
             future.result()
-            return shared_arrays.read(path.with_suffix(".answer"), path.with_suffix(".arrays"))
-        except BrokenExecutor:
-            if self.share_memory:
-                log.warning("A worker has died, perhaps for lack of memory. The replay goes on in one process")
-            self.share_memory = False
-            return shared_arrays.read(path)()
+            return self._arrays.read_answer(answer_path)
         finally:
+            self._spent += job_path, answer_path
+
+    def _without_workers(self, job_path: Path) -> Any:
+        if self.share_memory:
+            log.warning("A worker has died, perhaps for lack of memory. The replay goes on in one process")
+        self.share_memory = False
+        return shared_arrays.read(job_path)()
+
+
+def _answer(job_path: Path, answer_path: Path, spent: Iterable[Path]) -> None:
+    _delete(spent)
+    shared_arrays.write_answer(answer_path, shared_arrays.read(job_path)())
+
+
+def _delete(paths: Iterable[Path]) -> None:
+    for path in paths:
+        with suppress(OSError):  # Windows refuses while it is mapped; the whole folder goes at the end
             path.unlink()
-            path.with_suffix(".answer").unlink(missing_ok=True)
-
-
-def _answer(path: Path) -> None:
-    shared_arrays.write(path.with_suffix(".answer"), shared_arrays.read(path)(), path.with_suffix(".arrays"))
 
 
 def _begin_working(folder: str) -> None:

@@ -113,11 +113,11 @@ class ComponentMeter:
         light._blocks, light.meter = {}, self.meter.light_copy() if self.meter else None
         return light
 
-    def look_ahead(self, step: int, spectra: np.ndarray) -> None:
+    def look_ahead(self, step: int, time_s: float, spectra: np.ndarray) -> None:
         """In place of `add`, on a light copy."""
         if (number := self._collect(step, spectra)) is not None and self.meter is not None:
             block = self._blocks.pop(number)
-            self.meter.look_ahead(number, block.sums, block.mean_level_db)
+            self.meter.look_ahead(number, time_s, block.sums, block.mean_level_db)
 
     def take_over(self, earlier: "ComponentMeter", succession: Succession, shift_s: float) -> Heritage | None:
         """None if there is no baseline to carry on."""

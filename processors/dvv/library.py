@@ -19,7 +19,7 @@ from processors.dvv.reference import Reference, make_reference
 from processors.dvv.search import RANGE, StretchSearch
 from processors.dvv.stretching import LINEAR_RAD, SCAN_STEPS, Fit, Stretcher, typical_phase_rad
 from processors.dvv.wavelets import Wavelets
-from processors.pure_calls import Identified, pure
+from processors.pure_calls import Identified, pure, read_only
 from processors.recent import Recent
 
 _MOST_BYTES = 2**27  # of all references: five, on a line of 51 stations
@@ -87,6 +87,7 @@ class ReferenceLibrary(Identified):
         noise = noise_field(reference.cells, whole.counts, recording.description, recording.stretch, pairs, wavelets)
         entry = Entry(recording, reference, noise, without_lines(whole, pairs), self._search.template(reference))
         self.entries[number : number + 1] = [entry]
+        read_only([reference, entry.stack, entry.template])  # so that workers can share them
         self.grid = LINEAR_RAD / typical_phase_rad(self.entries[0].reference, wavelets)
         self._stretchers = Recent(2)
         self.note_change()
@@ -94,7 +95,7 @@ class ReferenceLibrary(Identified):
         references, lateness = [entry.reference for entry in self.entries], 1 + np.abs(wavelets.phase_rad[:, None])
         weights = [one.weight * lateness for one in references]
         weight = sum(w / (np.vdot(w * one.cells, one.cells).real + 1e-9) for w, one in zip(weights, references))
-        self._duals = np.array([one.cells * weight for one in references], dtype=np.complex64)
+        self._duals = read_only(np.array([one.cells * weight for one in references], dtype=np.complex64))
 
     def admit(self, recording: Recording, steps: int) -> int:
         """Add a reference, in place of the least used if there is no room. Gives its number."""
@@ -256,6 +257,10 @@ class ReferenceLibrary(Identified):
             return np.nan, np.inf, noise
         terms = weight * (baseline.cells.conj() * cells).real / full
         return float(terms.sum()), float(np.linalg.norm(terms)), noise
+
+    @pure
+    def baseline_at(self, about: float) -> np.ndarray:
+        return self.spectra_at(0, about)
 
     def spectra_at(self, number: int, stretch: float) -> np.ndarray:
         """[frequency, pair] a reference's coherency, were the ground at `stretch`."""

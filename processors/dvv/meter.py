@@ -142,15 +142,17 @@ class DvvMeter:
         light._ring, light._readings = {}, {}
         return light
 
-    def look_ahead(self, step: int, block: PairSums, level_db: np.ndarray) -> None:
-        """In place of `add`, on a light copy: it reads the step, and decides nothing."""
+    def look_ahead(self, step: int, time_s: float, block: PairSums, level_db: np.ndarray) -> None:
+        """In place of `add`, on a light copy: it reads the step and follows the level, but decides nothing."""
         added = self._add_to_ring(step, block, level_db)
         if self.detector is not None and len(self._ring) == self.cadence.stack_steps:
-            self._read(step, *added)
+            self.detector.level.advance(time_s)
+            if (read := self._read(step, *added)[1]) is not None and read.usable and not read.standing.is_stray:
+                self.detector.level.update(read.for_filter, self.cadence.step_s, read.standing.earlier)
 
     def baseline_now(self) -> np.ndarray | None:
         """[frequency, pair] its coherency, at about the present velocity."""
-        return self.library.spectra_at(0, self.library.on_grid(self.stretch)) if self.library.entries else None
+        return self.library.baseline_at(self.library.on_grid(self.stretch)) if self.library.entries else None
 
     def second_opinion(self, reading: Reading) -> Callable[[], float | None]:
         """It gives the stack's stretch by moving windows, against the reference on which the reading mostly rests."""

@@ -180,7 +180,10 @@ class StepReader:
             self._residuals = [fit.residual, fit.residual]
             return max(self._misfit, 0)
         prompt, steady = fit.persistence(self._residuals)
-        self._residuals = [fit.residual, self._residuals[1] + (fit.residual - self._residuals[1]) / self._stack_steps]
+        mean = fit.residual - self._residuals[1]
+        mean *= np.float32(1 / self._stack_steps)
+        mean += self._residuals[1]
+        self._residuals = [fit.residual, mean]
         self._misfit += (float(np.clip(steady, -_MISFIT_BY_CHANCE, 1)) - self._misfit) / _MISFIT_MEMORY
         sudden = (max(prompt, steady) - _MISFIT_BY_CHANCE) / (1 - _MISFIT_BY_CHANCE)
         return float(np.clip(max(self._misfit, sudden), 0, 1))

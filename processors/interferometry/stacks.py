@@ -83,7 +83,7 @@ class RunStack:
             self.halves.append(Total([block]).summed())
         else:
             shorter = min(self.halves, key=lambda half: int(half.counts.sum()))
-            _add_to(shorter.sums, block, np.arange(len(shorter.sums)))
+            _add_to(shorter.sums, block)
             shorter.counts[...] += block.counts
         kept = self.bands.get(step % jackknife.GROUPS)
         self.bands[step % jackknife.GROUPS] = bands if kept is None else kept + bands
@@ -97,7 +97,8 @@ def _has_pairs(block: Stack) -> bool:
     return bool(block.counts[block.pairs.distinct].any())
 
 
-def _add_to(sums: np.ndarray, part: Stack, bins: np.ndarray) -> None:
+def _add_to(sums: np.ndarray, part: Stack, bins: np.ndarray | None = None) -> None:
     size = max(_BATCH_VALUES // sums.shape[1], 16)
     for first in range(0, len(sums), size):
-        sums[first : first + size] += part.at(bins[first : first + size])
+        some = slice(first, first + size)
+        sums[some] += part.at(some if bins is None else bins[some])
