@@ -4,12 +4,14 @@ import io
 import json
 import re
 import sqlite3
+import threading
 import zlib
 from typing import BinaryIO, cast
 
 import numpy as np
 
 _REFERENCE = re.compile(r'\{"\$array": \[(\d+), \d+\]\}')  # inside a JSON string, its quotes would be escaped
+_READING = threading.Lock()  # NumPy parses a header with `ast`, which fails in two threads at once before Python 3.11.8
 
 
 def set_apart(document: object) -> tuple[str, list[np.ndarray]]:
@@ -52,7 +54,7 @@ def write(db: sqlite3.Connection, document: str, number: int, array: np.ndarray)
 def read(db: sqlite3.Connection, document: str, number: int, checksum: int) -> np.ndarray:
     query = "SELECT rowid FROM arrays WHERE document = ? AND number = ? AND typeof(npy) = 'blob'"
     (row,) = db.execute(query, (document, number)).fetchone()
-    with db.blobopen("arrays", "npy", row, readonly=True) as blob:
+    with _READING, db.blobopen("arrays", "npy", row, readonly=True) as blob:
         array = np.lib.format.read_array(cast(BinaryIO, blob))
     if zlib.crc32(_bytes_of(array)) != checksum:
         raise ValueError("a checksum does not match")

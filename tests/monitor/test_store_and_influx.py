@@ -1,7 +1,9 @@
+import gc
 import json
 import shutil
 import sqlite3
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -27,6 +29,26 @@ def test_documents_and_points_come_back_as_they_went_in(tmp_path):
     with Store(tmp_path) as store:
         np.testing.assert_array_equal(store.get(Key("a"))["deep"][0]["array"], array, strict=True)
         assert [p.fields for p in store.points("m")] == [{"x": 2.0}]
+
+
+def test_threads_read_arrays_though_each_collection_of_garbage_switches_them(tmp_path):
+    def read(depth):
+        if depth:
+            return read(depth - 1)
+        with Store(tmp_path) as store:
+            return sum(array.sum() for array in store.get(Key("a")).values())
+
+    with Store(tmp_path, create=True) as store:
+        store.put(Key("a"), dict.fromkeys("abcdefghij", np.ones((2, 3))))
+    thresholds = gc.get_threshold()
+    gc.callbacks.append(lambda *_: time.sleep(1e-5))
+    gc.set_threshold(5, 10**6, 10**6)
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            assert list(pool.map(read, range(8))) == [60] * 8
+    finally:
+        gc.set_threshold(*thresholds)
+        gc.callbacks.pop()
 
 
 def test_a_store_of_a_later_format_is_refused_untouched(tmp_path):
