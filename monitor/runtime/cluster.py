@@ -39,9 +39,10 @@ log = logging.getLogger(__name__)
 
 # A stretch is one job's part of the archive. Longer ones take more memory, and shorter ones decode more of it twice.
 _STRETCH_SAMPLES, _STRETCH_NS = 2**23, (120 * NS, 1800 * NS)
-# Looking ahead adds work, which pays only if the pipeline is what the workers would wait for. The further ahead, the
-# staler its decisions. An array so large that its stretches have the shortest length would need too much memory.
-_FEWEST_TO_LOOK_AHEAD, _MOST_LOOKING_AHEAD = 3, 8
+# Looking ahead adds work, which pays only if the pipeline is what the workers would wait for. An array so large that
+# its stretches have the shortest length would need too much memory for it.
+_FEWEST_TO_LOOK_AHEAD = 3
+_MOST_AT_ONCE = 6  # jobs of each kind; more would only take room, and guess from older decisions
 _INDEX_JOBS = 4  # for each worker, so that they end at about the same time
 
 
@@ -64,12 +65,12 @@ class Cluster:
 
     def windows(self, archive: Archive, span_ns: tuple[int, int]) -> Iterator[tuple[Window, Measured]]:
         """The `calls` are those of the stretch whose windows are being given."""
-        grid, count = self._engine.plan.grid, self._workers.count
+        grid, count = self._engine.plan.grid, min(self._workers.count, _MOST_AT_ONCE)
         fitting_ns = round(_STRETCH_SAMPLES / len(self._engine.channels.slots) / grid.rate_hz * NS)
         length_ns = max(min(max(fitting_ns, _STRETCH_NS[0]), _STRETCH_NS[1]) // grid.length_ns, 1) * grid.length_ns
         stretches = _in_flight(self._start_reading(archive, span_ns, length_ns), count)
         if self._workers.share_memory and count >= _FEWEST_TO_LOOK_AHEAD and fitting_ns >= _STRETCH_NS[0]:
-            stretches = _in_flight(self._start_looking_ahead(stretches), min(count, _MOST_LOOKING_AHEAD))
+            stretches = _in_flight(self._start_looking_ahead(stretches), count)
         for stretch in stretches:
             self._engine.aligner.dropped["duplicate"] += stretch.duplicates
             for message in stretch.warnings:
@@ -182,7 +183,11 @@ def _look_ahead(
 
 
 def _with_calls(stretch: _Stretch, wait: Callable[[], dict[bytes, object]]) -> _Stretch:
-    return replace(stretch, calls=wait())
+    try:
+        return replace(stretch, calls=wait())
+    except Exception as error:  # of a guess, which must not end a replay that one process would finish
+        warning = f"A worker could not look ahead, which costs only time: {error!r}"
+        return replace(stretch, warnings=[*stretch.warnings, warning])
 
 
 def _work_through(deferred: Sequence[Later]) -> list[Point]:

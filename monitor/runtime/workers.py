@@ -1,5 +1,6 @@
 """Other processes that take jobs: on this machine, or on a Dask cluster."""
 
+import errno
 import logging
 import multiprocessing
 import os
@@ -25,6 +26,7 @@ log = logging.getLogger(__name__)
 
 Answer = TypeVar("Answer")
 _CONNECT_S = 20
+_NO_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
 _NICENESS = 10  # the main process must never wait for a core, since all else waits for it
 
 
@@ -57,36 +59,47 @@ class _Local:
     """Jobs and answers go through files. A pipe's reading thread would contend for the interpreter at every 64 kB."""
 
     def __init__(self, pool: ProcessPoolExecutor, workers: int, folder: Path) -> None:
-        self.count, self.share_memory, self._pool = workers, True, pool
+        self.count, self.share_memory, self._pool, self._folder = workers, True, pool, folder
         self._paths = (folder / str(number) for number in count())
         self._spent: deque[Path] = deque()  # files for the next worker to delete, which takes time
         self._arrays = shared_arrays.SharedArrays(self._spent.append)
 
     def start(self, job: Callable[[], Answer]) -> Callable[[], Answer]:
-        job_path, answer_path = next(self._paths), next(self._paths)
-        held = self._arrays.write_job(job_path, job)
-        spent, future = [self._spent.popleft() for _ in range(len(self._spent))], Future[None]()
-        try:
-            future = self._pool.submit(_answer, job_path, answer_path, spent)
-        except BrokenExecutor as error:
-            future.set_exception(error)
-            _delete(spent)
-        return partial(self._wait, future, job_path, answer_path, held)
+        if self.share_memory:
+            with self._or_alone():
+                job_path, answer_path = next(self._paths), next(self._paths)
+                held = self._arrays.write_job(job_path, job)
+                spent = [self._spent.popleft() for _ in range(len(self._spent))]
+                future = self._pool.submit(_answer, job_path, answer_path, spent)
+                return partial(self._wait, future, job_path, answer_path, held)
+        return partial(_from_bytes, pickle.dumps(job))
 
     def _wait(self, future: Future[None], job_path: Path, answer_path: Path, held: object) -> Any:
         try:
-            if isinstance(future.exception(), BrokenExecutor):
-                return self._without_workers(job_path)
-            future.result()
-            return self._arrays.read_answer(answer_path)
+            with self._or_alone():
+                future.result()
+                return self._arrays.read_answer(answer_path)
+            return shared_arrays.read(job_path)()
         finally:
             self._spent += job_path, answer_path
+            if not self.share_memory:  # the store may need the room
+                _delete([self._spent.popleft() for _ in range(len(self._spent))])
 
-    def _without_workers(self, job_path: Path) -> Any:
+    @contextmanager
+    def _or_alone(self) -> Iterator[None]:
+        """Swallows a failure of the workers or of their folder, after which this process takes the jobs."""
+        try:
+            yield
+            return
+        except BrokenExecutor:
+            cause = "A worker has died, perhaps for lack of memory"
+        except OSError as error:
+            if error.errno not in _NO_ROOM:
+                raise
+            cause = f"Workers cannot write in {self._folder.parent} (TMPDIR): {error.strerror}"
         if self.share_memory:
-            log.warning("A worker has died, perhaps for lack of memory. The replay goes on in one process")
+            log.warning("%s. The replay goes on in one process", cause)
         self.share_memory = False
-        return shared_arrays.read(job_path)()
 
 
 def _answer(job_path: Path, answer_path: Path, spent: Iterable[Path]) -> None:
@@ -127,7 +140,7 @@ class _Cluster:
         return wait
 
 
-def _from_bytes(job: bytes) -> object:
+def _from_bytes(job: bytes) -> Any:
     return pickle.loads(job)()
 
 

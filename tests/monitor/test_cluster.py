@@ -1,3 +1,5 @@
+import re
+import resource
 import shutil
 import signal
 import subprocess
@@ -84,14 +86,40 @@ def test_an_interrupted_replay_resumes_on_local_workers(long_survey, tmp_path):
 
 
 @pytest.mark.long
-def test_a_replay_outlives_its_local_workers(long_survey, tmp_path):
+@pytest.mark.parametrize("workers", [2, 3])
+def test_a_replay_outlives_its_local_workers(long_survey, tmp_path, workers):
     out = tmp_path / "out"
-    with started(tmp_path / "log", *replay_of(long_survey, out), "--workers", 2) as replay:
+    with started(tmp_path / "log", *replay_of(long_survey, out), "--workers", workers) as replay:
         wait_for(lambda: has_begun(out))
         subprocess.run(["pkill", "-KILL", "-P", str(replay.pid), "-f", "spawn_main"], check=True)
         assert replay.wait(200) == 0
     assert (tmp_path / "log").read_text().count("A worker has died") == 1
     assert results(out) == results(long_survey / "results")
+
+
+@pytest.mark.long
+def test_three_workers_make_most_costly_calls_and_change_no_result(tmp_path):
+    array = ("--count", 12, "--spacing", 2.5, "--rate", 1000, "--three-component", 4, "--love", 0.5)
+    changes = ("--scenario", "step", "--percent", -2, "--scenario", "polarity", "--onset", 4500)
+    groundhum("simulate", "--out", tmp_path, "--duration", 6000, *array, *changes)
+    groundhum(*replay_of(tmp_path, alone := tmp_path / "1"))
+    log = groundhum(*replay_of(tmp_path, shared := tmp_path / "3"), "--workers", 3).stderr
+    made, calls = map(int, re.search(r"Workers made (\d+) of (\d+) costly calls", log).groups())
+    assert made > 0.75 * calls
+    assert "could not look ahead" not in log
+    assert {alert["kind"] for alert in summary(alone)["alerts"]} == {"polarity", "velocity_change"}
+    assert results(shared) == results(alone)
+    assert summary(shared) == summary(alone)
+
+
+def test_a_replay_goes_on_alone_when_its_workers_have_no_room(small_survey, tmp_path):
+    def limit_files():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (limit := 6 * 2**20, limit))
+
+    groundhum(*replay_of(small_survey, tmp_path / "1"))
+    log = groundhum(*replay_of(small_survey, tmp_path / "3"), "--workers", 3, preexec_fn=limit_files).stderr
+    assert log.count("(TMPDIR): File too large. The replay goes on in one process") == 1
+    assert results(tmp_path / "3") == results(tmp_path / "1")
 
 
 def test_workers_tell_of_a_damaged_file_once_as_one_process_does(small_survey, tmp_path):
