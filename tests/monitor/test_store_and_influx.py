@@ -1,9 +1,12 @@
+import ast
 import gc
 import json
 import shutil
 import sqlite3
+import sys
+import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import numpy as np
 import pytest
@@ -31,24 +34,26 @@ def test_documents_and_points_come_back_as_they_went_in(tmp_path):
         assert [p.fields for p in store.points("m")] == [{"x": 2.0}]
 
 
-def test_threads_read_arrays_though_each_collection_of_garbage_switches_them(tmp_path):
-    def read(depth):
-        if depth:
-            return read(depth - 1)
+def test_an_array_is_read_though_a_collection_of_garbage_lets_another_thread_read_one(tmp_path):
+    def read():
         with Store(tmp_path) as store:
-            return sum(array.sum() for array in store.get(Key("a")).values())
+            return store.get(Key("a"))["array"].sum()
+
+    def let_another_read(*_):
+        if sys._getframe(1).f_code is ast.parse.__code__ and threading.current_thread() is this_thread:
+            wait([pool.submit(read)], 0.02)
 
     with Store(tmp_path, create=True) as store:
-        store.put(Key("a"), dict.fromkeys("abcdefghij", np.ones((2, 3))))
-    thresholds = gc.get_threshold()
-    gc.callbacks.append(lambda *_: time.sleep(1e-5))
-    gc.set_threshold(5, 10**6, 10**6)
-    try:
-        with ThreadPoolExecutor(4) as pool:
-            assert list(pool.map(read, range(8))) == [60] * 8
-    finally:
-        gc.set_threshold(*thresholds)
-        gc.callbacks.pop()
+        store.put(Key("a"), {"array": np.ones((2, 3))})
+    thresholds, this_thread = gc.get_threshold(), threading.current_thread()
+    with ThreadPoolExecutor(1) as pool:
+        gc.callbacks.append(let_another_read)
+        gc.set_threshold(1, 10**6, 10**6)
+        try:
+            assert read() == 6
+        finally:
+            gc.set_threshold(*thresholds)
+            gc.callbacks.pop()
 
 
 def test_a_store_of_a_later_format_is_refused_untouched(tmp_path):
