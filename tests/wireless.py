@@ -189,10 +189,12 @@ def assert_equals_replay(folder, packets):
         assert sorted(found.get(name, []), key=_place) == expected.get(name, []), name
 
 
-def assert_used_or_told(folder, schedule, good):
+def assert_used_or_told(folder, schedule, good, may_repeat=False):
+    """`may_repeat`: after a kill, a broker sends again what was stored but not yet acknowledged."""
     assert_equals_replay(folder, good)
     status, is_lossy = status_of(folder), len(good) < len(recorded())
-    assert sum(status["dropped_packets"].values()) == len(schedule) - len(good)
+    surplus = sum(status["dropped_packets"].values()) - (len(schedule) - len(good))
+    assert 0 <= surplus <= may_repeat * status["dropped_packets"].get("duplicate", 0)
     kinds = {alert["kind"] for alert in status["alerts"]}
     assert kinds <= {"data_loss", "no_data", "silent_station"}
     assert kinds or not is_lossy
@@ -261,7 +263,7 @@ def field(folder, settings=None, age_s=0, speed=1, stations=SURVEY.stations, sta
     # This clock stands still during work, so snapshots and revisions would come at every step.
     with (
         patch.multiple(time, **clocks),
-        patch("monitor.runtime.live_monitor._SNAPSHOT_S", 170 / speed),
+        patch("monitor.runtime.upkeep._SNAPSHOT_S", 170 / speed),
         patch.multiple("monitor.runtime.late_data", _QUIET_S=40, _LONGEST_WAIT_S=300),
     ):
         running.start(stations)

@@ -8,9 +8,7 @@ from acquisition.packet import NS
 from monitor.store.parts import Parts, finish
 
 _SLICE_S = 0.25
-# Of data since the last round began. A backlog must wait at its source: it would fill the memory, and the watchdog
-# would take a hole in it for a loss before the pipeline had told of a silent station.
-_MOST_AHEAD_NS = 30 * NS
+_MOST_AHEAD_NS = 30 * NS  # of data since the last round began: a backlog must wait at its source, not in memory
 
 
 class Chores:

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from acquisition.channels import ChannelMap
 from acquisition.components import VERTICAL
 from acquisition.epochs import Span
-from acquisition.packet import NS, Packet, station_of
+from acquisition.packet import NS, Packet
 
 _MAX_BYTES = 2**29  # of packets held meanwhile; a judgement
-_BURST_NS, _NEXT_BATCH_S = 120 * NS, 1.0
+_QUIET_S = 1.0  # without a new channel; longer than batches lie apart
 
 
 class Discovery:
@@ -34,10 +34,7 @@ class Discovery:
     def has_vertical(self, channels: ChannelMap) -> bool:
         return any(channels.component(*channel) == VERTICAL for channel in self.rates_hz.items())
 
-    def is_over(self, array_time_ns: int, now_s: float, stations: int) -> bool:
-        """Not while first uploads are coming node by node, or those of the next batch would be called silent."""
-        heard_ns, heard = array_time_ns - self._first_ns, len(set(map(station_of, self.rates_hz)))
-        is_filling = 1 < heard < stations and heard_ns > self._lateness_ns + _BURST_NS
-        if is_filling and now_s - self._newcomer_s < _NEXT_BATCH_S:
-            return self._bytes > _MAX_BYTES
-        return self._bytes > _MAX_BYTES or heard_ns >= self._lateness_ns
+    def is_over(self, array_time_ns: int, now_s: float) -> bool:
+        """The allowance is of the data's time, which one upload can use up at once. The wall clock must agree."""
+        is_quiet = now_s - self._newcomer_s >= _QUIET_S
+        return self._bytes > _MAX_BYTES or (is_quiet and array_time_ns - self._first_ns >= self._lateness_ns)

@@ -12,6 +12,7 @@ from acquisition.align.timeline import LEAP_NS, Jump, Timeline, TimelineState
 from acquisition.bundle import Bundle, Loose, bundled, unbundled
 from acquisition.channels import ChannelMap
 from acquisition.components import component_of
+from acquisition.epochs import Span
 from acquisition.packet import NS, Packet, iso_time, station_of
 from acquisition.sources.inbox import Batch
 from acquisition.stations.station import Station
@@ -102,9 +103,12 @@ class Intake:
         return self.candidates.station_index(f"{station}..")
 
     def document(
-        self, channels: ChannelMap | None, since_ns: int, was_told: WasTold, has_ended: bool
+        self, channels: ChannelMap | None, span_ns: Span, was_told: WasTold, has_ended: bool
     ) -> IntakeDocument:
-        """Holes are looked for in the `channels` that are in use, from a time on, unless all comes from files."""
+        """Holes are looked for in the `channels` in use, unless all comes from files.
+
+        Only the span that has been worked through counts: until then, a hole may yet be told as a silent station.
+        """
         names, sources = (channels or self.candidates).names, self._site.source
         is_from_files = bool(sources) and all(source.path is not None for source in sources)
 
@@ -116,7 +120,7 @@ class Intake:
         return {
             "connections": list(self.connections.values()),
             "dropped": dict(+self.dropped),
-            "missing": self._missing(in_use, since_ns, was_told, 0 if has_ended else LEAP_NS + self._lateness_ns),
+            "missing": self._missing(in_use, span_ns, was_told, 0 if has_ended else LEAP_NS + self._lateness_ns),
             "unknown_stations": sorted(self._unknown_s),
             "wrong_time_s": by_name(self.timeline.offsets_s),
             "lag_s": by_name(self.pace.lags_s()),
@@ -185,10 +189,10 @@ class Intake:
             if cause == "wrong_time":
                 self._misstamped[station] += count
 
-    def _missing(self, channels: Iterable[str], since_ns: int, was_told: WasTold, wait_ns: int) -> Missing:
+    def _missing(self, channels: Iterable[str], span_ns: Span, was_told: WasTold, wait_ns: int) -> Missing:
         """A hole counts once its channel has gone on for `wait_ns`."""
         front_ns, silence_ns = self.timeline.front_ns, self._site.alerts.silence_s * NS
-        totals_ns, worst = [], (0, "")
+        (since_ns, until_ns), totals_ns, worst = span_ns, [], (0, "")
         for channel in channels:
             if (spans := self.timeline.spans.get(channel)) is None or spans.edges_ns[-1] < front_ns - RECENT_NS:
                 continue
@@ -196,7 +200,7 @@ class Intake:
                 end_ns - start_ns
                 for start_ns, end_ns in spans.holes(front_ns - RECENT_NS)
                 if since_ns < start_ns
-                and end_ns <= spans.edges_ns[-1] - wait_ns
+                and end_ns <= min(spans.edges_ns[-1] - wait_ns, until_ns)
                 and not any(start_ns - LEAP_NS <= told_ns < end_ns for told_ns in self.silences_ns)
                 and not (end_ns - start_ns >= silence_ns and was_told(channel, start_ns, end_ns))
             ]

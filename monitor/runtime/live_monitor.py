@@ -28,28 +28,19 @@ from monitor.runtime.intake import Delivery, Intake
 from monitor.runtime.interval import Interval
 from monitor.runtime.journal import Journal
 from monitor.runtime.late_data import NOT_REVISED, LateData
-from monitor.runtime.memory import give_back
 from monitor.runtime.reloading import SiteFiles
 from monitor.runtime.replay_job import match_channels
-from monitor.runtime.vs_profiler import VsProfiler
+from monitor.runtime.upkeep import Upkeep
 from monitor.runtime.watchdog import Watchdog
 from monitor.runtime.weather_feed import WeatherFeed
 from monitor.store.deployments import move_start, read_deployments, withdraw_request
 from monitor.store.documents import ORIGINS, RESET_REQUEST
 from monitor.store.parts import Parts, finish
 from monitor.store.reference import clear_reference
-from monitor.store.retention import thin
 
 log = logging.getLogger(__name__)
 
-# These intervals are judgements.
-_SNAPSHOT_S = 2.0
-# Stacks and checkpoints are tens of megabytes: writing them at every step would wear out an SD card.
-_STACKS_S = 60.0
-_LARGE_STACK_BYTES, _STACKS_SHARE = 2**24, 0.005  # larger ones wait longer, and take this share of the time at most
-_CHECKPOINT_S = 600.0
-_CHECKPOINT_DATA_NS = 6 * 3600 * NS  # of data, so that little of a backlog is repeated after a crash
-_LAST_PACKETS_S = 10.0  # for which a deployment that is to close waits for its last data
+_LAST_PACKETS_S = 10.0  # for which a deployment that is to close waits for its last data; a judgement
 _ALL_TIME_NS = 2**63
 
 
@@ -62,26 +53,23 @@ class LiveMonitor:
         outputs: Outputs,
         files: SiteFiles | None = None,
     ) -> None:
-        self._site, self._stations, self._sources, self._outputs = site, stations, sources, outputs
+        self._site, self._stations, self._outputs = site, stations, outputs
         self.intake = Intake(site, stations)
         self.has_new_deployment = False
         self._weather = WeatherFeed(site, outputs, listens=True)
         self._watchdog = Watchdog(site, self.intake, outputs, files, lambda: self._weather.complaints)
         self.heartbeat = Heartbeat(outputs, site.windows.lateness_s, self._watchdog)
-        self._profiler = VsProfiler(site.inversion)
         self._discovery = Discovery(site.windows.lateness_s)
         self._journal = Journal(site.output / "recent")
         self._late: LateData | None = None
-        self._saved_ns, self._closing_ns, self._began_s = 0, _ALL_TIME_NS, time.monotonic()
+        self._closing_ns, self._began_s = _ALL_TIME_NS, time.monotonic()
         self._chores = Chores(self._release, self._keep_up)  # finished before anything else touches the pipeline
-        self._reached_ns: int | None = None  # by the stations that are worth waiting for
-        self._snapshot_needed = self._has_new_snapshot = False
-        self._snapshots, self._stacks = Interval(_SNAPSHOT_S, at_once=True), Interval(_STACKS_S, at_once=True)
-        self._checkpoints, self._requests = Interval(_CHECKPOINT_S, at_once=False), Interval(1.0, at_once=True)
+        self._requests = Interval(1.0, at_once=True)
 
         self._origins = outputs.store.get(ORIGINS) or {}
         state = checkpoint.load(outputs.store, checkpoint.LIVE)
         self.positions = self._origins | (state["positions"] if state else {})
+        self._upkeep = Upkeep(site, self.intake, self._journal, sources, self.positions)
         if state is None:
             self._journal.clear()
         else:
@@ -121,7 +109,7 @@ class LiveMonitor:
             self._weather.poll()
             self._reset_if_asked()
             self._deploy_if_asked()
-        shown, self._has_new_snapshot = self._has_new_snapshot, False
+        shown, self._upkeep.has_new_snapshot = self._upkeep.has_new_snapshot, False
         return shown
 
     def close(self, data_has_ended: bool, is_reloading: bool = False) -> None:
@@ -138,12 +126,7 @@ class LiveMonitor:
                 late.work(to_the_end=True)
         self._watchdog.look(self.engine, at_once=True, has_ended=data_has_ended)
         self.heartbeat.beat(self.engine, at_once=True, running=is_reloading)
-        if late is not None:
-            late.engine.save_snapshot(with_stacks=True)
-            finish(self._save(late))
-            if data_has_ended:
-                self._profiler.finish(late.engine)
-        self._profiler.close()
+        self._upkeep.close(late, data_has_ended)
         self._journal.close()
 
     def _resume(self, state: checkpoint.LiveCheckpoint) -> None:
@@ -160,7 +143,7 @@ class LiveMonitor:
         if engine.checkpoint_needed:
             self._use(engine)
             self.intake.dropped["late"] += pending[1] if (pending := state.get("pending")) else 0
-            self._snapshot_needed = True
+            self._upkeep.snapshot_needed = True
         else:
             self._journal.forget_after(engine.aligner.closed_ns or -1)
             engine.aligner.dropped = self.intake.dropped
@@ -170,8 +153,7 @@ class LiveMonitor:
     def _use(self, engine: Engine) -> LateData:
         """Late data cannot reach back beyond this."""
         self._journal.clear()
-        self._profiler.close()
-        self._profiler = VsProfiler(self._site.inversion)
+        self._upkeep.drop_inversion()
         engine.aligner.dropped, engine.checkpoint_needed = self.intake.dropped, True
         self._late = LateData(engine, self._journal)
         return self._late
@@ -193,17 +175,16 @@ class LiveMonitor:
 
     def _go_on(self) -> None:
         timeline, horizon_ns = self.intake.timeline, round(self._site.windows.horizon_s * NS)
-        self._reached_ns = self.intake.pace.time_ns(self.intake.steady_s)
-        self._chores.go_on(self._reached_ns or timeline.front_ns)
+        self._chores.go_on(self.intake.pace.time_ns(self.intake.steady_s) or timeline.front_ns)
         if (engine := self.engine) is not None and (closed_ns := engine.aligner.closed_ns) is not None:
             timeline.oldest_ns = closed_ns - engine.plan.grid.margin_ns - horizon_ns
 
     def _release(self) -> Parts:
         """The windows that are due, through the pipeline."""
         intake, windows = self.intake, self._site.windows
-        if (time_ns := self._reached_ns) is None:
+        if (time_ns := intake.pace.time_ns(intake.steady_s)) is None:
             return
-        if self._late is None and self._discovery.is_over(time_ns, intake.steady_s, len(self._stations)):
+        if self._late is None and self._discovery.is_over(time_ns, intake.steady_s):
             self._end_discovery()
         if (late := self._late) is None:
             return
@@ -217,27 +198,14 @@ class LiveMonitor:
         yield from late.process(chain(due, crowding), self._results_came)
 
     def _keep_up(self) -> Parts:
-        """Revisions, checkpoints, snapshots and inversions, as each is due."""
-        if (late := self._late) is None:
-            return
-        engine, front_ns = late.engine, self.intake.timeline.front_ns
-        if late.work():
-            self._results_came(engine)
-        self._saved_ns = self._saved_ns or front_ns
-        if self._checkpoints.due() or engine.checkpoint_needed or front_ns - self._saved_ns > _CHECKPOINT_DATA_NS:
-            yield from self._save(late)
-        if self._snapshot_needed and self._snapshots.due():
-            yield from engine.snapshot_in_parts(with_stacks := self._stacks.due())
-            if with_stacks and engine.plan.sums_bytes > _LARGE_STACK_BYTES:  # the rest of a snapshot is timed too
-                self._stacks.done(_STACKS_SHARE)
-            give_back()
-            self._profiler.offer(engine)
-            self._snapshot_needed, self._has_new_snapshot = False, True
-        self._snapshot_needed |= self._profiler.collect(engine)
+        if (late := self._late) is not None:
+            if late.work():
+                self._results_came(late.engine)
+            yield from self._upkeep.as_due(late)
 
     def _results_came(self, engine: Engine) -> None:
         self.heartbeat.results_came(engine, engine.pipeline.end_ns or self.intake.timeline.front_ns)
-        self._snapshot_needed = True
+        self._upkeep.snapshot_needed = True
 
     def _settle(self, late: LateData, until_ns: int) -> None:
         """Use all that has come, up to a time."""
@@ -245,16 +213,11 @@ class LiveMonitor:
         late.work(to_the_end=True)
         late.engine.finish_step()
 
-    def _save(self, late: LateData) -> Parts:
-        self._journal.flush()
-        positions, self._saved_ns = dict(self.positions), self.intake.timeline.front_ns
-        yield from checkpoint.saving(late.engine, positions, self.intake.state(), late.pending)
-        late.prune(self._site.windows.horizon_s)
-        for source in self._sources:
-            source.release(positions)
-        if (end_ns := late.engine.pipeline.end_ns) is not None:
-            readers = [feeder.name for feeder in self._outputs.feeders if feeder.reads_all]
-            thin(self._outputs.store, self._site.store, min(end_ns, time.time_ns()), readers)
+    def _finish_work(self) -> None:
+        """The chore that has begun, and all revisions, before the pipeline is changed from outside."""
+        self._chores.finish()
+        if self._late is not None:
+            self._late.work(to_the_end=True)
 
     def _end_discovery(self) -> None:
         found, self._discovery = self._discovery, Discovery(self._site.windows.lateness_s)
@@ -288,17 +251,15 @@ class LiveMonitor:
 
     def _replace(self, late: LateData, rival: str, packet: Packet) -> None:
         log.info("%s takes the place of %s", packet.channel, rival)
-        self._chores.finish()
+        self._finish_work()
         self.intake.timeline.spans.pop(rival, None)
-        late.work(to_the_end=True)
         self._use(with_successor(late.engine, rival, packet))
 
     def _reset_if_asked(self) -> None:
         store, late = self._outputs.store, self._late
         if late is None or (request := store.get(RESET_REQUEST)) is None or request["done"]:
             return
-        self._chores.finish()
-        late.work(to_the_end=True)
+        self._finish_work()
         engine = self._use(late.engine).engine
         with store.transaction():
             if request.get("renew"):
@@ -306,10 +267,10 @@ class LiveMonitor:
             else:
                 engine.add(list(engine.pipeline.dvv.reset(engine.pipeline.end_ns or 0)))
                 clear_reference(store, time.time_ns())
-            finish(checkpoint.saving(engine, self.positions, self.intake.state(), None))
+            self._upkeep.save_anew(engine)
             store.put(RESET_REQUEST, request | {"done": True})
         log.info("The baseline is being learned anew")
-        self._snapshot_needed = True
+        self._upkeep.snapshot_needed = True
 
     def _deploy_if_asked(self) -> None:
         store, intake = self._outputs.store, self.intake
@@ -335,5 +296,5 @@ class LiveMonitor:
         with store.transaction():
             self._watchdog.begin_anew(CLOSED)
             if (engine := open_deployment(store, self.engine, closed, end_ns)) is not None:
-                finish(checkpoint.saving(self._use(engine).engine, self.positions, intake.state(), None))
-        self.has_new_deployment = self._snapshot_needed = True
+                self._upkeep.save_anew(self._use(engine).engine)
+        self.has_new_deployment = self._upkeep.snapshot_needed = True

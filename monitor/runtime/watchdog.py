@@ -62,8 +62,8 @@ class Watchdog:
         """True if an alert has changed."""
         if not (self._looks.due() or at_once):
             return False
-        channels, since_ns = (engine.channels, engine.pipeline.start_ns or 0) if engine else (None, 0)
-        document = self._intake.document(channels, since_ns, self._was_told, has_ended)
+        span_ns = (engine.pipeline.start_ns or 0, engine.aligner.closed_ns or 0) if engine else (0, 0)
+        document = self._intake.document(engine.channels if engine else None, span_ns, self._was_told, has_ended)
         document["notes"] = [*filter(None, [self.complaint]), *self._other_notes()]
         document["notes"] += [note for feeder in self._outputs.feeders for note in _notes_on(feeder)]
         if self._files is not None:

@@ -82,6 +82,7 @@ def test_a_backlog_waits_though_one_node_is_at_the_present_already(tmp_path, mon
         behind_s = []
         for first in range(0, len(packets), 20):
             running.monitor.take(Batch(batch := packets[first : first + 20], arrived_s=running.wall_s()))
+            running.time_s += 0.1
             if first > len(packets) / 2:
                 behind_s.append((batch[-1].end_ns - running.monitor.engine.aligner.closed_ns) / 1e9)
     assert max(behind_s) < 120
@@ -110,3 +111,15 @@ def test_first_uploads_that_are_cut_between_two_batches_leave_no_station_called_
             running.monitor.take(Batch([p for p in packets if wireless.node(p) in nodes], arrived_s=running.wall_s()))
             running.time_s += 0.5
         assert running.finish()["alerts"] == []
+
+
+def test_a_hole_in_a_backlog_is_no_loss_before_the_pipeline_has_called_its_station_silent(tmp_path, monkeypatch):
+    monkeypatch.setattr(chores, "_SLICE_S", -1)
+    schedule = wireless.in_order(wireless.without(wireless.prompt(recorded()), 300, 600, nodes=[0]))
+    with field(tmp_path, start_s=900) as running:
+        running.monitor.take(Batch([packet for time_s, packet in schedule if time_s < 900], arrived_s=running.wall_s()))
+        for _ in range(10):
+            running.time_s += 1.1
+            running.monitor.maintain(is_idle=True)
+        assert running.monitor.is_busy
+        assert [alert["kind"] for alert in running.finish()["alerts"]] == ["silent_station"]
