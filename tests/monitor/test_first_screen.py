@@ -100,6 +100,10 @@ def test_a_lost_data_server_and_then_a_lost_monitor(browser, watched, size):
             expect(page.locator("#sight")).to_contain_text(re.compile("not connected.*3 late.*GH.X9"))
             store.remove(INTAKE)
             assert_first_screen(page, "good", "All is well", "watch")
+            page.route("**/api/status?*", lambda route: route.fulfill(status=503, json={"error": "a locked store"}))
+            assert_first_screen(page, "critical", "The page cannot be updated", "watch")
+            expect(page.get_by_text("Stale: a locked store.")).to_be_visible()
+            page.unroute_all()
         assert_first_screen(page, "critical", "The monitor does not answer", "watch")
 
 

@@ -21,10 +21,12 @@ let drawn = null; // what the view was last drawn from
 let refreshing = Promise.resolve();
 
 class Refusal extends Error {}
+class NoAnswer extends Error {}
 
 async function ask(route, query = {}, method = "GET") {
   const parameters = new URLSearchParams({ deployment: byId("deployment").value, ...query });
-  const response = await fetch(`api/${route}?${parameters}`, { method, signal: AbortSignal.timeout(TIMEOUT_MS) });
+  const response = await fetch(`api/${route}?${parameters}`, { method, signal: AbortSignal.timeout(TIMEOUT_MS) })
+    .catch((error) => { throw new NoAnswer(error.message); });
   const body = await response.json();
   if (!response.ok) throw new (response.status === 400 ? Refusal : Error)(body.error);
   return body;
@@ -140,7 +142,7 @@ async function fetchNews() {
     showDeployments((byId("deployment").value ? await ask("status", { deployment: "" }) : status).deployments);
     await showView();
   } catch (error) {
-    showLost(error.message, status, heard);
+    showLost(error.message, !(error instanceof NoAnswer), status, heard);
   }
 }
 

@@ -33,9 +33,10 @@ export function showSituation(status) {
 }
 
 /** Nothing that was good may be shown as good any longer. `status` is the last that came, at `heard`. */
-export function showLost(cause, status, heard) {
+export function showLost(cause, hasAnswered, status, heard) {
   const detail = status ? `What is shown is from ${when(heard)}, and may no longer be true.` : "Nothing is known of the site.";
-  byId("clock").textContent = "no answer";
-  show([{ level: "critical", title: "The monitor does not answer", detail, view: "watch" }, ...status?.situation ?? []],
-    `Stale: no answer from the monitor (${cause}).`);
+  const title = hasAnswered ? "The page cannot be updated" : "The monitor does not answer";
+  byId("clock").textContent = hasAnswered ? "not updated" : "no answer";
+  show([{ level: "critical", title, detail, view: "watch" }, ...status?.situation ?? []],
+    hasAnswered ? `Stale: ${cause}.` : `Stale: no answer from the monitor (${cause}).`);
 }
