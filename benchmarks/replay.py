@@ -20,6 +20,7 @@ from benchmarks.thousand import crossing_noise, grid
 
 Row = tuple[str, str, str]
 _WORKERS, _ROUNDS = ("--workers", 2), 3  # of which the best counts
+_LOOKING_AHEAD = "--workers", 3  # the fewest that do
 _HOURS, _RATE_HZ, _WINDOW_S, _BINS = 8, 200, 5, slice(25, 401)  # of the long replay, as its plan has them
 
 
@@ -64,19 +65,20 @@ def _small_array(scratch: Path) -> Iterator[Row]:
 
 
 def _default_survey(scratch: Path) -> Iterator[Row]:
-    """Start-up and the baseline are taken out, as the difference between a longer replay and a shorter."""
-    measure("simulate", "--out", paper := scratch / "paper", "--duration", 3600)
+    """Start-up and the baseline are taken out, as the difference between three hours' replay and the first one's."""
+    measure("simulate", "--out", paper := scratch / "paper", "--duration", 3 * 3600)
     (site := paper / "site.toml").write_text("[change]\nbaseline_s = 600")
-    spans = (("--config", site, "--to", iso_time(Survey.start_ns + seconds * NS)) for seconds in (1200, 3600))
+    spans = (("--config", site, "--to", iso_time(Survey.start_ns + hours * 3600 * NS)) for hours in (1, 3))
     (alone, shared), (all_alone, all_shared) = (
-        [_replay(paper, f"{at}-{len(more)}", *span, *more) for more in ((), _WORKERS)] for at, span in enumerate(spans)
+        [_replay(paper, f"{at}-{len(more)}", *span, *more) for more in ((), _LOOKING_AHEAD)]
+        for at, span in enumerate(spans)
     )
-    yield "an hour of the default survey", f"{all_alone.cpu_s:.0f} s, {all_alone.peak_mb:.0f} MB", ""
-    whole_s, serial_s = all_alone.cpu_s - alone.cpu_s, all_shared.own_cpu_s - shared.own_cpu_s
-    share = serial_s / (all_shared.cpu_s - shared.cpu_s)
+    yield "an hour of the default survey", f"{alone.cpu_s:.0f} s, {alone.peak_mb:.0f} MB", ""
+    whole_s, serial_s = all_shared.cpu_s - shared.cpu_s, all_shared.own_cpu_s - shared.own_cpu_s
+    share = serial_s / whole_s
     yield "its serial share: the main process's part of the CPU time", f"{share:.0%}", against(share < 0.05, "5%")
-    year_h = 365.25 * 24 / 2400 * whole_s
-    yield "a year of it, scaled", f"{year_h:.0f} h on one core, {year_h * max(share, 1 / 32):.0f} h on 32", ""
+    one_h, many_h = 365.25 * 24 / 7200 * np.array([all_alone.cpu_s - alone.cpu_s, max(serial_s, whole_s / 32)])
+    yield "a year of it, scaled", f"{one_h:.0f} h on one core, {many_h:.0f} h on 32", ""
 
 
 def _large_arrays(scratch: Path) -> Iterator[Row]:

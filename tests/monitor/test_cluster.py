@@ -1,3 +1,4 @@
+import pickle
 import re
 import resource
 import shutil
@@ -10,6 +11,8 @@ from pathlib import Path
 import obspy
 import pytest
 
+from monitor.config.setup import Setup
+from monitor.runtime.site_file import load_site
 from tests import servers
 from tests.command import groundhum, results, started, stored, summary, wait_for, write_site
 
@@ -120,6 +123,13 @@ def test_a_replay_goes_on_alone_when_its_workers_have_no_room(small_survey, tmp_
     log = groundhum(*replay_of(small_survey, tmp_path / "3"), "--workers", 3, preexec_fn=limit_files).stderr
     assert log.count("(TMPDIR): File too large. The replay goes on in one process") == 1
     assert results(tmp_path / "3") == results(tmp_path / "1")
+
+
+def test_a_job_for_the_workers_holds_the_settings_but_no_address():
+    site = load_site(None, {"source": [{"url": "mqtt://hush.example"}], "stack.step_s": 30})
+    copied = pickle.loads(job := pickle.dumps(Setup(site, None, None)))
+    assert copied.site.stack == site.stack
+    assert b"hush" not in job
 
 
 def test_workers_tell_of_a_damaged_file_once_as_one_process_does(small_survey, tmp_path):
