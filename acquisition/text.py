@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 
 _MAX_BYTES = 64 * 2**20
 _MAX_SHEET_ROWS, _MAX_SHEET_COLUMNS = 100_000, 64
+_WORKBOOK = b"PK\x03\x04"  # how it begins, as any zip file does
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -34,6 +35,11 @@ _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}(?P<mark>[,.' \u2019\u202f])\d{3}(?:(?
 _QUOTED_LINES = re.compile(r'(?:^|(?<=[,;|\t ]))"((?:[^"\n]|"")*(?:\n(?:[^"\n]|"")*){1,20})"(?=[,;|\t ]|$)(.*)', re.M)
 
 Row = tuple[int, list[str]]  # a line's number, and its cells
+
+
+def is_workbook(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(len(_WORKBOOK)) == _WORKBOOK
 
 
 def is_binary(path: Path) -> bool:
@@ -54,7 +60,7 @@ def read_text(path: Path, most_bytes: int = _MAX_BYTES) -> str:
                     raise InputError(f"{path}: unpacks to over {most_bytes >> 20} MB, too much for a text file")
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}") from error
-    if raw.startswith(b"PK\x03\x04"):
+    if raw.startswith(_WORKBOOK):
         return _sheet_text(path, raw)
     try:
         text = _decode(raw, path)

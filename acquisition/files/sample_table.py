@@ -3,7 +3,6 @@
 import io
 import logging
 import re
-import zipfile
 from collections.abc import Sequence
 from itertools import groupby
 from pathlib import Path
@@ -16,7 +15,7 @@ from acquisition.files.takes import Take, digest_of
 from acquisition.headings import Column, titles_of, understand
 from acquisition.packet import NS, parse_time
 from acquisition.shots.columns import counts_up, straight_line
-from acquisition.text import is_binary, parse_number, read_text
+from acquisition.text import is_binary, is_workbook, parse_number, read_text
 from acquisition.units import FREQUENCY, TIME, bare
 
 log = logging.getLogger(__name__)
@@ -45,7 +44,7 @@ _RATE = {
 
 def read_sample_table(path: Path, rate_hz: float | None, order: str | None, is_one_station: bool) -> Take | None:
     """None unless the file is such a table. `order` gives the components of columns that have no headings."""
-    if (is_binary(path) and not zipfile.is_zipfile(path)) or (parts := _read(path)) is None:
+    if (is_binary(path) and not is_workbook(path)) or (parts := _read(path)) is None:
         return None
     head, table = parts
     titles = _titles(head, table.shape[1])

@@ -27,6 +27,10 @@ class Batch:
     arrived_s: float = field(default_factory=time.monotonic)  # its last packet
     opened_s: float = field(default_factory=time.monotonic)
 
+    @property
+    def is_full(self) -> bool:
+        return len(self.packets) >= _BATCH_PACKETS
+
 
 class Inbox:
     """When full, it blocks a source for a while, which lets a backlog drain without loss.
@@ -76,8 +80,8 @@ class Inbox:
         """The oldest batch, once it is full or has been open for so long."""
         if not self._batches:
             return None
-        is_full = len(self._batches[0].packets) >= _BATCH_PACKETS or self._free_bytes <= 0
-        if not is_full and time.monotonic() - self._batches[0].opened_s < gathered_s:
+        can_grow = not self._batches[0].is_full and self._free_bytes > 0
+        if can_grow and time.monotonic() - self._batches[0].opened_s < gathered_s:
             return None
         batch = self._batches.popleft()
         self._free_bytes += _size(batch.packets)
@@ -86,7 +90,7 @@ class Inbox:
         return batch
 
     def _open_batch(self) -> Batch:
-        if not self._batches or len(self._batches[-1].packets) >= _BATCH_PACKETS:
+        if not self._batches or self._batches[-1].is_full:
             self._batches.append(Batch())
         return self._batches[-1]
 

@@ -110,8 +110,7 @@ def is_closed(pipe: Connection) -> bool:
 def _pack(batch: Batch, joiner: Joiner) -> list[bytes]:
     bundle = bundled(packets := joiner.join(batch.packets))
     header = {
-        "packets": bundle["packets"],
-        "parts": bundle["parts"],
+        "bundle": {**bundle, "samples": None},
         "telemetry": [(at, packet.telemetry) for at, packet in enumerate(packets) if packet.telemetry],
         "positions": batch.positions,
         "origins": batch.origins,
@@ -124,7 +123,7 @@ def _pack(batch: Batch, joiner: Joiner) -> list[bytes]:
 
 def _unpack(header: dict, sample_frame: bytes) -> Batch:
     samples = np.frombuffer(sample_frame, dtype=np.float32)
-    packets = list(unbundled({"packets": header["packets"], "parts": header["parts"], "samples": samples}))
+    packets = list(unbundled(header["bundle"] | {"samples": samples}))
     for at, telemetry in header["telemetry"]:
         packets[at] = replace(packets[at], telemetry=telemetry)
     dropped = Counter(header["dropped"])

@@ -121,7 +121,7 @@ def summary_text(summary: "Summary", folder: object) -> str:
         last = summary["dvv"][-1]
         from monitor.store.points import with_error  # which loads NumPy
 
-        lines.append(f"dv/v:       {with_error(last['percent'], last['error_percent'] or 0)} at {last['time']}")
+        lines.append(f"dv/v:       {with_error(last['percent'], last['error_percent'])} at {last['time']}")
         if (smallest := last["sensitivity_percent"]) is not None and not last["held"]:
             lines[-1] += f"; a step of {smallest:.1f}% would be found"
     else:

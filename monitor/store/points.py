@@ -29,8 +29,10 @@ def rounded(value: float) -> float:
     return float(f"{value:.6g}")
 
 
-def with_error(percent: float, error_percent: float, sign: str = "+") -> str:
-    """As dv/v is printed. An error is never shown as none."""
+def with_error(percent: float, error_percent: float | None, sign: str = "+") -> str:
+    """As dv/v is printed. A small error is never shown as zero, nor an unknown one as small."""
+    if error_percent is None or not math.isfinite(error_percent):
+        return f"{percent:{sign}.2f}% (error unknown)"
     return f"{percent:{sign}.2f} ± {max(error_percent, 0.01):.2f}%"
 
 

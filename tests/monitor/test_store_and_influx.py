@@ -17,7 +17,7 @@ from monitor.config.connections import StoreSettings
 from monitor.outputs.sinks.feeder import Feeder, feed
 from monitor.outputs.sinks.influx import InfluxSettings, InfluxSink, line_of
 from monitor.store.documents import Key
-from monitor.store.points import point
+from monitor.store.points import point, with_error
 from monitor.store.retention import thin
 from monitor.store.store import FILE_NAME, Store
 from tests import listeners, servers
@@ -54,6 +54,13 @@ def test_an_array_is_read_though_a_collection_of_garbage_lets_another_thread_rea
         finally:
             gc.set_threshold(*thresholds)
             gc.callbacks.pop()
+
+
+@pytest.mark.parametrize(
+    ("error", "words"), [(0.001, " ± 0.01%"), (None, "% (error unknown)"), (np.nan, "% (error unknown)")]
+)
+def test_an_error_is_printed_neither_as_zero_nor_as_small_when_unknown(error, words):
+    assert with_error(-0.5, error) == f"-0.50{words}"
 
 
 def test_a_store_of_a_later_format_is_refused_untouched(tmp_path):

@@ -59,7 +59,7 @@ def _add_change(
     chapter: Chapter, status: Status, history: ChangeHistory, trusted: list[Point], alerts: list[Alert]
 ) -> None:
     last, values = trusted[-1], [float(reading.fields["percent"]) for reading in trusted]
-    words = f"{with_error(values[-1], float(last.fields['error_percent']))} at {iso_time(last.time_ns)}"
+    words = f"{with_error(values[-1], float(last.fields.get('error_percent', 'nan')))} at {iso_time(last.time_ns)}"
     words += f", and between {min(values):+.2f} and {max(values):+.2f}% in the period"
     words += ", as a mean over the whole array." if history.places else "."
     chapter.findings.append(
