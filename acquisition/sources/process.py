@@ -25,6 +25,7 @@ from acquisition.sds import SdsWriter
 from acquisition.sources.inbox import Batch, Inbox
 from acquisition.sources.joining import Joiner
 from acquisition.sources.source import Source
+from acquisition.spawning import deaf_to_ctrl_c
 
 log = logging.getLogger(__name__)
 
@@ -95,7 +96,8 @@ class Acquisition:
         address = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
         arguments = (_Job(self._sources, self.positions, self._archive, address), stop_signal, log.getEffectiveLevel())
         self._process = context.Process(target=_main, args=arguments, name="groundhum-acquisition", daemon=True)
-        self._process.start()
+        with deaf_to_ctrl_c():
+            self._process.start()
         stop_signal.close()
 
 

@@ -19,6 +19,7 @@ from acquisition.simulator.scenarios import with_scenario
 from acquisition.simulator.survey import Survey
 from acquisition.simulator.synthesis import simulate
 from acquisition.sources.process import is_closed
+from acquisition.spawning import deaf_to_ctrl_c
 from monitor.config.alerts import ChangeSettings
 from monitor.config.connections import SourceSettings
 from monitor.config.settings import Site, StackSettings
@@ -53,7 +54,8 @@ def simulated_server(survey: Survey, speed: float) -> Iterator[int]:
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
     process = context.Process(target=_serve, args=(survey, speed, theirs), name="groundhum-simulator", daemon=True)
-    process.start()
+    with deaf_to_ctrl_c():
+        process.start()
     theirs.close()
     try:
         try:

@@ -17,7 +17,7 @@ from processors.survey_assessment import Assessment
 
 @dataclass(frozen=True, eq=False)
 class StepResults:
-    """What the earlier stages made of one step."""
+    """What the earlier stages made of one step. Its arrays, as a window's, must not be written to."""
 
     end_ns: int
     block: Block | None  # this step's cross-spectra; None if it had no window

@@ -11,6 +11,7 @@ from multiprocessing.process import BaseProcess
 from types import ModuleType
 
 from acquisition.packet import NS
+from acquisition.spawning import deaf_to_ctrl_c
 from monitor.analyses.ground_study import Curve, GroundStudy, study_ground
 from monitor.config.inversion import InversionSettings
 
@@ -72,7 +73,7 @@ class InversionSchedule:
         results, sender = context.Pipe(duplex=False)
         job = (self._settings, time_ns, curve, in_background, sender)
         process = context.Process(target=_main, args=job, name="groundhum-inversion", daemon=True)
-        with sender:
+        with sender, deaf_to_ctrl_c():
             try:
                 process.start()
             except OSError as error:

@@ -90,6 +90,10 @@ class _Pickler(pickle.Pickler):
         return _view, place
 
 
+def files_of(path: Path) -> tuple[Path, Path]:
+    return path, _arrays_of(path)
+
+
 def _arrays_of(path: Path) -> Path:
     return path.with_name(f"{path.name}.arrays")
 

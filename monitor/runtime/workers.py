@@ -9,7 +9,6 @@ import shutil
 import signal
 import threading
 import warnings
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from contextlib import contextmanager, suppress
@@ -20,6 +19,7 @@ from tempfile import TemporaryDirectory
 from typing import Any, Protocol, TypeVar
 
 from acquisition.errors import InputError
+from acquisition.spawning import deaf_to_ctrl_c
 from monitor.runtime import shared_arrays
 
 log = logging.getLogger(__name__)
@@ -61,32 +61,34 @@ class _Local:
     def __init__(self, pool: ProcessPoolExecutor, workers: int, folder: Path) -> None:
         self.count, self.share_memory, self._pool, self._folder = workers, True, pool, folder
         self._paths = (folder / str(number) for number in count())
-        self._spent: deque[Path] = deque()  # files for the next worker to delete, which takes time
-        self._arrays = shared_arrays.SharedArrays(self._spent.append)
+        self._spent: list[Path] = []  # files for the next worker to delete, which takes time
+        self._arrays = shared_arrays.SharedArrays(self._release)
 
     def start(self, job: Callable[[], Answer]) -> Callable[[], Answer]:
         if self.share_memory:
-            with self._or_alone():
-                job_path, answer_path = next(self._paths), next(self._paths)
+            job_path, answer_path, spent, self._spent = next(self._paths), next(self._paths), self._spent, []
+            with self._or_alone(*spent, *shared_arrays.files_of(job_path)), deaf_to_ctrl_c():
                 held = self._arrays.write_job(job_path, job)
-                spent = [self._spent.popleft() for _ in range(len(self._spent))]
                 future = self._pool.submit(_answer, job_path, answer_path, spent)
-                return partial(self._wait, future, job_path, answer_path, held)
+                return partial(self._wait, future, job_path, answer_path, spent, held)
         return partial(_from_bytes, pickle.dumps(job))
 
-    def _wait(self, future: Future[None], job_path: Path, answer_path: Path, held: object) -> Any:
+    def _wait(self, future: Future[None], job_path: Path, answer_path: Path, spent: list[Path], held: object) -> Any:
         try:
-            with self._or_alone():
+            with self._or_alone(*spent, *shared_arrays.files_of(answer_path)):
                 future.result()
                 return self._arrays.read_answer(answer_path)
             return shared_arrays.read(job_path)()
         finally:
-            self._spent += job_path, answer_path
-            if not self.share_memory:  # the store may need the room
-                _delete([self._spent.popleft() for _ in range(len(self._spent))])
+            self._release(job_path, answer_path)
+
+    def _release(self, *paths: Path) -> None:
+        self._spent.extend(paths)
+        while self._spent and not self.share_memory:  # the store may need the room
+            _delete([self._spent.pop()])
 
     @contextmanager
-    def _or_alone(self) -> Iterator[None]:
+    def _or_alone(self, *leftovers: Path) -> Iterator[None]:
         """Swallows a failure of the workers or of their folder, after which this process takes the jobs."""
         try:
             yield
@@ -100,6 +102,7 @@ class _Local:
         if self.share_memory:
             log.warning("%s. The replay goes on in one process", cause)
         self.share_memory = False
+        self._release(*leftovers)
 
 
 def _answer(job_path: Path, answer_path: Path, spent: Iterable[Path]) -> None:

@@ -1,3 +1,4 @@
+import os
 import pickle
 import re
 import resource
@@ -5,14 +6,19 @@ import shutil
 import signal
 import subprocess
 import sys
+import tempfile
+import time
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 import obspy
 import pytest
 
 from monitor.config.setup import Setup
 from monitor.runtime.site_file import load_site
+from monitor.runtime.workers import open_workers
 from tests import servers
 from tests.command import groundhum, results, started, stored, summary, wait_for, write_site
 
@@ -123,6 +129,32 @@ def test_a_replay_goes_on_alone_when_its_workers_have_no_room(small_survey, tmp_
     log = groundhum(*replay_of(small_survey, tmp_path / "3"), "--workers", 3, preexec_fn=limit_files).stderr
     assert log.count("(TMPDIR): File too large. The replay goes on in one process") == 1
     assert results(tmp_path / "3") == results(tmp_path / "1")
+
+
+def test_workers_that_run_out_of_room_leave_no_file(tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    limits, sizes = resource.getrlimit(resource.RLIMIT_FSIZE), (10**4, 10**7, 10**7, 10**4)
+    with open_workers(2, None) as workers:
+        resource.setrlimit(resource.RLIMIT_FSIZE, (2**25, limits[1]))
+        try:
+            waiting = [workers.start(partial(np.ones, size)) for size in sizes]
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        answers = [waiting.pop(0)() for _ in sizes]
+        assert tuple(map(len, answers)) == sizes and not workers.share_memory
+        del answers
+        assert workers.start(partial(abs, -1))() == 1
+        assert list(tmp_path.glob("*/*")) == []
+
+
+def test_ctrl_c_while_the_workers_start_prints_no_traceback(small_survey, tmp_path):
+    options = {"start_new_session": True, "env": os.environ | {"TMPDIR": str(tmp_path)}}
+    with started(tmp_path / "log", *replay_of(small_survey, tmp_path / "out"), "--workers", 3, **options) as replay:
+        wait_for(lambda: list(tmp_path.glob("groundhum-*/4")))
+        time.sleep(0.1)
+        os.killpg(replay.pid, signal.SIGINT)
+        assert replay.wait(60) == 130
+    assert not list(tmp_path.glob("groundhum-*"))
 
 
 def test_a_job_for_the_workers_holds_the_settings_but_no_address():
