@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from itertools import chain
+from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
@@ -68,11 +69,10 @@ def _default_survey(scratch: Path) -> Iterator[Row]:
     """Start-up and the baseline are taken out, as the difference between three hours' replay and the first one's."""
     measure("simulate", "--out", paper := scratch / "paper", "--duration", 3 * 3600)
     (site := paper / "site.toml").write_text("[change]\nbaseline_s = 600")
-    spans = (("--config", site, "--to", iso_time(Survey.start_ns + hours * 3600 * NS)) for hours in (1, 3))
-    (alone, shared), (all_alone, all_shared) = (
-        [_replay(paper, f"{at}-{len(more)}", *span, *more) for more in ((), _LOOKING_AHEAD)]
-        for at, span in enumerate(spans)
-    )
+    spans = [("--config", site, "--to", iso_time(Survey.start_ns + hours * 3600 * NS)) for hours in (1, 3)]
+    runs = [(*span, *more) for span in spans for more in ((), _LOOKING_AHEAD)]
+    rounds = [[_replay(paper, f"{at}-{number}", *run) for number, run in enumerate(runs)] for at in range(_ROUNDS)]
+    alone, shared, all_alone, all_shared = (min(costs, key=attrgetter("cpu_s")) for costs in zip(*rounds, strict=True))
     yield "an hour of the default survey", f"{alone.cpu_s:.0f} s, {alone.peak_mb:.0f} MB", ""
     whole_s, serial_s = all_shared.cpu_s - shared.cpu_s, all_shared.own_cpu_s - shared.own_cpu_s
     share = serial_s / whole_s
