@@ -17,6 +17,7 @@ from tests.command import groundhum, started, stored, summary, wait_for, write_s
 from tests.wireless import DAY_S, START_NS, assert_equals_replay, listening, prompt, recorded, send, status_of
 
 pytestmark = pytest.mark.long
+PATIENT = "--until-idle", 15  # for a test that pauses between its uploads: the monitor must not end meanwhile
 
 
 def between(from_s, until_s):
@@ -25,7 +26,7 @@ def between(from_s, until_s):
 
 def test_bursts_turns_and_backlogs_give_the_results_of_a_replay(mosquitto, tmp_path):
     outage = wireless.with_outage(between(840, 1500), 840, 1440, stragglers=[1, 4, 6, 8])
-    with listening(tmp_path, mosquitto, "--until-idle", 6) as monitor:
+    with listening(tmp_path, mosquitto, *PATIENT) as monitor:
         send(wireless.in_bursts(between(0, 420), 420), mosquitto)
         send(wireless.in_bursts(between(420, 840), 300, take_turns=True), mosquitto)
         send([entry for entry in outage if entry[0] <= 1440], mosquitto)
@@ -43,7 +44,7 @@ def test_a_first_node_in_the_future_and_minutes_a_day_off_leave_the_results_of_t
     schedule, _ = wireless.misstamped(schedule, 500, 560, DAY_S)
     schedule, _ = wireless.misstamped(schedule, 800, 860, -DAY_S)
     good = [packet for _, packet in schedule if 0 < wireless.end_s(packet) <= 1080]
-    with listening(tmp_path, mosquitto, "--until-idle", 1.5) as monitor:
+    with listening(tmp_path, mosquitto, *PATIENT) as monitor:
         send([entry for entry in schedule if entry[0] <= 120], mosquitto)
         wait_for(lambda: stored(tmp_path / "out", "station"))
         send([entry for entry in schedule if entry[0] > 120], mosquitto)
