@@ -3,7 +3,7 @@
 import logging
 import sqlite3
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import chain
 
 from acquisition.align.timeline import Jump
@@ -68,8 +68,8 @@ class LiveMonitor:
 
         self._origins = outputs.store.get(ORIGINS) or {}
         state = checkpoint.load(outputs.store, checkpoint.LIVE)
-        self.positions = self._origins | (state["positions"] if state else {})
-        self._upkeep = Upkeep(site, self.intake, self._journal, sources, self.positions)
+        positions = self._origins | (state["positions"] if state else {})
+        self._upkeep = Upkeep(site, self.intake, self._journal, sources, positions)
         if state is None:
             self._journal.clear()
         else:
@@ -80,6 +80,11 @@ class LiveMonitor:
         return None if self._late is None else self._late.engine
 
     @property
+    def positions(self) -> Mapping[str, int]:
+        """Where the sources' streams resume."""
+        return self._upkeep.positions
+
+    @property
     def is_busy(self) -> bool:
         """It has work that does not wait for a batch."""
         return self._chores.in_a_round or (self._late is not None and self._late.is_revising)
@@ -88,7 +93,7 @@ class LiveMonitor:
         if batch.origins.keys() - self._origins.keys():
             self._origins = batch.origins | self._origins
             self._outputs.store.put(ORIGINS, self._origins)
-        self.positions.update(batch.positions)
+        self._upkeep.note_positions(batch.positions)
         has_packets = False
         for delivery in self.intake.take(batch):
             self._deliver(delivery)
@@ -109,8 +114,7 @@ class LiveMonitor:
             self._weather.poll()
             self._reset_if_asked()
             self._deploy_if_asked()
-        shown, self._upkeep.has_new_snapshot = self._upkeep.has_new_snapshot, False
-        return shown
+        return self._upkeep.has_new_snapshot()
 
     def close(self, data_has_ended: bool, is_reloading: bool = False) -> None:
         """If the data has not ended, unfinished windows wait in the checkpoint for the rest of their data."""
@@ -143,7 +147,7 @@ class LiveMonitor:
         if engine.checkpoint_needed:
             self._use(engine)
             self.intake.dropped["late"] += pending[1] if (pending := state.get("pending")) else 0
-            self._upkeep.snapshot_needed = True
+            self._upkeep.note_results()
         else:
             self._journal.forget_after(engine.aligner.closed_ns or -1)
             engine.aligner.dropped = self.intake.dropped
@@ -205,7 +209,7 @@ class LiveMonitor:
 
     def _results_came(self, engine: Engine) -> None:
         self.heartbeat.results_came(engine, engine.pipeline.end_ns or self.intake.timeline.front_ns)
-        self._upkeep.snapshot_needed = True
+        self._upkeep.note_results()
 
     def _settle(self, late: LateData, until_ns: int) -> None:
         """Use all that has come, up to a time."""
@@ -270,7 +274,6 @@ class LiveMonitor:
             self._upkeep.save_anew(engine)
             store.put(RESET_REQUEST, request | {"done": True})
         log.info("The baseline is being learned anew")
-        self._upkeep.snapshot_needed = True
 
     def _deploy_if_asked(self) -> None:
         store, intake = self._outputs.store, self.intake
@@ -297,4 +300,4 @@ class LiveMonitor:
             self._watchdog.begin_anew(CLOSED)
             if (engine := open_deployment(store, self.engine, closed, end_ns)) is not None:
                 self._upkeep.save_anew(self._use(engine).engine)
-        self.has_new_deployment = self._upkeep.snapshot_needed = True
+        self.has_new_deployment = True

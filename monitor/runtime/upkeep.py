@@ -27,35 +27,45 @@ _CHECKPOINT_DATA_NS = 6 * 3600 * NS  # of data, so that little of a backlog is r
 
 
 class Upkeep:
-    """`positions` are where the sources' streams resume; the monitor keeps them up to date."""
-
     def __init__(
         self, site: Site, intake: Intake, journal: Journal, sources: Sequence[Source], positions: Mapping[str, int]
     ) -> None:
         self._site, self._intake, self._journal = site, intake, journal
-        self._sources, self._positions = sources, positions
+        self._sources, self.positions = sources, dict(positions)  # where their streams resume
         self._profiler = VsProfiler(site.inversion)
         self._snapshots, self._stacks = Interval(_SNAPSHOT_S, at_once=True), Interval(_STACKS_S, at_once=True)
         self._checkpoints, self._saved_ns = Interval(_CHECKPOINT_S, at_once=False), 0
-        self.snapshot_needed = self.has_new_snapshot = False
+        self._snapshot_needed = self._has_new_snapshot = False
+
+    def note_positions(self, positions: Mapping[str, int]) -> None:
+        self.positions.update(positions)
+
+    def note_results(self) -> None:
+        self._snapshot_needed = True
+
+    def has_new_snapshot(self) -> bool:
+        """Since this was last asked."""
+        is_new, self._has_new_snapshot = self._has_new_snapshot, False
+        return is_new
 
     def as_due(self, late: LateData) -> Parts:
         engine, front_ns = late.engine, self._intake.timeline.front_ns
         self._saved_ns = self._saved_ns or front_ns
         if self._checkpoints.due() or engine.checkpoint_needed or front_ns - self._saved_ns > _CHECKPOINT_DATA_NS:
             yield from self._save(late)
-        if self.snapshot_needed and self._snapshots.due():
+        if self._snapshot_needed and self._snapshots.due():
             yield from engine.snapshot_in_parts(with_stacks := self._stacks.due())
             if with_stacks and engine.plan.sums_bytes > _LARGE_STACK_BYTES:  # the rest of a snapshot is timed too
                 self._stacks.done(_STACKS_SHARE)
             give_back()
             self._profiler.offer(engine)
-            self.snapshot_needed, self.has_new_snapshot = False, True
-        self.snapshot_needed |= self._profiler.collect(engine)
+            self._snapshot_needed, self._has_new_snapshot = False, True
+        self._snapshot_needed |= self._profiler.collect(engine)
 
     def save_anew(self, engine: Engine) -> None:
-        """A checkpoint alone, for a transaction that changes what the engine is."""
-        finish(checkpoint.saving(engine, dict(self._positions), self._intake.state(), None))
+        """A checkpoint, for a transaction that changes what the engine is. Its snapshot follows when one is due."""
+        finish(checkpoint.saving(engine, dict(self.positions), self._intake.state(), None))
+        self.note_results()
 
     def drop_inversion(self) -> None:
         self._profiler.close()
@@ -71,7 +81,7 @@ class Upkeep:
 
     def _save(self, late: LateData) -> Parts:
         self._journal.flush()
-        positions, self._saved_ns = dict(self._positions), self._intake.timeline.front_ns
+        positions, self._saved_ns = dict(self.positions), self._intake.timeline.front_ns
         yield from checkpoint.saving(late.engine, positions, self._intake.state(), late.pending)
         late.prune(self._site.windows.horizon_s)
         for source in self._sources:
