@@ -75,9 +75,10 @@ def _default_survey(scratch: Path) -> Iterator[Row]:
     alone, shared, all_alone, all_shared = (min(costs, key=attrgetter("cpu_s")) for costs in zip(*rounds, strict=True))
     yield "an hour of the default survey", f"{alone.cpu_s:.0f} s, {alone.peak_mb:.0f} MB", ""
     whole_s, serial_s = all_shared.cpu_s - shared.cpu_s, all_shared.own_cpu_s - shared.own_cpu_s
-    share = serial_s / whole_s
-    yield "its serial share: the main process's part of the CPU time", f"{share:.0%}", against(share < 0.05, "5%")
-    one_h, many_h = 365.25 * 24 / 7200 * np.array([all_alone.cpu_s - alone.cpu_s, max(serial_s, whole_s / 32)])
+    alone_s = all_alone.cpu_s - alone.cpu_s
+    work, share = "its serial share: the main process's CPU time with workers, against none", serial_s / alone_s
+    yield work, f"{share:.0%}; all processes take {whole_s / alone_s:.1f} times", against(share < 0.05, "5%")
+    one_h, many_h = 365.25 * 24 / 7200 * np.array([alone_s, max(serial_s, whole_s / 32)])
     yield "a year of it, scaled", f"{one_h:.0f} h on one core, {many_h:.0f} h on 32", ""
 
 
