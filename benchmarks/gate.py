@@ -203,7 +203,7 @@ def _cost() -> Iterator[tuple[object, ...]]:
             times = [time.process_time()]
             window_spectra(samples, 250, (2, 100))
             times.append(time.process_time())
-            screen.refuse(screen.measure(spectra.values[0], spectra.present[0]), spectra.present[0])
+            screen.refuse(screen.measure(spectra.values, spectra.present)[0], spectra.present[0])
             seconds.append(np.diff([*times, time.process_time()]))
         yield stations, *(f"{1e3 * each:.2f}" for each in np.median(seconds, axis=0))
 

@@ -1,4 +1,4 @@
-"""Recognises knocks, earthquakes and repeated blows in one window's spectra.
+"""Recognises knocks, earthquakes and repeated blows in each window's spectra.
 
 Loudness alone never counts, since the loudest thing that a site hears is usually its best source. Every measure is a
 ratio within a station or a phase, so gains do not matter. Constants marked empirical were chosen on simulated streets
@@ -44,7 +44,7 @@ class Signs:
 
 
 class DisturbanceMeter:
-    """Measures the spectra [station, frequency] of `window_spectra`, at `frequencies_hz`."""
+    """Measures the spectra [window, station, frequency] of `window_spectra`, at `frequencies_hz`."""
 
     def __init__(self, frequencies_hz: np.ndarray, distances_m: np.ndarray) -> None:
         window_s = 1 / float(frequencies_hz[1] - frequencies_hz[0])
@@ -64,58 +64,67 @@ class DisturbanceMeter:
         self._paired, ends = np.unique(pairs, return_inverse=True)
         self._ends = ends.reshape(2, -1)
         speeds_m_s = np.outer(distances_m[*pairs], frequencies_hz[self._band])
-        self._cells = (speeds_m_s >= slow_m_s) & (speeds_m_s <= fast_m_s)
+        self._cells = ((speeds_m_s >= slow_m_s) & (speeds_m_s <= fast_m_s)).astype(np.float32)
 
-    def measure(self, spectra: np.ndarray, present: np.ndarray) -> Signs:
-        """At least one station must be `present`; the others' spectra are zero."""
+    def measure(self, spectra: np.ndarray, present: np.ndarray) -> list[Signs]:
+        """Of each window, whatever the others hold. The same stations are `present` in all: at least one.
+
+        The other stations' spectra are zero.
+        """
         power = self._envelope_power(spectra * self._tilt)
-        sample = power[even_sample(np.flatnonzero(present), _MAX_STATIONS)]
-        level_db = 10 * float(np.log10(_middle(sample.mean(axis=1))))
+        sample = power[:, even_sample(np.flatnonzero(present), _MAX_STATIONS)]
+        levels_db = 10 * np.log10(_middle(sample.mean(axis=-1))).astype(float)
         knocked = self._peaks_alone(power, present)
         if knocked.any():
             stacked = self._envelope_power(spectra[knocked])  # the harm is judged without the tilt
-            knocked[knocked.copy()] = stacked.mean(axis=1) > _KNOCK_EXCESS * _middle(stacked)
-        return Signs(knocked, level_db, self._in_phase(spectra), self._rhythm(sample))
+            knocked[knocked.copy()] = stacked.mean(axis=-1) > _KNOCK_EXCESS * _middle(stacked)
+        measures = levels_db, self._in_phase(spectra, present), self._rhythm(sample)
+        return list(map(Signs, knocked, *(values.tolist() for values in measures)))
 
     def _envelope_power(self, spectra: np.ndarray) -> np.ndarray:
-        """[station, tick], within the band."""
+        """[..., tick], within the band."""
         analytic = fft.ifft(spectra, self._ticks * self._per_tick)
-        squares = np.square(analytic.view(np.float32)).reshape(-1, 2 * self._per_tick)
-        power = np.einsum("ij->i", squares).reshape(len(spectra), self._ticks)
-        return np.asarray(np.maximum(power, np.finfo(np.float32).tiny))
+        parts = analytic.view(np.float32).reshape(*spectra.shape[:-1], self._ticks, 2 * self._per_tick)
+        return np.asarray(np.maximum(np.einsum("...i,...i->...", parts, parts), np.finfo(np.float32).tiny))
 
     def _peaks_alone(self, power: np.ndarray, present: np.ndarray) -> np.ndarray:
-        """A station's crest is its loudest tick over the median of the ticks around it."""
+        """[window, station]. A station's crest is its loudest tick over the median of the ticks around it."""
         reach = self._surroundings[-1]
-        centres = np.clip(power.argmax(axis=1), reach, self._ticks - 1 - reach)
-        around = np.take_along_axis(power, (centres[:, None] + self._surroundings) % self._ticks, axis=1)
-        crest = np.where(present, power.max(axis=1).astype(float) / _middle(around), np.inf)
+        centres = np.clip(power.argmax(axis=-1), reach, self._ticks - 1 - reach)
+        around = np.take_along_axis(power, (centres[..., None] + self._surroundings) % self._ticks, axis=-1)
+        crest = np.where(present, power.max(axis=-1).astype(float) / _middle(around), np.inf)
         knocked: np.ndarray = present & (crest > _KNOCK_CREST)
         if not (knocked.any() and self._neighbours.size):
-            return np.zeros_like(present)
-        theirs = np.sort(crest[self._neighbours[knocked]], axis=1)  # absent stations come last
+            return np.zeros_like(knocked)
+        window, station = at = np.nonzero(knocked)
+        theirs = np.sort(crest[window[:, None], self._neighbours[station]], axis=1)  # absent stations come last
         middle = np.maximum(np.isfinite(theirs).sum(axis=1) - 1, 0) // 2
-        knocked[knocked.copy()] = crest[knocked] > _KNOCK_OVER_NEIGHBOURS * theirs[np.arange(len(theirs)), middle]
+        knocked[at] = crest[at] > _KNOCK_OVER_NEIGHBOURS * theirs[np.arange(len(theirs)), middle]
         return knocked
 
-    def _in_phase(self, spectra: np.ndarray) -> float:
-        """0 on an array that is too small or too sparse to tell."""
-        first, second = np.sign(spectra[self._paired, self._band])[self._ends]
-        cosines = (first * second.conj()).real * self._cells
-        return float(cosines.sum() / count) if (count := np.count_nonzero(cosines)) >= _MIN_CELLS else 0.0
+    def _in_phase(self, spectra: np.ndarray, present: np.ndarray) -> np.ndarray:
+        """[window]; 0 on an array that is too small or too sparse to tell."""
+        if (count := self._cells[present[self._paired][self._ends].all(axis=0)].sum()) < _MIN_CELLS:
+            return np.zeros(len(spectra))
+        phasors = spectra[:, self._paired, self._band]
+        phasors *= 1 / np.maximum(np.abs(phasors), np.finfo(np.float32).tiny)
+        first, second = (phasors.take(end, axis=1) for end in self._ends)
+        first *= self._cells
+        return np.asarray(np.vecdot(first.reshape(len(first), -1), second.reshape(len(second), -1)).real / count)
 
-    def _rhythm(self, power: np.ndarray) -> float:
-        """Each station is correlated with itself, so the blows may reach the stations at different times."""
+    def _rhythm(self, power: np.ndarray) -> np.ndarray:
+        """[window]. Each station is correlated with itself, so the blows may reach the stations at different times."""
         shortest, longest = (round(period_s / self._tick_s) for period_s in _BLOW_PERIODS_S)
         shortest, longest = max(shortest, 3), min(longest, self._ticks // _MIN_BLOWS)
         if longest < shortest:
-            return 0.0
+            return np.zeros(len(power))
         amplitude = np.sqrt(power)
-        rise = amplitude[:, 2:] - amplitude[:, :-2]  # drops the slow swell of a passing vehicle
+        rise = amplitude[..., 2:] - amplitude[..., :-2]  # drops the slow swell of a passing vehicle
         spectrum = np.abs(fft.rfft(rise.astype(float), 2 * self._ticks)) ** 2
-        spectrum /= np.maximum(spectrum.sum(axis=1, keepdims=True), np.finfo(float).tiny)
-        correlation = fft.irfft(spectrum.sum(axis=0))
-        return float(correlation[shortest : longest + 1].max() / correlation[0]) if correlation[0] else 0.0
+        spectrum /= np.maximum(spectrum.sum(axis=-1, keepdims=True), np.finfo(float).tiny)
+        correlation = fft.irfft(spectrum.sum(axis=1))
+        highest = correlation[:, shortest : longest + 1].max(axis=1)
+        return np.asarray(highest / np.where(correlation[:, 0] != 0, correlation[:, 0], np.inf))
 
 
 def _middle(values: np.ndarray) -> np.ndarray:

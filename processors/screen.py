@@ -3,6 +3,8 @@
 `disturbances` says what a window shows. This decides, and bounds what is refused so that the stack is always fed.
 """
 
+import math
+from itertools import pairwise
 from typing import TypedDict
 
 import numpy as np
@@ -49,13 +51,19 @@ class Screen:
         self._in_earthquake = False
         self._blows_db: float | None = None
 
-    def measure(self, spectra: np.ndarray, present: np.ndarray) -> Signs | None:
-        """What a window's `spectra` [station, frequency] show, whatever came before. None if they are of no use."""
-        if not present.any():
-            return None
-        with np.errstate(over="ignore", invalid="ignore"):
-            signs = self._meter.measure(spectra, present)
-        return signs if np.isfinite(signs.level_db) else None  # garbage would stay in the averages for ever
+    def measure(self, spectra: np.ndarray, present: np.ndarray) -> list[Signs | None]:
+        """What `spectra` [window, station, frequency] show, whatever came before. None for a window of no use."""
+        found: list[Signs | None] = []
+        changes = np.flatnonzero((present[1:] != present[:-1]).any(axis=1)) + 1
+        for first, stop in pairwise([0, *changes.tolist(), len(present)]):
+            if not present[first].any():
+                found += [None] * (stop - first)
+                continue
+            with np.errstate(over="ignore", invalid="ignore"):
+                each = self._meter.measure(spectra[first:stop], present[first])
+            # Garbage would stay in the averages for ever.
+            found += [signs if math.isfinite(signs.level_db) else None for signs in each]
+        return found
 
     def refuse(self, signs: Signs | None, present: np.ndarray, follows_on: bool = True) -> np.ndarray:
         """[station] whether to leave the next window out of the stack."""

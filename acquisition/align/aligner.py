@@ -149,7 +149,7 @@ class Aligner:
         span_ns, rows = (start_ns - self.grid.margin_ns, self._reach_ns(start_ns)), []
         gaps = Gaps(np.zeros((3, len(self.channels.stations)), dtype=bool), []) if self._note_gaps else None
         for slot, buffer in self._buffers.items():
-            if cut := buffer.cut(*span_ns):
+            if (cut := buffer.cut(*span_ns)) is not None:
                 rows.append((slot, cut))
                 if gaps is not None and buffer.covers(*span_ns):
                     gaps.complete[slot] = True
@@ -171,7 +171,7 @@ class Aligner:
         clipped = np.zeros(shape, dtype=bool)
         for rate_hz, members in by_rate.items():
             rows = tuple(np.array([row for row, _ in members]).T)
-            native = np.stack([cut.samples for _, cut in members])
+            native = np.array([cut.samples for _, cut in members], dtype=np.float32)
             coverage[rows] = inspect(native, rate_hz, grid)
             clipped[rows] = is_clipped(native)
             samples[rows] = resample(native, rate_hz, np.array([cut.offset_s for _, cut in members]), grid)

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +11,8 @@ from acquisition.packet import NS, Packet
 _SAME_RATE = 1e-4  # miniSEED's own tolerance: loggers report a measured rate that wanders
 
 
-@dataclass(frozen=True, eq=False)
-class Cut:
-    """Native samples, NaN where none came. The first lies `offset_s` after the time asked for."""
+class Cut(NamedTuple):
+    """Native samples, NaN where none came; they may be a packet's own. The first lies `offset_s` after the time asked for."""
 
     samples: np.ndarray
     rate_hz: float
@@ -65,7 +64,12 @@ class ChannelBuffer:
             return None
         rate_hz = near[len(near) // 2].rate_hz
         per_ns = rate_hz / NS
-        samples = np.empty(math.ceil((end_ns - start_ns) * per_ns - 1e-6), dtype=np.float32)
+        size = math.ceil((end_ns - start_ns) * per_ns - 1e-6)
+        if len(near) == 1:  # as nearly always in a replay
+            position = (near[0].start_ns - start_ns) * per_ns
+            if 0 <= (first := -math.floor(position + 0.5)) <= len(near[0].samples) - size:
+                return Cut(near[0].samples[first : first + size], rate_hz, (position + first) / rate_hz)
+        samples = np.empty(size, dtype=np.float32)
         excess = excess_sum = 0.0  # how far, in samples, a stamp lies beyond its packet's place
         placed = reached = 0
         for packet in near:
@@ -74,7 +78,7 @@ class ChannelBuffer:
             position = (packet.start_ns - start_ns) * per_ns
             index = math.floor(position - excess + 0.5)
             excess = position - index
-            first, stop = max(index, 0), min(index + len(packet.samples), len(samples))
+            first, stop = max(index, 0), min(index + len(packet.samples), size)
             if stop > first:
                 if first > reached:
                     samples[reached:first] = np.nan

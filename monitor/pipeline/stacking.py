@@ -1,13 +1,15 @@
 """Gates the verticals, transforms them, and keeps the rolling and whole-run stacks."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import NotRequired, TypedDict
 
 import numpy as np
 
 from acquisition.align.window import Window
+from acquisition.channels import ChannelMap
 from monitor.config.plan import Plan
 from monitor.config.settings import StackSettings
 from monitor.config.setup import Setup
@@ -26,6 +28,7 @@ from processors.screen import Screen, ScreenState
 from processors.succession import Succession
 
 _LARGE_BYTES = 2**24  # a step's sums that are larger are kept as their factors, if those are smaller
+_BATCH_SAMPLES = 2**18  # of the windows that are measured at once; it affects only speed
 
 
 def gate_point(product: str, verdicts: np.ndarray, time_ns: int) -> Point:
@@ -38,7 +41,8 @@ def gate_point(product: str, verdicts: np.ndarray, time_ns: int) -> Point:
 class Measured:
     """What a window's verticals show by themselves. It does not depend on the past, so a worker can supply it."""
 
-    spectra: Spectra  # with the sensors' responses taken out
+    spectra: np.ndarray  # [station, frequency], with the sensors' responses taken out
+    present: np.ndarray  # [station]
     signs: Signs | None
 
 
@@ -83,19 +87,22 @@ class Stacker(Stage[StackerState]):
         self._spectra: list[np.ndarray] = []  # [station, frequency] of each window of the open step
         self._verdicts: list[np.ndarray] = []
 
-    def measure(self, window: Window) -> Measured:
-        spectra = window_spectra(window.samples[:1], window.rate_hz, self._plan.band_hz, window.whole[:1])
-        signs = self._screen.measure(spectra.values[0], spectra.present[0]) if self._screen else None
-        self._sensors.correct(spectra.values[0], spectra.present[0], window.start_ns, spectra.frequencies_hz)
-        return Measured(spectra, signs)
+    def measure(self, windows: Sequence[Window]) -> list[Measured]:
+        """The windows are upright. Several at once are faster, and each gives the bits that it would alone."""
+        samples, whole = np.array([one.samples[0] for one in windows]), np.array([one.whole[0] for one in windows])
+        spectra = window_spectra(samples, self._plan.grid.rate_hz, self._plan.band_hz, whole)
+        signs = self._screen.measure(spectra.values, spectra.present) if self._screen else [None] * len(windows)
+        for window, values, present in zip(windows, spectra.values, spectra.present):
+            self._sensors.correct(values, present, window.start_ns, spectra.frequencies_hz)
+        return list(map(Measured, spectra.values, spectra.present, signs))
 
     def add(self, window: Window, follows_on: bool, measured: Measured | None = None) -> np.ndarray:
         """Gives the gate's verdict on each station."""
-        measured = measured or self.measure(window)
-        spectra, verdicts = measured.spectra, self._gate.judge(window.samples[:1], window.whole[:1], follows_on)
+        measured = measured or self.measure([window])[0]
+        verdicts = self._gate.judge(window.samples[:1], window.whole[:1], follows_on)
         if self._screen is not None:
-            verdicts[self._screen.refuse(measured.signs, spectra.present[0], follows_on)] = Verdict.TRANSIENT
-        self._spectra.append(spectra.values[0])
+            verdicts[self._screen.refuse(measured.signs, measured.present, follows_on)] = Verdict.TRANSIENT
+        self._spectra.append(measured.spectra)
         self._verdicts.append(verdicts)
         return verdicts
 
@@ -187,6 +194,16 @@ class Stacker(Stage[StackerState]):
         return in_bands(block, self._plan.geometry.positions_m)
 
 
+def with_measures(
+    windows: Iterator[Window], settings: StackSettings, plan: Plan, channels: ChannelMap
+) -> Iterator[tuple[Window, Measured]]:
+    """For windows that need not wait, as a replay's. It reads a few ahead, and is apart from any pipeline."""
+    sensors = Sensors(channels, is_silent=True)  # the pipeline's own tell of faults
+    stacker, at_once = Stacker(settings, plan, sensors), max(_BATCH_SAMPLES // (len(plan.geometry) * plan.grid.size), 1)
+    while some := list(islice(windows, at_once)):
+        yield from zip(some, stacker.measure([sensors.upright(window) for window in some]))
+
+
 @pure
 def _of_kept(
     each: Sequence[np.ndarray],
@@ -200,7 +217,7 @@ def _of_kept(
     spectra, windows = Spectra(frequencies_hz, np.array(each), kept), kept.sum(axis=0)
     spectra.values[~kept] = 0
     power, level = sum(map(_levels_of, spectra.values)) / np.where(windows > 0, windows, np.nan)[None, :, None]
-    return factors(spectra, method, water_level, pairs), spectra.values, power, 10 * level
+    return factors(spectra, method, water_level, pairs), spectra.values, power, 10 / np.log(10) * level
 
 
 @pure
@@ -217,6 +234,8 @@ def _without_and_in_bands(
 
 
 def _levels_of(spectra: np.ndarray) -> np.ndarray:
-    """Their power and its logarithm; both zero for a station that is left out."""
-    power = np.abs(spectra) ** 2
-    return np.array([power, np.log10(power + (power == 0))])
+    """Their power and its natural logarithm, which is the fastest; both zero for a station that is left out."""
+    power, level = both = np.empty((2, *spectra.shape), dtype=np.float32)
+    np.square(np.abs(spectra, out=power), out=power)
+    np.log(np.add(power, power == 0, out=level), out=level)
+    return both

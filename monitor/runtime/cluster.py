@@ -27,8 +27,7 @@ from monitor.config.plan import Plan
 from monitor.config.settings import StackSettings
 from monitor.pipeline.later import Later
 from monitor.pipeline.lookahead import Lookahead
-from monitor.pipeline.sensors import Sensors
-from monitor.pipeline.stacking import Measured, Stacker
+from monitor.pipeline.stacking import Measured, with_measures
 from monitor.runtime.engine import Engine
 from monitor.runtime.overhearing import overheard
 from monitor.runtime.workers import Answer, Workers
@@ -154,9 +153,8 @@ def _read(
     settings: StackSettings, plan: Plan, channels: ChannelMap, archive: Archive, start_ns: int, end_ns: int
 ) -> _Stretch:
     threadpool_limits(1)
-    aligner, sensors = Aligner(channels, plan.grid), Sensors(channels, is_silent=True)
-    stacker, stamps = Stacker(settings, plan, sensors), StampSmoother()
-    windows: list[tuple[Window, Measured]] = []
+    aligner, stamps = Aligner(channels, plan.grid), StampSmoother()
+    windows: list[Window] = []
     duplicates, reach_ns = 0, end_ns + plan.grid.margin_ns
     aligner.begin_at(start_ns)
     with overheard() as heard:
@@ -165,10 +163,9 @@ def _read(
                 before = aligner.dropped["duplicate"]
                 aligner.add(stamps.smooth(packet))
                 duplicates += (start_ns <= packet.start_ns < end_ns) * (aligner.dropped["duplicate"] - before)
-            windows += (
-                (one, stacker.measure(sensors.upright(one))) for one in aligner.settle(min(complete_ns, reach_ns))
-            )
-    return _Stretch(windows, duplicates, [record.getMessage() for record in heard])
+            windows += aligner.settle(min(complete_ns, reach_ns))
+        measured = list(with_measures(iter(windows), settings, plan, channels))
+    return _Stretch(measured, duplicates, [record.getMessage() for record in heard])
 
 
 def _look_ahead(

@@ -14,7 +14,7 @@ from acquisition.packet import iso_time
 from acquisition.stations.station import Station
 from monitor.config.settings import Site
 from monitor.outputs.destinations import open_outputs
-from monitor.pipeline.stacking import Measured
+from monitor.pipeline.stacking import with_measures
 from monitor.results.summary import Summary, write_summary
 from monitor.runtime import checkpoint
 from monitor.runtime.cluster import Cluster
@@ -60,7 +60,10 @@ def replay(
             log.info("Extending the earlier replay from %s", iso_time(earlier["until_ns"]))
         span_ns, until_ns = (pipeline.end_ns or job.first_ns, job.last_ns), job.ending_ns
         cluster = Cluster(workers, engine) if workers else None
-        windows = cluster.windows(job.archive, span_ns) if cluster else _windows(job.archive, engine.aligner, span_ns)
+        if cluster:
+            windows = cluster.windows(job.archive, span_ns)
+        else:
+            windows = with_measures(_windows(job.archive, engine.aligner, span_ns), site.stack, plan, job.channels)
         catch_up = cluster.catch_up if cluster else lambda: None
         calls_in_use = cluster.calls.in_use if cluster else nullcontext
         for window, measured in takewhile(lambda one: one[0].end_ns <= span_ns[1], windows):
@@ -92,7 +95,7 @@ def replay(
         return write_summary(store, site.output)
 
 
-def _windows(archive: Archive, aligner: Aligner, span_ns: tuple[int, int]) -> Iterator[tuple[Window, Measured | None]]:
+def _windows(archive: Archive, aligner: Aligner, span_ns: tuple[int, int]) -> Iterator[Window]:
     aligner.begin_at(span_ns[0])
     stamps = StampSmoother()
     first_ns = span_ns[0] - aligner.grid.margin_ns
@@ -100,4 +103,4 @@ def _windows(archive: Archive, aligner: Aligner, span_ns: tuple[int, int]) -> It
         for packet in packets:
             if packet.end_ns > first_ns and packet.start_ns < span_ns[1]:
                 aligner.add(stamps.smooth(packet))
-        yield from ((window, None) for window in aligner.settle(complete_ns))
+        yield from aligner.settle(complete_ns)

@@ -37,6 +37,7 @@ _ADD = """INSERT OR REPLACE INTO points (series, time_ns, fields) SELECT ?1, ?2,
 _SERIES_BUT = "SELECT id FROM series WHERE measurement NOT IN (SELECT value FROM json_each(?1))"
 _ALL_TIME = 2**63 - 1
 _MOST_AT_ONCE_BYTES = 2**27  # about a second of writing
+_as_json = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 
 class DamagedError(InputError):
@@ -55,7 +56,7 @@ class Store:
         self.path = folder if folder.is_file() and not create else folder / FILE_NAME
         if not create and not self.path.is_file():
             raise InputError(f"{folder}: no {FILE_NAME} here; give the output folder of a run or replay")
-        self._series: dict[tuple[str, str], int] = {}
+        self._series: dict[tuple[object, ...], int] = {}
         try:
             self._db = sqlite3.connect(self.path, timeout=60, isolation_level=None)
             if create and not self._db.execute("SELECT 1 FROM sqlite_master").fetchone():
@@ -106,7 +107,7 @@ class Store:
     def add(self, points: Iterable[Point]) -> None:
         """A changed point gets a new number, so that the sinks see it again; an unchanged one does not."""
         with self.transaction():
-            rows = [(self._series_id(p), p.time_ns, json.dumps(p.fields, separators=(",", ":"))) for p in points]
+            rows = [(self._series_id(p), p.time_ns, _as_json(p.fields)) for p in points]
             self._db.executemany(_ADD, rows)
 
     def rewrite(self, points: Sequence[Point], first_ns: int, last_ns: int, is_spared: Callable[[Point], bool]) -> None:
@@ -283,10 +284,10 @@ class Store:
                 yield
 
     def _series_id(self, point: Point) -> int:
-        key = (point.measurement, json.dumps(point.tags, sort_keys=True))
-        if key not in self._series:
-            self._db.execute("INSERT OR IGNORE INTO series (measurement, tags) VALUES (?, ?)", key)
-            found = self._db.execute("SELECT id FROM series WHERE measurement = ? AND tags = ?", key)
+        if (key := (point.measurement, *point.tags.items())) not in self._series:
+            name = point.measurement, json.dumps(point.tags, sort_keys=True)
+            self._db.execute("INSERT OR IGNORE INTO series (measurement, tags) VALUES (?, ?)", name)
+            found = self._db.execute("SELECT id FROM series WHERE measurement = ? AND tags = ?", name)
             self._series[key] = found.fetchone()[0]
         return self._series[key]
 

@@ -23,8 +23,9 @@ _END_OFFSET_SPACINGS = 3.0
 
 def tick_energy(samples: np.ndarray, tick: int) -> np.ndarray:
     """Energy [station, tick] of the differenced samples, which removes DC offsets and low-frequency noise."""
-    steps = np.diff(samples, axis=-1, prepend=samples[..., :1])
-    steps = steps[:, : steps.shape[1] // tick * tick].reshape(len(samples), -1, tick)
+    steps = np.zeros((len(samples), samples.shape[1] // tick * tick), dtype=samples.dtype)
+    np.subtract(samples[:, 1 : steps.shape[1]], samples[:, : steps.shape[1] - 1], out=steps[:, 1:])
+    steps = steps.reshape(len(samples), -1, tick)
     return np.asarray(np.einsum("stn,stn->st", steps, steps))
 
 
