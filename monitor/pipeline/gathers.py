@@ -1,7 +1,11 @@
 """The virtual gather of a stack and its quality, as documents."""
 
 from collections.abc import Sequence
+from typing import cast
 
+import numpy as np
+
+from monitor.store.arrays import Rows
 from monitor.store.documents import GatherMeasures, StackDocument, TracesDocument
 from processors.survey_assessment import Assessment
 
@@ -42,12 +46,14 @@ def traces_document(survey: Assessment) -> TracesDocument:
 
 
 def stack_document(survey: Assessment) -> StackDocument:
-    stack = survey.stack.summed()
+    """Only for the store, which adds the sums up as it writes them."""
+    stack, count = survey.stack, len(survey.stack.frequencies_hz)
+    sums = Rows(count, count * len(stack.pairs) * np.dtype(np.complex64).itemsize, stack.at)
     return {
         "frequencies_hz": stack.frequencies_hz,
         "sources": stack.pairs.source,
         "receivers": stack.pairs.receiver,
-        "sums": stack.sums,
+        "sums": cast(np.ndarray, sums),
         "counts": stack.counts,
         "band_hz": survey.band_hz,
         "slowest_m_s": survey.slowest_m_s,

@@ -1,4 +1,7 @@
-"""A document's arrays. Its JSON names each by number and checksum, and the table `arrays` holds them as .npy files."""
+"""A document's arrays. The table `arrays` holds them as .npy files, and its JSON names each by number and checksum.
+
+A large array is cut along its first axis into pieces, a file each, so that no write holds the monitor up for long.
+"""
 
 import io
 import json
@@ -6,42 +9,68 @@ import re
 import sqlite3
 import threading
 import zlib
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain, islice
 from typing import BinaryIO, cast
 
 import numpy as np
 
-_REFERENCE = re.compile(r'\{"\$array": \[(\d+), \d+\]\}')  # inside a JSON string, its quotes would be escaped
+_REFERENCE = re.compile(r'\{"\$array": (\[[\d, ]+\])\}')  # inside a JSON string, its quotes would be escaped
 _READING = threading.Lock()  # NumPy parses a header with `ast`, which fails in two threads at once before Python 3.11.8
+_PIECE_BYTES = 2**23
+
+Piece = Callable[[], np.ndarray]
 
 
-def set_apart(document: object) -> tuple[str, list[np.ndarray]]:
-    """The JSON, with a blank reference for each array."""
-    arrays: list[np.ndarray] = []
+@dataclass(frozen=True)
+class Rows:
+    """It stands for an array in a document that is to be written, and makes only one piece of it at a time."""
+
+    count: int
+    nbytes: int
+    make: Callable[[slice], np.ndarray]
+
+    def pieces(self) -> list[Piece]:
+        size = max(self.count * _PIECE_BYTES // max(self.nbytes, 1), 1)
+        return [partial(self.make, slice(first, first + size)) for first in range(0, self.count or 1, size)]
+
+
+def set_apart(document: object) -> tuple[str, list[Piece], int]:
+    """The JSON, with a blank reference for each array; their pieces; and their size."""
+    pieces: list[Piece] = []
+    sizes: list[int] = []
 
     def reference(value: object) -> object:
         if isinstance(value, np.generic):
             return value.item()
-        if not isinstance(value, np.ndarray):
+        if isinstance(value, np.ndarray):
+            own = Rows(len(value), value.nbytes, value.__getitem__).pieces() if value.ndim else [value.view]
+        elif isinstance(value, Rows):
+            own = value.pieces()
+        else:
             raise TypeError(f"{type(value).__name__} cannot be stored")
-        arrays.append(value)
-        return {"$array": [0, 0]}
+        pieces.extend(own)
+        sizes.append(value.nbytes)
+        return {"$array": [0, 0] * len(own)}
 
-    return json.dumps(document, default=reference), arrays
+    return json.dumps(document, default=reference), pieces, sum(sizes)
 
 
-def with_references(body: str, references: list[tuple[int, int]]) -> str:
-    each = iter(references)
-    return _REFERENCE.sub(lambda _: json.dumps({"$array": next(each)}), body)
+def with_references(body: str, references: Iterable[tuple[int, int]]) -> str:
+    each = chain.from_iterable(references)
+    return _REFERENCE.sub(lambda blank: json.dumps({"$array": list(islice(each, blank[1].count("0")))}), body)
 
 
 def numbers_in(body: str) -> range:
-    numbers = [int(number) for number in _REFERENCE.findall(body)]
+    numbers = [int(number) for found in _REFERENCE.findall(body) for number in re.findall(r"\d+", found)[::2]]
     return range(min(numbers, default=0), max(numbers, default=-1) + 1)
 
 
-def write(db: sqlite3.Connection, document: str, number: int, array: np.ndarray) -> tuple[int, int]:
-    """As `np.save` would, but without a copy: a stack may be hundreds of megabytes. Gives its reference."""
-    array = np.asarray(array, order="C")
+def write(db: sqlite3.Connection, document: str, number: int, piece: Piece) -> tuple[int, int]:
+    """As `np.save` would, but without a copy. Gives its reference."""
+    array = np.asarray(piece(), order="C")
     np.lib.format.write_array_header_1_0(file := io.BytesIO(), np.lib.format.header_data_from_array_1_0(array))
     fields = document, number, file.tell() + array.nbytes
     row = db.execute("INSERT INTO arrays VALUES (?, ?, zeroblob(?))", fields).lastrowid or 0
@@ -51,7 +80,17 @@ def write(db: sqlite3.Connection, document: str, number: int, array: np.ndarray)
     return number, zlib.crc32(_bytes_of(array))
 
 
-def read(db: sqlite3.Connection, document: str, number: int, checksum: int) -> np.ndarray:
+def read(db: sqlite3.Connection, document: str, reference: list[int]) -> np.ndarray:
+    """`reference` holds each piece's number and checksum in turn."""
+    if len(reference) <= 2:
+        return _read_piece(db, document, *reference)
+    whole = bytearray()  # it grows in place, where joining all the pieces would take twice the memory
+    for number, checksum in zip(reference[::2], reference[1::2], strict=True):
+        whole += _bytes_of(piece := _read_piece(db, document, number, checksum))
+    return np.frombuffer(whole, piece.dtype).reshape(-1, *piece.shape[1:])
+
+
+def _read_piece(db: sqlite3.Connection, document: str, number: int, checksum: int) -> np.ndarray:
     query = "SELECT rowid FROM arrays WHERE document = ? AND number = ? AND typeof(npy) = 'blob'"
     (row,) = db.execute(query, (document, number)).fetchone()
     with _READING, db.blobopen("arrays", "npy", row, readonly=True) as blob:

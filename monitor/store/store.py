@@ -36,7 +36,7 @@ _ADD = """INSERT OR REPLACE INTO points (series, time_ns, fields) SELECT ?1, ?2,
           WHERE NOT EXISTS (SELECT 1 FROM points WHERE series = ?1 AND time_ns = ?2 AND fields = ?3)"""
 _SERIES_BUT = "SELECT id FROM series WHERE measurement NOT IN (SELECT value FROM json_each(?1))"
 _ALL_TIME = 2**63 - 1
-_MOST_AT_ONCE_BYTES = 2**27  # about a second of writing
+_MOST_AT_ONCE_BYTES = 2**25  # about a quarter of a second of writing
 _as_json = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 
@@ -210,29 +210,29 @@ class Store:
 
     def put_in_parts(self, key: Key[Body], document: Body) -> Parts:
         """Its arrays must not change meanwhile. The earlier document holds until this one is whole."""
-        name, (body, values), references = key.name, arrays.set_apart(document), []
-        if self._db.in_transaction or sum(array.nbytes for array in values) <= _MOST_AT_ONCE_BYTES:
+        name, (body, pieces, size), references = key.name, arrays.set_apart(document), []
+        if self._db.in_transaction or size <= _MOST_AT_ONCE_BYTES:
             with self.transaction():
                 self.remove(key)
-                self._put_body(name, body, [arrays.write(self._db, name, *one) for one in enumerate(values)])
+                self._put_body(name, body, [arrays.write(self._db, name, *one) for one in enumerate(pieces)])
             return
         yield
         row = self._db.execute("SELECT body FROM documents WHERE name = ?", (name,)).fetchone()
         taken = arrays.numbers_in(row[0] if row else "")
         yield from self._keep_arrays(name, taken)  # a crash may have left others
-        first = 0 if len(values) <= taken.start else taken.stop
-        for number, array in enumerate(values, first):
+        first = 0 if len(pieces) <= taken.start else taken.stop
+        for number, piece in enumerate(pieces, first):
             with self.transaction():
-                references.append(arrays.write(self._db, name, number, array))
+                references.append(arrays.write(self._db, name, number, piece))
             yield
         self._put_body(name, body, references)
-        yield from self._keep_arrays(name, range(first, first + len(values)))
+        yield from self._keep_arrays(name, range(first, first + len(pieces)))
 
     def get(self, key: Key[Body]) -> Body | None:
         name = key.name
 
         def resolve(fields: dict[str, Any]) -> object:
-            return arrays.read(self._db, name, *fields["$array"]) if list(fields) == ["$array"] else fields
+            return arrays.read(self._db, name, fields["$array"]) if list(fields) == ["$array"] else fields
 
         with self.transaction(write=False):
             row = self._db.execute("SELECT body FROM documents WHERE name = ?", (name,)).fetchone()

@@ -8,7 +8,7 @@ import numpy as np
 from processors import jackknife
 from processors.interferometry.cross_spectra import CrossSpectra, Factors, Stack
 
-_BATCH_VALUES = 2**21  # of sums that are made at a time; it bounds memory
+_BATCH_VALUES = 2**19  # of sums that are made at a time; it bounds memory
 
 
 class Total(Stack):

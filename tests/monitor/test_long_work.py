@@ -11,8 +11,9 @@ import pytest
 
 from acquisition.sources.inbox import Batch
 from monitor.runtime import chores, late_data
+from monitor.store.arrays import Rows
 from monitor.store.documents import Key
-from monitor.store.store import Store
+from monitor.store.store import DamagedError, Store
 from tests import wireless
 from tests.wireless import field, prompt, recorded
 
@@ -28,19 +29,38 @@ def document(value, arrays):
     return {"note": '{"$array": [0, 0]}', "values": [np.full(50, value + at) for at in range(arrays)]}
 
 
+@pytest.mark.parametrize("pieces", [1, 2])
 @pytest.mark.parametrize("arrays", [2, 5])
-def test_a_document_is_the_old_or_the_new_wherever_its_writing_stops_and_leaves_nothing_behind(tmp_path, arrays):
+def test_a_document_is_the_old_or_the_new_wherever_its_writing_stops_and_leaves_nothing_behind(
+    tmp_path, monkeypatch, arrays, pieces
+):
+    monkeypatch.setattr("monitor.store.arrays._PIECE_BYTES", 400 // pieces)
     outcomes = set()
     with Store(tmp_path, create=True) as store, Store(tmp_path) as reader, closing(sqlite3.connect(store.path)) as db:
-        for parts in range(15):
+        for parts in range(15 * pieces):
             list(store.put_in_parts(KEY, document(10, 3)))
-            assert db.execute("SELECT count(*) FROM arrays").fetchall() == [(3,)]
+            assert db.execute("SELECT count(*) FROM arrays").fetchall() == [(3 * pieces,)]
             list(islice(store.put_in_parts(KEY, document(20, arrays)), parts))
             reader.mark_read("a writer is not locked out", parts)
             found = reader.get(KEY)
             outcomes.add(first := found["values"][0][0])
             np.testing.assert_equal(found, document(10, 3) if first == 10 else document(20, arrays))
     assert outcomes == {10, 20}
+
+
+def test_arrays_come_back_whole_from_their_pieces_and_a_damaged_piece_is_noticed(tmp_path, monkeypatch):
+    monkeypatch.setattr("monitor.store.arrays._PIECE_BYTES", 100)
+    sums = np.random.default_rng(0).normal(size=(23, 10)).astype(np.float32).view(np.complex64)
+    values = [sums, sums.T, sums.real > 0, np.zeros((0, 99)), np.zeros((99, 0)), np.array(7.0), np.arange(99)]
+    with Store(tmp_path, create=True) as store, closing(sqlite3.connect(store.path, isolation_level=None)) as db:
+        store.put(KEY, {"made": Rows(len(sums), sums.nbytes, sums.__getitem__), "values": values})
+        found = store.get(KEY)
+        for array, expected in zip([found["made"], *found["values"]], [sums, *values], strict=True):
+            np.testing.assert_array_equal(array, expected, strict=True)
+            assert array.flags.writeable
+        db.execute("UPDATE arrays SET npy = (SELECT npy FROM arrays WHERE number = 2) WHERE number = 3")
+        with pytest.raises(DamagedError, match="checksum"):
+            store.get(KEY)
 
 
 @pytest.mark.parametrize("seed", [0, 1])
