@@ -12,9 +12,9 @@ _SAME_RATE = 1e-4  # miniSEED's own tolerance: loggers report a measured rate th
 
 
 class Cut(NamedTuple):
-    """Native samples, NaN where none came; they may be a packet's own. The first lies `offset_s` after the time asked for."""
+    """Native samples, NaN where none came. The first lies `offset_s` after the time asked for."""
 
-    samples: np.ndarray
+    samples: np.ndarray  # they may be a packet's own
     rate_hz: float
     offset_s: float
 

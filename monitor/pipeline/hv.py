@@ -95,7 +95,7 @@ class _Complete:
 
     end_ns: int
     stations: list[int]
-    samples: np.ndarray  # [component, station, sample]
+    parts: list[np.ndarray]  # [component, station, sample] of each
     verdicts: np.ndarray
 
 
@@ -216,7 +216,7 @@ class HvMonitor(Stage[HvState]):
         # A vehicle need pass only once in an H/V window, whereas one transient or gap spoils it.
         verdicts = each.min(axis=0) if self._gate.rule.mode == "keep" else each.max(axis=0)
         verdicts[(each == Verdict.MISSING.value).any(axis=0)] = Verdict.MISSING
-        return _Complete(window.end_ns, self._stations.tolist(), np.concatenate(parts, axis=-1), verdicts)
+        return _Complete(window.end_ns, self._stations.tolist(), parts, verdicts)
 
     def _tally(self, windows: Sequence[_Complete]) -> None:
         """A station with a dead component is marked as missing in the window's verdicts."""
@@ -234,7 +234,8 @@ class HvMonitor(Stage[HvState]):
 
     def _ratios(self, rows: Sequence[tuple[_Complete, int]]) -> tuple[np.ndarray, list[list[bool]]]:
         """H/V [row, frequency], and [row][component] whether it is dead."""
-        samples, settings = np.stack([window.samples[:, row] for window, row in rows], axis=1), self._settings
+        samples = np.concatenate([part[:, row] for window, row in rows for part in window.parts], axis=-1)
+        samples, settings = samples.reshape(3, len(rows), -1), self._settings
         bins_hz = np.arange(1, samples.shape[-1] // 2 + 1) / self._window_s
         factors = [
             [self._sensors.factor(component, window.stations[row], window.end_ns, bins_hz) for component in range(3)]

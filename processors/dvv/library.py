@@ -92,6 +92,8 @@ class ReferenceLibrary(Identified):
         self._stretchers = Recent(2)
         self.note_change()
         self._heard = np.zeros(0, dtype=bool)
+        if len(self.entries) == 1:  # there is none to tell it from
+            return
         references, lateness = [entry.reference for entry in self.entries], 1 + np.abs(wavelets.phase_rad[:, None])
         weights = [one.weight * lateness for one in references]
         weight = sum(w / (np.vdot(w * one.cells, one.cells).real + 1e-9) for w, one in zip(weights, references))

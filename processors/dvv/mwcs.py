@@ -41,9 +41,9 @@ def moving_windows(
     # Tapered, since a cut at the band's edge would ring at all lags and not stretch.
     from_edge = np.minimum(np.log(frequencies_hz / frequencies_hz[0]), np.log(frequencies_hz[-1] / frequencies_hz))
     taper = np.sin(np.pi / 2 * np.clip(5 * from_edge, 0, 1), dtype=np.float32) ** 2
-    before, now = (
-        fft.irfft(np.pad(spectra * taper[:, None], ((first, 0), (0, 0))), size, axis=0)
-        for spectra in (reference, current)
+    before, now = (  # only the second is resampled
+        fft.irfft(np.pad(spectra * taper[:, None], ((first, 0), (0, 0))), count, axis=0)
+        for spectra, count in ((reference / _OVERSAMPLING, size // _OVERSAMPLING), (current, size))
     )
     length_s = min(max(max_lag_s / _WINDOWS_PER_SIDE, _FEWEST_CYCLES / frequencies_hz.mean()), max_lag_s)
     half = max(round(length_s * rate_hz / _OVERSAMPLING / 2), 2)
@@ -53,7 +53,7 @@ def moving_windows(
     window = np.cos(np.pi / 2 * within / half, dtype=np.float32)[:, None] ** 2
     omega = 2 * np.pi * fft.rfftfreq(2 * half, _OVERSAMPLING / rate_hz)[:, None]
 
-    cut = before[samples] * window
+    cut = before[samples // _OVERSAMPLING] * window
     spectra, timed = fft.rfft(cut, axis=1), fft.rfft(cut * (samples / rate_hz).astype(np.float32)[..., None], axis=1)
     power = np.abs(spectra) ** 2 + 1e-30  # [window, frequency, pair]
     # A window's delay belongs to the lag at which its energy lies, which for a direct wave is not the centre.
@@ -65,13 +65,16 @@ def moving_windows(
     weight *= (omega > 0) / np.sqrt(power + noise)
     weighted = (spectra.conj() * weight).astype(np.complex64)
 
-    stretch, top = 0.0, omega[weight.any(axis=(0, 2))].max(initial=0)
-    for share in _BAND_SHARES:
+    def crossed(stretch: float) -> np.ndarray:
         place = samples / np.exp(stretch)
         below, beyond = np.floor(place).astype(int), (place % 1).astype(np.float32)[..., None]
         earlier, later = (now.take(below + step, axis=0, mode="wrap") for step in (0, 1))
-        kept = omega[:, 0] <= share * top
-        cross = fft.rfft((earlier + (later - earlier) * beyond) * window, axis=1)[:, kept] * weighted[:, kept]
+        return np.asarray(fft.rfft((earlier + (later - earlier) * beyond) * window, axis=1) * weighted)
+
+    stretch, whole_band, top = 0.0, crossed(0.0), omega[weight.any(axis=(0, 2))].max(initial=0)
+    for share in _BAND_SHARES:
+        kept = slice(np.count_nonzero(omega <= share * top))
+        cross = whole_band[:, kept]
         # The regression of phase on frequency times lag. With sines for phases, a window half a cycle off is harmless.
         scores, information = cross.imag * turn[:, kept], np.sum(cross.real * turn[:, kept] ** 2, axis=(0, 1))
         chance = np.sqrt(_OVERLAP) * np.linalg.norm(scores * turn[:, kept])
@@ -87,4 +90,5 @@ def moving_windows(
             found = Mwcs(stretch + correction, float(spread / information.sum()))
             return found if information.sum() > _SIGNIFICANT * chance else None
         stretch += correction
+        whole_band = crossed(stretch)
     return None

@@ -9,7 +9,7 @@ import numpy as np
 
 from processors.dvv.machine_lines import bridge, find_lines
 from processors.dvv.pairs import PairSums, WatchedPairs
-from processors.dvv.source_variation import gls_template, without_bins
+from processors.dvv.source_variation import FEWEST_WINDOWS, gls_template, without_bins
 from processors.dvv.wavelets import Wavelets
 
 # The constants were chosen on Wellington's noise and the simulated street.
@@ -48,32 +48,47 @@ def make_reference(
     """
     whole = reduce(add, parts)
     recorded = np.sum([part.counts > 0 for part in parts], axis=0)
-    present = recorded >= 2
     lines = find_lines(whole, pairs)
-    spectra = bridge(whole.mean, lines) * present
+    spectra = bridge(whole.mean, lines) * (recorded >= 2)
     cells = wavelets.analyse(spectra, stretch)
-    scatter = sum(p.counts * np.abs(wavelets.analyse(bridge(p.mean, lines), stretch) - cells) ** 2 for p in parts)
 
-    pool = _Pool(pairs.classes() * present[:, None], wavelets)
-    window_noise = pool.mean(scatter / np.maximum(recorded - 1, 1)) + 1e-9
-    noise = window_noise / np.maximum(whole.counts, 1) * present
-    # Late cells count by the square of their lag, so noise that passed for coda there would rule the fit.
-    doubt = _SIGNAL_SIGMAS * noise * np.sqrt(pool.variance * len(parts) / (len(parts) - 1))
-    signal = np.maximum(pool.mean(np.abs(cells) ** 2 - noise) - doubt, 0)
-    weight = signal / (signal + noise + 1e-30) / (window_noise / stack_windows + _SOURCE_VARIANCE * signal) * present
+    def window_variance() -> np.ndarray:
+        scatter = np.zeros(cells.shape)
+        for part in parts:
+            scatter += part.counts * np.abs(wavelets.analyse(bridge(part.mean, lines), stretch) - cells) ** 2
+        return np.asarray(scatter / np.maximum(recorded - 1, 1))
+
+    pool, counts = _Pool(pairs.classes() * (recorded >= 2)[:, None], wavelets), whole.counts * (recorded >= 2)
+    noise, weight = _weigh(cells, pool.mean(window_variance()) + 1e-9, counts, pool, len(parts), stack_windows)
     whole_rows = wavelets.covered(stretch - _NUDGE) & wavelets.covered(stretch + _NUDGE)
 
     def slope_of(values: np.ndarray) -> np.ndarray:
-        below, above = (wavelets.analyse(values, stretch + nudge) for nudge in (-_NUDGE, _NUDGE))
-        return np.asarray((below - above) * (whole_rows[wavelets.row, None] / (2 * _NUDGE)).astype(np.float32))
+        slope = wavelets.analyse(values, stretch - _NUDGE)
+        slope -= wavelets.analyse(values, stretch + _NUDGE)
+        slope *= (whole_rows[wavelets.row, None] / (2 * _NUDGE)).astype(np.float32)
+        return slope
 
     slope, weight = slope_of(spectra), (weight * pairs.trust(wavelets)).astype(np.float32)
-    plain = Reference(stretch, cells, slope, noise.astype(np.float32), weight, slope, np.ones(len(wavelets.rows)))
-    if phases is None:
+    plain = Reference(stretch, cells, slope, noise, weight, slope, np.ones(len(wavelets.rows)))
+    if phases is None or len(phases) < FEWEST_WINDOWS:
         return plain
     errors = [slope_of((bridge(part.mean, lines) - spectra) * (part.counts > 0)) for part in parts]
     found = gls_template(cells, slope, errors, weight, without_bins(phases, lines), pairs, wavelets, stretch)
     return plain if found is None else replace(plain, **vars(found))
+
+
+def _weigh(
+    cells: np.ndarray, window_noise: np.ndarray, counts: np.ndarray, pool: "_Pool", parts: int, stack_windows: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The variance of the cells, and their weight in a stack. Both are zero for a pair without `counts`."""
+    noise = window_noise / np.maximum(counts, 1) * (counts > 0)
+    signal = pool.mean(np.abs(cells) ** 2 - noise)
+    # Late cells count by the square of their lag, so noise that passed for coda there would rule the fit.
+    signal -= _SIGNAL_SIGMAS * noise * np.sqrt(pool.variance * parts / (parts - 1))
+    np.maximum(signal, 0, out=signal)
+    weight = signal / (signal + noise + 1e-30)
+    weight /= window_noise / stack_windows + _SOURCE_VARIANCE * signal
+    return noise.astype(np.float32), weight * (counts > 0)
 
 
 class _Pool:
@@ -87,9 +102,13 @@ class _Pool:
             place = np.arange(row.stop - row.start) - (row.stop - row.start) // 2
             width = np.maximum(_LAG_WIDTH * np.abs(place), 1)
             self._over_lags.append(_normalised(np.exp(-0.5 * ((place[:, None] - place) / width[:, None]) ** 2)))
-        by_pair = np.einsum("kp,kl,lp->p", self._to_pairs, self._to_classes.T @ self._to_classes, self._to_pairs)
-        by_cell = np.concatenate([np.sum(weights**2, axis=1) for weights in self._over_lags])
-        self.variance = _OVERLAP * np.outer(by_cell, by_pair)  # [cell, pair] of the mean of unit variances
+        self._by_pair = np.einsum("kp,kl,lp->p", self._to_pairs, self._to_classes.T @ self._to_classes, self._to_pairs)
+        self._by_cell = np.concatenate([np.sum(weights**2, axis=1) for weights in self._over_lags])
+
+    @property
+    def variance(self) -> np.ndarray:
+        """[cell, pair] of the mean of unit variances."""
+        return _OVERLAP * np.outer(self._by_cell, self._by_pair)
 
     def mean(self, values: np.ndarray) -> np.ndarray:
         by_class = values @ self._to_classes

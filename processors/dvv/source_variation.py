@@ -13,9 +13,10 @@ import numpy as np
 
 from processors.dvv.pairs import WatchedPairs
 from processors.dvv.wavelets import Wavelets
+from processors.pure_calls import pure
 
 _RIDGE = 0.2  # of a sample's power; from 0.1 to 0.5 the scatter differs by a tenth
-_FEWEST_WINDOWS, _MOST_WINDOWS = 24, 180  # fewer gain nothing, and twice as many gain a tenth more
+FEWEST_WINDOWS, _MOST_WINDOWS = 24, 180  # fewer gain nothing, and twice as many gain a tenth more
 _FOLDS, _WORTHWHILE = 6, 0.8  # of the plain scatter; with less gain than that, Wellington's readings got worse
 _MOST_VALUES = 5 * 10**7  # windows times cells times pairs, which holds a step up for about two seconds
 _CHUNK_VALUES = 2**19
@@ -35,9 +36,10 @@ class GlsTemplate:
 def window_stride(windows: int, pairs: int, wavelets: Wavelets) -> int | None:
     """Of so many windows, every how-manieth to keep. None if the array is too large, and has pairs enough anyway."""
     affordable = min(_MOST_VALUES // (max(pairs, 1) * len(wavelets.lag_s)), _MOST_WINDOWS)
-    return -(-windows // affordable) if affordable >= _FEWEST_WINDOWS else None
+    return -(-windows // affordable) if affordable >= FEWEST_WINDOWS else None
 
 
+@pure
 def to_phases(spectra: np.ndarray) -> np.ndarray:
     """A byte for each value of `spectra`, which are zero where there is no data."""
     return np.where(spectra == 0, MISSING, np.rint(np.angle(spectra) * (127.49 / np.pi))).astype(np.int8)
@@ -61,9 +63,7 @@ def gls_template(
 
     `slope_errors` [part][cell, pair] are the parts' departures from `slope`; `phases` is [window, station, frequency].
     """
-    if (count := len(phases)) < _FEWEST_WINDOWS:
-        return None
-    samples, root = _Samples(phases, pairs, wavelets, stretch), np.sqrt(weight)
+    count, samples, root = len(phases), _Samples(phases, pairs, wavelets, stretch), np.sqrt(weight)
     gram, variance = samples.gram([cells, slope, *slope_errors], root)
     # The fit leaves each row's amplitude free, so the reference's own direction is taken out of all.
     along = gram[:, count] / np.maximum(gram[:, count, count], 1e-30)[:, None]

@@ -87,10 +87,10 @@ def _main_lobes(bins: int, centres: np.ndarray, bandwidth: float) -> tuple[slice
     stop = min(int(centres.max() * reach) + 1, bins)
     first = min(max(int(centres.min() / reach), 1), stop)
     apart = np.log10(np.arange(first, stop + 1), dtype=np.float32)[:, None] - np.log10(centres, dtype=np.float32)
-    apart *= np.float32(bandwidth / np.pi)
-    weights = np.square(np.square(np.sinc(apart))) * (np.abs(apart) < 1)
+    apart = np.maximum(np.abs(apart * np.float32(bandwidth)), 1e-9)
+    weights = np.square(np.square(np.sin(apart) / apart)) * (apart < np.pi)
     empty = np.flatnonzero(weights.sum(axis=0) < 1e-6)
-    weights[np.abs(apart[:, empty]).argmin(axis=0), empty] = 1
+    weights[apart[:, empty].argmin(axis=0), empty] = 1
     return slice(first - 1, stop), weights
 
 

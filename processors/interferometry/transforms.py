@@ -8,6 +8,7 @@ from scipy import fft
 from processors.interferometry.gathers import Gather
 
 _SLOWNESSES = 81  # from zero to the largest; by judgement
+_BATCH_VALUES = 2**15  # so that the phases stay in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +32,13 @@ def slant_stack(gather: Gather, slowest_m_s: float, band_hz: tuple[float, float]
 
     positive = np.linspace(0, 1 / slowest_m_s, _SLOWNESSES)
     delay_s = np.outer(positive, gather.offsets_m).astype(np.float32)
-    phase = (2 * np.pi * frequencies_hz[inside]).astype(np.float32)[:, None, None] * delay_s
+    omega = (2 * np.pi * frequencies_hz[inside]).astype(np.float32)[:, None, None]
     parts = np.stack([spectra.real.T, spectra.imag.T], axis=-1).astype(np.float32)
-    even, odd = ((wave(phase) @ parts).view(np.complex64)[..., 0].T for wave in (np.cos, np.sin))
+    sums, batch = np.empty((2, len(omega), _SLOWNESSES, 2), dtype=np.float32), max(_BATCH_VALUES // delay_s.size, 1)
+    for some in (slice(first, first + batch) for first in range(0, len(omega), batch)):
+        phase = omega[some] * delay_s
+        sums[:, some] = np.cos(phase) @ parts[some], np.sin(phase) @ parts[some]
+    even, odd = sums.view(np.complex64)[..., 0].mT
     summed = np.zeros((2 * _SLOWNESSES - 1, len(frequencies_hz)), dtype=np.complex64)
     summed[:, inside] = np.concatenate([(even - 1j * odd)[:0:-1], even + 1j * odd])
     return SlantStack(

@@ -56,6 +56,20 @@ def test_a_knock_costs_one_window_of_one_station_whatever_the_gains():
     assert np.argwhere(refusals(samples * np.logspace(-9, 5, 12)[:, None])).tolist() == [[6, 4]]
 
 
+def test_a_window_shows_the_same_bits_alone_and_among_others():
+    samples = street(120) + piling(120, 80, 110)
+    samples[4] += 300 * blows(120, [63.2])
+    windows, present = samples.reshape(12, -1, SIZE).swapaxes(0, 1).copy(), np.ones((12, 12), dtype=bool)
+    present[2:4, :3], present[4], windows[5] = False, False, 1e30 * windows[5]
+    spectra = window_spectra(windows, RATE_HZ, BAND_HZ, present)
+    screen = Screen(spectra.frequencies_hz, DISTANCES_M, 300)
+    together = screen.measure(spectra.values, spectra.present)
+    alone = [screen.measure(spectra.values[[at]], spectra.present[[at]])[0] for at in range(12)]
+    assert [at for at, signs in enumerate(together) if signs is None] == [4, 5]
+    assert together[6].knocked[4] and together[9].rhythm > 0.45 and together[2].in_phase
+    np.testing.assert_equal(*([signs and vars(signs) for signs in each] for each in (together, alone)))
+
+
 def test_a_spike_that_hardly_outweighs_its_window_is_kept():
     samples = street(120)
     samples[4] += 45 * blows(120, [63.2])
