@@ -27,5 +27,6 @@ class DvvLookahead:
         if (sums := self.verticals.pairs.of(block.spectra)).counts.any():
             self.checks.check(sums, self.verticals.baseline_now())
             if not self.components.leads and (sums := self.checks.correct(sums)).counts.any():
-                self.verticals.look_ahead(step, time_ns / NS, sums, block.level_db)
+                windows = self.checks.correct_windows(block.windows)
+                self.verticals.look_ahead(step, time_ns / NS, sums, block.level_db, windows)
         return self.checks.faulty

@@ -117,7 +117,7 @@ class ComponentMeter:
         """In place of `add`, on a light copy."""
         if (number := self._collect(step, spectra)) is not None and self.meter is not None:
             block = self._blocks.pop(number)
-            self.meter.look_ahead(number, time_s, block.sums, block.mean_level_db)
+            self.meter.look_ahead(number, time_s, block.sums, block.mean_level_db, None)
 
     def take_over(self, earlier: "ComponentMeter", succession: Succession, shift_s: float) -> Heritage | None:
         """None if there is no baseline to carry on."""

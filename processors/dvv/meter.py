@@ -22,7 +22,7 @@ from processors.dvv.place_rows import PlaceRows, PlaceRowsState
 from processors.dvv.reading import REFERENCE_STACKS, Cadence, Reading
 from processors.dvv.running_means import RunningMeans
 from processors.dvv.series import Series
-from processors.dvv.source_variation import window_stride
+from processors.dvv.source_variation import to_phases, window_stride
 from processors.dvv.step_reader import StepReader, StepReaderState, StepReading
 from processors.dvv.wavelets import Wavelets
 from processors.pure_calls import pure
@@ -38,6 +38,7 @@ _CONVERGED_SIMILARITY, _CONVERGED_PERCENT, _CONVERGED_SHARE = 0.3, 1.5, 0.8
 _WANTED_ERROR = 0.1  # percent, of a stated reading: a third of the usual threshold
 _FOR_A_RISE = 1.25  # an oblique wave reads fast, so the readings' upper tail is the longer
 _RECOGNISED = 0.7  # similarity at which a stack is taken to be of the baseline's noise
+_LEVEL_DOUBT, _MOST_DOUBT_STEPS = 8e-4, 2  # of stretch and of its grid, to either side; they affect only speed
 
 
 class MeterState(TypedDict):
@@ -142,13 +143,31 @@ class DvvMeter:
         light._ring, light._readings = {}, {}
         return light
 
-    def look_ahead(self, step: int, time_s: float, block: PairSums, level_db: np.ndarray) -> None:
+    def look_ahead(
+        self, step: int, time_s: float, block: PairSums, level_db: np.ndarray, spectra: np.ndarray | None
+    ) -> None:
         """In place of `add`, on a light copy: it reads the step and follows the level, but decides nothing."""
-        added = self._add_to_ring(step, block, level_db)
-        if self.detector is not None and len(self._ring) == self.cadence.stack_steps:
-            self.detector.level.advance(time_s)
-            if (read := self._read(step, *added)[1]) is not None and read.usable and not read.standing.is_stray:
-                self.detector.level.update(read.for_filter, self.cadence.step_s, read.standing.earlier)
+        description, stack, clean = self._add_to_ring(step, block, level_db)
+        if self.detector is None or len(self._ring) < self.cadence.stack_steps:
+            return
+        (level := self.detector.level).advance(time_s)
+        for about in self._likely_stretches():
+            self.library.describe(stack, self._stack_description(), about)
+            if (fit := self.library.fit(clean, stack, about)) is not None:
+                self.series.break_down(fit)
+        read = self._read(step, description, stack, clean)[1]
+        if read is not None and read.usable and not read.standing.is_stray:
+            level.update(read.for_filter, self.cadence.step_s, read.standing.earlier)
+        if spectra is not None and (stride := self._stride(self.cadence.reference_stacks * self.cadence.stack_steps)):
+            for first in range(min(stride, len(spectra))):
+                to_phases(spectra[first::stride])
+
+    def _likely_stretches(self) -> list[float]:
+        """Of a light copy, whose level is a little off the meter's: those on the grid from which that may start."""
+        grid = self.library.grid
+        doubt = min(_LEVEL_DOUBT, _MOST_DOUBT_STEPS * grid)
+        first, last = (round((self.stretch + off) / grid) for off in (-doubt, doubt))
+        return [at * grid for at in range(first, last + 1)]
 
     def baseline_now(self) -> np.ndarray | None:
         """[frequency, pair] its coherency, at about the present velocity."""
@@ -296,7 +315,7 @@ class DvvMeter:
         self, step: int, description: np.ndarray, stack: Bridged, clean: Bridged
     ) -> tuple[Reading, StepReading | None]:
         library, usual = self.library, self._reader.usual_similarity
-        of_stack = np.median([one for _, one in self._ring.values()], axis=0)
+        of_stack = self._stack_description()
         similarity, error, noise = library.describe(stack, of_stack, library.on_grid(self.stretch))
         baseline = library.entries[0].recording
         if np.isnan(baseline.description).any() and baseline.parts and similarity > _RECOGNISED * usual:
@@ -306,6 +325,9 @@ class DvvMeter:
         )
         search = step % self.cadence.stack_steps == 0
         return reading, self._reader.read(clean, description, stack, noise, self.stretch, search)
+
+    def _stack_description(self) -> np.ndarray:
+        return np.asarray(np.median([one for _, one in self._ring.values()], axis=0))
 
     def _usable(self, steps: Container[int]) -> list[Observation]:
         return [observation for at, (usable, observation) in self._readings.items() if usable and at in steps]
