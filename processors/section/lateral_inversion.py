@@ -1,6 +1,7 @@
 """All local curves fitted together by Gauss-Newton steps, under a prior that is smooth along the line and in depth.
 
 The ground under each position is taken as layered, and each pick as a mean of those grounds' slownesses.
+`processors.inversion` is imported on use: it loads a compiler, which a map from this package does not need.
 """
 
 from collections.abc import Callable
@@ -10,8 +11,6 @@ import numpy as np
 from scipy import linalg, ndimage
 
 from processors.errors import ProcessingError
-from processors.inversion.forward import mode_curves
-from processors.inversion.profile import WAVELENGTHS_PER_DEPTH
 from processors.priors import apart_in_depth, matern
 from processors.section.local_curves import LocalCurves
 
@@ -44,6 +43,8 @@ class VsSection:
 
 
 def invert_laterally(curves: LocalCurves, vp_ratio: float, progress: Callable[[float], None]) -> VsSection:
+    from processors.inversion.profile import WAVELENGTHS_PER_DEPTH
+
     is_picked = np.isfinite(curves.velocity_m_s)
     is_picked &= is_picked.sum(axis=0) >= _LEAST_PICKS
     if is_picked.any(axis=0).sum() < 3:
@@ -117,6 +118,8 @@ class _Problem:
 
     def _slowness(self, logs: np.ndarray) -> np.ndarray:
         """[model, frequency]. A mode faster than the half-space would leak, and is given its Vs."""
+        from processors.inversion.forward import mode_curves
+
         vs_m_s = np.exp(logs)
         models = np.stack(np.broadcast_arrays(self._thickness_m, self._vp_ratio * vs_m_s, vs_m_s, _DENSITY_KG_M3), 1)
         found_m_s = mode_curves(models, self._frequencies_hz, 0, 0.012 * float(vs_m_s.min()))

@@ -121,6 +121,7 @@ def test_the_live_path_does_not_load_the_compiler():
             "monitor.cli",
             "monitor.runtime.live",
             "monitor.analyses.vs_profile",
+            "processors.section",
             "monitor.outputs.figures.profile",
             "monitor.outputs.export.subsurface",
         ]
