@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import os
 import subprocess
 import time
 from collections.abc import AsyncIterator, Iterable, Sequence
@@ -26,6 +27,7 @@ class LiveCost:
     cores: float  # of all its processes together
     peak_mb: float  # of their memory together, in which pages that they share count once
     median_mb: float
+    own_peak_mb: float  # without the inversion's process
     speed: float  # times real time
     dropped: int
     steps: int
@@ -33,14 +35,16 @@ class LiveCost:
     delays_s: list[float]  # from the last packet that a step needs to its stored results
 
 
-def _usage(pid: int) -> tuple[float, float]:
-    """CPU time, with that of children that have ended, and the present memory."""
-    cpu_s = kilobytes = 0
+def _usage(pid: int) -> tuple[float, float, float]:
+    """CPU time, with that of children that have ended; the present memory; and that without the inversion's."""
+    cpu_s = all_mb = own_mb = 0.0
     for one in (pid, *Path(f"/proc/{pid}/task/{pid}/children").read_text().split()):
         with suppress(OSError, IndexError):
             cpu_s += sum(cpu_times_s(one))
-            kilobytes += int(Path(f"/proc/{one}/smaps_rollup").read_text().split("Pss:")[1].split()[0])
-    return cpu_s, kilobytes / 1024
+            size_mb = int(Path(f"/proc/{one}/smaps_rollup").read_text().split("Pss:")[1].split()[0]) / 1024
+            all_mb += size_mb
+            own_mb += size_mb * (os.getpriority(os.PRIO_PROCESS, int(one)) == os.nice(0))  # only it runs lower
+    return cpu_s, all_mb, own_mb
 
 
 def stream(
@@ -52,7 +56,7 @@ def stream(
     sent_s: dict[int, float] = {}  # when the last packet ending at each time went out
     stored_s: dict[int, float] = {}
     marks: list[tuple[float, float, int]] = []
-    sizes_mb: list[float] = []
+    sizes_mb: list[tuple[float, float]] = []
 
     async def noted(pid: int) -> AsyncIterator[Packet]:
         async for packet in paced(((packet.end_ns, packet) for packet in packets), speed):
@@ -63,7 +67,7 @@ def stream(
 
     async def weigh(pid: int) -> None:
         while True:
-            sizes_mb.append(_usage(pid)[1])
+            sizes_mb.append(_usage(pid)[1:])
             await asyncio.sleep(0.25)
 
     async def watch() -> None:
@@ -101,10 +105,12 @@ def stream(
         with Store(folder / "out") as store:
             stalls_s = [float(beat.fields["stall_s"]) for beat in store.points("heartbeat")][1:]
         cores = (cpu_s - began_cpu_s) / wall_s
+        all_mb, own_mb = zip(*sizes_mb)
         return LiveCost(
             cores,
-            max(sizes_mb),
-            median(sizes_mb),
+            max(all_mb),
+            median(all_mb),
+            max(own_mb),
             speed_reached,
             sum(dropped.values()),
             len(stored_s),

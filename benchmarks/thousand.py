@@ -41,12 +41,14 @@ def main(scratch: Path) -> None:
             cost.dropped,
             f"{cost.peak_mb:.0f}",
             against(cost.peak_mb < most_mb, f"{most_mb} MB"),
+            f"{cost.own_peak_mb:.0f}",
             f"{median(cost.stalls_s):.1f}, {max(cost.stalls_s):.1f}",
             against(max(cost.stalls_s) <= 2, "2 s"),
             f"{median(cost.delays_s):.1f}, {max(cost.delays_s):.1f}",
         )
 
-    memory, stalls = ("peak MB", "target"), ("a minute's longest stall, s: median, most", "target")
+    memory = "peak MB", "target", "without the inversion's process"
+    stalls = ("a minute's longest stall, s: median, most", "target")
     cases = ((100, 12, 6, 600), (3000, 6, 1, 4000))
     heading = ("channels", "times real time", "cores used", "dropped", *memory, *stalls, "delay of a step's results, s")
     table(heading, (row(*case) for case in cases))
