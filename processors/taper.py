@@ -20,10 +20,10 @@ def tapered_spectra(samples: np.ndarray, tapered_share: float, bins: range) -> n
     spectra = np.empty((len(rows), len(bins)), dtype=np.complex64)
     batch = _LANES * max(_BATCH_SAMPLES // (_LANES * rows.shape[1]), 1)
     for first in range(0, len(rows), batch):
-        tapered = detrend_and_taper(rows[first : first + batch], tapered_share)
-        count = len(tapered)
-        if spare := -count % _LANES:
-            tapered = np.concatenate([tapered, np.zeros((spare, rows.shape[1]), dtype=np.float32)])
+        count = len(some := rows[first : first + batch])
+        if spare := -count % _LANES:  # before detrending: BLAS would round a lone row differently
+            some = np.concatenate([some, np.zeros((spare, rows.shape[1]), dtype=rows.dtype)])
+        tapered = detrend_and_taper(some, tapered_share)
         spectra[first : first + count] = fft.rfft(tapered)[:count, bins.start : bins.stop]
     return spectra.reshape(*samples.shape[:-1], len(bins))
 

@@ -15,8 +15,9 @@ def test_a_constant_row_has_no_spectrum():
     assert not tapered_spectra(np.full((1, 1250), 1234567.1, dtype=np.float32), 0.2, range(600)).any()
 
 
-@pytest.mark.parametrize("size", [333, 1250, 10_000])
-def test_a_window_has_the_same_bits_alone_and_among_others(size):
-    windows = np.random.default_rng(size).normal(size=(7, 9, size)).astype(np.float32)
+@pytest.mark.parametrize("stations", [1, 9])
+@pytest.mark.parametrize("size", [333, 1000, 1250, 10_000])
+def test_a_window_has_the_same_bits_alone_and_among_others(size, stations):
+    windows = np.random.default_rng(size).normal(size=(29, stations, size)).astype(np.float32)
     alone = [tapered_spectra(window, 0.2, range(5, 100)) for window in windows]
     np.testing.assert_array_equal(tapered_spectra(windows, 0.2, range(5, 100)), alone)
