@@ -121,6 +121,7 @@ def test_three_workers_make_most_costly_calls_and_change_no_result(tmp_path):
     assert summary(shared) == summary(alone)
 
 
+@pytest.mark.long
 def test_a_replay_goes_on_alone_when_its_workers_have_no_room(small_survey, tmp_path):
     def limit_files():
         resource.setrlimit(resource.RLIMIT_FSIZE, (limit := 6 * 2**20, limit))

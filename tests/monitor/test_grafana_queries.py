@@ -19,6 +19,7 @@ from acquisition.simulator.writer import write_survey
 from tests import servers
 from tests.command import groundhum, started, stored, summary, wait_for
 
+pytestmark = pytest.mark.long
 FOLDER = Path(__file__).parents[2] / "dashboards"
 BOARDS = {path.stem: json.loads(path.read_text()) for path in sorted(FOLDER.glob("*.json"))}
 RULES = {rule["title"]: rule for rule in json.loads((FOLDER / "alert-rules.yaml").read_text())["groups"][0]["rules"]}

@@ -13,6 +13,7 @@ from tests.wireless import DAY_S, START_NS, assert_equals_replay, field, prompt,
 OLD = {"age_s": 400 * DAY_S, "speed": 100}  # a recording, played fast
 
 
+@pytest.mark.long
 def test_nodes_that_take_turns_lose_nothing_and_raise_nothing(tmp_path):
     with field(tmp_path) as running:
         running.play(wireless.in_bursts(prompt(recorded()), 300, take_turns=True))
@@ -37,6 +38,7 @@ def test_a_pause_between_bursts_is_no_silence_but_their_end_is(tmp_path):
     assert_equals_replay(tmp_path, recorded())
 
 
+@pytest.mark.long
 def test_one_slow_node_holds_up_neither_the_results_nor_an_alert_which_is_told_once(tmp_path):
     packets = wireless.softened()
     schedule = wireless.in_bursts(prompt(packets), 600, nodes=[4])

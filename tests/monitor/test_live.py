@@ -58,6 +58,7 @@ def test_shuffled_and_repeated_mqtt_gives_replays_results_and_influx_holds_them(
     assert summary(tmp_path / "out")["dropped_packets"]["duplicate"] > 1000
 
 
+@pytest.mark.long
 def test_two_sources_at_once_and_results_on_zeromq(small_survey, mosquitto, tmp_path):
     files = sorted((small_survey / "waveforms").iterdir())
     seedlink, mqtt = f"seedlink://127.0.0.1:{servers.free_port()}", f"mqtt://127.0.0.1:{mosquitto.port}"
@@ -79,6 +80,7 @@ def test_two_sources_at_once_and_results_on_zeromq(small_survey, mosquitto, tmp_
     assert heard == [point.fields for point in stored(small_survey / "results", "gather")]
 
 
+@pytest.mark.long
 def test_a_stopped_monitor_carries_on_where_it_was(small_survey, tmp_path):
     url, log = f"seedlink://127.0.0.1:{servers.free_port()}", tmp_path / "run.log"
     site = write_site(tmp_path, small_survey / "stations.csv", f'url = "{url}"')

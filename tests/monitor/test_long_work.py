@@ -64,6 +64,7 @@ def test_arrays_come_back_whole_from_their_pieces_and_a_damaged_piece_is_noticed
 
 
 @pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.long
 def test_packets_that_come_within_steps_and_checkpoints_give_a_replays_results_through_a_crash(
     tmp_path, monkeypatch, seed
 ):

@@ -84,6 +84,7 @@ def test_noise_that_never_repeats_gives_no_baseline_and_is_told():
     assert not pipeline.dvv.is_learned and pipeline.dvv.small_site()["is_slow"]
 
 
+@pytest.mark.long
 def test_restarts_and_late_data_change_nothing(tmp_path):
     packets = recorded(replace(SLOWED, duration_s=1560))
     schedule = wireless.with_outage(prompt(packets), 400, 700, nodes=[1])
@@ -99,6 +100,7 @@ def test_restarts_and_late_data_change_nothing(tmp_path):
     assert status["is_small_site"] and "curve" not in status["verdict"]["headline"]
 
 
+@pytest.mark.long
 def test_the_series_and_its_alert_outlast_a_renewed_baseline_and_an_edited_table(tmp_path):
     survey = replace(SLOWED, duration_s=3000)
     schedule = prompt(recorded(survey))

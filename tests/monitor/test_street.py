@@ -64,6 +64,7 @@ def test_a_fall_at_night_is_one_alert_that_the_morning_bears_out():
     assert np.median([fields["percent"] for fields in morning if "percent" in fields]) == pytest.approx(-1, abs=0.35)
 
 
+@pytest.mark.long
 def test_a_restart_among_references_and_alerts_changes_nothing(tmp_path):
     survey = replace(with_scenario(short_street(grid(6), 3), "step", 2900, -3), duration_s=3300)
     pipeline, channels = pipeline_for(survey, SETTINGS)

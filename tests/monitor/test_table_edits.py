@@ -46,6 +46,7 @@ def test_an_edit_touches_only_its_own_stations(table, earlier):
     assert match_stations(STATIONS, table).earlier.tolist() == earlier
 
 
+@pytest.mark.long
 def test_sighup_removes_a_station_and_keeps_the_baseline_and_the_alert(mosquitto, tmp_path):
     out, log, schedule = tmp_path / "out", tmp_path / "run.log", prompt(wireless.softened(onset_s=480))
     with listening(tmp_path, mosquitto) as monitor:
@@ -81,6 +82,7 @@ def test_another_order_of_the_table_keeps_every_pair(tmp_path):
             assert found.fields[name] == pytest.approx(unedited.fields[name], abs=0.1)
 
 
+@pytest.mark.long
 def test_new_renamed_moved_and_replaced_nodes_join_at_the_arrays_level_and_can_then_watch_alone(mosquitto, tmp_path):
     """Five nodes join while the ground is 3% slow. Then all but one of the first four go, and the ground returns."""
     changes = (Softening(onset_s=480, percent=-3), Softening(onset_s=2100, percent=3))
