@@ -122,12 +122,16 @@ def _hv(scratch: Path) -> Iterator[Row]:
         archive = Archive([path])
         return station_hv(archive, choose_channels(archive, None, []), read_site(Site, None, settings)).result
 
-    ours_s, found = best_of(_afresh(ours))
-    theirs = HVSRPY.run(scratch, path=str(path), window_s=window_s, frequencies_hz=found.frequencies_hz)
+    rounds = []
+    for _ in range(_ROUNDS):
+        ours_s, found = best_of(_afresh(ours))
+        theirs = HVSRPY.run(scratch, path=str(path), window_s=window_s, frequencies_hz=found.frequencies_hz)
+        rounds.append((ours_s, float(theirs["cpu_s"])))
+    ours_s, theirs_s = np.min(rounds, axis=0)
     apart, f0_apart = np.abs(found.curve / theirs["curve"] - 1), abs(found.f0_hz / theirs["f0_hz"] - 1)
     finding = f"f0 {found.f0_hz:.3f} and {theirs['f0_hz']:.3f} Hz; curves {_spread(apart)}"
     same = found.windows == theirs["windows"] and f0_apart < 0.02 and np.median(apart) < 0.01 and apart.max() < 0.05
-    yield _row("H/V of an hour", ours_s, HVSRPY, theirs["cpu_s"], 8, _agreed(same, HVSRPY, finding))
+    yield _row("H/V of an hour", ours_s, HVSRPY, theirs_s, 8, _agreed(same, HVSRPY, finding))
 
 
 def _masw(scratch: Path) -> Iterator[Row]:
