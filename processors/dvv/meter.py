@@ -151,8 +151,9 @@ class DvvMeter:
         if self.detector is None or len(self._ring) < self.cadence.stack_steps:
             return
         (level := self.detector.level).advance(time_s)
+        of_stack = self._stack_description()
         for about in self._likely_stretches():
-            self.library.describe(stack, self._stack_description(), about)
+            self.library.describe(stack, of_stack, about)
             if (fit := self.library.fit(clean, stack, about)) is not None:
                 self.series.break_down(fit)
         read = self._read(step, description, stack, clean)[1]

@@ -48,8 +48,9 @@ def make_reference(
     """
     whole = reduce(add, parts)
     recorded = np.sum([part.counts > 0 for part in parts], axis=0)
+    present = recorded >= 2
     lines = find_lines(whole, pairs)
-    spectra = bridge(whole.mean, lines) * (recorded >= 2)
+    spectra = bridge(whole.mean, lines) * present
     cells = wavelets.analyse(spectra, stretch)
 
     def window_variance() -> np.ndarray:
@@ -58,7 +59,7 @@ def make_reference(
             scatter += part.counts * np.abs(wavelets.analyse(bridge(part.mean, lines), stretch) - cells) ** 2
         return np.asarray(scatter / np.maximum(recorded - 1, 1))
 
-    pool, counts = _Pool(pairs.classes() * (recorded >= 2)[:, None], wavelets), whole.counts * (recorded >= 2)
+    pool, counts = _Pool(pairs.classes() * present[:, None], wavelets), whole.counts * present
     noise, weight = _weigh(cells, pool.mean(window_variance()) + 1e-9, counts, pool, len(parts), stack_windows)
     whole_rows = wavelets.covered(stretch - _NUDGE) & wavelets.covered(stretch + _NUDGE)
 
