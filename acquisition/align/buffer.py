@@ -66,18 +66,16 @@ class ChannelBuffer:
         per_ns = rate_hz / NS
         size = math.ceil((end_ns - start_ns) * per_ns - 1e-6)
         if len(near) == 1:  # as nearly always in a replay
-            position = (near[0].start_ns - start_ns) * per_ns
-            if 0 <= (first := -math.floor(position + 0.5)) <= len(near[0].samples) - size:
-                return Cut(near[0].samples[first : first + size], rate_hz, (position + first) / rate_hz)
+            index, excess = _place(near[0], start_ns, per_ns, 0.0)
+            if size - len(near[0].samples) <= index <= 0:
+                return Cut(near[0].samples[-index : size - index], rate_hz, excess / rate_hz)
         samples = np.empty(size, dtype=np.float32)
-        excess = excess_sum = 0.0  # how far, in samples, a stamp lies beyond its packet's place
+        excess = excess_sum = 0.0
         placed = reached = 0
         for packet in near:
             if abs(packet.rate_hz / rate_hz - 1) > _SAME_RATE:
                 continue
-            position = (packet.start_ns - start_ns) * per_ns
-            index = math.floor(position - excess + 0.5)
-            excess = position - index
+            index, excess = _place(packet, start_ns, per_ns, excess)
             first, stop = max(index, 0), min(index + len(packet.samples), size)
             if stop > first:
                 if first > reached:
@@ -104,3 +102,10 @@ class ChannelBuffer:
             self.held_samples -= len((packet := self.packets.pop()).samples)
             count += packet.parts
         return count
+
+
+def _place(packet: Packet, start_ns: int, per_ns: float, last_excess: float) -> tuple[int, float]:
+    """The index in a cut of the packet's first sample, and the excess: how far its stamp lies beyond, in samples."""
+    position = (packet.start_ns - start_ns) * per_ns
+    index = math.floor(position - last_excess + 0.5)
+    return index, position - index

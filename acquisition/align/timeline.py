@@ -74,10 +74,9 @@ class Timeline:
     @property
     def offsets_s(self) -> dict[str, float]:
         """How far ahead of the array's time the stations are that have lately sent nothing believable."""
-        runs = {station: runs[-1] for station, runs in self._doubts.items() if not runs[-1].good_ns}
         return {
             station: (run.newest_ns - self.front_ns) / NS
-            for station, run in runs.items()
+            for station, run in self._latest_runs().items()
             if run.length_ns > _SHORT_PROBATION_NS
         }
 
@@ -146,6 +145,10 @@ class Timeline:
         self.first_ns = min((spans.edges_ns[0] for spans in self.spans.values()), default=0)
         self._turns = {self._node_of(channel): 0 for channel in self.spans}
 
+    def _latest_runs(self) -> dict[str, Run]:
+        """Of the stations that have sent nothing believable since."""
+        return {station: runs[-1] for station, runs in self._doubts.items() if not runs[-1].good_ns}
+
     def _limit_ns(self, station: str, now_s: float) -> int:
         """A station's doubted packets show that time has passed, even if it is played faster than the wall clock's."""
         runs = self._doubts.get(station, ())
@@ -195,8 +198,7 @@ class Timeline:
         )
 
     def _follow(self, now_s: float, has_ended: bool) -> tuple[Jump | None, list[Packet]]:
-        latest = {station: runs[-1] for station, runs in self._doubts.items() if not runs[-1].good_ns}
-        if not latest:
+        if not (latest := self._latest_runs()):
             return None, []
         lead = sorted(latest.values(), key=lambda run: run.newest_ns)[len(latest) // 2]
         agreed = {
