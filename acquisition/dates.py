@@ -1,6 +1,7 @@
 """The dates and times in recorders' headers, however they are spelt."""
 
 import re
+from collections.abc import Sequence
 from datetime import UTC, datetime
 
 from acquisition.packet import NS, parse_time
@@ -36,6 +37,13 @@ def from_day_of_year(year: int, day: int, hour: int, minute: int, second: int) -
         return None
     start_ns = parse_time(f"{year}-01-01") + ((((day - 1) * 24 + hour) * 60 + minute) * 60 + second) * NS
     return start_ns, start_ns
+
+
+def from_calendar(numbers: Sequence[str]) -> int:
+    """In ns, from the year, month, day, hour, minute and second, in UTC. Only the second may have a fraction."""
+    *date, second = numbers
+    year, month, day, hour, minute = map(int, date)
+    return round(datetime(year, month, day, hour, minute, tzinfo=UTC).timestamp()) * NS + round(float(second) * NS)
 
 
 def _zone(name: str | None, offset_s: int | None) -> int:

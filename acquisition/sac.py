@@ -1,12 +1,12 @@
 """A SAC file's header, and where its samples are."""
 
-import warnings
 from dataclasses import dataclass
-from glob import escape
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+from acquisition.obspy_files import read_traces
 
 _HEADER_BYTES = 632
 _LATEST_S = 8e9  # from 1970; nanoseconds must fit in 64 bits
@@ -41,12 +41,8 @@ def open_sac(path: Path) -> SacFile | None:
             break
     else:
         return None
-    from obspy import read
-
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            stats = read(escape(str(path)), format="SAC", headonly=True, fsize=False)[0].stats
-    except Exception:  # ObsPy raises many unrelated types; the caller reports the file as unreadable
+    if not (traces := read_traces(path, "SAC", headonly=True, fsize=False)):
         return None
+    stats = traces[0].stats
     is_sound = 0 < stats.sampling_rate < np.inf and abs(stats.starttime.timestamp) + count * stats.delta < _LATEST_S
     return SacFile(path, order, count, stats) if is_sound else None

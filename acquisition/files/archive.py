@@ -71,9 +71,7 @@ class Archive:
         except InputError as error:
             raise InputError(self._unpacker.renamed(str(error))) from error
         self.channels: dict[str, Extent] = {}
-        for file in self._files:
-            for channel, extent in file.channels.items():
-                widen(self.channels, channel, extent)
+        self._note_channels(self._files)
         if not self.channels:
             raise InputError(f"{', '.join(map(str, paths)) or 'the data'}: no waveforms found")
 
@@ -130,8 +128,7 @@ class Archive:
         whole = copy(self)
         whole.channels = dict(self.channels)
         whole._hold([*self._files, *held])
-        for channel, extent in (item for file in held for item in file.channels.items()):
-            widen(whole.channels, channel, extent)
+        whole._note_channels(held)
         return whole
 
     def stretches(self, start_ns: int, end_ns: int, length_ns: int) -> list[int]:
@@ -172,6 +169,11 @@ class Archive:
                 stop = stop_of(packet, first)
                 yield packet.part(first, stop)
                 wait(number, packet, stop)
+
+    def _note_channels(self, files: Iterable[FileIndex]) -> None:
+        for file in files:
+            for channel, extent in file.channels.items():
+                widen(self.channels, channel, extent)
 
     def _hold(self, files: list[FileIndex]) -> None:
         self._files = files

@@ -1,6 +1,5 @@
 """SAC, read piece by piece, and whatever else ObsPy reads (GCF, RG16, ...), a file at a time."""
 
-import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 
 from acquisition.epochs import Epoch, local_code
 from acquisition.files.piece import FileIndex, index_samples, index_whole
+from acquisition.obspy_files import read_traces
 from acquisition.packet import Packet
 from acquisition.sac import open_sac
 
@@ -53,22 +53,10 @@ def index_any(path: Path) -> FileIndex | None:
 
 
 def _packets(path: Path, name: str) -> list[Packet]:
-    traces = _obspy_read(path, name)
+    traces = read_traces(path, name)
     for stats in (trace.stats for trace in traces if name == "RG16"):
         stats.channel = stats.channel[:-1] + _NODE_COMPONENTS.get(stats.channel[-1:], stats.channel[-1:])
     return [packet_of(t.stats, t.data, number) for number, t in enumerate(traces, 1) if t.stats.npts and t.stats.delta]
-
-
-def _obspy_read(path: Path, name: str) -> list[Any]:
-    from glob import escape
-
-    from obspy import read
-
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            return list(read(escape(str(path)), format=name))
-    except Exception:  # ObsPy raises many unrelated types; the archive reports the file as unreadable
-        return []
 
 
 def packet_of(stats: Any, samples: np.ndarray, number: int) -> Packet:

@@ -5,15 +5,15 @@ It is parsed here because ObsPy has no reader for it.
 
 import io
 import re
-from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from acquisition.dates import from_calendar
 from acquisition.errors import InputError
 from acquisition.files.piece import FileIndex, index_whole
-from acquisition.packet import NS, Packet
+from acquisition.packet import Packet
 from acquisition.text import read_text
 
 _MAX_BYTES = 2**29
@@ -30,11 +30,7 @@ def _read(path: Path) -> list[Packet]:
     header = {key.upper(): value.strip() for key, value in re.findall(r"^[ \t]*(\w+)[ \t]*=(.*)$", head, re.MULTILINE)}
     try:
         rate_hz = float(header["SAMP_FREQ"].replace(",", "."))
-        *date, second = (header.get("START_TIME") or "1970 1 1 0 0 0").replace(",", ".").split()
-        year, month, day, hour, minute = map(int, date)
-        start_ns = round(datetime(year, month, day, hour, minute, tzinfo=UTC).timestamp()) * NS + round(
-            float(second) * NS
-        )
+        start_ns = from_calendar((header.get("START_TIME") or "1970 1 1 0 0 0").replace(",", ".").split())
         rows = "".join(body).replace(",", ".").strip()
         if len(rows[rows.rfind("\n") + 1 :].split()) < 3:  # cut off in the middle of its last line
             rows = rows[: max(rows.rfind("\n"), 0)]

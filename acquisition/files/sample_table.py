@@ -82,7 +82,7 @@ def _read(path: Path) -> tuple[list[str], np.ndarray] | None:
     text = _with_seconds(text)
     lines = text.split("\n", _MOST_HEAD_LINES + _LEAST_ROWS)[: _MOST_HEAD_LINES + _LEAST_ROWS]
     rows = [_cells(line) for line in lines]
-    widths = [len(row) * all(cell.lower() == "nan" or parse_number(cell) is not None for cell in row) for row in rows]
+    widths = [len(row) * all(map(_is_sample, row)) for row in rows]
     first = next((at for at, width in enumerate(widths) if width and widths[at : at + 8] == [width] * 8), None)
     if first is None or sum(width == widths[first] for width in widths[first:]) < _LEAST_ROWS:
         return None
@@ -110,7 +110,11 @@ def _with_seconds(text: str) -> str:
 
 def _is_row(line: str, width: int) -> bool:
     cells = line.partition("#")[0].split()
-    return len(cells) in (0, width) and all(cell.lower() == "nan" or parse_number(cell) is not None for cell in cells)
+    return len(cells) in (0, width) and all(map(_is_sample, cells))
+
+
+def _is_sample(cell: str) -> bool:
+    return cell.lower() == "nan" or parse_number(cell) is not None
 
 
 def _fields(head: Sequence[str]) -> list[tuple[str, str]]:

@@ -8,14 +8,14 @@ import re
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
 from fnmatch import fnmatchcase
 from xml.etree import ElementTree
 
 from pymseed import DataEncoding, MS3Record
 
+from acquisition.dates import from_calendar
 from acquisition.miniseed import RECORD_BYTES
-from acquisition.packet import NS, parse_time
+from acquisition.packet import parse_time
 
 _SOFTWARE = "SeedLink v4.0 (groundhum) :: SLPROTO:4.0 SLPROTO:3.1 NSWILDCARD"
 _ORGANIZATION = "groundhum playback"
@@ -190,8 +190,4 @@ def _v3_info(document: bytes) -> bytes:
 
 
 def _time_ns(text: str) -> int:
-    if not re.fullmatch(r"[\d,.]+", text):
-        return parse_time(text)
-    year, month, day, hour, minute, second = text.split(",")[:6]
-    minute_start = datetime(int(year), int(month), int(day), int(hour), int(minute), tzinfo=UTC)
-    return round(minute_start.timestamp()) * NS + round(float(second) * NS)
+    return from_calendar(text.split(",")[:6]) if re.fullmatch(r"[\d,.]+", text) else parse_time(text)

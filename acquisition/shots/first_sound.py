@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from acquisition.listing import listed
 from acquisition.shots.shot import Shot
 
 log = logging.getLogger(__name__)
@@ -78,8 +79,7 @@ def with_pre_triggers(shots: Sequence[Shot]) -> list[Shot]:
     votes = [(shot.delay_s, is_pre_trigger(shot)) for shot in shots]
     for delay_s in sorted({delay_s for delay_s, is_so in votes if is_so}):
         if np.mean([is_so for other_s, is_so in votes if other_s == delay_s]) >= 0.5:
-            names = [Path(shot.name).name for shot in shots if shot.delay_s == delay_s]
-            which = names[0] + (f" and {len(names) - 1} more" if len(names) > 1 else "")
+            which = listed((Path(shot.name).name for shot in shots if shot.delay_s == delay_s), most=1)
             log.warning("%s: the delay of %g s is a pre-trigger, and is taken as before the hit", which, delay_s)
             shots = [replace(shot, delay_s=-delay_s) if shot.delay_s == delay_s else shot for shot in shots]
     return list(shots)
