@@ -1,6 +1,6 @@
 """A run of evenly spaced samples from one channel, which is what every source delivers."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 
@@ -32,6 +32,12 @@ class Packet:
 
     def part(self, first: int, stop: int) -> "Packet":
         return Packet(self.channel, self.time_ns(first), self.rate_hz, self.samples[first:stop])
+
+
+def joined(run: Sequence[Packet]) -> Packet:
+    """Of one channel's packets that follow on exactly."""
+    samples = np.concatenate([packet.samples for packet in run])
+    return Packet(run[0].channel, run[0].start_ns, run[0].rate_hz, samples, parts=len(run))
 
 
 def station_of(channel: str) -> str:

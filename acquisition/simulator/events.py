@@ -79,6 +79,11 @@ def traffic_level(time_s: float) -> float:
     return float(np.interp(time_s % DAY_S / 3600, _HOURS, _TRAFFIC))
 
 
+def towards(azimuth_deg: float) -> np.ndarray:
+    """The unit vector (east, north)."""
+    return np.array([np.sin(np.radians(azimuth_deg)), np.cos(np.radians(azimuth_deg))])
+
+
 @dataclass(frozen=True)
 class FarRoad:
     """A second, straight road whose traffic never stops."""

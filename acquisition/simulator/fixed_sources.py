@@ -4,6 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from acquisition.simulator.events import towards
 from acquisition.simulator.survey import Survey
 
 _FAR_POINTS = 21
@@ -13,22 +14,18 @@ _SLOT_S = 60.0
 _WORK_SPELL_S, _BREAKING_SHARE = 40.0, 0.7  # the breaker works in spells
 
 
-def _towards(azimuth_deg: float) -> np.ndarray:
-    return np.array([np.sin(np.radians(azimuth_deg)), np.cos(np.radians(azimuth_deg))])
-
-
 class FixedSources:
     """The far road's points come first, then one for each building site."""
 
     def __init__(self, survey: Survey) -> None:
         self._survey = survey
-        middle_m = np.mean([(station.x_m, station.y_m) for station in survey.stations], axis=0)
-        points_m = [middle_m + site.distance_m * _towards(site.azimuth_deg) for site in survey.works]
+        middle_m = survey.places_m().mean(axis=0)
+        points_m = [middle_m + site.distance_m * towards(site.azimuth_deg) for site in survey.works]
         self._along_m = np.zeros(0)
         if (road := survey.far_road) is not None:
             self._along_m = np.linspace(-1, 1, _FAR_POINTS) * _FAR_HALF_LENGTH * road.distance_m
-            nearest_m = middle_m + road.distance_m * _towards(road.azimuth_deg)
-            points_m = [*(nearest_m + np.outer(self._along_m, _towards(road.azimuth_deg + 90))), *points_m]
+            nearest_m = middle_m + road.distance_m * towards(road.azimuth_deg)
+            points_m = [*(nearest_m + np.outer(self._along_m, towards(road.azimuth_deg + 90))), *points_m]
         self.points_m = np.array(points_m).reshape(-1, 2)
         self._far_vehicles = lru_cache(maxsize=16)(self._draw_far_vehicles)
 

@@ -53,7 +53,7 @@ class _ModePaths:
         ]
         self._survey = survey
         self._component, station, _ = map(np.array, zip(*survey.channels()))
-        self._receivers_m = np.array([(s.x_m, s.y_m) for s in survey.stations])[station]
+        self._receivers_m = survey.places_m()[station]
         self._centre_m = self._receivers_m.mean(axis=0)
         random = np.random.default_rng([survey.seed, 2])
         low, high = self._receivers_m.min(axis=0), self._receivers_m.max(axis=0)

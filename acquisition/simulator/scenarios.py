@@ -27,7 +27,7 @@ def with_scenario(
         case "drift":
             change = Softening(onset_s, percent_per_day=-0.1 if percent is None else percent)
         case "patch":
-            places = np.array([(station.x_m, station.y_m) for station in survey.stations])
+            places = survey.places_m()
             x_m, y_m = places[round(0.6 * (len(places) - 1))].tolist()
             disc = Disc(x_m, y_m, float(np.linalg.norm(places[:, None] - places, axis=-1).max()) / 10)
             change = Softening(onset_s, -3.0 if percent is None else percent, disc=disc)

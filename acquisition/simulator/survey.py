@@ -85,6 +85,10 @@ class Survey:
                 f"stations must lie within {_FURTHEST_M:g} m of the road (x = 0) and each other, not {furthest_m:.0f} m"
             )
 
+    def places_m(self) -> np.ndarray:
+        """[station, (x, y)]"""
+        return np.array([(station.x_m, station.y_m) for station in self.stations])
+
     def horizontal_stations(self) -> np.ndarray:
         count = min(self.three_component, len(self.stations))
         return np.linspace(0, len(self.stations) - 1, count).round().astype(int)

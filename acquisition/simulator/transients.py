@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import fft
 
+from acquisition.simulator.events import towards
 from acquisition.simulator.survey import Survey
 
 _KNOCK_STRENGTH = 3.0  # median RMS over a chunk, on the scale of an ordinary car at the kerb
@@ -17,7 +18,7 @@ _QUAKE_RISE_S, _QUAKE_DECAYS = 1.0, 6.0
 class Transients:
     def __init__(self, survey: Survey, frequencies_hz: np.ndarray) -> None:
         self._survey, self._frequencies_hz = survey, frequencies_hz
-        self._stations_m = np.array([(station.x_m, station.y_m) for station in survey.stations])
+        self._stations_m = survey.places_m()
         self._channels_m = self._stations_m[[station for _, station, _ in survey.channels()]]
 
     def spectra(self, start_s: float, length_s: float, random: np.random.Generator) -> np.ndarray | float:
@@ -38,7 +39,7 @@ class Transients:
                 envelope = np.minimum(since_s / _QUAKE_RISE_S, 1) * np.exp(-since_s / quake.decay_s)
                 shaking = fft.rfft(envelope * random.standard_normal(size), 2 * size)[1:size] / np.sqrt(size)
                 colour = f / (1 + (f / _QUAKE_CORNER_HZ) ** 2)
-                heading = -np.array([np.sin(np.radians(quake.azimuth_deg)), np.cos(np.radians(quake.azimuth_deg))])
+                heading = -towards(quake.azimuth_deg)
                 delays_s = (self._channels_m - self._channels_m.mean(axis=0)) @ heading / _QUAKE_APPARENT_M_S
                 shaking *= quake.strength * colour / np.linalg.norm(colour) / 2
                 total += np.exp(-2j * np.pi * np.outer(delays_s, f)) * shaking

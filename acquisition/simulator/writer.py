@@ -8,7 +8,7 @@ import numpy as np
 
 from acquisition import miniseed
 from acquisition.errors import InputError
-from acquisition.packet import NS, Packet
+from acquisition.packet import NS, Packet, joined
 from acquisition.simulator.ground import surface_mode
 from acquisition.simulator.survey import Survey
 from acquisition.simulator.synthesis import simulate
@@ -32,12 +32,11 @@ def write_survey(survey: Survey, folder: Path, progress: Callable[[float], None]
     runs: dict[str, list[Packet]] = {}
 
     def write(run: list[Packet]) -> None:
-        first = run[0]
-        joined = Packet(first.channel, first.start_ns, first.rate_hz, np.concatenate([p.samples for p in run]))
-        records = b"".join(miniseed.encode(joined))
-        with (waveforms / f"{first.channel}.mseed").open("ab") as file:
+        whole = joined(run)
+        records = b"".join(miniseed.encode(whole))
+        with (waveforms / f"{whole.channel}.mseed").open("ab") as file:
             file.write(records)
-        progress((joined.end_ns - survey.start_ns) / NS)
+        progress((whole.end_ns - survey.start_ns) / NS)
         run.clear()
 
     for packets in simulate(survey):

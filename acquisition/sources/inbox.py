@@ -22,7 +22,7 @@ class Batch:
     packets: list[Packet] = field(default_factory=list)
     positions: dict[str, int] = field(default_factory=dict)  # where each stream resumes, after these packets
     origins: dict[str, int] = field(default_factory=dict)  # where a stream heard for the first time would resume
-    dropped: Counter[str] = field(default_factory=Counter)  # by cause: malformed, queue_full
+    dropped: Counter[str] = field(default_factory=Counter)  # by cause: malformed, queue_full, not_archived
     links: dict[str, str | None] = field(default_factory=dict)  # news of servers: why each is not connected, or None
     arrived_s: float = field(default_factory=time.monotonic)  # its last packet
     opened_s: float = field(default_factory=time.monotonic)

@@ -2,10 +2,8 @@
 
 from collections.abc import Iterable
 
-import numpy as np
-
 from acquisition.align.jitter import JOINTS
-from acquisition.packet import HOUR_NS, NS, Packet
+from acquisition.packet import HOUR_NS, NS, Packet, joined
 
 _LONGEST_NS = NS  # so that in a backlog no station seems to run ahead of the others
 _MEMORY_NS = HOUR_NS  # for repeats. It is bounded, or one stamp in the future would end all joining.
@@ -33,9 +31,4 @@ class Joiner:
             else:
                 runs.append(run := [packet])
                 growing[channel] = run
-        return [run[0] if len(run) == 1 else _joined(run) for run in runs]
-
-
-def _joined(run: list[Packet]) -> Packet:
-    samples = np.concatenate([packet.samples for packet in run])
-    return Packet(run[0].channel, run[0].start_ns, run[0].rate_hz, samples, parts=len(run))
+        return [run[0] if len(run) == 1 else joined(run) for run in runs]
