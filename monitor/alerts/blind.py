@@ -31,9 +31,7 @@ class BlindAlert:
 
     def update(self, cause: str | None, anchored: bool, time_ns: int) -> Iterator[Point]:
         """After each step. `cause` is why it has no usable reading; `anchored`, whether it resembles the baseline."""
-        if self._seen_ns is not None and self._anchored_ns is not None:  # time without data has its own alert
-            outage_ns = max(time_ns - self._last_ns - self._step_ns, 0)
-            self._seen_ns, self._anchored_ns = self._seen_ns + outage_ns, self._anchored_ns + outage_ns
+        self._shift(max(time_ns - self._last_ns - self._step_ns, 0))  # time without data has its own alert
         self._last_ns = time_ns
         self._runs = ((self._runs[0] + 1) * (cause is None), (self._runs[1] + 1) * anchored)
         if self._seen_ns is None or self._runs[0] >= _STEPS_SEEN:
@@ -44,9 +42,6 @@ class BlindAlert:
             if cause is not None:
                 hours = (time_ns - self._seen_ns) / NS / HOUR_S
                 message = f"No dv/v reading has been usable in {hours:.3g} hours of data: {cause}."
-                for notice in self._alerts.find(KIND):
-                    if notice.severity == "notice":
-                        yield from self._alerts.worsen(notice.id, message, time_ns, "warning")
                 yield from self._alerts.fire(KIND, None, message, time_ns)
         elif time_ns - self._anchored_ns > _BASELINE_SPELLS * self._blind_ns:
             days = (time_ns - self._anchored_ns) / NS / DAY_S
@@ -61,9 +56,7 @@ class BlindAlert:
 
     def take_over(self, earlier: "BlindAlert", shift_ns: int) -> None:
         self.restore(earlier.state())
-        if self._seen_ns is not None and self._anchored_ns is not None:
-            self._seen_ns, self._anchored_ns = self._seen_ns + shift_ns, self._anchored_ns + shift_ns
-            self._last_ns += shift_ns
+        self._shift(shift_ns)
 
     def state(self) -> BlindAlertState:
         return {
@@ -76,3 +69,8 @@ class BlindAlert:
     def restore(self, state: BlindAlertState) -> None:
         self._seen_ns, self._anchored_ns, self._runs = state["seen_ns"], state["anchored_ns"], state["runs"]
         self._last_ns = state["last_ns"]
+
+    def _shift(self, by_ns: int) -> None:
+        if self._seen_ns is not None and self._anchored_ns is not None:
+            self._seen_ns, self._anchored_ns = self._seen_ns + by_ns, self._anchored_ns + by_ns
+            self._last_ns += by_ns

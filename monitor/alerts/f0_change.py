@@ -48,10 +48,7 @@ class F0Alert:
             if len(reference) >= _LASTING:
                 self._judge(name)
         if self._moved - before:
-            message = self._message()
-            for alert in self._alerts.find(KIND):
-                yield from self._alerts.worsen(alert.id, message, time_ns, alert.severity)
-            yield from self._alerts.fire(KIND, None, message, time_ns)
+            yield from self._alerts.fire_or_worsen(KIND, self._message(), time_ns)
         elif before and not self._moved:
             yield from self._alerts.resolve(KIND, None, "The H/V peak is back at its earlier frequency.", time_ns)
 

@@ -81,9 +81,18 @@ class OpenAlerts(Stage[OpenAlertsState]):
     def fire(
         self, kind: str, station: str | None, message: str, time_ns: int, severity: Severity = _USUAL_SEVERITY
     ) -> Iterator[Point]:
-        """Unless one of this kind is open for the station."""
-        if not self.is_open(kind, station):
+        """If one of this kind is open for the station, nothing is told unless that one is less severe."""
+        if not (told := self.find(kind, station)):
             yield self.fire_another(kind, station, message, time_ns, severity)[1]
+        for alert in told:
+            if SEVERITIES.index(severity) > SEVERITIES.index(alert.severity):
+                yield from self.worsen(alert.id, message, time_ns, severity)
+
+    def fire_or_worsen(self, kind: str, message: str, time_ns: int) -> Iterator[Point]:
+        """For news of the whole array, which is told even if an alert of this kind is open."""
+        for alert in self.find(kind):
+            yield from self.worsen(alert.id, message, time_ns, _USUAL_SEVERITY)
+        yield from self.fire(kind, None, message, time_ns)
 
     def fire_another(
         self, kind: str, station: str | None, message: str, time_ns: int, severity: Severity

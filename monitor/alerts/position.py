@@ -66,9 +66,7 @@ class PositionAlert:
 
         if agreed:
             message = f"The data does not fit the station table. {self.advice}"
-            for alert in self._alerts.find(KIND):
-                yield from self._alerts.worsen(alert.id, message, time_ns, alert.severity)
-            yield from self._alerts.fire(KIND, None, message, time_ns)
+            yield from self._alerts.fire_or_worsen(KIND, message, time_ns)
         elif not self._accused and self._calm_checks >= _VOTES:  # also closes one that was open before a fresh start
             yield from self._alerts.resolve(KIND, None, "The data fits the station table again.", time_ns)
 

@@ -45,7 +45,7 @@ def offset_words(ahead_s: float) -> str:
     return f"{duration_words(abs(ahead_s))} {'ahead' if ahead_s > 0 else 'back'}"
 
 
-def silence_cause(intake: IntakeDocument, packets_come: bool = False) -> str:
+def silence_cause(intake: IntakeDocument, packets_come: bool) -> str:
     if down := [f"{one['name']}: {one['cause']}" for one in intake["connections"] if not one["connected"]]:
         return "; ".join(down)
     if offsets_s := intake["wrong_time_s"]:
@@ -86,9 +86,8 @@ class SupplyAlerts:
             self._drops, self._dropped_ns, self._is_resumed = self._drops + new, time_ns, False
         elif self._dropped_ns is not None and abs(time_ns - self._dropped_ns) > RECENT_NS:
             self._drops, self._dropped_ns = Counter(), None
-        told = self.alerts.find(DATA_LOSS)
         facts = [f"{count} packets {_DROPS[cause]}" for cause, count in self._drops.items()]
-        facts += _holes_in_words(missing, ease=0.5 if told else 1.0)
+        facts += _holes_in_words(missing, ease=0.5 if self.alerts.is_open(DATA_LOSS) else 1.0)
         if not facts:
             if self._dropped_ns is None:
                 yield from self.alerts.resolve(DATA_LOSS, None, "No data is being lost any more.", time_ns)
@@ -97,15 +96,11 @@ class SupplyAlerts:
         severity: Severity = "warning" if is_grave else "notice"
         message = f"Data is being lost: {'; '.join(facts)}."
         yield from self.alerts.fire(DATA_LOSS, None, message, time_ns, severity)
-        if told and told[0].severity == "notice" and is_grave:
-            yield from self.alerts.worsen(told[0].id, message, time_ns, severity)
 
     def note_jump(self, by_s: float, time_ns: int) -> Iterator[Point]:
         self._jumped_ns = time_ns
         message = f"The array's clocks have jumped {offset_words(by_s)}. The monitor follows them: check their source."
-        for alert in self.alerts.find(CLOCK):
-            yield from self.alerts.worsen(alert.id, message, time_ns, "warning")
-        yield from self.alerts.fire(CLOCK, None, message, time_ns)
+        yield from self.alerts.fire_or_worsen(CLOCK, message, time_ns)
 
     def note_time(self, is_in_the_future: bool, time_ns: int) -> Iterator[Point]:
         self._jumped_ns = time_ns if self._jumped_ns is None else self._jumped_ns
