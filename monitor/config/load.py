@@ -18,22 +18,22 @@ if TYPE_CHECKING:
 Model = TypeVar("Model", bound=BaseModel)
 
 
-def read_site(model: type[Site], path: Path | None, overrides: Mapping[str, object] = {}) -> Site:
+def read_site(model: type[Site], path: Path | None, overrides: Mapping[str, object]) -> Site:
     """`overrides` maps dotted names, such as "stack.length_s", to values; None leaves the file's value."""
     try:
         table = tomllib.loads(read_text(path)) if path else {}
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         hint = "; write Windows paths with / or in 'single quotes'" if "\\" in str(error) or "hex" in str(error) else ""
         raise InputError(f"{path}: not valid TOML: {error}{hint}") from error
-    origin = str(path or "options")
-    validated(model, table, origin)
+    validated(model, table, str(path or "options"))
     for name, value in overrides.items():
+        if value is None:
+            continue
         *sections, key = name.split(".")
         target = table
-        for section in sections if value is not None else ():
+        for section in sections:
             target = target.setdefault(section, {})
-        if value is not None:
-            target[key] = value
+        target[key] = value
     return validated(model, table, "options", path.parent if path else Path())
 
 
