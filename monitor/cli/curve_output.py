@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from monitor.cli import terminal
+from monitor.cli.figure_output import save_figure
 from monitor.results import wording
 
 if TYPE_CHECKING:
@@ -40,16 +41,10 @@ def show_curve(
     lines += wording.doubt_lines(result["mode_doubts"])
     if result["disagreement"] is not None:
         lines.append(f"Where the curves overlap they usually span {result['disagreement']:.1%}.")
-    if out is not None or plot is not None:
+    if out is not None:
         from monitor.outputs.export.curves import write_curve
-        from monitor.outputs.figures.style import save
-        from monitor.outputs.report.sections import save_section
 
-        figure = draw()
-        if plot is not None:
-            save(figure, plot)
-        if out is not None:
-            write_curve(out, name, result)
-            save_section(out, name, _TITLES[name], lines, figure, table if picks else ())
-    rows = ["  ".join(cell.rjust(len(head)) for cell, head in zip(row, table[0])) for row in table] if picks else []
+        write_curve(out, name, result)
+    save_figure(name, _TITLES[name], lines, draw, out, plot, table if picks else ())
+    rows = terminal.table_lines(table) if picks else []
     terminal.show(result, "\n".join([*lines, *rows, *([f"Results: {out}"] if out else [])]), as_json)

@@ -1,7 +1,7 @@
 """The commands that image the subsurface: invert, section, map, refraction and reflect."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -11,6 +11,7 @@ import typer
 
 from monitor.cli import options, terminal
 from monitor.cli.dispersion import GeometryTables, Offset, Rate, Spacing
+from monitor.cli.figure_output import save_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -78,9 +79,8 @@ def invert(
         from monitor.outputs.export.subsurface import export_inversion
 
         export_inversion(out, profile, document)
-    _save_figure("inversion", "Shear-wave velocity", lines, figure, out, plot, table)
-    rows = ("  ".join(cell.rjust(len(heading)) for cell, heading in zip(row, table[0])) for row in table)
-    terminal.show(document, "\n".join([*lines, "A model with that Vs30:", *rows]), as_json)
+    save_figure("inversion", "Shear-wave velocity", lines, figure, out, plot, table)
+    terminal.show(document, "\n".join([*lines, "A model with that Vs30:", *terminal.table_lines(table)]), as_json)
 
 
 def section(
@@ -127,7 +127,7 @@ def section(
         from monitor.outputs.export.subsurface import export_section
 
         export_section(out, document)
-    _save_figure("section", "Shear-wave velocity along the line", lines, figure, out, plot)
+    save_figure("section", "Shear-wave velocity along the line", lines, figure, out, plot)
     terminal.show(document, "\n".join(lines), as_json)
 
 
@@ -150,7 +150,7 @@ def map_(results: options.Results, out: Out = None, plot: options.Plot = None, a
         from monitor.outputs.export.subsurface import export_map
 
         export_map(out, document)
-    _save_figure("map", "Phase velocity across the array", lines, figure, out, plot)
+    save_figure("map", "Phase velocity across the array", lines, figure, out, plot)
     terminal.show(document, "\n".join(lines), as_json)
 
 
@@ -212,7 +212,7 @@ def refraction(
         from monitor.outputs.export.subsurface import export_refraction
 
         export_refraction(out, picks, tomogram, document)
-    _save_figure("refraction", "Refraction", lines, figure, out, plot)
+    save_figure("refraction", "Refraction", lines, figure, out, plot)
     terminal.show(document, "\n".join(lines), as_json)
 
 
@@ -267,7 +267,7 @@ def reflect(
         from monitor.outputs.export.subsurface import export_reflection
 
         export_reflection(out, section, document)
-    _save_figure("reflection", "Virtual reflections", lines, figure, out, plot)
+    save_figure("reflection", "Virtual reflections", lines, figure, out, plot)
     terminal.show(document, "\n".join(lines), as_json)
 
 
@@ -291,27 +291,6 @@ def _naming_files(paths: Sequence[Path], cause: str | None = None) -> Iterator[N
         yield
     except ProcessingError as error:
         raise InputError(f"{paths[0]}{', ...' if len(paths) > 1 else ''}: {cause or error}") from error
-
-
-def _save_figure(
-    name: str,
-    title: str,
-    lines: Sequence[str],
-    draw: Callable[[], "Figure"],
-    out: Path | None,
-    plot: Path | None,
-    table: Sequence[Sequence[str]] = (),
-) -> None:
-    if out is None and plot is None:
-        return
-    from monitor.outputs.figures.style import save
-    from monitor.outputs.report.sections import save_section
-
-    figure = draw()
-    if out is not None:
-        save_section(out, name, title, lines, figure, table)
-    if plot is not None:
-        save(figure, plot)
 
 
 COMMANDS = (invert, section, map_, refraction, reflect)

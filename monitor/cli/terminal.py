@@ -5,7 +5,7 @@ import logging
 import signal
 import sys
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 _PLAIN_PROGRESS_S = 5.0
@@ -22,6 +22,11 @@ def show(result: Mapping[str, object], text: str, as_json: bool) -> None:
     from monitor.results.json_values import plain
 
     print(json.dumps(plain(result)) if as_json else text)
+
+
+def table_lines(table: Sequence[Sequence[str]]) -> list[str]:
+    """Each cell is set right, under its heading in the first row."""
+    return ["  ".join(cell.rjust(len(heading)) for cell, heading in zip(row, table[0])) for row in table]
 
 
 @contextmanager

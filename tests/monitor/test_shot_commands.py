@@ -31,6 +31,11 @@ def test_masw_exports_and_merges_with_the_array(data, hits, c50, tmp_path):
     assert 0 < merged["disagreement"] < 0.1
 
 
+def test_a_plot_may_go_into_the_output_folder_that_the_command_makes(small_survey, tmp_path):
+    answer("merge", small_survey / "results", "--out", tmp_path / "site", "--plot", tmp_path / "site/curve.png")
+    assert (tmp_path / "site/curve.png").is_file()
+
+
 def test_sasw_merges_spacings(data, hits, tmp_path):
     result = answer("sasw", *hits, "--receivers", 6, 16, "--also", "9,17", "--also", "11,21", "--out", tmp_path)
     assert [pair["distance_m"] for pair in result["pairs"]] == [20, 16, 20]
