@@ -107,6 +107,18 @@ def test_a_lost_data_server_and_then_a_lost_monitor(browser, watched, size):
         assert_first_screen(page, "critical", "The monitor does not answer", "watch")
 
 
+def test_the_banner_names_a_moved_store_and_a_proxys_error(browser, watched, size):
+    with served(watched) as url, opened(browser, url, size, loses_server=True) as page:
+        assert_first_screen(page, "good", "All is well", "watch")
+        page.wait_for_load_state("networkidle")
+        watched.rename(watched.with_name("moved"))
+        assert_first_screen(page, "critical", "The page cannot be updated", "watch")
+        expect(page.locator("#stale")).to_contain_text("Stale: no groundhum.sqlite here")
+        page.route("**/api/status?*", lambda route: route.fulfill(status=502, body="<h1>Bad Gateway</h1>"))
+        assert_first_screen(page, "critical", "The monitor does not answer", "watch")
+        expect(page.locator("#stale")).to_contain_text("(HTTP 502)")
+
+
 def test_plots_read_out_zoom_and_keep_local_time(browser, watched, size):
     options = {"timezone_id": "Asia/Seoul", "has_touch": size == "phone"}
     with served(watched) as url, opened(browser, url, size, **options) as page:

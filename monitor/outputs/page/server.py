@@ -99,7 +99,8 @@ class _Handler(BaseHTTPRequestHandler):
                 ):
                     self._api(shown, path.removeprefix("/api/"), query, changes)
         except (InputError, ValueError) as error:
-            self._json({"error": str(error).replace(str(self.server.folder), ".")}, HTTPStatus.BAD_REQUEST)
+            message = str(error).replace(str(self.server.folder), ".").removeprefix(".: ")
+            self._json({"error": message}, HTTPStatus.BAD_REQUEST)
         except sqlite3.Error as error:
             self._json({"error": f"the store cannot be used: {error}"}, HTTPStatus.SERVICE_UNAVAILABLE)
 

@@ -27,7 +27,8 @@ async function ask(route, query = {}, method = "GET") {
   const parameters = new URLSearchParams({ deployment: byId("deployment").value, ...query });
   const response = await fetch(`api/${route}?${parameters}`, { method, signal: AbortSignal.timeout(TIMEOUT_MS) })
     .catch((error) => { throw new NoAnswer(error.message); });
-  const body = await response.json();
+  const body = await response.json() // a proxy answers for a stopped monitor with a page of its own
+    .catch((error) => { throw new NoAnswer(response.ok ? error.message : `HTTP ${response.status}`); });
   if (!response.ok) throw new (response.status === 400 ? Refusal : Error)(body.error);
   return body;
 }
