@@ -115,9 +115,9 @@ def _check_metadata(channels: ChannelMap, combine: str, time_ns: int) -> None:
 
 def station_hv(archive: Archive, channels: ChannelMap, site: Site) -> StationHv:
     """Windows begin where all three components have begun, so that none of a short record is lost."""
-    _check_metadata(channels, site.hv.combine, shared_span_ns(archive, channels)[0])
-    plan = make_plan(site, channels)
     start_ns, end_ns = shared_span_ns(archive, channels)
+    _check_metadata(channels, site.hv.combine, start_ns)
+    plan = make_plan(site, channels)
     grid = Grid(plan.grid.rate_hz, round(site.hv.window_s * plan.grid.rate_hz), start_ns)
     aligner = Aligner(channels, grid)
     sensors = Sensors(channels)

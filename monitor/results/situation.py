@@ -5,13 +5,14 @@ from typing import Literal, TypedDict
 
 from monitor.alerts.lifecycle import Alert
 from monitor.alerts.supply import NO_DATA
+from monitor.config.alerts import AlertKind
 from monitor.results.sight import Sight
 from monitor.results.verdict import Verdict
 from monitor.results.watch import Watch, stoppage
 
 Level = Literal["critical", "warning", "notice", "waiting", "good"]
 View = Literal["watch", "survey"]
-GROUND_KINDS = ("velocity_change", "waveform_change", "f0_change")
+GROUND_KINDS: tuple[AlertKind, ...] = ("velocity_change", "waveform_change", "f0_change")
 
 LEVELS: tuple[Level, ...] = ("critical", "warning", "notice", "waiting", "good")
 _SURVEY_LEVELS: dict[str, Level] = {"poor": "warning", "fair": "notice", "waiting": "waiting", "good": "good"}

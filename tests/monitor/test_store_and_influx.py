@@ -14,7 +14,7 @@ import pytest
 from acquisition.errors import InputError
 from acquisition.packet import NS
 from monitor.config.connections import StoreSettings
-from monitor.outputs.sinks.feeder import Feeder, feed
+from monitor.outputs.sinks.feeder import Feeder, Tally, feed
 from monitor.outputs.sinks.influx import InfluxSettings, InfluxSink, line_of
 from monitor.store.documents import Key
 from monitor.store.points import point, with_error
@@ -81,7 +81,7 @@ def test_writes_are_idempotent_and_a_bad_point_blocks_nothing(influxd, tmp_path)
         for _ in range(2):
             store.add(points)
             store.mark_read(sink.name, 0)
-            assert (feed(store, sink), feed(store, sink)) == (8, 0)
+            assert (feed(store, sink, Tally()), feed(store, sink, Tally())) == (8, 0)
     rows = influxd.influxql("twice", "SELECT * FROM m")
     assert rows == [
         {"time": at, "site": 'a "b", c=d', "station": "포항 1", "x": at + 0.5} for at in range(8) if at != 3

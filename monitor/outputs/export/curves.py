@@ -1,12 +1,10 @@
 """A dispersion curve as our CSV, as Geopsy's text, and as JSON."""
 
-import json
 from collections.abc import Sequence
 from pathlib import Path
 
 from monitor.analyses.curves import CURVE_COLUMNS, CurveResult
-from monitor.outputs.export.tables import write_csv
-from monitor.results.json_values import plain
+from monitor.outputs.export.tables import write_csv, write_json
 from monitor.store.documents import PickRow
 
 
@@ -28,4 +26,4 @@ def write_curve(folder: Path, name: str, result: CurveResult) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     write_csv(folder / f"{name}.csv", CURVE_COLUMNS, result["dispersion"])
     write_geopsy(folder / f"{name}_geopsy.txt", result["dispersion"])
-    (folder / f"{name}.json").write_text(json.dumps(plain(result), indent=1) + "\n", encoding="utf-8")
+    write_json(folder / f"{name}.json", result)

@@ -1,6 +1,5 @@
-"""Vs profiles, tomograms and reflection sections as files."""
+"""Vs profiles and sections, velocity maps, tomograms and reflection sections as files."""
 
-import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Final
@@ -9,8 +8,7 @@ import numpy as np
 
 from acquisition.sgt import PickFile, write_sgt
 from monitor.outputs.export.gathers import write_segy
-from monitor.outputs.export.tables import write_csv
-from monitor.results.json_values import plain
+from monitor.outputs.export.tables import write_csv, write_json
 from monitor.store.documents import ProfileDocument
 from monitor.store.images import MapDocument, SectionDocument
 
@@ -32,10 +30,6 @@ def _write_columns(path: Path, columns: Mapping[str, np.ndarray]) -> Path:
     return write_csv(path, list(columns), (dict(zip(columns, row)) for row in rows))
 
 
-def _write_json(path: Path, document: Mapping[str, object]) -> None:
-    path.write_text(json.dumps(plain(document), indent=1) + "\n", encoding="utf-8")
-
-
 def write_profile_csv(path: Path, document: ProfileDocument) -> Path:
     """The median of Vs with its 16th and 84th percentiles."""
     columns = {
@@ -49,7 +43,7 @@ def write_profile_csv(path: Path, document: ProfileDocument) -> Path:
 
 
 def export_inversion(folder: Path, profile: "VsProfile", document: ProfileDocument) -> None:
-    _write_json(folder / "inversion.json", document)
+    write_json(folder / "inversion.json", document)
     write_profile_csv(folder / "vs_profile.csv", document)
     write_csv(folder / "vs_layers.csv", _LAYER_COLUMNS, document["layers"])
     thickness_m, vp_m_s, vs_m_s, density = profile.models.transpose(1, 0, 2)
@@ -66,7 +60,7 @@ def export_inversion(folder: Path, profile: "VsProfile", document: ProfileDocume
 
 
 def export_refraction(folder: Path, picks: PickFile, tomogram: "Tomogram", document: "RefractionDocument") -> None:
-    _write_json(folder / "refraction.json", document)
+    write_json(folder / "refraction.json", document)
     write_sgt(folder / "first_arrivals.sgt", picks)
     if document["withheld"]:
         (folder / "vp_section.csv").unlink(missing_ok=True)
@@ -83,7 +77,7 @@ def export_refraction(folder: Path, picks: PickFile, tomogram: "Tomogram", docum
 
 
 def export_reflection(folder: Path, section: "ReflectionSection", document: "ReflectionDocument") -> None:
-    _write_json(folder / "reflection.json", document)
+    write_json(folder / "reflection.json", document)
     _write_columns(folder / "fold.csv", {"midpoint_m": section.midpoints_m, "fold": section.fold})
     headers = [
         {
@@ -107,7 +101,7 @@ def export_reflection(folder: Path, section: "ReflectionSection", document: "Ref
 
 def export_section(folder: Path, document: SectionDocument) -> None:
     """The resolved cells, as a table and as quadrilaterals in VTK's legacy text, with z upward."""
-    _write_json(folder / "section.json", document)
+    write_json(folder / "section.json", document)
     positions_m, edges_m = document["position_m"], document["edges_m"]
     along, down = np.nonzero(np.isfinite(document["vs_m_s"]))
     fields = {name: np.asarray(document[name])[along, down] for name in _SECTION_FIELDS}
@@ -130,7 +124,7 @@ def export_section(folder: Path, document: SectionDocument) -> None:
 
 def export_map(folder: Path, document: MapDocument) -> None:
     """The resolved nodes."""
-    _write_json(folder / "map.json", document)
+    write_json(folder / "map.json", document)
     row, x, y = nodes = np.nonzero(np.isfinite(document["velocity_m_s"]))
     columns = {
         "frequency_hz": document["frequency_hz"][row],

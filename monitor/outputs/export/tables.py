@@ -1,6 +1,7 @@
-"""Results as CSV."""
+"""Results as CSV and JSON."""
 
 import csv
+import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
@@ -26,6 +27,10 @@ def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, ob
         writer.writerow(columns)
         writer.writerows([cell(row.get(column)) for column in columns] for row in rows)
     return path
+
+
+def write_json(path: Path, document: Mapping[str, object]) -> None:
+    path.write_text(json.dumps(plain(document), indent=1) + "\n", encoding="utf-8")
 
 
 def write_hv_curves(path: Path, stations: Iterable[tuple[str, HvDocument]]) -> Path:

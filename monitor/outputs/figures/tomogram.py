@@ -9,7 +9,7 @@ from acquisition.sgt import PickFile
 from processors.refraction import Tomogram
 
 
-def refraction_figure(picks: PickFile, tomogram: Tomogram, rock_vp_m_s: float, is_withheld: bool = False) -> Figure:
+def refraction_figure(picks: PickFile, tomogram: Tomogram, rock_vp_m_s: float, is_withheld: bool) -> Figure:
     """A section that `is_withheld` is left out."""
     figure = Figure(figsize=(12, 5 if is_withheld else 9), layout="constrained")
     times, *below = figure.subplots(1 if is_withheld else 3, 1, sharex=True, squeeze=False)[:, 0]

@@ -11,6 +11,7 @@ from grafana_foundation_sdk.models import alerting, expr
 from monitor.config.alerts import AlertKind
 from monitor.outputs.grafana.queries import DATA_SOURCE_UID, Query
 from monitor.outputs.grafana.scales import STALE_S
+from monitor.results.situation import GROUND_KINDS
 
 FOLDER = "groundhum"  # its title and identifier, and the name of the group of rules
 
@@ -18,10 +19,7 @@ _REMEMBERED_S = 2 * 86400  # a site that is silent for longer counts as retired
 _EXPRESSION = "__expr__"
 _SITE = "{{ .Labels.site }}"  # not $labels, which provisioning from a file may take for an environment variable
 _PASSED_ON: dict[str, tuple[tuple[str, str], tuple[AlertKind, ...]]] = {
-    "change": (
-        ("Ground velocity changed", "reports a change in the ground"),
-        ("velocity_change", "waveform_change", "f0_change"),
-    ),
+    "change": (("Ground velocity changed", "reports a change in the ground"), GROUND_KINDS),
     "blind": (("Monitor is blind", "could not have seen a change for hours"), ("blind",)),
     "station": (
         ("A station has failed", "finds a fault in a station"),

@@ -29,7 +29,7 @@ def report_html(report: Report) -> str:
         f'<section><h2>Findings</h2><table class="findings">{findings}</table></section>',
         f"<section><h2>Limits</h2><ul>{limits}</ul></section>" * bool(limits),
         *(_section(section, with_table=section not in long) for section in report.sections),
-        '<h2 class="tables">Tables</h2>' * bool(long),
+        "<h2>Tables</h2>" * bool(long),
         *(
             f'<h3>{escape(section.title)}</h3><div class="{_width(section)}">{_table(section.table)}</div>'
             for section in long
@@ -51,11 +51,11 @@ def _section(section: ReportSection, with_table: bool) -> str:
 
 
 def _width(section: ReportSection) -> str:
-    return "narrow" if max(len("".join(map(str, row))) for row in section.table) <= _NARROW else "wide"
+    return "narrow" if max(len("".join(row)) for row in section.table) <= _NARROW else "wide"
 
 
 def _table(rows: Sequence[Sequence[str]]) -> str:
     def row(cells: Sequence[str], tag: str) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in cells) + "</tr>\n"
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>\n"
 
     return f"<table><thead>{row(rows[0], 'th')}</thead>{''.join(row(cells, 'td') for cells in rows[1:])}</table>"

@@ -26,14 +26,13 @@ class Tally:
     skip_reason: str | None = None  # the latest
 
 
-def feed(store: Store, sink: Sink, tally: Tally | None = None) -> int:
+def feed(store: Store, sink: Sink, tally: Tally) -> int:
     """Send one batch of what the sink has not had yet, and return its size."""
     unread = store.unread(sink.name, 1, "alert") if sink.alerts_only else store.unread(sink.name, _BATCH_POINTS)
     if not unread:
         return 0
     skipped = sink.write([point for _, point in unread])
     store.mark_read(sink.name, unread[-1][0])
-    tally = tally or Tally()
     tally.sent += sum(bool(point.fields) for _, point in unread) - (skipped.count if skipped else 0)
     if skipped:
         before = tally.skipped
