@@ -10,7 +10,7 @@ import numpy as np
 from processors.geometry import Geometry
 from processors.pure_calls import pure
 from processors.shots.blows import QUIET_S, TICK_S, locate_blow, onsets, tick_energy
-from processors.shots.hits import CODA_S
+from processors.shots.hits import CODA_S, SAME_PLACE_M
 from processors.shots.stacking import lags
 
 _NS = 10**9
@@ -20,7 +20,7 @@ _MAX_BLOWS = 40  # that are kept
 _MIN_CORRELATION = 0.6  # between two blows at one place
 # A crew strikes several times in a row. A road joint also repeats, but seldom so often without traffic noise.
 _MIN_BLOWS, _SERIES_S = 3, 120
-_SERIES_SEPARATION_M = 0.02  # twice the distance within which MASW takes two sources for one
+_SERIES_SEPARATION_M = 2 * SAME_PLACE_M
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,9 +10,9 @@ from processors.errors import ProcessingError
 
 # The analysis window, by judgement.
 _PRE_TRIGGER_S = 0.02  # kept ahead of the hit, for a late trigger
-CODA_S = 0.5  # kept after the slowest wave has passed; a judgement
+CODA_S = 0.5  # kept after the slowest wave has passed
 _END_TAPER = 0.1  # the fraction of the record that is tapered, at its end
-_SAME_PLACE_M = 0.01
+SAME_PLACE_M = 0.01
 _MIN_SAMPLES = 32
 
 
@@ -52,13 +52,17 @@ class Spread:
         return self.samples.shape[-1] / self.rate_hz
 
 
+def places_of(hit: Hit) -> list[float]:
+    """Its receivers' and its source's positions to the centimetre, which repeated hits share."""
+    return list(np.rint(np.append(hit.receivers_m, hit.source_m) / SAME_PLACE_M).tolist())
+
+
 def spreads(hits: Sequence[Hit], slowest_m_s: float) -> Iterator[Spread]:
     if not hits:
         raise ProcessingError("there are no shots")
     groups: dict[tuple[float, ...], list[Hit]] = {}
     for hit in hits:
-        places = np.rint(np.append(hit.receivers_m, hit.source_m) / _SAME_PLACE_M)
-        groups.setdefault((hit.rate_hz, *places.tolist()), []).append(hit)
+        groups.setdefault((hit.rate_hz, *places_of(hit)), []).append(hit)
     for group in groups.values():
         first = group[0]
         longest_s = np.abs(first.receivers_m - first.source_m).max() / slowest_m_s + CODA_S

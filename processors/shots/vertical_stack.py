@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from processors.shots.hits import Hit
+from processors.shots.hits import Hit, places_of
 
 AnyHit = TypeVar("AnyHit", bound=Hit)
 
@@ -17,7 +17,6 @@ def vertical_stacks(hits: Sequence[AnyHit]) -> Iterator[tuple[AnyHit, np.ndarray
     """
     groups: dict[tuple[object, ...], list[AnyHit]] = {}
     for hit in hits:
-        places_cm = np.rint(100 * np.append(hit.receivers_m, hit.source_m)).tolist()
-        groups.setdefault((hit.rate_hz, hit.delay_s, hit.samples.shape, *places_cm), []).append(hit)
+        groups.setdefault((hit.rate_hz, hit.delay_s, hit.samples.shape, *places_of(hit)), []).append(hit)
     for group in groups.values():
         yield group[0], np.sum([hit.samples for hit in group], axis=0)
