@@ -22,7 +22,7 @@ _MIN_AMPLITUDE = 3e-3  # its amplitude over the direct wave's; a weaker one hide
 _MAX_DIFFRACTORS = 3
 
 
-def rayleigh_line(gather: Traces, period_s: float, velocity_m_s: float | None = None) -> tuple[float, float]:
+def rayleigh_line(gather: Traces, period_s: float, velocity_m_s: float | None) -> tuple[float, float]:
     """The velocity and the delay at the source of the straight line that holds the most amplitude."""
     velocities_m_s = _VELOCITIES_M_S if velocity_m_s is None else np.array([velocity_m_s])
     delays_s = period_s * np.arange(-0.5, 4, 0.125)

@@ -49,8 +49,8 @@ def correlated(gather: Traces, period_s: float, direct_m_s: float, mute_s: float
     """One virtual source at a time. Only the nearer receiver of a pair can be one, and only on its own side."""
     x, offsets_m, spacing_m = gather.receivers_m, gather.offsets_m, receiver_spacing_m(gather)
     lags = gather.samples.shape[1]
-    size = fft.next_fast_len(gather.samples.shape[1] + lags, real=True)
-    spectra = fft.rfft(gather.samples.astype(np.float32), size) / np.float32(np.sqrt(gather.samples.shape[1]))
+    size = fft.next_fast_len(2 * lags, real=True)
+    spectra = fft.rfft(gather.samples.astype(np.float32), size) / np.float32(np.sqrt(lags))
     ranges, slack_m = np.reshape(midpoint_ranges(gather), (-1, 2, 1)), 1e-3 * spacing_m
     for near, near_m in enumerate(offsets_m):
         midpoints_m = (x + x[near]) / 2

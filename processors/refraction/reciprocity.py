@@ -35,9 +35,10 @@ def trigger_errors_s(differences_s: np.ndarray) -> np.ndarray:
     """[source] by how much its times are late, if most shots are right. NaN with fewer than two reciprocal shots."""
     known = np.isfinite(differences_s)
     errors_s = np.zeros(len(known))
-    judged = np.flatnonzero(known.sum(axis=1) >= 2)
+    is_judged = known.sum(axis=1) >= 2
+    judged = np.flatnonzero(is_judged)
     for _ in range(_ROUNDS if judged.size else 0):
         for at in judged:
             errors_s[at] = np.median((differences_s[at] + errors_s)[known[at]])
         errors_s[judged] -= np.median(errors_s[judged])
-    return np.where(known.sum(axis=1) >= 2, errors_s, np.nan)
+    return np.where(is_judged, errors_s, np.nan)

@@ -82,8 +82,7 @@ class Seasons:
         usual, side, age_s = self._usual(), int(sign > 0), now_s - since_s
         scale = min(int(np.searchsorted(SCALES_S, age_s)), len(SCALES_S) - 1)
         if explain and not series and (found := usual.explanations[scale]) is not None:
-            first = int(np.clip(self.history.bin_at(since_s), 0, len(self.history) - 1))
-            first = max(min(first, len(self.history) - 2), 0)
+            first = max(min(self.history.bin_at(since_s), len(self.history) - 2), 0)
             ends = found.of(self._known_causes(), slice(first, len(self.history)))[[0, -1]]
             if np.isfinite(ends).all():
                 return Allowance(_at_age(usual.unexplained[:, side], age_s), float(ends[1] - ends[0]), found.names)

@@ -6,8 +6,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from processors.dvv.level_filter import DAY_S
-from processors.seasons.history import YEAR_S
+from processors.dvv.level_filter import DAY_S, YEAR_S
 
 Quantity = Literal["temperature_c", "rain_mm", "water_level_m"]
 QUANTITIES: tuple[Quantity, ...] = get_args(Quantity)

@@ -14,6 +14,7 @@ from processors.timelapse.kernels import DepthKernels
 # A profile is given between these, which bounds the number of stored series.
 _EDGES_M = np.array([0, 1, 2, 3, 4.5, 6, 9, 12, 18, 25, 35, 50, 75, 100, 150, 200, 300, 500])
 _FEWEST_FREQUENCIES = 3
+_COVER_LAYERS = 5  # of the kernels' top layers, within which the prior's correlation is even in depth
 _SHARED_BAND = 0.4  # of ln frequency, over which readings share their errors
 _KERNEL_ERROR = 0.08  # of the largest reading: the profile is not exact, and higher modes take part
 _PRIOR_SIZES, _PRIOR_ERRORS, _PRIOR_DEPTHS = 3.0, 5.0, 0.5  # of Vs: in the largest reading, or in the usual error
@@ -46,7 +47,7 @@ def vs_change(kernels: DepthKernels, percent: np.ndarray, error_percent: np.ndar
     edges_m, layers_m = _EDGES_M[: max(np.searchsorted(_EDGES_M, kernels.reach_m, "right"), 2)], kernels.edges_m
     overlap_m = np.diff(np.clip(layers_m, edges_m[:-1, None], edges_m[1:, None]))
     means = overlap_m / overlap_m.sum(axis=1, keepdims=True)
-    apart = apart_in_depth((layers_m[1:] + layers_m[:-1]) / 2, layers_m[_FEWEST_FREQUENCIES + 2])
+    apart = apart_in_depth((layers_m[1:] + layers_m[:-1]) / 2, layers_m[_COVER_LAYERS])
     # The change is an even one of the whole ground, and an uneven one whose size the readings weigh.
     priors = readings.scale**2 * (1 + _UNEVENNESS[:, None, None] ** 2 * matern(apart / _PRIOR_DEPTHS))
     seen = readings.shares @ priors
