@@ -11,7 +11,7 @@ from acquisition.simulator.events import DAY_S, ground_state
 from acquisition.simulator.scenarios import with_scenario
 from acquisition.simulator.survey import Survey
 from benchmarks.harness import table
-from benchmarks.street import FIRST_SEED, HOUR_S, LAYOUTS, Run, on_all_cores, street_of
+from benchmarks.street import FIRST_SEED, HOUR_S, LAYOUTS, Run, detections, on_all_cores, street_of
 from monitor.store.points import Point
 
 _STREETS, _DAYS = 21, 3  # of each layout: so many streets of eight hours, and one of so many days
@@ -91,9 +91,8 @@ def one_street(job: tuple[str, int, float, bool]) -> Outcome:
 def _rows(by_layout: list[list[Outcome]]) -> Iterator[list[str]]:
     def found(outcomes: list[Outcome], name: str) -> str:
         minutes = np.array([outcome.minutes[name] for outcome in outcomes if name in outcome.minutes])
-        done, wrong = minutes[np.isfinite(minutes)], int(np.isnan(minutes).sum())
-        times = f": {np.median(done):.0f}, {done.max():.0f} min" if done.size else ""
-        return f"{done.size}/{minutes.size}{times}{f'; {wrong} wrong' * bool(wrong)}" if minutes.size else ""
+        wrong = int(np.isnan(minutes).sum())
+        return detections(minutes) + f"; {wrong} wrong" * bool(wrong) if minutes.size else ""
 
     for name in _CHANGES:
         yield [name, *(found(outcomes, name) for outcomes in by_layout)]

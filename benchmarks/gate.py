@@ -15,12 +15,13 @@ from acquisition.simulator.events import Earthquake, Works
 from acquisition.simulator.ground import surface_mode
 from acquisition.simulator.street import street
 from acquisition.simulator.survey import Survey, grid, line
-from benchmarks.harness import DATA, answer, table
+from benchmarks.harness import DATA, answer, station_table, table
+from benchmarks.sites import noise_sites
 from processors.gate import Verdict
 from processors.geometry import Geometry
 from processors.interferometry import virtual_gather, window_spectra
 from processors.screen import Screen
-from tests.answers import errors, reference_curve
+from tests.answers import errors
 from tests.command import stored
 from tests.simulated import pipeline_for, windows_of
 
@@ -98,7 +99,7 @@ def _simulated() -> None:
         traffic_power = np.array([window.samples[0].var(axis=-1) for window in traffic])
         for case, survey in {"none": clean, **_disturbed(clean)}.items():
             # Adding the disturbance to the same record keeps the traffic's random numbers.
-            alone = replace(survey, vehicles_per_minute=0, far_road=None, distant_noise=0, sensor_noise=0)
+            alone = replace(survey, vehicles_per_minute=0, far_road=None, distant_noise=0)
             extra = _disturbance(alone, traffic)
             windows = [replace(window, samples=window.samples + more) for window, more in zip(traffic, extra)]
             power = extra[:, 0].var(axis=-1)
@@ -157,21 +158,12 @@ def _clean_traffic() -> Iterator[tuple[str, ...]]:
 
 
 def _real(scratch: Path) -> Iterator[tuple[str, ...]]:
-    def from_csv(name: str) -> np.ndarray:
-        return np.loadtxt(DATA / name, delimiter=",", skiprows=1).T
-
-    sites = {
-        "wghs/c50": ("wghs/c50_stations.txt", reference_curve(DATA)),
-        "brigerbad": ("brigerbad/stations.csv", from_csv("brigerbad/rayleigh.csv")),
-        "triangle": ("triangle/stations.csv", from_csv("triangle/plain_spac.csv")),
-        "short_line": ("short_line/stations.csv", None),
-    }
-    for (name, (stations, curve)), method in product(sites.items(), ("coherence", "correlation")):
+    for (name, (curve, _)), method in product(noise_sites().items(), ("coherence", "correlation")):
         picks, rms_ratios = {}, []
         for mode in _MODES:
             out, site = scratch / f"{Path(name).name}-{method}-{mode}", scratch / "site.toml"
             site.write_text(f'stack.gate.mode = "{mode}"\nstack.method = "{method}"')
-            found = answer("replay", DATA / name, "--stations", DATA / stations, "--config", site, "--out", out)
+            found = answer("replay", DATA / name, "--stations", station_table(name), "--config", site, "--out", out)
             picks[mode] = [pick for pick in found["dispersion"] if pick["mode"] == 0]
             rms_ratios.append(stored(out, "gather")[-1].fields["rms_ratio"])
         counts = [point.fields for point in stored(out, "gate") if point.tags["product"] == "stack"]

@@ -22,6 +22,11 @@ class Cost:
     peak_mb: float
 
 
+def station_table(site: str) -> Path:
+    """Of the recording in that folder of `DATA`."""
+    return DATA / ("wghs/c50_stations.txt" if site == "wghs/c50" else f"{site}/stations.csv")
+
+
 def cpu_times_s(pid: int | str) -> list[float]:
     """A process's user and system time, and then those of its children that have ended."""
     fields = Path(f"/proc/{pid}/stat").read_text().rsplit(")")[-1].split()

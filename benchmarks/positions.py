@@ -20,7 +20,7 @@ from acquisition.simulator.survey import Survey
 from acquisition.simulator.synthesis import simulate
 from acquisition.stations import read_stations
 from acquisition.stations.station import Station
-from benchmarks.harness import DATA, table
+from benchmarks.harness import DATA, station_table, table
 from benchmarks.street import HOUR_S, LAYOUTS, street_of
 from benchmarks.thousand import crossing_noise, grid
 from monitor.alerts.lifecycle import OpenAlerts
@@ -35,10 +35,7 @@ from tests.simulated import pipeline_for, windows_of
 # Seeds below 100, and the real recordings, served to choose the method's constants.
 _FIRST_SEED = int(os.environ.get("GROUNDHUM_SEED", 3000))
 _STREETS = [(layout, 1 if layout.startswith("dense") else 3) for layout in LAYOUTS]  # with the number of seeds
-_REAL = {
-    "wghs/c50": "wghs/c50_stations.txt",
-    **{name: f"{name}/stations.csv" for name in ("brigerbad", "short_line", "triangle")},
-}
+_REAL = ("wghs/c50", "brigerbad", "short_line", "triangle")
 _TIMES_S = {"day": 1.5 * HOUR_S, "night": 5 * HOUR_S}
 _TRIAL_S = 600
 _DRAWS = 4  # of each kind of swap and fault, for each street and time
@@ -204,8 +201,8 @@ def _streets(sound: dict[str, Counter], swaps: Tally, moves: Tally) -> None:
 
 
 def _recordings(sound: dict[str, Counter], swaps: Tally) -> None:
-    for name, table_path in _REAL.items():
-        archive, stations, random = Archive([DATA / name]), read_stations(DATA / table_path), np.random.default_rng(0)
+    for name in _REAL:
+        archive, stations, random = Archive([DATA / name]), read_stations(station_table(name)), np.random.default_rng(0)
 
         def recorded(stations: Sequence[Station], archive: Archive = archive) -> tuple[Pipeline, list[Step]]:
             pipeline = _pipeline(stations, {channel: extent.rate_hz for channel, extent in archive.channels.items()})

@@ -15,8 +15,7 @@ from monitor.analyses.backtest import Readings, Rules, readings_of
 from monitor.config.alerts import AlertSettings
 from monitor.store.points import Point
 from monitor.store.weather import as_weather
-from processors.dvv.level_filter import DAY_S
-from processors.seasons.history import YEAR_S
+from processors.dvv.level_filter import DAY_S, YEAR_S
 
 _EVERY = 47  # readings; a prime, so that the onsets visit every season
 # name: percent, the days that it takes, and the days allowed

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.harness import DATA, answer, table
+from benchmarks.harness import DATA, answer, station_table, table
 from tests.answers import errors, listed_curve, reference_curve, summit_differences_s
 from tests.grounds import pick_differences_s
 
@@ -30,17 +30,20 @@ def _apart(result: dict[str, Any], curve: Any) -> str:
     return f"median {np.median(error):.1%}, largest {error.max():.1%}"
 
 
-def _noise(scratch: Path) -> Iterator[Row]:
-    curves = {
+def noise_sites() -> dict[str, tuple[Any, str]]:
+    """By folder: the site's curve, if it has one, and the answer in words."""
+    return {
         "wghs/c50": (reference_curve(DATA), "the authors' curve"),
         "brigerbad": (listed_curve(DATA / "brigerbad/rayleigh.csv"), "the authors' picks"),
         "triangle": (listed_curve(DATA / "triangle/plain_spac.csv"), "textbook SPAC"),
         "short_line": (None, "one ridge, 12 to 34 Hz, 160 to 210 m/s"),
     }
-    for site, (curve, truth) in curves.items():
-        stations = DATA / ("wghs/c50_stations.txt" if site == "wghs/c50" else f"{site}/stations.csv")
+
+
+def _noise(scratch: Path) -> Iterator[Row]:
+    for site, (curve, truth) in noise_sites().items():
         files = [path for path in (DATA / site).iterdir() if path.suffix != ".csv"]
-        result = answer("replay", *files, "--stations", stations, "--out", scratch / site)
+        result = answer("replay", *files, "--stations", station_table(site), "--out", scratch / site)
         said = f"{result['verdict']['grade']}, {len(result['alerts'])} alerts, {len(result['verdict']['fixes'])} fixes"
         yield f"{site}, noise", f"{_modes(result)}; {said}", truth, "" if curve is None else _apart(result, curve)
 

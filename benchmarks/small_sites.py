@@ -12,7 +12,7 @@ from acquisition.simulator.street import street
 from acquisition.simulator.survey import Survey, line
 from acquisition.simulator.synthesis import simulate
 from benchmarks.harness import DATA, table
-from benchmarks.street import FIRST_SEED, on_all_cores
+from benchmarks.street import FIRST_SEED, detections, on_all_cores
 from monitor.store.points import Point
 from tests import far_pair
 from tests.recorded import firings, readings, through_pipeline, watched
@@ -86,9 +86,7 @@ def _far(share: float) -> list[str]:
 
 
 def _found(minutes: np.ndarray, sizes: np.ndarray) -> list[str]:
-    done = minutes[np.isfinite(minutes)]
-    times = f": {np.median(done):.0f}, {done.max():.0f} min" if done.size else ""
-    return [f"{done.size}/{minutes.size}{times}", f"{np.nanmean(sizes):+.2f} ± {np.nanstd(sizes):.2f}%"]
+    return [detections(minutes), f"{np.nanmean(sizes):+.2f} ± {np.nanstd(sizes):.2f}%"]
 
 
 def main(scratch: Path) -> None:

@@ -7,6 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from typing import TypeVar
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from acquisition.align.aligner import Aligner
@@ -66,6 +67,13 @@ class Run:
         run._pipeline.restore(copy.deepcopy(self._pipeline.state()))
         run._aligner.restore(copy.deepcopy(self._aligner.state()))
         return run
+
+
+def detections(minutes: np.ndarray) -> str:
+    """How many trials alerted, and after how long in the median and at most. The others are not finite."""
+    done = minutes[np.isfinite(minutes)]
+    times = f": {np.median(done):.0f}, {done.max():.0f} min" if done.size else ""
+    return f"{done.size}/{minutes.size}{times}"
 
 
 def on_all_cores(work: Callable[[Job], Result], jobs: Iterable[Job]) -> Iterator[Result]:
