@@ -7,6 +7,7 @@ import multiprocessing
 import os
 import signal
 import tempfile
+import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -21,6 +22,7 @@ import zmq.asyncio
 from acquisition import event_loop
 from acquisition.bundle import bundled, unbundled
 from acquisition.errors import InputError
+from acquisition.memory import give_back
 from acquisition.sds import SdsWriter
 from acquisition.sources.inbox import Batch, Inbox
 from acquisition.sources.joining import Joiner
@@ -30,7 +32,7 @@ from acquisition.spawning import deaf_to_ctrl_c
 log = logging.getLogger(__name__)
 
 GATHER_S = 0.5  # packets are joined, and sent in batches: one message each would cost more than decoding them
-_POLL_S = 0.1
+_POLL_S, _TRIM_S = 0.1, 10.0
 _BATCHES_IN_FLIGHT = 8
 
 
@@ -160,7 +162,7 @@ async def _forward(job: _Job, socket: zmq.asyncio.Socket, stop: Connection) -> N
                 await socket.send_multipart(frames)
                 return
 
-    done = False
+    done, trim_s = False, 0.0
     while not done:
         done = running.done()
         while (batch := inbox.take(0 if done else GATHER_S)) is not None:
@@ -173,6 +175,9 @@ async def _forward(job: _Job, socket: zmq.asyncio.Socket, stop: Connection) -> N
             os._exit(0)  # at once: a new monitor may be about to take over the broker's session
         if is_closed(stop):
             running.cancel()
+        if time.monotonic() > trim_s:  # a backlog's batches would stay in its size
+            give_back()
+            trim_s = time.monotonic() + _TRIM_S
         await asyncio.sleep(_POLL_S)
     last: dict[str, object] = {"end": True}
     try:

@@ -3,16 +3,17 @@
 The inversion's compiler and SciPy's filters are loaded only when the work is done, which is in another process.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from acquisition.errors import InputError
+from acquisition.memory import give_back
 from monitor.analyses.velocity_map import stored_map
 from monitor.analyses.vs_profile import profile_document, profile_points
-from monitor.config.inversion import InversionSettings
 from monitor.store.documents import ARRAY, ProfileDocument
 from monitor.store.images import ImageDocument
 from monitor.store.points import Point
@@ -30,6 +31,15 @@ class Curve:
     store: Path | None = None  # that holds the stack from which it came
 
 
+@dataclass(frozen=True)
+class StudySettings:
+    """Those of the site file's [inversion], as plain values: the inversion's process need not load pydantic."""
+
+    image: bool
+    use_hv: bool
+    search: Mapping[str, Any]  # the fields of a Search
+
+
 @dataclass(eq=False)
 class GroundStudy:
     image: ImageDocument | None
@@ -38,8 +48,9 @@ class GroundStudy:
     no_profile: str | None = None  # the reason
 
 
-def study_ground(settings: InversionSettings, time_ns: int, curve: Curve, workers: int | None) -> GroundStudy:
+def study_ground(settings: StudySettings, time_ns: int, curve: Curve, workers: int | None) -> GroundStudy:
     study = GroundStudy(_image(curve.store, time_ns) if settings.image and curve.store else None)
+    give_back()
     try:
         study.profile, study.points = _profile(settings, time_ns, curve, workers)
     except ProcessingError as error:
@@ -48,7 +59,7 @@ def study_ground(settings: InversionSettings, time_ns: int, curve: Curve, worker
 
 
 def _profile(
-    settings: InversionSettings, time_ns: int, curve: Curve, workers: int | None
+    settings: StudySettings, time_ns: int, curve: Curve, workers: int | None
 ) -> tuple[ProfileDocument, list[Point]]:
     """Until a model fits, the H/V peak and then the Love curve are left out.
 
@@ -57,7 +68,7 @@ def _profile(
     from monitor.analyses.inversion import invert_on_cores
     from processors.inversion import Constraints, Search
 
-    search = Search(**settings.model_dump(exclude={"enabled", "interval_s", "use_hv", "image"}))
+    search = Search(**settings.search)
     peak_hz, all_love = curve.f0_hz if settings.use_hv else None, tuple(curve.love)
     tried = []
     for love, f0_hz in dict.fromkeys([(all_love, peak_hz), (all_love, None), ((), peak_hz), ((), None)]):

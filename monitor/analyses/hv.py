@@ -14,9 +14,10 @@ from acquisition.components import is_motion, is_north
 from acquisition.errors import InputError
 from acquisition.files.archive import Archive
 from acquisition.packet import NS
+from acquisition.station_names import find_station
 from acquisition.stations.station import Station
 from monitor.config.load import read_site
-from monitor.config.plan import find_station, hv_band, make_plan
+from monitor.config.plan import hv_band, make_plan
 from monitor.config.settings import Site
 from monitor.config.short_record import shorter_window_s
 from monitor.pipeline.hv import HvMonitor, StationHv

@@ -9,6 +9,7 @@ import numpy as np
 from acquisition.align.resample import PASSBAND, Grid
 from acquisition.channels import ChannelMap
 from acquisition.errors import InputError
+from acquisition.station_names import find_station
 from monitor.config.settings import HvSettings, Site
 from processors.dispersion.curve import check_method, trusted_wavenumbers
 from processors.geometry import Geometry
@@ -217,17 +218,3 @@ def _station_index(name: str, channels: ChannelMap) -> int:
     if (index := find_station(name, channels.names)) is None:
         raise InputError(f"stack.sources: {name} is not in the station table")
     return index
-
-
-def _bare(name: str) -> str:
-    """Without its network."""
-    return name.split(".", 1)[-1]
-
-
-def find_station(name: str, names: Sequence[str]) -> int | None:
-    """By NET.STA, NET_STA or STA alone, each with any location code."""
-    wanted = name.casefold()
-    for index, known in enumerate(known.casefold() for known in names):
-        if wanted in (known, known.replace(".", "_", 1), _bare(known)) or _bare(wanted) == known.lstrip("."):
-            return index
-    return None

@@ -3,7 +3,7 @@
 import numpy as np
 
 from acquisition.errors import InputError
-from monitor.config.plan import find_station
+from acquisition.station_names import find_station
 from monitor.store.documents import ARRAY, STACKS, Scope
 from monitor.store.store import Store
 from processors.interferometry import CrossSpectra, Gather, virtual_gather

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from acquisition.align.aligner import Aligner
 from acquisition.align.window import Window
 from acquisition.channels import ChannelMap
+from acquisition.memory import give_back
 from monitor.alerts.reconcile import Aliases
 from monitor.config.plan import Plan
 from monitor.config.settings import Site
@@ -17,7 +18,6 @@ from monitor.pipeline.pipeline import Pipeline
 from monitor.pipeline.stacking import Measured
 from monitor.results.sight import thresholds_from
 from monitor.results.status import read_status, verdict_point
-from monitor.runtime.memory import give_back
 from monitor.store.curve_rows import dispersion_document, pick_rows
 from monitor.store.documents import (
     ARRAY,

@@ -11,8 +11,9 @@ from acquisition.align.timeline import LEAP_NS
 from acquisition.channels import ChannelMap
 from acquisition.components import VERTICAL
 from acquisition.packet import Packet
+from acquisition.station_names import find_station
 from acquisition.stations.station import Station
-from monitor.config.plan import Sizing, find_station, make_plan
+from monitor.config.plan import Sizing, make_plan
 from monitor.config.settings import Site
 from monitor.runtime.engine import Engine
 from processors.succession import Succession

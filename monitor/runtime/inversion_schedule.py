@@ -9,11 +9,14 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from types import ModuleType
+from typing import TYPE_CHECKING
 
 from acquisition.packet import NS
 from acquisition.spawning import deaf_to_ctrl_c
-from monitor.analyses.ground_study import Curve, GroundStudy, study_ground
-from monitor.config.inversion import InversionSettings
+from monitor.analyses.ground_study import Curve, GroundStudy, StudySettings, study_ground
+
+if TYPE_CHECKING:
+    from monitor.config.inversion import InversionSettings
 
 log = logging.getLogger(__name__)
 
@@ -24,8 +27,9 @@ _LOWEST_PRIORITY = 19
 class InversionSchedule:
     """At most one inversion runs at a time. One that fails is logged, and the next starts when it is due."""
 
-    def __init__(self, settings: InversionSettings) -> None:
-        self._settings = settings
+    def __init__(self, settings: "InversionSettings") -> None:
+        search = settings.model_dump(exclude={"enabled", "interval_s", "image", "use_hv"})
+        self._settings, self._study = settings, StudySettings(settings.image, settings.use_hv, search)
         self._started_ns: int | None = None
         self._running: tuple[BaseProcess, Connection] | None = None
 
@@ -71,7 +75,7 @@ class InversionSchedule:
         self._started_ns = time_ns
         context = multiprocessing.get_context("spawn")
         results, sender = context.Pipe(duplex=False)
-        job = (self._settings, time_ns, curve, in_background, sender)
+        job = (self._study, time_ns, curve, in_background, sender)
         process = context.Process(target=_main, args=job, name="groundhum-inversion", daemon=True)
         with sender, deaf_to_ctrl_c():
             try:
@@ -87,7 +91,7 @@ class InversionSchedule:
         return True
 
 
-def _main(settings: InversionSettings, time_ns: int, curve: Curve, in_background: bool, sender: Connection) -> None:
+def _main(settings: StudySettings, time_ns: int, curve: Curve, in_background: bool, sender: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches this process too; the monitor decides
     for name in ("matplotlib", "matplotlib.pyplot"):  # disba would load them, 30 MB, for figures that are not drawn
         sys.modules.setdefault(name, ModuleType(name))

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Mapping, Sequence
 
+from acquisition.memory import give_back
 from acquisition.packet import NS
 from acquisition.sources.source import Source
 from monitor.config.settings import Site
@@ -12,7 +13,6 @@ from monitor.runtime.intake import Intake
 from monitor.runtime.interval import Interval
 from monitor.runtime.journal import Journal
 from monitor.runtime.late_data import LateData
-from monitor.runtime.memory import give_back
 from monitor.runtime.vs_profiler import VsProfiler
 from monitor.store.parts import Parts, finish
 from monitor.store.retention import thin

@@ -130,7 +130,8 @@ def test_the_live_path_does_not_load_the_compiler():
     assert subprocess.run([sys.executable, "-c", check]).returncode == 0
 
 
-def test_the_inversions_process_does_without_scipys_signal_package():
-    modules = "monitor.analyses.vs_section, monitor.analyses.inversion, processors.section"
-    check = f"import sys, {modules}; sys.exit('scipy.signal' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", check]).returncode == 0
+def test_the_inversions_process_loads_no_large_library_that_it_does_not_use():
+    modules = "monitor.__main__, monitor.runtime.inversion_schedule, monitor.analyses.vs_section, processors.section"
+    check = f"import sys, {modules}, monitor.analyses.inversion; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", check], capture_output=True, text=True, check=True).stdout.split()
+    assert not {"scipy.signal", "pydantic", "typer"} & set(loaded)
