@@ -30,7 +30,6 @@ class LiveCost:
     own_peak_mb: float  # without the inversion's process
     speed: float  # times real time
     dropped: int
-    steps: int
     stalls_s: list[float]  # the longest time in each minute for which the processing took no packet
     delays_s: list[float]  # from the last packet that a step needs to its stored results
 
@@ -103,7 +102,7 @@ def stream(
         delays_s = [at_s - sent_s[end_ns + NS] for end_ns, at_s in stored_s.items() if end_ns + NS in sent_s]
         speed_reached = (max(sent_s) - began_ns) / NS / wall_s
         with Store(folder / "out") as store:
-            stalls_s = [float(beat.fields["stall_s"]) for beat in store.points("heartbeat")][1:]
+            stalls_s = [float(beat.fields["stall_s"]) for beat in store.points("heartbeat")][1:]  # one at the start
         cores = (cpu_s - began_cpu_s) / wall_s
         all_mb, own_mb = zip(*sizes_mb)
         return LiveCost(
@@ -113,7 +112,6 @@ def stream(
             max(own_mb),
             speed_reached,
             sum(dropped.values()),
-            len(stored_s),
             stalls_s,
             delays_s,
         )

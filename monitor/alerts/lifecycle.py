@@ -130,10 +130,6 @@ class OpenAlerts(Stage[OpenAlertsState]):
     def all(self) -> list[OpenAlert]:
         return list(self._open.values())
 
-    def subjects(self) -> list[tuple[str, str | None]]:
-        """The kind and the station of each."""
-        return [(alert.kind, alert.station) for alert in self._open.values()]
-
     def basis(self, setup: Setup) -> object:
         return None
 

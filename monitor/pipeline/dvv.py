@@ -168,8 +168,8 @@ class DvvStage(Stage[DvvState]):
 
     def finish_step(
         self, step: int, time_ns: int, block: Block | None, picks: Sequence[Pick], defer: Defer
-    ) -> Iterator[Point]:
-        """`picks` are read only until the baseline is learned."""
+    ) -> Iterator[Point | None]:
+        """`picks` are read only until the baseline is learned. None marks the end of a long part."""
         checked, self._checked, was_learned, components = self._checked, None, self.is_learned, self._components
         reading, self.watched = components.finish_step(step, time_ns), None
         if components.leads and components.meter is not None:
@@ -184,7 +184,8 @@ class DvvStage(Stage[DvvState]):
             reading, cause = None, _NO_PAIRS
             if block is not None and checked is not None and checked[0].counts.any():
                 windows = self._checks.correct_windows(block.windows)
-                reading, cause = self._verticals.add(step, time_ns / NS, checked[0], block.level_db, windows), None
+                parts = self._verticals.add_in_parts(step, time_ns / NS, checked[0], block.level_db, windows)
+                reading, cause = (yield from parts), None
                 for at in np.flatnonzero(np.isfinite(checked[1]) & was_learned).tolist():
                     yield point("clock", time_ns, {"station": self._names[at]}, offset_ms=1e3 * checked[1][at])
 

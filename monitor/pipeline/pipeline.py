@@ -139,10 +139,13 @@ class Pipeline:
             self._survey, is_read = found, self.products or not self.dvv.is_learned
             survey = found.assessment if is_read else None
             yield from found.points() if is_read else self.defer(found.points)
+            yield None
         # stack -> dv/v -> alerts
-        changes = list(self.dvv.finish_step(step, end_ns, block, survey.fundamental if survey else [], self.defer))
+        changes = []
+        for change in self.dvv.finish_step(step, end_ns, block, survey.fundamental if survey else [], self.defer):
+            changes += [change] if change else []
+            yield change
         self.correlations.finish_step(self.dvv.watched, changes, end_ns)
-        yield from changes
         # station health -> alerts
         findings = self.health.findings(
             timing, self.dvv.faulty, {at for at, ns in self.awaited_ns.items() if ns < end_ns}

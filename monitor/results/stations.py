@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import chain
 from statistics import fmean, median
 from typing import TypedDict, cast
 
@@ -83,14 +84,12 @@ def read_station_statuses(
 
 
 def _recent_readings(store: Store, array: ArrayDocument, end_ns: int) -> list[StationReadings]:
-    values: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+    readings: dict[str, dict[str, float]] = defaultdict(dict)
+    start_ns = end_ns - round(_RECENT_STEPS * array["plan"]["step_s"] * NS) + 1
     for measurement in ("station", "link", "clock"):
-        for recent in store.points(
-            measurement, end_ns - round(_RECENT_STEPS * array["plan"]["step_s"] * NS) + 1, end_ns
-        ):
-            for field, value in recent.fields.items():
-                values[recent.tags["station"]][field].append(float(value))
-    return [
-        cast(StationReadings, {key: (fmean if key in _AVERAGED else median)(own) for key, own in values[name].items()})
-        for name in array["names"]
-    ]
+        for tags, recent in store.fields_by_series(measurement, start_ns, end_ns):
+            readings[tags["station"]] |= {
+                key: (fmean if key in _AVERAGED else median)([float(fields[key]) for fields in recent if key in fields])
+                for key in dict.fromkeys(chain.from_iterable(recent))
+            }
+    return [cast(StationReadings, readings[name]) for name in array["names"]]

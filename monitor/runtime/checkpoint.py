@@ -20,9 +20,9 @@ from monitor.runtime.handover import channel_map, succeed
 from monitor.runtime.intake import IntakeState
 from monitor.runtime.late_data import Pending
 from monitor.store.documents import ARRAY, CHECKPOINT, Body, Key
-from monitor.store.parts import Parts
 from monitor.store.stage import digest_of, table_basis
 from monitor.store.store import DamagedError, Store
+from processors.parts import Parts
 
 log = logging.getLogger(__name__)
 

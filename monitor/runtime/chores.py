@@ -5,9 +5,9 @@ from collections import deque
 from collections.abc import Callable
 
 from acquisition.packet import NS
-from monitor.store.parts import Parts, finish
+from processors.parts import Parts, finish
 
-_SLICE_S = 0.25
+_SLICE_S = 0.1
 _MOST_AHEAD_NS = 30 * NS  # of data since the last round began: a backlog must wait at its source, not in memory
 
 

@@ -31,9 +31,9 @@ from monitor.store.documents import (
     Scope,
 )
 from monitor.store.images import CORRELATIONS, TIME_LAPSE
-from monitor.store.parts import Parts, finish
 from monitor.store.points import Point
 from monitor.store.reference import clear_reference
+from processors.parts import Parts, finish
 from processors.survey_assessment import Assessment
 
 log = logging.getLogger(__name__)
@@ -69,8 +69,10 @@ class Engine:
     def snapshot_in_parts(self, with_stacks: bool) -> Parts:
         pipeline, store = self.pipeline, self.outputs.store
         # Computed first, so that the store is not locked meanwhile.
-        surveys = {scope: pipeline.assess(scope) for scope in RESULTS}
-        yield
+        surveys: dict[Scope, Assessment | None] = {}
+        for scope in RESULTS:
+            surveys[scope] = pipeline.assess(scope)
+            yield
         results = {scope: self._results_document(scope, survey) for scope, survey in surveys.items()}
         products = {p.name: document for p in pipeline.products if (document := p.document()) is not None}
         time_lapse, correlations = pipeline.dvv.time_lapse(), pipeline.correlations.document()
@@ -88,6 +90,7 @@ class Engine:
                 store.put(CORRELATIONS, correlations)
             if pipeline.products:
                 store.put(PRODUCT_RESULTS, products)
+        yield
         if pipeline.end_ns is not None:
             self.outputs.add([verdict_point(read_status(store), pipeline.end_ns)])
         for scope, survey in surveys.items():

@@ -69,10 +69,10 @@ def succeed(
     elif joining := [name for name, at in zip(names, succession.earlier) if at < 0]:
         log.info("New, moved or replaced: %s. Their pairs begin anew, and the others carry on", ", ".join(joining))
     engine.add(list(pipeline.placement.start_afresh(pipeline.end_ns or 0)))
-    for kind, station in pipeline.alerts.subjects():
-        if station is not None and find_station(station, names) is None:
+    for alert in pipeline.alerts.all():
+        if (station := alert.station) is not None and find_station(station, names) is None:
             message = f"{station} has left the station table."
-            engine.add(list(pipeline.alerts.resolve(kind, station, message, pipeline.end_ns or 0)))
+            engine.add(list(pipeline.alerts.resolve(alert.kind, station, message, pipeline.end_ns or 0)))
     return engine
 
 

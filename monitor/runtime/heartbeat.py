@@ -24,6 +24,7 @@ class Heartbeat:
         self._began_s = time.time()
         self._results_s: float | None = None
         self._received, self._stall_s = 0, 0.0
+        self.needs_verdict = False  # so that Grafana does not go on showing the last result's grade
         self._links: dict[str, dict[str, float]] = defaultdict(dict)  # by channel
 
     def heard(self, packet: Packet, now_s: float) -> None:
@@ -54,10 +55,10 @@ class Heartbeat:
             fields = {"data_age_s": age_s, "open_alerts": open_alerts, "stall_s": self._stall_s}
             self._outputs.add([point("heartbeat", time.time_ns(), {}, **fields)])
             self._stall_s = 0.0
-            if age_s > self._lateness_s:  # so that Grafana does not go on showing the last result's grade
-                self.store_verdict(engine)
+            self.needs_verdict = age_s > self._lateness_s
 
     def store_verdict(self, engine: Engine | None) -> None:
+        self.needs_verdict = False
         if engine is not None and engine.pipeline.end_ns is not None:
             self._outputs.add([verdict_point(read_status(self._outputs.store), engine.pipeline.end_ns)])
 

@@ -20,8 +20,8 @@ from acquisition.errors import InputError
 from acquisition.packet import NS, Packet
 from monitor.pipeline.pipeline import PipelineState
 from monitor.store.documents import Body, Key
-from monitor.store.parts import Parts
 from monitor.store.store import DamagedError, Store
+from processors.parts import Parts
 
 log = logging.getLogger(__name__)
 

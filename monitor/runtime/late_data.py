@@ -18,9 +18,9 @@ from monitor.alerts.lifecycle import read_alerts
 from monitor.pipeline.pipeline import Pipeline
 from monitor.runtime.engine import Engine
 from monitor.runtime.journal import RESTART_NS, Journal
-from monitor.store.parts import Parts
 from monitor.store.points import Point
 from monitor.store.store import DamagedError
+from processors.parts import Parts
 
 log = logging.getLogger(__name__)
 

@@ -35,8 +35,8 @@ from monitor.runtime.watchdog import Watchdog
 from monitor.runtime.weather_feed import WeatherFeed
 from monitor.store.deployments import move_start, read_deployments, withdraw_request
 from monitor.store.documents import ORIGINS, RESET_REQUEST
-from monitor.store.parts import Parts, finish
 from monitor.store.reference import clear_reference
+from processors.parts import Parts, finish
 
 log = logging.getLogger(__name__)
 
@@ -121,7 +121,7 @@ class LiveMonitor:
         self._chores.finish()
         while data_has_ended and (delivery := self.intake.review(has_ended=True)).packets:
             self._deliver(delivery)
-        self._end_discovery()
+        finish(self._end_discovery())
         self._weather.close()
         if (late := self._late) is not None:
             if data_has_ended:
@@ -189,7 +189,7 @@ class LiveMonitor:
         if (time_ns := intake.pace.time_ns(intake.steady_s)) is None:
             return
         if self._late is None and self._discovery.is_over(time_ns, intake.steady_s):
-            self._end_discovery()
+            yield from self._end_discovery()
         if (late := self._late) is None:
             return
         aligner, awaited = late.engine.aligner, intake.pace.awaited_ns(min(time_ns, intake.timeline.front_ns))
@@ -206,6 +206,9 @@ class LiveMonitor:
             if late.work():
                 self._results_came(late.engine)
             yield from self._upkeep.as_due(late)
+            if self.heartbeat.needs_verdict:
+                yield
+                self.heartbeat.store_verdict(late.engine)
 
     def _results_came(self, engine: Engine) -> None:
         self.heartbeat.results_came(engine, engine.pipeline.end_ns or self.intake.timeline.front_ns)
@@ -223,15 +226,19 @@ class LiveMonitor:
         if self._late is not None:
             self._late.work(to_the_end=True)
 
-    def _end_discovery(self) -> None:
-        found, self._discovery = self._discovery, Discovery(self._site.windows.lateness_s)
-        if self._late is not None or not found.has_vertical(self.intake.candidates):
-            return
-        channels = match_channels(self._site, as_recorded(self._stations, found.spans_ns), found.rates_hz)
-        engine = Engine(self._site, make_plan(self._site, channels), channels, self._outputs, is_live=True)
-        # Only a lost checkpoint leaves alerts without their state.
-        engine.pipeline.alerts.adopt(alert for alert in read_alerts(self._outputs.store) if not is_about_supply(alert))
-        self._use(engine).add(found.packets)
+    def _end_discovery(self) -> Parts:
+        """It goes on gathering the packets that come while the pipeline is built."""
+        found, site = self._discovery, self._site
+        if self._late is None and found.has_vertical(self.intake.candidates):
+            channels = match_channels(site, as_recorded(self._stations, found.spans_ns), found.rates_hz)
+            plan = make_plan(site, channels)
+            yield
+            engine = Engine(site, plan, channels, self._outputs, is_live=True)
+            yield
+            # Only a lost checkpoint leaves alerts without their state.
+            engine.pipeline.alerts.adopt(one for one in read_alerts(self._outputs.store) if not is_about_supply(one))
+            self._use(engine).add(found.packets)
+        self._discovery = Discovery(site.windows.lateness_s)
 
     def _follow(self, jump: Jump) -> None:
         self._chores.finish()
@@ -285,7 +292,7 @@ class LiveMonitor:
         if timeline.keeps_wall_time and is_coming and (pace.time_ns(intake.steady_s) or 0) < self._closing_ns:
             return
         self._chores.finish()
-        self._end_discovery()
+        finish(self._end_discovery())
         end_ns, self._closing_ns = self._closing_ns, _ALL_TIME_NS
         if self._late is not None:
             self._settle(self._late, end_ns + self._late.engine.plan.grid.margin_ns)

@@ -14,8 +14,8 @@ from monitor.runtime.interval import Interval
 from monitor.runtime.journal import Journal
 from monitor.runtime.late_data import LateData
 from monitor.runtime.vs_profiler import VsProfiler
-from monitor.store.parts import Parts, finish
 from monitor.store.retention import thin
+from processors.parts import Parts, finish
 
 # These intervals are judgements.
 _SNAPSHOT_S = 2.0

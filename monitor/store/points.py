@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 Value = float | int | bool | str
+Tags = Mapping[str, str]
+Fields = Mapping[str, Value]
 
 
 @dataclass(frozen=True)
@@ -15,8 +17,8 @@ class Point:
 
     measurement: str
     time_ns: int
-    tags: Mapping[str, str]
-    fields: Mapping[str, Value]
+    tags: Tags
+    fields: Fields
 
 
 def is_trusted(reading: Point) -> bool:

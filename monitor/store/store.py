@@ -11,8 +11,8 @@ from typing import Any, Self, cast
 from acquisition.errors import InputError
 from monitor.store import arrays
 from monitor.store.documents import Body, Key
-from monitor.store.parts import Parts, finish
-from monitor.store.points import Point
+from monitor.store.points import Fields, Point, Tags
+from processors.parts import Parts, finish
 
 FILE_NAME = "groundhum.sqlite"
 FORMAT_VERSION = 1
@@ -151,6 +151,13 @@ class Store:
         """In order of time, ends included."""
         query = f"{_POINTS} WHERE measurement = ? AND time_ns BETWEEN ? AND ? ORDER BY time_ns, tags"
         return (_point(row) for row in self._db.execute(query, (measurement, start_ns, end_ns)))
+
+    def fields_by_series(self, measurement: str, start_ns: int, end_ns: int) -> Iterator[tuple[Tags, list[Fields]]]:
+        """Of the same `points`, in no order. For thousands of series it is faster."""
+        query = """SELECT tags, group_concat(fields) FROM series CROSS JOIN points ON series = series.id
+                   WHERE measurement = ? AND time_ns BETWEEN ? AND ? GROUP BY tags"""
+        rows = self._db.execute(query, (measurement, start_ns, end_ns))
+        return ((json.loads(tags), json.loads(f"[{fields}]")) for tags, fields in rows)
 
     def sampled(
         self,

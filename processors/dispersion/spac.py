@@ -10,6 +10,7 @@ from processors.dispersion.esac import LONG_WAVE_BLUR, ON_ANY_LAYOUT
 from processors.dispersion.image import Coherencies
 from processors.dispersion.method_spec import Limits, Method, OnStacks
 from processors.errors import ProcessingError
+from processors.even_sample import even_sample
 from processors.geometry import Geometry
 
 _RING_WIDTH = 1.2  # outer over inner radius, at most; by judgement
@@ -17,6 +18,7 @@ _MIN_RINGS = 3  # one more than the unknowns, wavenumber and amplitude
 _MOST_ANISOTROPY = 0.25  # of a ring's directions; that of a triangle is 0, and of an L with its hypotenuse 0.33
 _TURNS_RAD = (0.25, 2.6)  # kr. Three directions stand for all only up to the second, and J0 is monotonic.
 _LEAST_HEARD = 0.7  # of the best pair's highest coherence; a judgement
+_MOST_COUNTED = 64  # stations; so many have rings enough, however they stand
 _LEAST_NOISE, _MODEL_ERROR = 0.002, 0.03  # a share of the power, and of the velocity; judgements
 
 
@@ -107,7 +109,8 @@ def has_few_rings(geometry: Geometry) -> bool:
 
 @lru_cache(maxsize=4)
 def _ring_count(geometry: Geometry) -> int:
-    return len(rings(geometry.distances_m[np.triu_indices(len(geometry), 1)]))
+    some = Geometry(even_sample(geometry.positions_m, _MOST_COUNTED))
+    return len(rings(some.distances_m[np.triu_indices(len(some), 1)]))
 
 
 SPAC = Method(

@@ -130,8 +130,8 @@ class ReferenceLibrary(Identified):
         lacking = _recorded(recording.parts) & ~_recorded(own.parts)
         if not lacking.any():
             return 0.0
-        f, lines = self._wavelets.frequencies_hz, find_lines(reduce(add, recording.parts), self._pairs)
-        place = (f * np.exp(recording.stretch - stretch) - f[0]) * (len(f) - 1) / (f[-1] - f[0])
+        place = self._wavelets.stretched_bins(recording.stretch - stretch)
+        lines = find_lines(reduce(add, recording.parts), self._pairs)
         where = np.meshgrid(place, np.arange(np.count_nonzero(lacking)), indexing="ij")
         parts = [PairSums(part.sums * ~lacking, part.counts * ~lacking) for part in own.parts]
         for part, new in zip(cycle(parts), recording.parts):
@@ -270,11 +270,9 @@ class ReferenceLibrary(Identified):
 
     def _stretched(self, number: int, values: np.ndarray, stretch: float) -> np.ndarray:
         """A reference's `values` [frequency, ...] moved to the nearest bins; zero where they were off the band."""
-        f = self._wavelets.frequencies_hz
-        place = (f * np.exp(self.entries[number].recording.stretch - stretch) - f[0]) * (len(f) - 1) / (f[-1] - f[0])
-        nearest = np.rint(place).astype(int)
+        nearest = np.rint(self._wavelets.stretched_bins(self.entries[number].recording.stretch - stretch)).astype(int)
         moved = values.take(nearest, axis=0, mode="clip")
-        moved[(nearest < 0) | (nearest >= len(f))] = 0
+        moved[(nearest < 0) | (nearest >= len(values))] = 0
         return moved
 
 

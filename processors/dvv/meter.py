@@ -1,7 +1,7 @@
 """dv/v as data comes: learns the baseline, reads each step, finds changes, and learns a reference for new noise."""
 
 import math
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Container, Generator, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import partial, reduce
@@ -25,6 +25,7 @@ from processors.dvv.series import Series
 from processors.dvv.source_variation import to_phases, window_stride
 from processors.dvv.step_reader import StepReader, StepReaderState, StepReading
 from processors.dvv.wavelets import Wavelets
+from processors.parts import Parts, finish
 from processors.pure_calls import pure
 
 _BASELINE_PARTS = 6  # a stack each, by default
@@ -96,11 +97,17 @@ class DvvMeter:
 
         `spectra` [window, station, frequency] are those of the block's windows, and `level_db` their mean level.
         """
+        return finish(self.add_in_parts(step, time_s, block, level_db, spectra))
+
+    def add_in_parts(
+        self, step: int, time_s: float, block: PairSums, level_db: np.ndarray, spectra: np.ndarray | None
+    ) -> Generator[None, None, Reading | None]:
+        """As `add`. It yields between the fit and the making of a reference, which are both long on a large array."""
         longest = max(self.cadence.stack_steps, self.cadence.longest_stack_steps)
         self._readings = {at: entry for at, entry in self._readings.items() if at > step - longest}
         description, stack, clean = self._add_to_ring(step, block, level_db)
         if (detector := self.detector) is None:
-            self._add_to_baseline(Step(block, description, spectra), time_s, clean)
+            yield from self._add_to_baseline(Step(block, description, spectra), time_s, clean)
             return None
 
         level = detector.level
@@ -126,6 +133,7 @@ class DvvMeter:
         if self._is_changing or reading.change is not None or reading.is_moving:  # a longer stack would blur the change
             self._readings = {at: entry for at, entry in self._readings.items() if at in self._ring}
         reading = self._with_estimate(reading, detector)
+        yield
 
         if reading.change is not None or self._is_changing:  # a reference must be of one ground
             self._candidate.clear()
@@ -184,9 +192,10 @@ class DvvMeter:
             _by_moving_windows, before, now, wavelets.frequencies_hz, wavelets.max_lag_s, entry.recording.stretch
         )
 
-    def _add_to_baseline(self, step: Step, time_s: float, clean: Bridged) -> None:
+    def _add_to_baseline(self, step: Step, time_s: float, clean: Bridged) -> Parts:
         candidate, parts = self._candidate, len(self._candidate.parts)
         self._note(self._reader.rehearse(clean))
+        yield
         candidate.add(step, self._stride(self.cadence.baseline_steps), self.cadence.baseline_steps, _BASELINE_PARTS)
         self.recorded_steps += 1
         # One step's worth may be lacking, since a recording seldom begins with a step.

@@ -97,7 +97,7 @@ def noise_field(
     return NoiseField(pairs.flow(lean, counts > 0), description[0], description[1], stretch)
 
 
-def steps_differ(first: np.ndarray, second: np.ndarray) -> bool:
+def steps_differ(first: np.ndarray, second: np.ndarray, stretches: tuple[float, float] = (0, 0)) -> bool:
     """Whether two descriptions of steps are of other sources."""
-    one, other = (NoiseField(np.zeros(2), step[0], step[1]) for step in (first, second))
+    one, other = (NoiseField(np.zeros(2), step[0], step[1], at) for step, at in zip((first, second), stretches))
     return max(one.distance_from(other), other.distance_from(one)) > 1

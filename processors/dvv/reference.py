@@ -24,7 +24,6 @@ _SOURCE_VARIANCE = 0.15  # of a cell's power: what moving sources change in it, 
 class Reference:
     """The correlations of one state of the noise, brought back to the baseline's velocity. Arrays are [cell, pair]."""
 
-    stretch: float  # that has been undone
     cells: np.ndarray
     slope: np.ndarray  # how the cells of a faster ground differ, per unit stretch
     noise: np.ndarray  # variance of the cells
@@ -70,7 +69,7 @@ def make_reference(
         return slope
 
     slope, weight = slope_of(spectra), (weight * pairs.trust(wavelets)).astype(np.float32)
-    plain = Reference(stretch, cells, slope, noise, weight, slope, np.ones(len(wavelets.rows)))
+    plain = Reference(cells, slope, noise, weight, slope, np.ones(len(wavelets.rows)))
     if phases is None or len(phases) < FEWEST_WINDOWS:
         return plain
     errors = [slope_of((bridge(part.mean, lines) - spectra) * (part.counts > 0)) for part in parts]

@@ -26,7 +26,7 @@ class Match:
 
 
 class StretchSearch:
-    def __init__(self, wavelets: Wavelets, pairs: int, are_few: bool = False) -> None:
+    def __init__(self, wavelets: Wavelets, pairs: int, are_few: bool) -> None:
         """If the pairs `are_few`, their latest cells are too noisy to rule, and their ripple can match itself."""
         self._are_few, self._lateness = are_few, 1 if are_few else 2
         self._wavelets, self._pairs = wavelets, slice(None, None, -(-pairs // _MOST_PAIRS))

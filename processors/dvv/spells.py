@@ -10,7 +10,7 @@ from typing import TypedDict
 import numpy as np
 
 from processors.dvv.level_filter import MOST_REFERENCES
-from processors.dvv.noise_field import NoiseField
+from processors.dvv.noise_field import steps_differ
 
 _LEAST_OVERLAP = 0.3  # of the references' shares in two readings of the same noise
 _STRAYS = 2  # steps in a row that begin a spell; one alone is a lorry
@@ -23,8 +23,7 @@ class Noise:
     stretch: float
 
     def is_like(self, other: "Noise") -> bool:
-        one, two = (NoiseField(np.zeros(2), n.description[0], n.description[1], n.stretch) for n in (self, other))
-        is_near = max(one.distance_from(two), two.distance_from(one)) <= 1
+        is_near = not steps_differ(self.description, other.description, (self.stretch, other.stretch))
         return is_near and np.minimum(self.shares, other.shares).sum() >= _LEAST_OVERLAP
 
     def towards(self, other: "Noise", share: float) -> "Noise":

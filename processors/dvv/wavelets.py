@@ -84,6 +84,11 @@ class Wavelets(Identified):
         """[row] whether the stretch leaves the row inside the data's band."""
         return np.array([kernel is not None for kernel in self._kernels_at(stretch)])
 
+    def stretched_bins(self, stretch: float) -> np.ndarray:
+        """[frequency] the fractional bin to which the stretch takes each."""
+        f = self.frequencies_hz
+        return np.asarray((f * np.exp(stretch) - f[0]) / self._step_hz)
+
     def direct_waves(self, distances_m: np.ndarray) -> np.ndarray:
         """[cell, pair] whether a cell comes no later than a slow wave along the pair, and a period."""
         return np.asarray(np.abs(self.lag_s[:, None]) <= distances_m / SLOW_M_S + 1 / self.centres_hz[self.row, None])

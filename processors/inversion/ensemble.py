@@ -30,9 +30,9 @@ def draw_samples(
 ) -> Samples:
     """Of `count` draws, those that fit. `minimum` is this layering's best point, and `least` the best chi-squared."""
     anchors, size = rng.standard_normal((count, objective.dimensions)), len(objective.target.mode)
-    constraints = objective.residuals(minimum[None]).shape[1] - size
-    noise = np.hstack([rng.standard_normal((count, size)), TOLERANCE_SIGMAS * rng.uniform(-1, 1, (count, constraints))])
-    most_off = _MOST_OFF * np.maximum(np.abs(objective.residuals(minimum[None])[0, size:]), TOLERANCE_SIGMAS)
+    off = objective.residuals(minimum[None])[0, size:]  # of the constraints
+    noise = np.hstack([rng.standard_normal((count, size)), TOLERANCE_SIGMAS * rng.uniform(-1, 1, (count, len(off)))])
+    most_off = _MOST_OFF * np.maximum(np.abs(off), TOLERANCE_SIGMAS)
 
     def fitted(starts: np.ndarray, at: np.ndarray, with_vp: bool) -> Samples:
         found = levenberg_marquardt(objective.residuals, starts, anchors[at], 1, objective.varied(with_vp), noise[at])
