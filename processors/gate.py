@@ -23,6 +23,9 @@ class Verdict(IntEnum):
     MISSING = 3
 
 
+_KEPT, _MISSING = np.int8(Verdict.KEPT), np.int8(Verdict.MISSING)  # NumPy is slow to convert an enum's member
+
+
 @dataclass(frozen=True)
 class GateRule:
     mode: GateMode
@@ -52,7 +55,7 @@ class Gate:
 
     def judge(self, samples: np.ndarray, present: np.ndarray, follows_on: bool = True) -> np.ndarray:
         """A Verdict for each station. It is MISSING unless all its components are `present`."""
-        verdicts = np.where(present.all(axis=0), np.int8(Verdict.KEPT), np.int8(Verdict.MISSING))
+        verdicts = np.where(present.all(axis=0), _KEPT, _MISSING)
         if self.rule.mode == "off":
             return verdicts
         ratio = self._ratio(samples, present, follows_on)

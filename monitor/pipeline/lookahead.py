@@ -20,7 +20,7 @@ class Lookahead:
         self._stacker, self._placement = pipeline.stacker.light_copy(), pipeline.placement
         self._hv, self._love, self._dvv = pipeline.hv.light_copy(), pipeline.love.light_copy(), pipeline.dvv.lookahead()
         self._sensors = pipeline.sensors
-        self._health, self._hammer = pipeline.health, pipeline.hammer.light_copy()
+        self._hammer = pipeline.hammer.light_copy()
 
     def add_all(self, windows: Iterable[tuple[Window, Measured]]) -> None:
         for window, measured in windows:
@@ -32,7 +32,6 @@ class Lookahead:
             self._hv.add(window, follows_on)
             self._dvv.add(window, is_kept)
             self._love.add(window, is_kept)
-            self._health.add(window)
             self._hammer.add(window, follows_on)
             if window.end_ns % self._step_ns == 0:
                 self._finish_step()

@@ -96,6 +96,7 @@ class Pipeline:
         self.end_ns, self._step_open, self._survey = window.end_ns, True, None
 
         # window -> spectra -> gate
+        measured = measured or self.stacker.measure([window])[0]
         kept = self.stacker.add(window, follows_on, measured)
         # window -> STA/LTA gate -> rolling H/V
         if (verdicts := self.hv.add(window, follows_on)) is not None:
@@ -105,7 +106,7 @@ class Pipeline:
         # the other readers of samples
         self.dvv.add(window, is_kept := kept == Verdict.KEPT.value)
         self.love.add(window, is_kept)
-        self.health.add(window)
+        self.health.add(window, measured.deviation)
         self.hammer.add(window, follows_on)
         self.waveforms.add(window, kept, self.hv.latest_verdicts)
         for product in self.products:

@@ -44,6 +44,7 @@ class Measured:
     spectra: np.ndarray  # [station, frequency], with the sensors' responses taken out
     present: np.ndarray  # [station]
     signs: Signs | None
+    deviation: np.ndarray  # [station] of the samples, in counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,13 +93,14 @@ class Stacker(Stage[StackerState]):
         samples, whole = np.array([one.samples[0] for one in windows]), np.array([one.whole[0] for one in windows])
         spectra = window_spectra(samples, self._plan.grid.rate_hz, self._plan.band_hz, whole)
         signs = self._screen.measure(spectra.values, spectra.present) if self._screen else [None] * len(windows)
+        samples -= samples.mean(axis=-1, keepdims=True)
+        deviations = np.sqrt(np.vecdot(samples, samples) / samples.shape[-1])
         for window, values, present in zip(windows, spectra.values, spectra.present):
             self._sensors.correct(values, present, window.start_ns, spectra.frequencies_hz)
-        return list(map(Measured, spectra.values, spectra.present, signs))
+        return list(map(Measured, spectra.values, spectra.present, signs, deviations))
 
-    def add(self, window: Window, follows_on: bool, measured: Measured | None = None) -> np.ndarray:
+    def add(self, window: Window, follows_on: bool, measured: Measured) -> np.ndarray:
         """Gives the gate's verdict on each station."""
-        measured = measured or self.measure([window])[0]
         verdicts = self._gate.judge(window.samples[:1], window.whole[:1], follows_on)
         if self._screen is not None:
             verdicts[self._screen.refuse(measured.signs, measured.present, follows_on)] = Verdict.TRANSIENT

@@ -15,7 +15,6 @@ from monitor.pipeline.later import Later
 from monitor.store.points import Point, point
 from monitor.store.stage import Stage, stations_basis
 from processors.geometry import nearest_stations
-from processors.pure_calls import pure
 from processors.sensor_health import NEIGHBOURS, hum_db, level_and_coupling_db
 
 
@@ -33,11 +32,11 @@ class StationHealth(Stage[HealthState]):
         self._coverage: list[np.ndarray] = []  # [component, station] of each window
         self._levels: list[np.ndarray] = []  # [(standard deviation, clipped), station] of each window
 
-    def add(self, window: Window) -> None:
+    def add(self, window: Window, deviation: np.ndarray) -> None:
         coverage = np.full((3, len(self._names)), Coverage.ABSENT.value, dtype=window.coverage.dtype)
         coverage[: len(window.coverage)] = window.coverage
         self._coverage.append(coverage)
-        self._levels.append(np.array([_deviation(window.samples[0]), window.clipped.any(axis=0)]))
+        self._levels.append(np.array([deviation, window.clipped.any(axis=0)]))
 
     def findings(self, timing: Findings, faulty: np.ndarray, awaited: Collection[int] = ()) -> Findings:
         """The open step's silent stations and flat channels, merged with the findings of the `timing` check.
@@ -81,12 +80,6 @@ class StationHealth(Stage[HealthState]):
             elif not silent[at] or others[at]:
                 findings["dead_channel", at] = "sends its horizontals but not its vertical" if silent[at] else ""
         return findings
-
-
-@pure
-def _deviation(samples: np.ndarray) -> np.ndarray:
-    centred = samples - samples.mean(axis=-1, keepdims=True)
-    return np.asarray(np.sqrt(np.vecdot(centred, centred) / centred.shape[-1]))
 
 
 def _points(

@@ -20,6 +20,7 @@ _WANDER, _STEPS, _FIRST_DAY, _LAST_DAY, _CANDIDATE = range(5)
 _CYCLE, _BIAS, _REFERENCES = slice(5, 9), slice(9, 11), slice(11, 11 + MOST_REFERENCES)
 _BASELINE = _REFERENCES.start
 _SPELL, _ZERO, _SIZE = range(_REFERENCES.stop, _REFERENCES.stop + 3)  # the zero is the first baseline
+_UNIT = np.eye(_SIZE)
 
 _WANDER_PER_HOUR = 0.03  # a random walk that follows 0.1% a day, the slowest drift that is to be caught
 _CYCLE_SIGMAS = np.array([4, 4, 16, 16])  # in the allowed daily range: 24 h and 12 h cosines and sines
@@ -29,6 +30,7 @@ _SPELL_ERROR = 5.0  # of the offset of a spell's readings: twice the largest tha
 _ONSETS_PER_DOUBLING = 8  # of age; a step's onset is then known to an eighth of its age
 _LONGEST_STRIDE, _OUTAGE_S = 64, HOUR_S / 2  # in ticks; and a gap between ticks that must keep its onset
 _OLDEST_ONSET_S, _MOST_ONSETS = DAY_S, 256  # of readings; the count bounds a long spell without any
+_NO_INFORMATION = 1e-12
 
 
 def as_percent(value: float) -> float:
@@ -86,7 +88,7 @@ class Onsets:
 
     @property
     def step(self) -> Estimate:
-        information = np.maximum(self.information, 1e-12)
+        information = np.maximum(self.information, _NO_INFORMATION)
         return Estimate(self.score / information, information**-0.5)
 
 
@@ -112,37 +114,26 @@ class LevelFilter:
         self.suspected = -1  # the number of an onset that is being confirmed, and must not be thinned out
         self.read_s = 0.0  # the time that readings have covered
         self._variances[:, _BIAS], self._variances[:, _BASELINE] = 1, baseline_error**2
-        self._copy(_ZERO, np.eye(_SIZE)[_BASELINE])
+        self._copy(_ZERO, _UNIT[_BASELINE])
         self.begin_first_day()
 
     def begin_first_day(self) -> None:
         """Book the ground's present level as told, and learn the daily cycle and the first day's mean from here."""
-        booked = np.eye(_SIZE)
+        booked = _UNIT.copy()
         booked[[_WANDER, _FIRST_DAY, _LAST_DAY]] = booked[_CYCLE] = 0
-        booked[_STEPS] = self._ground()
+        booked[_STEPS] = _ground(self.time_s)
         self._transform(booked)
         self._variances[:, _CYCLE] = self._cycle_variance
-        start = np.eye(_SIZE)
+        start = _UNIT.copy()
         start[[_WANDER, _FIRST_DAY, _LAST_DAY], _CYCLE] = -_harmonics(self.time_s)
         self._transform(start)
         self.onsets, self.began_s = self.onsets.only(self.onsets.number < 0), self.time_s
 
     def advance(self, time_s: float) -> None:
         elapsed_s = time_s - self.time_s
-        cycle, bias = np.exp(-elapsed_s / _CYCLE_MEMORY_S), np.exp(-elapsed_s / _BIAS_MEMORY_S)
-        self._variances[:, _WANDER] += _WANDER_PER_HOUR**2 * elapsed_s / HOUR_S
-        self._variances[:, _CYCLE] += (1 - cycle**2) * self._cycle_variance
-        change = np.eye(_SIZE)
-        change[_BIAS, _BIAS] = np.diag(bias)
-        first_day_s = min(time_s, self.began_s + DAY_S) - self.time_s
-        means = {
-            _FIRST_DAY: max(first_day_s, 0) / max(time_s - self.began_s, 1),
-            _LAST_DAY: -np.expm1(-2 * elapsed_s / DAY_S),
-        }
-        for mean, share in means.items():
-            change[mean, [mean, _WANDER]] = 1 - share, share
+        change, noise = self._dynamics(self.time_s, time_s)
         self._transform(change)
-        self._variances[:, _BIAS] += 1 - bias**2
+        self._covariance += noise
         if elapsed_s > _OUTAGE_S:  # so that this onset, the only one within the outage, is never thinned out
             self.ticks += -self.ticks % _LONGEST_STRIDE
         self._add_onset()
@@ -155,9 +146,7 @@ class LevelFilter:
     def update(self, observation: Observation, length_s: float, earlier: np.ndarray | None = None) -> None:
         """In a spell of other noise, the `earlier` references [reference] read with an offset."""
         known = np.isfinite(observation.value + observation.noise + observation.bias)
-        design = np.tile(self._ground(), (len(known), 1))
-        design[:, _BIAS] = observation.bias[:, None] / np.sqrt(len(_BIAS_MEMORY_S))
-        design[:, _BASELINE : _BASELINE + observation.shares.shape[1]] = -observation.shares
+        design = _design(observation, self.time_s)
         if earlier is not None:
             design[:, _SPELL] = observation.shares @ earlier[: observation.shares.shape[1]]
         design[~known] = 0
@@ -197,23 +186,23 @@ class LevelFilter:
         """Book `size` [series] of the wander as a change that has been told."""
         self._mean[:, _WANDER] -= size
         self._mean[:, _STEPS] += size
-        self._copy(_LAST_DAY, np.eye(_SIZE)[_WANDER])
+        self._copy(_LAST_DAY, _UNIT[_WANDER])
 
     def record_candidate(self, steps: int) -> None:
         """The candidate for a new reference, of `steps` steps with the present one, holds their mean ground."""
-        self._copy(_CANDIDATE, (np.eye(_SIZE)[_CANDIDATE] * (steps - 1) + self._ground()) / steps)
+        self._copy(_CANDIDATE, (_UNIT[_CANDIDATE] * (steps - 1) + _ground(self.time_s)) / steps)
 
     def adopt_candidate(self, reference: int, error: np.ndarray) -> None:
-        self._copy(_BASELINE + reference, np.eye(_SIZE)[_CANDIDATE])
+        self._copy(_BASELINE + reference, _UNIT[_CANDIDATE])
         self._variances[:, _BASELINE + reference] += error**2
 
     def merge_candidate(self, share: float, error: np.ndarray) -> None:
         """It becomes this `share` of the baseline. The zero follows, unless the baseline has been renewed."""
         is_first = not self.references.error[0, 0] > 1e-6
-        self._copy(_BASELINE, (1 - share) * np.eye(_SIZE)[_BASELINE] + share * np.eye(_SIZE)[_CANDIDATE])
+        self._copy(_BASELINE, (1 - share) * _UNIT[_BASELINE] + share * _UNIT[_CANDIDATE])
         self._variances[:, _BASELINE] += (share * error) ** 2
         if is_first:
-            self._copy(_ZERO, np.eye(_SIZE)[_BASELINE])
+            self._copy(_ZERO, _UNIT[_BASELINE])
             self.baseline_error = self.baseline_error * np.sqrt(1 - share)
 
     def loosen(self, references: slice | np.ndarray, error: np.ndarray) -> None:
@@ -225,7 +214,7 @@ class LevelFilter:
 
     def set_clock(self, shift_s: float) -> None:
         """Times are this much later from now on, though none has passed."""
-        turn = np.eye(_SIZE)
+        turn = _UNIT.copy()
         for at, (cosine, sine) in enumerate(_harmonics(shift_s).reshape(2, 2)):
             pair = slice(_CYCLE.start + 2 * at, _CYCLE.start + 2 * at + 2)
             turn[pair, pair] = [[cosine, -sine], [sine, cosine]]
@@ -245,17 +234,17 @@ class LevelFilter:
     @property
     def references(self) -> Estimate:
         """[series, reference] the ground when each was recorded, against the baseline."""
-        return self._estimate(np.eye(_SIZE)[_REFERENCES] - np.eye(_SIZE)[_ZERO])
+        return self._estimate(_UNIT[_REFERENCES] - _UNIT[_ZERO])
 
     @property
     def ground(self) -> Estimate:
         """Now, against the baseline."""
-        return self._estimate(self._ground() - np.eye(_SIZE)[_ZERO])
+        return self._estimate(_ground(self.time_s) - _UNIT[_ZERO])
 
     @property
     def untold(self) -> Estimate:
         """The ground now, less the changes that have been told."""
-        return self._estimate(self._ground() - np.eye(_SIZE)[_STEPS])
+        return self._estimate(_ground(self.time_s) - _UNIT[_STEPS])
 
     def departure(self, last_day: bool = False, steps: bool = True) -> Estimate:
         """From the first day's mean, without the daily cycle: now or over the last day, with the `steps` or not."""
@@ -281,14 +270,16 @@ class LevelFilter:
 
     def step_error(self, observation: Observation, count: int, interval_s: float) -> float:
         """The error of a step in the first series that began now, after `count` more observations like this."""
-        trial = LevelFilter(self.time_s, np.zeros(1), 0)
-        trial.began_s, trial._cycle_variance = self.began_s, self._cycle_variance
-        trial._covariance = self._covariance[:1].copy()
-        observation = Observation(*(values[:1] for values in vars(observation).values()))
-        for _ in range(count):
-            trial.advance(trial.time_s + interval_s)
-            trial.update(observation, interval_s)
-        return float(trial.onsets.step.error[0, 0])
+        covariance, signature, information = self._covariance[0], _UNIT[_STEPS], 0.0
+        for end_s in (self.time_s + interval_s * np.arange(1, count + 1)).tolist():
+            change, noise = self._dynamics(end_s - interval_s, end_s)
+            covariance, signature = change @ covariance @ change.T + noise, change @ signature
+            design = _design(observation, end_s)[0]
+            spread, trace = covariance @ design, signature @ design
+            variance = design @ spread + observation.noise[0] ** 2
+            covariance = covariance - spread[:, None] * (spread / variance)
+            signature, information = signature - trace / variance * spread, information + trace**2 / variance
+        return float(np.fmax(information, _NO_INFORMATION) ** -0.5)
 
     def state(self) -> FilterState:
         return {
@@ -307,24 +298,36 @@ class LevelFilter:
         self.began_s, self.time_s, self.read_s = state["times_s"]
         self.ticks = state["ticks"]
         if more[1]:
-            self._copy(_ZERO, np.eye(_SIZE)[_BASELINE])
+            self._copy(_ZERO, _UNIT[_BASELINE])
 
     @property
     def _variances(self) -> np.ndarray:
         """[series, state], a view."""
         return np.einsum("snn->sn", self._covariance)
 
-    def _ground(self) -> np.ndarray:
-        weights = np.zeros(_SIZE)
-        weights[[_WANDER, _STEPS]], weights[_CYCLE] = 1, _harmonics(self.time_s)
-        return weights
+    def _dynamics(self, start_s: float, end_s: float) -> tuple[np.ndarray, np.ndarray]:
+        """[state, state] how the state changes between these times, and the covariance that it gains."""
+        elapsed_s, change = end_s - start_s, _UNIT.copy()
+        cycle, bias = np.exp(-elapsed_s / _CYCLE_MEMORY_S), np.exp(-elapsed_s / _BIAS_MEMORY_S)
+        change[_BIAS, _BIAS] *= bias
+        first_day_s = min(end_s, self.began_s + DAY_S) - start_s
+        means = {
+            _FIRST_DAY: max(first_day_s, 0) / max(end_s - self.began_s, 1),
+            _LAST_DAY: -np.expm1(-2 * elapsed_s / DAY_S),
+        }
+        for mean, share in means.items():
+            change[mean, mean], change[mean, _WANDER] = 1 - share, share
+        variances = np.zeros(_SIZE)
+        variances[_CYCLE], variances[_BIAS] = (1 - cycle**2) * self._cycle_variance, 1 - bias**2
+        wander = change[:, _WANDER] * _WANDER_PER_HOUR  # the means take their share of it
+        return change, np.diag(variances) + wander[:, None] * (wander * (elapsed_s / HOUR_S))
 
     def _estimate(self, weights: np.ndarray) -> Estimate:
         variance = np.sum((weights @ self._covariance) * weights, axis=-1)
         return Estimate(self._mean @ weights.T, np.sqrt(np.abs(variance)))
 
     def _copy(self, state: int, weights: np.ndarray) -> None:
-        change = np.eye(_SIZE)
+        change = _UNIT.copy()
         change[state] = weights
         self._transform(change)
 
@@ -348,6 +351,22 @@ class LevelFilter:
             np.hstack([onsets.score, nothing]),
             np.hstack([onsets.information, nothing]),
         )
+
+
+def _ground(time_s: float) -> np.ndarray:
+    """[state] the weights that give it."""
+    weights = np.zeros(_SIZE)
+    weights[_WANDER], weights[_STEPS], weights[_CYCLE] = 1, 1, _harmonics(time_s)
+    return weights
+
+
+def _design(observation: Observation, time_s: float) -> np.ndarray:
+    """[series, state] the weights that give its value."""
+    design = np.empty((len(observation.value), _SIZE))
+    design[:] = _ground(time_s)
+    design[:, _BIAS] = observation.bias[:, None] / len(_BIAS_MEMORY_S) ** 0.5
+    design[:, _BASELINE : _BASELINE + observation.shares.shape[1]] = -observation.shares
+    return design
 
 
 def _harmonics(time_s: float) -> np.ndarray:

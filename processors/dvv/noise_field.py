@@ -46,14 +46,14 @@ class NoiseField:
         places = rows + (self.stretch - other.stretch) / ROW_SPACING
         shared = (places > -0.5) & (places < len(rows) - 0.5)
         # A change in the ground moves the coherence along the frequency axis, and the spectrum too where it resonates.
-        spectra_db = (self.spectrum_db, np.interp(places, rows, self.spectrum_db))
-        changes_db = [(spectrum_db - other.spectrum_db)[shared] for spectrum_db in spectra_db]
+        spectra_db = np.array([self.spectrum_db, np.interp(places, rows, self.spectrum_db)])
+        changes_db = (spectra_db - other.spectrum_db)[:, shared]
         bandwidth = np.exp(ROW_SPACING * rows) * shared / np.sum(np.exp(ROW_SPACING * rows))
         mine, theirs = np.maximum(
             np.array([np.interp(places, rows, self.coherence), other.coherence]) @ bandwidth, 1e-3
         )
         parts = (
-            min(np.hypot(one.mean() / _OTHER_LEVEL_DB, one.std() / _OTHER_COLOUR_DB) for one in changes_db)
+            np.hypot(changes_db.mean(axis=1) / _OTHER_LEVEL_DB, changes_db.std(axis=1) / _OTHER_COLOUR_DB).min()
             if shared.any()
             else 0,
             np.maximum(10 * np.log10(mine / theirs), 0) / _OTHER_COHERENCE_DB,

@@ -143,7 +143,7 @@ class _Comparison:
         heard = full > 0
         if heard.sum() < FEWEST_STATIONS:
             return Shifts.undecided(len(full))
-        matches = self._to_lags(self._pairs.by_station(self._cross)) / np.where(heard, full, np.inf)[:, None]
+        matches = self._to_lags(self._pairs.by_station(self._cross) * (1 / np.where(heard, full, np.inf)))
         size = matches.shape[1]
         chance, as_is = np.sqrt(0.5 / np.where(heard, full, 1e-30)), matches[:, size // 2]
 
@@ -206,7 +206,10 @@ class _Comparison:
         """[column, lag] with zero lag in the middle, from `cross` [frequency, column]."""
         first = round(self._frequencies_hz[0] / self._step_hz)
         size = fft.next_fast_len(2 * _OVERSAMPLING * (first + len(cross)), real=True)
-        return np.asarray(fft.fftshift(fft.irfft(np.pad(cross.T, ((0, 0), (first, 0))), size), axes=1) * (size / 2))
+        bins, padded = np.arange(first, first + len(cross)), np.zeros((cross.shape[1], size // 2 + 1), np.complex64)
+        centring = size / 2 * np.exp(-2j * np.pi * (size // 2) / size * bins)
+        np.multiply(cross.T, centring.astype(np.complex64), out=padded[:, first : first + len(cross)])
+        return np.asarray(fft.irfft(padded, size))
 
     def _misalignment(self, cross: np.ndarray, full: np.ndarray) -> float:
         """What the pairs would gain, beyond chance, were each given its own delay; as a share of their match."""

@@ -39,4 +39,4 @@ def _multiply(left: np.ndarray, right: np.ndarray, partners: np.ndarray, flat: n
         product = left[first : first + size].view(np.float32) @ turned.reshape(len(some), -1, len(partners)).view(
             np.float32
         )
-        sums[first : first + size] = product.view(np.complex64).reshape(len(some), -1).take(flat, axis=1, mode="clip")
+        product.view(np.complex64).reshape(len(some), -1).take(flat, 1, sums[first : first + size], mode="clip")

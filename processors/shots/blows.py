@@ -25,15 +25,16 @@ def tick_energy(samples: np.ndarray, tick: int) -> np.ndarray:
     """Energy [station, tick] of the differenced samples, which removes DC offsets and low-frequency noise."""
     steps = np.zeros((len(samples), samples.shape[1] // tick * tick), dtype=samples.dtype)
     np.subtract(samples[:, 1 : steps.shape[1]], samples[:, : steps.shape[1] - 1], out=steps[:, 1:])
-    steps = steps.reshape(len(samples), -1, tick)
-    return np.asarray(np.einsum("stn,stn->st", steps, steps))
+    squares = np.square(steps, out=steps).reshape(-1, tick)
+    return np.asarray(squares @ np.ones(tick, dtype=steps.dtype)).reshape(len(samples), -1)
 
 
 def onsets(energy: np.ndarray, quiet: int) -> np.ndarray:
     """The ticks just before any station's energy rises far above its mean over the last `quiet` ticks."""
     sums = np.cumsum(energy, axis=1, dtype=float)
-    level = (sums[:, quiet:-_LEAD_TICKS] - sums[:, : -quiet - _LEAD_TICKS]) / quiet
-    triggered = (energy[:, quiet + _LEAD_TICKS :] > _TRIGGER_RATIO * level) & (level > 0)
+    least = (sums[:, quiet:-_LEAD_TICKS] - sums[:, : -quiet - _LEAD_TICKS]).astype(energy.dtype)
+    least *= _TRIGGER_RATIO / quiet
+    triggered = (energy[:, quiet + _LEAD_TICKS :] > least) & (least > 0)
     return np.flatnonzero(triggered.any(axis=0)) + quiet
 
 

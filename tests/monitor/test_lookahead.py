@@ -35,7 +35,7 @@ def test_a_worker_makes_the_fit_though_its_level_is_across_a_step_of_the_grid(be
         level.assume(Estimate(wanted - level.ground.value, np.zeros(len(meter.series))))
     assert meter.library.on_grid(meter.stretch) != meter.library.on_grid(guessing.stretch)
     with (table := CallTable(records=True)).in_use():
-        lookahead.add_all((window, None) for window in (*stacked, *last))
+        lookahead.add_all(zip(windows := [*stacked, *last], pipeline.stacker.measure(windows)))
     with table.in_use(), patch.object(Stretcher, "fit", side_effect=AssertionError("it was not made in advance")):
         points = [point for window in last for point in pipeline.add(window)]
     assert any(point.measurement == "dvv" and "percent" in point.fields for point in points)

@@ -134,3 +134,20 @@ def test_a_long_suspicion_is_not_written_off_by_readings_that_say_nothing(began)
             assert detector.suspected_s > 3600
             assert began in level.onsets.number
     assert [round(one.size.value[0]) for one in found] == [-1]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_foreseen_error_of_a_step_is_that_which_the_filter_then_reaches(seed):
+    rng = np.random.default_rng(seed)
+    level, interval_s = LevelFilter(0.0, np.array([0.1, 0.3]), 1.0), rng.uniform(60, 3000)
+    reading = Observation(np.zeros(2), rng.uniform(0.05, 0.5, 2), rng.uniform(0, 0.3, 2), np.ones((2, 1)))
+
+    def read(count):
+        for _ in range(count):
+            level.advance(level.time_s + interval_s)
+            level.update(reading, interval_s)
+
+    read(rng.integers(5, 100))
+    foreseen = level.step_error(reading, 6, interval_s)
+    read(6)
+    assert foreseen == pytest.approx(level.onsets.step.error[0, -6], rel=1e-9)

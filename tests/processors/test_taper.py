@@ -2,13 +2,21 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from processors.taper import detrend_and_taper, tapered_spectra
+from processors.taper import tapered_spectra
 
 
 @pytest.mark.parametrize("dtype", [np.int32, np.float32, np.float64])
 def test_a_large_offset_and_drift_go_as_in_scipy(dtype):
     samples = (np.random.default_rng(0).normal(8e6, 100, (3, 6000)) + 5 * np.arange(6000)).astype(dtype)
-    np.testing.assert_allclose(detrend_and_taper(samples, 0), signal.detrend(samples.astype(float)), atol=0.05)
+    found = np.fft.irfft(tapered_spectra(samples, 0, range(3001)))
+    np.testing.assert_allclose(found, signal.detrend(samples.astype(float)), atol=0.05)
+
+
+def test_a_band_of_a_drifting_row_is_that_of_scipys_detrend_and_tukey_window():
+    samples = np.random.default_rng(1).normal(0, 100, (5, 6000)) + 20 * np.arange(6000)
+    expected = np.fft.rfft(signal.detrend(samples) * signal.windows.tukey(6001, 0.2)[:-1])[:, 2:300]
+    found = tapered_spectra(samples, 0.2, range(2, 300))
+    assert np.abs(found - expected).max() < 0.005 * np.abs(expected).mean()  # their flanks lie a sample apart
 
 
 def test_a_constant_row_has_no_spectrum():
