@@ -29,6 +29,7 @@ def main(scratch: Path) -> None:
         ("share of one core, in real time", f"{load:.1%}", against(load < 0.1, "10%")),
         ("peak memory", f"{cost.peak_mb:.0f} MB", against(cost.peak_mb < 400, "400 MB")),
         ("that without the inversion's process", f"{cost.own_peak_mb:.0f} MB", ""),
+        ("that without the libraries' code", f"{cost.data_peak_mb:.0f} MB", ""),
         ("median memory", f"{cost.median_mb:.0f} MB", ""),
         ("dropped packets", cost.dropped, ""),
         ("delay of a step's results", f"{median_s:.2f} s in the median, {longest_s:.1f} s at most", ""),

@@ -1,7 +1,6 @@
 """the alert rules on years of daily dv/v from Utah, untouched and with falls added (10 minutes of CPU)"""
 
 import copy
-import os
 from pathlib import Path
 
 import numpy as np
@@ -60,7 +59,7 @@ def main(scratch: Path) -> None:
     """Every other station served to develop the rules."""
     paths, rows = sorted((DATA / "utah").glob("*.csv")), []
     groups = {"development": paths[::2], "held out": paths[1::2]}
-    for name, some in list(groups.items())[: int(os.environ.get("GROUNDHUM_GROUPS", 2))]:
+    for name, some in groups.items():
         years, counts, open_years, days, was_open = zip(*on_all_cores(_station, some))
         days, was_open = np.concatenate(days), np.concatenate(was_open)
         row = [name, f"{sum(years):.0f}", f"{sum(counts) / sum(years):.2f}"]

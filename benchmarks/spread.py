@@ -13,7 +13,7 @@ from processors.inversion.models import vs_at
 from tests.grounds import average_vs
 from tests.random_grounds import random_case
 
-GROUNDS = int(os.environ.get("GROUNDHUM_GROUNDS", 100))
+GROUNDS = 100
 FIRST_SEED = int(os.environ.get("GROUNDHUM_SEED", 1000))  # lower seeds served to develop the method
 
 

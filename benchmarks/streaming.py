@@ -28,22 +28,24 @@ class LiveCost:
     peak_mb: float  # of their memory together, in which pages that they share count once
     median_mb: float
     own_peak_mb: float  # without the inversion's process
+    data_peak_mb: float  # without the libraries' code, which the kernel can drop and read again
     speed: float  # times real time
     dropped: int
     stalls_s: list[float]  # the longest time in each minute for which the processing took no packet
     delays_s: list[float]  # from the last packet that a step needs to its stored results
 
 
-def _usage(pid: int) -> tuple[float, float, float]:
-    """CPU time, with that of children that have ended; the present memory; and that without the inversion's."""
-    cpu_s = all_mb = own_mb = 0.0
+def _usage(pid: int) -> tuple[float, float, float, float]:
+    """CPU time, with that of children that have ended; the present memory; that without the inversion's; its data."""
+    cpu_s = all_mb = own_mb = data_mb = 0.0
     for one in (pid, *Path(f"/proc/{pid}/task/{pid}/children").read_text().split()):
         with suppress(OSError, IndexError):
             cpu_s += sum(cpu_times_s(one))
-            size_mb = int(Path(f"/proc/{one}/smaps_rollup").read_text().split("Pss:")[1].split()[0]) / 1024
-            all_mb += size_mb
+            sizes = Path(f"/proc/{one}/smaps_rollup").read_text()
+            size_mb, anonymous_mb = (int(sizes.split(name)[1].split()[0]) / 1024 for name in ("Pss:", "Pss_Anon:"))
+            all_mb, data_mb = all_mb + size_mb, data_mb + anonymous_mb
             own_mb += size_mb * (os.getpriority(os.PRIO_PROCESS, int(one)) == os.nice(0))  # only it runs lower
-    return cpu_s, all_mb, own_mb
+    return cpu_s, all_mb, own_mb, data_mb
 
 
 def stream(
@@ -55,7 +57,7 @@ def stream(
     sent_s: dict[int, float] = {}  # when the last packet ending at each time went out
     stored_s: dict[int, float] = {}
     marks: list[tuple[float, float, int]] = []
-    sizes_mb: list[tuple[float, float]] = []
+    sizes_mb: list[tuple[float, float, float]] = []
 
     async def noted(pid: int) -> AsyncIterator[Packet]:
         async for packet in paced(((packet.end_ns, packet) for packet in packets), speed):
@@ -104,12 +106,13 @@ def stream(
         with Store(folder / "out") as store:
             stalls_s = [float(beat.fields["stall_s"]) for beat in store.points("heartbeat")][1:]  # one at the start
         cores = (cpu_s - began_cpu_s) / wall_s
-        all_mb, own_mb = zip(*sizes_mb)
+        all_mb, own_mb, data_mb = zip(*sizes_mb)
         return LiveCost(
             cores,
             max(all_mb),
             median(all_mb),
             max(own_mb),
+            max(data_mb),
             speed_reached,
             sum(dropped.values()),
             stalls_s,

@@ -12,7 +12,7 @@ from benchmarks.harness import against, table
 from benchmarks.streaming import stream
 
 _RATE_HZ = 500
-_SETTINGS = "[change]\nbaseline_s = 180"  # so that dv/v is running too
+_SETTINGS = "[change]\nbaseline_s = 180\n[inversion]\ninterval_s = 300"  # so that an inversion meets dv/v at work
 
 
 def grid(count: int) -> list[Station]:
@@ -49,6 +49,6 @@ def main(scratch: Path) -> None:
 
     memory = "peak MB", "target", "without the inversion's process"
     stalls = ("a minute's longest stall, s: median, most", "target")
-    cases = ((100, 12, 6, 600), (3000, 6, 1, 4000))
+    cases = ((100, 15, 6, 600), (3000, 6, 1, 4000))
     heading = ("channels", "times real time", "cores used", "dropped", *memory, *stalls, "delay of a step's results, s")
     table(heading, (row(*case) for case in cases))

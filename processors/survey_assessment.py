@@ -13,7 +13,7 @@ from processors.interferometry import Gather, GatherQuality, gather_quality, vir
 from processors.interferometry.coherent_band import coherent_band
 from processors.interferometry.cross_spectra import Stack
 from processors.interferometry.quality import convergence, passage_s
-from processors.interferometry.stacks import Parts, Total
+from processors.interferometry.stacks import Parts
 
 SLOW_M_S = 100.0  # a slow surface wave in soft soil, from which windows and lags are sized; a judgement
 _GROUP_OVER_PHASE = 0.7  # allowance for a group velocity below the phase velocity; a judgement
@@ -36,7 +36,7 @@ class Assessment:
 
 
 def assess_survey(
-    parts: Parts,
+    parts: Parts | None,
     geometry: Geometry,
     source: int,
     method: str = "auto",
@@ -49,9 +49,9 @@ def assess_survey(
     `source` is the preferred virtual source. The gather is filtered to `band_hz`, or else to the coherent band.
     `active` is a curve from shots, which is merged into that of the noise.
     """
-    halves = parts.halves
-    if not halves or (chosen := _virtual_source(stack := Total(halves), geometry, source)) is None:
+    if parts is None or (chosen := _virtual_source(parts.whole, geometry, source)) is None:
         return None
+    stack, halves = parts.whole, parts.halves
     try:
         passive, reason = curve_of_bands(parts.bands, geometry.positions_m, method, velocity_m_s), None
     except ProcessingError as error:

@@ -37,6 +37,10 @@ class Login(Section):
     def password(self) -> str | None:
         return read_secret(self.password_env, self.password_file)
 
+    def basic_auth(self) -> str | None:
+        """For HTTP."""
+        return f"{self.username}:{self.password() or ''}" if self.username else None
+
 
 class SourceSettings(Login):
     url: Annotated[str, url_with_scheme(*_PORTS)] | None = None
@@ -91,16 +95,18 @@ class SourceSettings(Login):
 
     def source(self, station_names: Sequence[str], session: str | None, folder: Path | None = None) -> "Source":
         """`session` names the MQTT session to keep, unless `client_id` does; None keeps none."""
-        from acquisition.sources.files import FileSource
-        from acquisition.sources.mqtt import MqttSource
-        from acquisition.sources.seedlink import SeedLinkSource
-
         if self.path is not None:
+            from acquisition.sources.files import FileSource
+
             return FileSource(self.path)
         if self.is_mqtt:
+            from acquisition.sources.mqtt import MqttSource
+
             digest = hashlib.sha256(f"{self.url} {self.topic}".encode()).hexdigest()[:8]
             spool = folder and folder / f"spool-{digest}.sqlite"
             return MqttSource(self.broker(), self.topic, session and (self.client_id or session), spool)
+        from acquisition.sources.seedlink import SeedLinkSource
+
         host, port, tls = self.endpoint()
         names = (".".join(name.split(".")[:2]).lstrip(".") for name in self.stations or station_names if name.isascii())
         stations = tuple(

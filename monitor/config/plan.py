@@ -28,7 +28,7 @@ _PAIRS_PER_STATION = 16  # in an array too large for all pairs
 # The rest are judgements.
 _STEP_S, _MIN_STEP_WINDOWS = 60.0, 6
 _MIN_STEPS = 3  # in a stack, so that their scatter gives an uncertainty
-_MAX_STACK_BYTES, _MORE_STACKS = 2**31, 5  # beside the rolling stack's steps: the whole run's halves, and room to work
+_MAX_STACK_BYTES, _MORE_STACKS = 2**31, 5  # beside the rolling stack's steps: the whole run, and room to work
 _MIN_WINDOW_SAMPLES = 1000
 _CROSSINGS = 10  # a window holds this many passages of a slow wave across the array
 _SOIL_M_S, _FAST_M_S = 250.0, 1000.0  # phase velocities of ordinary soil and of stiff ground

@@ -22,7 +22,7 @@ from processors.gate import Gate, GateState, Verdict
 from processors.interferometry import CrossSpectra, Spectra, window_spectra
 from processors.interferometry.cross_spectra import Factors, StackMethod, factors
 from processors.interferometry.pairs import Pairs
-from processors.interferometry.stacks import RollingStack, RunStack
+from processors.interferometry.stacks import RollingStack, RunStack, Total
 from processors.pure_calls import pure
 from processors.screen import Screen, ScreenState
 from processors.succession import Succession
@@ -70,7 +70,8 @@ class StackerState(TypedDict):
     verdicts: list[np.ndarray]
     rolling: list[tuple[int, np.ndarray, np.ndarray]]  # each block's number, sums and counts
     factors: NotRequired[list[tuple[int, np.ndarray, np.ndarray]]]  # of the rolling blocks that are not summed
-    run: list[tuple[int, np.ndarray, np.ndarray]]  # its halves; without `run_bands`, the parts of its jackknife
+    run: list[tuple[int, np.ndarray, np.ndarray]]  # the whole, or two halves; without `run_bands`, more parts
+    run_half: NotRequired[tuple[np.ndarray, np.ndarray, np.ndarray]]  # with the whole: its pairs, sums and counts
     run_bands: NotRequired[list[tuple[int, np.ndarray, np.ndarray]]]
 
 
@@ -79,8 +80,8 @@ class Stacker(Stage[StackerState]):
 
     def __init__(self, settings: StackSettings, plan: Plan, sensors: Sensors) -> None:
         self.rolling = RollingStack(plan.stack_steps)
-        self.run = RunStack()
         self._settings, self._plan, self._sensors = settings, plan, sensors
+        self.run = self._new_run()
         self._gate = Gate(settings.gate.rule(), plan.grid.rate_hz, plan.band_hz[0])
         self._screen = (
             Screen(plan.frequencies_hz, plan.geometry.distances_m, plan.stack_s) if settings.gate.screens else None
@@ -135,24 +136,20 @@ class Stacker(Stage[StackerState]):
 
     def light_copy(self) -> "Stacker":
         light = copy(self)
-        light.rolling, light.run, light._spectra, light._verdicts = RollingStack(1), RunStack(), [], []
+        light.rolling, light.run, light._spectra, light._verdicts = RollingStack(1), self._new_run(), [], []
         return light
 
     def basis(self, setup: Setup) -> object:
         return stack_basis(setup)
 
     def take_over(self, earlier: "Stacker", succession: Succession, shift_ns: int) -> None:
-        pairs, steps = succession.pairs(self._plan.pairs, earlier._plan.pairs), shift_ns // self._plan.step_ns
-
-        def carried(block: CrossSpectra) -> CrossSpectra:
-            return replace(
-                block, pairs=self._plan.pairs, sums=pairs.sums(block.sums), counts=pairs.counts(block.counts)
-            )
-
+        pairs, steps = self._plan.pairs, shift_ns // self._plan.step_ns
         for step, kept in earlier.rolling.blocks.items():
-            self.rolling.add(step + steps, block := carried(kept.summed()), self._in_bands(block))
-        self.run.halves = [carried(half) for half in earlier.run.halves]
-        self.run.bands = {part: carried(bands) for part, bands in earlier.run.bands.items()}
+            self.rolling.add(step + steps, block := _carried(kept.summed(), pairs, succession), self._in_bands(block))
+        if earlier.run.sums is not None:
+            whole, half = earlier.run.sums
+            self.run.sums = _carried(whole, pairs, succession), _carried(half, self.run.halved_pairs, succession)
+        self.run.bands = {part: _carried(bands, pairs, succession) for part, bands in earlier.run.bands.items()}
 
     def state(self) -> StackerState:
         blocks = self.rolling.blocks.items()
@@ -162,9 +159,13 @@ class Stacker(Stage[StackerState]):
             "verdicts": self._verdicts,
             "rolling": [(step, one.sums, one.counts) for step, one in blocks if isinstance(one, CrossSpectra)],
             "factors": [(step, one.sides, one.counts) for step, one in blocks if isinstance(one, Factors)],
-            "run": [(at, half.sums, half.counts) for at, half in enumerate(self.run.halves)],
+            "run": [],
             "run_bands": [(part, bands.sums, bands.counts) for part, bands in self.run.bands.items()],
         }
+        if self.run.sums is not None:
+            whole, half = self.run.sums
+            state["run"] = [(0, whole.sums, whole.counts)]
+            state["run_half"] = np.array([half.pairs.source, half.pairs.receiver]), half.sums, half.counts
         if self._screen is not None:
             state["screen"] = self._screen.state()
         return state
@@ -180,7 +181,7 @@ class Stacker(Stage[StackerState]):
             for form, saved in ((CrossSpectra, state["rolling"]), (Factors, state.get("factors", [])))
             for step, values, counts in saved
         }
-        self.rolling, self.run = RollingStack(self._plan.stack_steps), RunStack()
+        self.rolling, self.run = RollingStack(self._plan.stack_steps), self._new_run()
         for step, block in sorted(blocks.items()):
             self.rolling.add(step, block, self._in_bands(block))
         run = {at: CrossSpectra(f, pairs, sums, counts, is_phase_only) for at, sums, counts in state["run"]}
@@ -188,9 +189,19 @@ class Stacker(Stage[StackerState]):
             for part, block in run.items():
                 self.run.add(part, block, self._in_bands(block))
             return
-        self.run.halves, bands_hz = list(run.values()), f[narrow_bands(f, 1)[0]]
+        if "run_half" in state:  # its pairs differ if another virtual source is preferred now
+            ends, sums, counts = state["run_half"]
+            half = CrossSpectra(f, Pairs(pairs.stations, *ends), sums, counts, is_phase_only)
+            same = Succession(np.arange(pairs.stations), pairs.stations)
+            self.run.sums = run[0], _carried(half, self.run.halved_pairs, same)
+        elif run:
+            self.run.sums = Total(list(run.values())).summed(), self.run.halved(run[0])
+        bands_hz = f[narrow_bands(f, 1)[0]]
         for part, sums, counts in state["run_bands"]:
             self.run.bands[part] = CrossSpectra(bands_hz, pairs, sums, counts, is_phase_only)
+
+    def _new_run(self) -> RunStack:
+        return RunStack(self._plan.pairs, self._plan.geometry.distances_m[self._plan.source])
 
     def _in_bands(self, block: CrossSpectra | Factors) -> CrossSpectra:
         return in_bands(block, self._plan.geometry.positions_m)
@@ -204,6 +215,11 @@ def with_measures(
     stacker, at_once = Stacker(settings, plan, sensors), max(_BATCH_SAMPLES // (len(plan.geometry) * plan.grid.size), 1)
     while some := list(islice(windows, at_once)):
         yield from zip(some, stacker.measure([sensors.upright(window) for window in some]))
+
+
+def _carried(block: CrossSpectra, pairs: Pairs, succession: Succession) -> CrossSpectra:
+    before = succession.pairs(pairs, block.pairs)
+    return replace(block, pairs=pairs, sums=before.sums(block.sums), counts=before.counts(block.counts))
 
 
 @pure

@@ -7,11 +7,9 @@ import threading
 import time
 from collections.abc import Iterator
 from pathlib import Path
-
-import aiomqtt
+from typing import TYPE_CHECKING
 
 from acquisition import event_loop
-from acquisition.broker import Broker
 from acquisition.errors import InputError
 from acquisition.packet import NS
 from acquisition.weather import parse_weather_message, read_weather_file
@@ -19,6 +17,9 @@ from monitor.config.settings import Site
 from monitor.outputs.destinations import Outputs
 from monitor.store.points import Point, point
 from monitor.store.weather import HOUR_S, WEATHER, as_weather, by_hour
+
+if TYPE_CHECKING:
+    from acquisition.broker import Broker
 
 log = logging.getLogger(__name__)
 
@@ -86,14 +87,16 @@ class WeatherFeed:
             log.warning("Weather: %s", cause)
         self._complaints[key] = f"Weather: {cause}."
 
-    async def _listen(self, broker: Broker, topic: str, session: str) -> None:
+    async def _listen(self, broker: "Broker", topic: str, session: str) -> None:
         task = asyncio.create_task(self._subscribe(broker, topic, session))
         while not self._stop.is_set():
             await asyncio.sleep(_POLL_S)
         task.cancel()
         await asyncio.wait([task])
 
-    async def _subscribe(self, broker: Broker, topic: str, session: str) -> None:
+    async def _subscribe(self, broker: "Broker", topic: str, session: str) -> None:
+        import aiomqtt  # few sites have weather by MQTT
+
         while True:
             try:
                 async with broker.client(session) as client:
@@ -102,14 +105,14 @@ class WeatherFeed:
                     log.info("Weather comes from %s on %s", broker.name, topic)
                     async for message in client.messages:
                         if not message.retain:  # it has been had, or is of unknown age
-                            self._take(message, f"{session} messages")
+                            self._take(str(message.topic), message.payload, f"{session} messages")
             except aiomqtt.MqttError as error:
                 self._complain(session, f"{broker.name}: {error}")
                 await asyncio.sleep(_RETRY_S)
 
-    def _take(self, message: aiomqtt.Message, key: str) -> None:
+    def _take(self, topic: str, payload: bytes, key: str) -> None:
         try:
-            self._messages.put_nowait(parse_weather_message(str(message.topic), message.payload, time.time()))
+            self._messages.put_nowait(parse_weather_message(topic, payload, time.time()))
             self._complaints.pop(key, None)
         except (ValueError, OverflowError, RecursionError, queue.Full) as error:
-            self._complain(key, f"a message on {message.topic} is not used: {str(error) or 'too many are waiting'}")
+            self._complain(key, f"a message on {topic} is not used: {str(error) or 'too many are waiting'}")

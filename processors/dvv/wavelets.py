@@ -53,7 +53,7 @@ class Wavelets(Identified):
         self.bands = np.arange(band_of_row.max(), -1, -1)[:, None] == band_of_row  # [band, row], rising
         half_row = np.exp(ROW_SPACING / 2)
         self.bands_hz = np.array([self.centres_hz[rows][[0, -1]] * (1 / half_row, half_row) for rows in self.bands])
-        self._kernels = Recent[float, list[_Kernel | None]](8)
+        self._kernels = Recent[float, list[_Kernel | None]](5)  # as many as the starts that a worker tries
 
     def analyse(self, spectra: np.ndarray, stretch: float = 0.0) -> np.ndarray:
         """[cell, pair] of `spectra` [frequency, pair], after undoing `stretch`. Rows not `covered` are zero."""

@@ -1,14 +1,17 @@
 """Stacks over time, kept as parts so that their scatter gives the uncertainty."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from processors import jackknife
+from processors.even_sample import even_sample
 from processors.interferometry.cross_spectra import CrossSpectra, Factors, Stack
+from processors.interferometry.pairs import Pairs
 
 _BATCH_VALUES = 2**19  # of sums that are made at a time; it bounds memory
+_NEAR_SOURCES, _OTHER_SOURCES = 4, 4  # stations whose pairs a run keeps in halves; by judgement
 
 
 class Total(Stack):
@@ -29,20 +32,23 @@ class Total(Stack):
         wanted = np.arange(len(self.frequencies_hz))[bins]
         sums = np.zeros((len(wanted), len(self.pairs)), dtype=np.complex64)
         for part in self._parts:
-            _add_to(sums, part, wanted)
+            for some in _batches(sums):
+                sums[some] += part.at(wanted[some])
         return sums
 
 
 @dataclass(frozen=True, eq=False)
 class Parts:
-    """A stack, divided in time in the two ways that its assessment needs."""
+    """A stack, and its divisions in time that its assessment needs."""
 
-    halves: Sequence[Stack]  # that share no window; only one at first
+    whole: Stack
+    halves: Sequence[Stack]  # that share no window, with at least the virtual source's pairs; only one at first
     bands: Sequence[CrossSpectra]  # in narrow bands, for the jackknife
 
     @classmethod
-    def of(cls, parts: Sequence[Stack], bands: Sequence[CrossSpectra]) -> "Parts":
-        return cls([Total(half) for half in (parts[::2], parts[1::2]) if half], bands)
+    def of(cls, parts: Sequence[Stack], bands: Sequence[CrossSpectra]) -> "Parts | None":
+        halves = [Total(half) for half in (parts[::2], parts[1::2]) if half]
+        return cls(Total(halves), halves, bands) if halves else None
 
 
 class RollingStack:
@@ -62,43 +68,62 @@ class RollingStack:
             self.blocks[step], self._bands[step] = block, bands
 
     @property
-    def parts(self) -> Parts:
+    def parts(self) -> Parts | None:
         return Parts.of(list(self.blocks.values()), list(self._bands.values()))
 
 
 class RunStack:
-    """The stack since the start. A step joins the shorter of two halves, and in rotation one of a few narrow-band sums.
+    """The stack since the start. A step also joins one of a few narrow-band sums in rotation, and the shorter half.
 
-    Single precision will do: the rounding of a year's steps adds up to 3e-5 of a sum.
+    Halves serve only the gather of one virtual source. They hold the pairs of the stations nearest to the preferred
+    one, and of a few elsewhere, with which any other source would have some traces. The second half is what the first
+    leaves of the whole. Single precision will do: the rounding of a year's steps adds up to 3e-5 of a sum.
     """
 
-    def __init__(self) -> None:
-        self.halves: list[CrossSpectra] = []
+    def __init__(self, pairs: Pairs, from_source_m: np.ndarray) -> None:
+        """`from_source_m` [station] is the distance from the preferred virtual source."""
+        by_distance, is_source = np.argsort(from_source_m, kind="stable"), np.zeros(pairs.stations, dtype=bool)
+        is_source[by_distance[:_NEAR_SOURCES]] = True
+        is_source[even_sample(by_distance, _OTHER_SOURCES + 1)] = True
+        self._halved = np.flatnonzero(pairs.touching(is_source))
+        self.halved_pairs = Pairs(pairs.stations, pairs.source[self._halved], pairs.receiver[self._halved])
+        self.sums: tuple[CrossSpectra, CrossSpectra] | None = None  # the whole, and the first half
         self.bands: dict[int, CrossSpectra] = {}
 
     def add(self, step: int, block: Stack, bands: CrossSpectra) -> None:
         if not _has_pairs(block):
             return
-        if len(self.halves) < 2:
-            self.halves.append(Total([block]).summed())
+        if self.sums is None:
+            self.sums = (whole := Total([block]).summed()), self.halved(whole)
         else:
-            shorter = min(self.halves, key=lambda half: int(half.counts.sum()))
-            _add_to(shorter.sums, block)
-            shorter.counts[...] += block.counts
+            whole, half = self.sums
+            is_shorter = 2 * half.counts.sum() <= whole.counts[self._halved].sum()
+            for some in _batches(whole.sums):
+                whole.sums[some] += (added := block.at(some))
+                if is_shorter:
+                    half.sums[some] += added.take(self._halved, axis=1)
+            whole.counts[...] += block.counts
+            half.counts[...] += block.counts[self._halved] * is_shorter
         kept = self.bands.get(step % jackknife.GROUPS)
         self.bands[step % jackknife.GROUPS] = bands if kept is None else kept + bands
 
+    def halved(self, stack: CrossSpectra) -> CrossSpectra:
+        """A copy of its `halved_pairs`."""
+        sums, counts = stack.of_pairs(self._halved), stack.counts[self._halved]
+        return replace(stack, pairs=self.halved_pairs, sums=sums, counts=counts)
+
     @property
-    def parts(self) -> Parts:
-        return Parts(self.halves, [self.bands[at] for at in sorted(self.bands)])
+    def parts(self) -> Parts | None:
+        if self.sums is None:
+            return None
+        whole, half = self.sums
+        return Parts(whole, [half, self.halved(whole) - half], [self.bands[at] for at in sorted(self.bands)])
 
 
 def _has_pairs(block: Stack) -> bool:
     return bool(block.counts[block.pairs.distinct].any())
 
 
-def _add_to(sums: np.ndarray, part: Stack, bins: np.ndarray | None = None) -> None:
+def _batches(sums: np.ndarray) -> list[slice]:
     size = max(_BATCH_VALUES // sums.shape[1], 16)
-    for first in range(0, len(sums), size):
-        some = slice(first, first + size)
-        sums[some] += part.at(some if bins is None else bins[some])
+    return [slice(first, first + size) for first in range(0, len(sums), size)]

@@ -18,7 +18,7 @@ def fold_gathers(gathers: Sequence[Gather], along_m: np.ndarray) -> list[Traces]
     for gather in gathers:
         others = gather.receivers != gather.source
         folded = (gather.traces + gather.traces[:, ::-1])[others, len(gather.lags_s) // 2 :]
-        samples = np.pad(folded.astype(float), ((0, 0), (0, longest - folded.shape[1])))
+        samples = np.pad(folded, ((0, 0), (0, longest - folded.shape[1])))
         rate_hz = 1 / (gather.lags_s[1] - gather.lags_s[0])
         records.append(Traces(samples, rate_hz, along_m[gather.source], along_m[gather.receivers[others]]))
     return records

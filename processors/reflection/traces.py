@@ -44,7 +44,8 @@ def standardised(gathers: Sequence[Traces]) -> tuple[list[Traces], float]:
         live = live[np.unique(gather.receivers_m[live], return_index=True)[1]]
         late = round(gather.delay_s * gather.rate_hz)
         if len(live) >= _MIN_TRACES and gather.samples.shape[1] + late >= _MIN_SAMPLES:
-            samples = gather.samples[live] - np.median(gather.samples[live], axis=1, keepdims=True)
+            samples = gather.samples[live].astype(float)
+            samples -= np.median(samples, axis=1, keepdims=True)
             samples = np.pad(samples[:, max(-late, 0) :], ((0, 0), (max(late, 0), 0)))
             usable.append(Traces(samples, gather.rate_hz, gather.source_m, gather.receivers_m[live]))
     if not usable:

@@ -59,7 +59,8 @@ def invert_laterally(curves: LocalCurves, vp_ratio: float, progress: Callable[[f
     bins = np.array_split(np.array([wavelengths_m[is_picked], curves.velocity_m_s[is_picked]])[:, order], 8, axis=1)
     usual = np.interp(2.5 * depths_m, *np.array([np.median(part, axis=1) for part in bins]).T)
     start = np.tile(np.log(1.1 * np.maximum.accumulate(usual)), len(curves.positions_m))
-    logs, covariance, misfit = _descend(problem, start, _inverted(_prior(curves.positions_m, depths_m)), progress)
+    precision = _inverse(linalg.lu_factor(_prior(curves.positions_m, depths_m).T, overwrite_a=True))
+    logs, covariance, misfit = _descend(problem, start, precision, progress)
 
     shape = len(curves.positions_m), _LAYERS
     logs, std = logs.reshape(shape), np.sqrt(np.diag(covariance)).reshape(shape)
@@ -105,16 +106,27 @@ class _Problem:
             (self._measured - np.log(np.sum(self._kernels * slowness.T[self._rows], axis=1))) / self.errors
         )
 
-    def slopes(self, logs: np.ndarray) -> np.ndarray:
-        """[pick, parameter] of the predicted data."""
+    def linearised(
+        self, logs: np.ndarray, weights: np.ndarray, residuals: np.ndarray, curvature: np.ndarray
+    ) -> np.ndarray:
+        """Gives the data's pull [parameter], and writes their `curvature` [parameter, parameter].
+
+        A pick's slope is its share of a position, times how that position's slowness follows a layer. The second is
+        the same for all picks of a frequency, so they are summed first and the Jacobian is never formed.
+        """
         models = logs.reshape(-1, 1, _LAYERS) + _NUDGE * np.vstack([np.zeros(_LAYERS), np.eye(_LAYERS)])
         slowness = self._slowness(models.reshape(-1, _LAYERS)).reshape(len(models), _LAYERS + 1, -1)
         # A nudge may make the root search meet another mode, which no true slope is steep enough to explain.
         changes = np.clip((slowness[:, 1:] - slowness[:, :1]) / _NUDGE, -1.5 * slowness[:, :1], 0)
         predicted = np.sum(self._kernels * slowness[:, 0].T[self._rows], axis=1)
-        slopes = changes.transpose(2, 0, 1).take(self._rows, axis=0)
-        slopes *= (self._kernels / (predicted * self.errors)[:, None])[:, :, None]
-        return np.asarray(slopes.reshape(len(slopes), -1))
+        shares = self._kernels / (predicted * self.errors)[:, None]
+        by_row = [self._rows == row for row in range(len(self._frequencies_hz))]
+        overlaps = np.stack([(shares[own].T * weights[own]) @ shares[own] for own in by_row], axis=1)
+        changes = changes.transpose(2, 0, 1)  # [frequency, position, layer]
+        for at, rows in enumerate(curvature.reshape(len(models), _LAYERS, -1)):
+            rows[...] = changes[:, at].T @ (overlaps[at, :, :, None] * changes).reshape(len(changes), -1)
+        pulls = np.array([(weights * residuals)[own] @ shares[own] for own in by_row])
+        return np.asarray(np.einsum("fp,fpz->pz", pulls, changes).ravel())
 
     def _slowness(self, logs: np.ndarray) -> np.ndarray:
         """[model, frequency]. A mode faster than the half-space would leak, and is given its Vs."""
@@ -141,9 +153,9 @@ def _prior(positions_m: np.ndarray, depths_m: np.ndarray) -> np.ndarray:
     return covariance
 
 
-def _inverted(matrix: np.ndarray) -> np.ndarray:
-    """In the place of a symmetric `matrix`. On a long line, each is tens of megabytes."""
-    return np.asarray(linalg.inv(matrix.T, overwrite_a=True)).T
+def _inverse(factors: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+    """Of a symmetric matrix, in the place of its LU `factors`. On a long line, each is tens of megabytes."""
+    return np.asarray(linalg.lapack.dgetri(*factors, lwork=64 * len(factors[1]), overwrite_lu=True)[0]).T
 
 
 def _descend(
@@ -159,20 +171,17 @@ def _descend(
         def cost(logs: np.ndarray, residuals: np.ndarray, weights: np.ndarray = weights) -> float:
             return float(weights @ residuals**2 + (logs - start) @ precision @ (logs - start))
 
-        slopes = problem.slopes(logs)
-        slopes *= np.sqrt(weights)[:, None]
-        np.matmul(slopes.T, slopes, out=curvature)
+        pull = problem.linearised(logs, weights, residuals, curvature) - precision @ (logs - start)
         curvature += precision
-        pull = slopes.T @ (np.sqrt(weights) * residuals) - precision @ (logs - start)
-        del slopes
-        move = np.linalg.solve(curvature, pull)
+        factors = linalg.lu_factor(curvature.T, overwrite_a=True)
+        move = linalg.lu_solve(factors, pull)
         before = cost(logs, residuals)
         trials = ((trial, problem.residuals(trial)) for trial in logs + np.outer((1, 0.5, 0.2), move))
         logs, residuals = next((trial for trial in trials if cost(*trial) < before), (logs, residuals))
         progress((step + 1) / _STEPS)
         if cost(logs, residuals) > (1 - _SETTLED) * before:
             break
-    return logs, _inverted(curvature), float(np.sqrt(np.mean(residuals**2)))
+    return logs, _inverse(factors), float(np.sqrt(np.mean(residuals**2)))
 
 
 def _anomaly_std(covariance: np.ndarray, is_resolved: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Phase velocity against position and frequency, from sub-spreads whose width grows with the wavelength."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -59,7 +59,7 @@ class MeanCurve:
     higher_m_s: np.ndarray  # of the first higher mode; NaN where none was seen
 
 
-def local_curves(spreads: Sequence[Spread], mean: MeanCurve, positions_m: np.ndarray, is_noise: bool) -> LocalCurves:
+def local_curves(spreads: Iterable[Spread], mean: MeanCurve, positions_m: np.ndarray, is_noise: bool) -> LocalCurves:
     """Each side of each source is picked near the mean curve, and the picks are averaged."""
     frequencies_hz, mean_m_s = mean.frequencies_hz, mean.velocity_m_s
     sides = [side for spread in spreads for side in _sides(spread, frequencies_hz, is_noise)]

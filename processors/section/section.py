@@ -36,7 +36,7 @@ def vs_section(
     spacing_m = np.median(np.concatenate([np.diff(np.unique(hit.receivers_m)) for hit in hits]))
     count = min(round(np.ptp(receivers_m) / spacing_m) + 1, _MOST_POSITIONS)
     positions_m = np.linspace(receivers_m.min(), receivers_m.max(), count)
-    found = local_curves(list(spreads(hits, _SLOWEST_M_S)), mean, positions_m, bool(curves))
+    found = local_curves(spreads(hits, _SLOWEST_M_S), mean, positions_m, bool(curves))
     return invert_laterally(found, vp_ratio, progress)
 
 

@@ -69,7 +69,7 @@ def test_packets_that_come_within_steps_and_checkpoints_give_a_replays_results_t
     tmp_path, monkeypatch, seed
 ):
     chance = random.Random(seed)
-    clock = accumulate(chance.expovariate(60) for _ in count())  # some fifteen parts to a slice
+    clock = accumulate(chance.expovariate(150) for _ in count())  # some fifteen parts to a slice
     monkeypatch.setattr(chores, "time", SimpleNamespace(monotonic=lambda: next(clock)))
     monkeypatch.setattr(late_data, "_SLICE_S", -1)  # a revision does one part in each round
     schedule = wireless.with_outage(prompt(recorded()), 500, 700, nodes=[2])
@@ -82,6 +82,15 @@ def test_packets_that_come_within_steps_and_checkpoints_give_a_replays_results_t
         running.play(schedule)
         assert running.finish()["dropped_packets"] == {}
     wireless.assert_equals_replay(tmp_path, recorded())
+
+
+def test_packets_that_come_while_the_pipeline_is_built_are_used(tmp_path, monkeypatch):
+    monkeypatch.setattr(chores, "_SLICE_S", -1)  # one part for each batch
+    packets = [packet for packet in recorded() if wireless.end_s(packet) <= 200]
+    with field(tmp_path) as running:
+        running.play(prompt(packets))
+        assert running.finish()["dropped_packets"] == {}
+    wireless.assert_equals_replay(tmp_path, packets)
 
 
 def test_a_backlog_waits_for_the_work_but_prompt_data_does_not(monkeypatch):

@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 
 from acquisition.simulator.survey import Survey, circle
+from monitor.store.documents import RUN
+from monitor.store.store import Store
 from tests.command import answer, groundhum, results, summary
 from tests.simulated import pipeline_for, run_through, windows_of
 
@@ -12,7 +14,10 @@ FIXTURES = Path(__file__).parent / "fixtures"
 
 
 def unpacked(folder, store, fixture="format-1"):
-    """The stores are of the survey in site.toml. Of the array's, one has a single reference, and one a library."""
+    """The stores are of the survey in site.toml. Of the array's, one has a single reference, and two a library.
+
+    One of those has the whole run in two halves, and the others in several parts.
+    """
     shutil.copytree(FIXTURES / fixture, folder, dirs_exist_ok=True)
     (folder / "out").mkdir()
     (folder / "out/groundhum.sqlite").write_bytes(lzma.decompress((folder / f"{store}.sqlite.xz").read_bytes()))
@@ -50,12 +55,15 @@ def test_format_1_opens_whole(format_1):
     assert "fallen by 3.74" in (out / "report.html").read_text()
 
 
-@pytest.mark.parametrize("store", ["groundhum", "references"])
+@pytest.mark.parametrize("store", ["groundhum", "references", "halves"])
 def test_format_1_resumes_with_its_baseline_and_its_open_alert(tmp_path, store):
     out, before, after = resumed(unpacked(tmp_path, store), count=7, onset_s=330, duration_s=900)
     assert (after["baseline"], after["alert"]) == (before["baseline"], before["alert"])
     assert summary(out)["end"] == "2026-01-05T09:15:00Z"
     assert after["dvv"][-1].fields["percent"] == pytest.approx(-4, abs=1)
+    with Store(out) as opened:
+        gather = opened.get(RUN)["gather"]
+    assert gather["stacked_s"] > 880 and gather["convergence"] > 0.8
 
 
 @pytest.mark.long

@@ -43,7 +43,8 @@ def test_a_later_swap_is_one_alert_that_outlasts_a_restart_and_ends_when_it_is_u
     pipeline = pipeline_for(SURVEY, SETTINGS)[0]
     assert alerts(pipeline, windows[:15] + swapped(windows[15:27])) == [("position", "firing", 240)]
     pairs = pipeline.plan.pairs.table
-    assert [pipeline.stacker.run.halves[0].counts[pairs[0, at]] for at in (1, 2)] == [12, 9]  # the swap is not stacked
+    counts = pipeline.stacker.run.parts.whole.counts
+    assert [counts[pairs[0, at]] for at in (1, 2)] == [27, 15]  # the swap is not stacked
 
     resumed = pipeline_for(SURVEY, SETTINGS)[0]
     resumed.restore(copy.deepcopy(pipeline.state()))

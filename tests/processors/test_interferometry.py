@@ -10,7 +10,7 @@ from processors.geometry import Geometry
 from processors.interferometry import cross_spectra, gather_quality, virtual_gather, window_spectra
 from processors.interferometry.pairs import nearby_pairs
 from processors.interferometry.quality import convergence
-from processors.interferometry.stacks import RollingStack, Total
+from processors.interferometry.stacks import RollingStack, RunStack, Total
 from tests import waves
 
 METHODS = ["coherence", "correlation", "normalized", "deconvolution"]
@@ -79,6 +79,21 @@ def test_the_rolling_stack_keeps_no_trace_of_what_has_left_it():
         stack.add(step, block, block)
     for parts in (stack.parts.halves, stack.parts.bands):
         np.testing.assert_array_equal(Total(parts).summed().sums, 2 * block.sums)
+
+
+@pytest.mark.parametrize(("source", "traces"), [(0, 16), (3, 16), (9, 8)])
+def test_a_runs_halves_are_its_alternate_steps_and_give_any_source_some_traces(source, traces):
+    blocks = [cross_spectra(spectra(windows=2, noise=1, seed=seed)) for seed in range(6)]
+    run = RunStack(blocks[0].pairs, Geometry(LINE).distances_m[0])
+    for step, block in enumerate(blocks):
+        run.add(step, block, block)
+    np.testing.assert_allclose(run.parts.whole.sums, Total(blocks).summed().sums, atol=1e-5)
+    for half, steps in zip(run.parts.halves, ([0, 2, 4], [1, 3, 5]), strict=True):
+        found, expected = gather(half, source), gather(Total([blocks[at] for at in steps]), source)
+        assert len(found.receivers) == traces
+        np.testing.assert_allclose(
+            found.traces, expected.traces[np.isin(expected.receivers, found.receivers)], atol=1e-6
+        )
 
 
 def test_quality_tells_a_clean_gather_from_noise():

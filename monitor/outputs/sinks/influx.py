@@ -49,7 +49,7 @@ class InfluxSink:
         self.name = f"InfluxDB {settings.url.rstrip('/')}/{settings.database}"
         self._settings, self._site = settings, site
         ca_file = str(settings.ca_file) if settings.ca_file else None
-        login = f"{settings.username}:{settings.password() or ''}" if settings.username else None
+        login = settings.basic_auth()
         self._http = urllib3.PoolManager(
             headers=urllib3.make_headers(basic_auth=login), ca_certs=ca_file, timeout=_TIMEOUT_S, retries=False
         )

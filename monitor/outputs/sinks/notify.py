@@ -137,7 +137,7 @@ class Notifier:
 def _webhook(address: str, settings: NotifySettings) -> Send:
     import urllib3
 
-    login = f"{settings.username}:{settings.password() or ''}" if settings.username else None
+    login = settings.basic_auth()
     ca_file = str(settings.ca_file) if settings.ca_file else None
 
     def send(body: Notification) -> None:
