@@ -67,7 +67,7 @@ def _stacked(survey: Survey, windows: Sequence[Window], mode: str, method: str =
     pipeline, _ = pipeline_for(survey, {"stack.gate.mode": mode, "stack.method": method})
     stacker, step_ns, verdicts = pipeline.stacker, pipeline.plan.step_ns, []
     for window in windows:
-        verdicts.append(stacker.add(window, True))
+        verdicts.append(stacker.add(window, True, *stacker.measure([window])))
         if (window.end_ns % step_ns == 0 or window is windows[-1]) and (block := stacker.finish_step(window.end_ns)):
             stacker.stack((window.end_ns - 1) // step_ns, block.spectra, np.zeros(len(survey.stations), dtype=bool))
     return np.array(verdicts) == Verdict.TRANSIENT, pipeline

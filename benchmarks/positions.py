@@ -85,7 +85,7 @@ def _steps(pipeline: Pipeline, windows: Iterable[Window]) -> Iterator[Step]:
     """Only the stacker runs."""
     end_ns = None
     for window in windows:
-        pipeline.stacker.add(window, window.start_ns == end_ns)
+        pipeline.stacker.add(window, window.start_ns == end_ns, *pipeline.stacker.measure([window]))
         if (end_ns := window.end_ns) % pipeline.plan.step_ns == 0:
             yield pipeline.stacker.finish_step(end_ns), end_ns - pipeline.plan.step_ns, end_ns
 

@@ -86,7 +86,7 @@ def test_packets_that_come_within_steps_and_checkpoints_give_a_replays_results_t
 
 def test_packets_that_come_while_the_pipeline_is_built_are_used(tmp_path, monkeypatch):
     monkeypatch.setattr(chores, "_SLICE_S", -1)  # one part for each batch
-    packets = [packet for packet in recorded() if wireless.end_s(packet) <= 200]
+    packets = [packet for packet in recorded() if wireless.end_s(packet) <= 500]
     with field(tmp_path) as running:
         running.play(prompt(packets))
         assert running.finish()["dropped_packets"] == {}

@@ -44,7 +44,7 @@ def test_a_restart_at_any_window_changes_no_verdict(tmp_path):
     survey = replace(SHAKEN, knocks_per_hour=30, works=(Works(90, 0, 220, 360, 1, 40),))
     record = windows(survey)
     stacker = pipeline_for(survey, {})[0].stacker
-    unbroken = [stacker.add(window, True) for window in record]
+    unbroken = [stacker.add(window, True, *stacker.measure([window])) for window in record]
     assert 0.2 < np.mean(np.array(unbroken) == Verdict.TRANSIENT) < 0.5
 
     stacker = pipeline_for(survey, {})[0].stacker
@@ -53,7 +53,7 @@ def test_a_restart_at_any_window_changes_no_verdict(tmp_path):
             store.put(Key("state"), stacker.state())
             stacker = pipeline_for(survey, {})[0].stacker
             stacker.restore(store.get(Key("state")))
-            assert np.array_equal(stacker.add(window, True), verdicts)
+            assert np.array_equal(stacker.add(window, True, *stacker.measure([window])), verdicts)
 
 
 @pytest.mark.parametrize("settings", [{"stack.gate.mode": "off"}, {"stack.length_s": 120, "stack.step_s": 60}])
@@ -61,9 +61,9 @@ def test_the_settings_may_change_across_a_restart(settings):
     first, second = windows(replace(STREET, duration_s=40))[:2]
     for before, after in (({}, settings), (settings, {})):
         old, new = (pipeline_for(STREET, each)[0].stacker for each in (before, after))
-        old.add(first, False)
+        old.add(first, False, *old.measure([first]))
         new.restore(old.state())
-        assert (new.add(second, True) == Verdict.KEPT).all()
+        assert (new.add(second, True, *new.measure([second])) == Verdict.KEPT).all()
 
 
 def test_only_the_stack_has_a_screen():
