@@ -17,26 +17,28 @@ def summed_products(left: np.ndarray, right: np.ndarray, source: np.ndarray, rec
     stations = left.shape[1]
     sums = np.empty((len(left), len(source)), dtype=np.complex64)
     if len(source) >= _DENSE_SHARE * stations**2:
-        _multiply(left, right, np.arange(stations), source * stations + receiver, sums)
+        _multiply(left, right, np.arange(stations), source, receiver, sums)
         return sums
     firsts = np.arange(0, stations + _TILE, _TILE)
     for first, (start, stop) in zip(firsts.tolist(), pairwise(np.searchsorted(source, firsts).tolist())):
         if start < stop:
             partners, column = np.unique(receiver[start:stop], return_inverse=True)
-            flat = (source[start:stop] - first) * len(partners) + column
-            _multiply(left[:, first : first + _TILE], right, partners, flat, sums[:, start:stop])
+            tile = left[:, first : first + _TILE]
+            _multiply(tile, right, partners, source[start:stop] - first, column, sums[:, start:stop])
     return sums
 
 
-def _multiply(left: np.ndarray, right: np.ndarray, partners: np.ndarray, flat: np.ndarray, sums: np.ndarray) -> None:
-    """conj(s) r is Re(s) r + Im(s) (-i r): a real product, for so few windows twice as fast as a complex one."""
-    size = max(_PRODUCT_ELEMENTS // (left.shape[1] * len(partners)), 1)
+def _multiply(
+    left: np.ndarray, right: np.ndarray, partners: np.ndarray, source: np.ndarray, partner: np.ndarray, sums: np.ndarray
+) -> None:
+    """r conj(s) is Re(r) conj(s) + Im(r) i conj(s): a real product, for few windows twice as fast as a complex one."""
+    sources, windows = left.shape[1:]
+    size, flat = max(_PRODUCT_ELEMENTS // (sources * len(partners)), 1), partner * sources + source
     for first in range(0, len(left), size):
-        some = right[first : first + size].take(partners, axis=1)
-        turned = np.empty((len(some), some.shape[2], 2, len(partners)), dtype=np.complex64)
-        turned[:, :, 0] = some.mT
-        np.multiply(turned[:, :, 0], -1j, out=turned[:, :, 1])
-        product = left[first : first + size].view(np.float32) @ turned.reshape(len(some), -1, len(partners)).view(
-            np.float32
-        )
-        product.view(np.complex64).reshape(len(some), -1).take(flat, 1, sums[first : first + size], mode="clip")
+        some, count = slice(first, first + size), min(size, len(left) - first)
+        turned = np.empty((count, windows, 2, sources), dtype=np.complex64)
+        np.conjugate(left[some].mT, out=turned[:, :, 0])
+        np.multiply(turned[:, :, 0], 1j, out=turned[:, :, 1])
+        receivers = right[some] if len(partners) == right.shape[1] else right[some].take(partners, axis=1)
+        product = receivers.view(np.float32) @ turned.view(np.float32).reshape(count, 2 * windows, -1)
+        product.view(np.complex64).reshape(count, -1).take(flat, 1, sums[some], mode="clip")
