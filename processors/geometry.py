@@ -9,6 +9,7 @@ import numpy as np
 
 from processors.phasors import unit_phasors
 
+SLOW_M_S = 100.0  # a slow surface wave in soft soil, from which windows and lags are sized; a judgement
 _LINE_WIDTH = 0.1  # an array narrower than this fraction of its length is treated as a line; by judgement
 _HALF_POWER = 0.5  # the level of the array response at which Wathelet et al. (2008) define both limits
 _ROWS = 64

@@ -8,14 +8,13 @@ from processors.dispersion import Dispersion, Pick
 from processors.dispersion.curve import curve_of_bands, merge_results
 from processors.dispersion.rules import ANY_VELOCITY_M_S
 from processors.errors import ProcessingError
-from processors.geometry import Geometry
+from processors.geometry import SLOW_M_S, Geometry
 from processors.interferometry import Gather, GatherQuality, gather_quality, virtual_gather
 from processors.interferometry.coherent_band import coherent_band
 from processors.interferometry.cross_spectra import Stack
 from processors.interferometry.quality import convergence, passage_s
 from processors.interferometry.stacks import Parts
 
-SLOW_M_S = 100.0  # a slow surface wave in soft soil, from which windows and lags are sized; a judgement
 _GROUP_OVER_PHASE = 0.7  # allowance for a group velocity below the phase velocity; a judgement
 
 

@@ -12,10 +12,9 @@ from acquisition.errors import InputError
 from acquisition.station_names import find_station
 from monitor.config.settings import HvSettings, Site
 from processors.dispersion.curve import check_method, trusted_wavenumbers
-from processors.geometry import Geometry
+from processors.geometry import SLOW_M_S, Geometry
 from processors.interferometry.pairs import Pairs, nearby_pairs
 from processors.interferometry.spectra import band_frequencies
-from processors.survey_assessment import SLOW_M_S
 
 FEW_STATIONS = 3  # up to so many, a site is watched through all its components
 

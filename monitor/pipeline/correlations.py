@@ -14,9 +14,9 @@ from monitor.store.points import Point
 from monitor.store.stage import Stage
 from processors.dvv.meter import DvvMeter
 from processors.dvv.reading import Reading
+from processors.geometry import SLOW_M_S
 from processors.interferometry.gathers import band_pass
 from processors.succession import Succession
-from processors.survey_assessment import SLOW_M_S
 
 # Sizes for display only.
 _PAIRS, _LAGS, _COLUMNS, _ALERTS = 3, 241, 360, 20

@@ -13,9 +13,9 @@ from monitor.store.stage import Stage, windows_basis
 from processors import ProcessingError
 from processors.dispersion import Dispersion
 from processors.dispersion.methods import shot_methods
+from processors.geometry import SLOW_M_S
 from processors.shots.blow_detector import Blow, BlowDetector, DetectorState, separate_series
 from processors.shots.masw import masw_curve
-from processors.survey_assessment import SLOW_M_S
 
 log = logging.getLogger(__name__)
 

@@ -70,7 +70,7 @@ def love_curve(
     inverse = _inverses(parts, stations)
     transverse = _beam(inverse, geometry, wavenumbers, np.pi / 2)
     image = DispersionImage(frequencies_hz, wavenumbers, transverse, (low, high))
-    rules = Rules(resolution, DEFAULT_BLUR * resolution, velocity_m_s, alias_rad_m=np.inf, higher_modes="never")
+    rules = Rules(resolution, DEFAULT_BLUR * resolution, velocity_m_s, higher_modes="never")
     picks, withheld = pick(image, rules, find_peaks(image, rules))
 
     radial = _beam(inverse[:1], geometry, wavenumbers, 0)[0]

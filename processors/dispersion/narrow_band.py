@@ -9,12 +9,12 @@ import numpy as np
 from processors import jackknife
 from processors.dispersion.image import Coherencies
 from processors.errors import ProcessingError
-from processors.geometry import Geometry
+from processors.geometry import SLOW_M_S, Geometry
 from processors.interferometry.cross_spectra import CrossSpectra, Stack
+from processors.interferometry.spectra import bin_width_hz
 
 # All by judgement.
 _FREQUENCY_STEP = 1.05  # ratio between neighbouring frequencies
-_SLOW_M_S = 100.0  # a band's half-width turns a wave this slow by at most a quarter cycle across the array
 _MIN_SHARE = 0.1  # of the median window count: a pair with fewer adds more noise than signal
 
 
@@ -54,10 +54,9 @@ def coherencies(bands: Sequence[CrossSpectra], positions_m: np.ndarray) -> Coher
 def narrow_bands(frequencies_hz: np.ndarray, aperture_m: float) -> tuple[np.ndarray, np.ndarray]:
     """Each band's middle bin, and the bins that it has to either side."""
     # Frequencies are powers of the step, so that they are the same in every run and can be followed in time.
-    last = len(frequencies_hz) - 1
-    step_hz = (frequencies_hz[-1] - frequencies_hz[0]) / last
+    last, step_hz = len(frequencies_hz) - 1, bin_width_hz(frequencies_hz)
     powers = np.arange(*np.log(frequencies_hz[[0, -1]]) // np.log(_FREQUENCY_STEP) + 1)
     centres = np.unique(np.rint((_FREQUENCY_STEP**powers - frequencies_hz[0]) / step_hz).astype(int))
-    # A wider band would smear the phase of the longest pairs.
-    half_hz = np.minimum((_FREQUENCY_STEP - 1) * frequencies_hz[centres], _SLOW_M_S / 4 / max(aperture_m, 1e-3))
+    # The half-width turns a slow wave by at most a quarter cycle across the array. More would smear its phase.
+    half_hz = np.minimum((_FREQUENCY_STEP - 1) * frequencies_hz[centres], SLOW_M_S / 4 / max(aperture_m, 1e-3))
     return centres, np.minimum(np.rint(half_hz / step_hz).astype(int), np.minimum(centres, last - centres))

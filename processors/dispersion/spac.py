@@ -123,7 +123,7 @@ MSPAC = Method(
     # The fit needs only the first zero of J0, not a resolved peak, so it reaches longer wavelengths than a beam; the
     # factor is a judgement, checked on Wellington's circle (docs/accuracy.md). It fits a single wave, so its
     # secondary peaks are worse fits of that wave and not higher modes.
-    array_2d=OnStacks(mspac, reach=0.5, higher_modes=False, in_combined=True),
+    array_2d=OnStacks(mspac, reach=0.5, in_combined=True),
     wrong_layout="mspac averages over directions, so it needs a 2-D array; use phase_shift or esac for a line",
     instead=lambda geometry: ON_ANY_LAYOUT if has_few_rings(geometry) else None,
 )

@@ -27,7 +27,7 @@ class ComponentPairs(WatchedPairs):
 
     are_few = True
 
-    def __init__(self, geometry: Geometry, between: bool, own_lag_s: float = OWN_LAG_S) -> None:
+    def __init__(self, geometry: Geometry, between: bool, own_lag_s: float) -> None:
         """Without `between`, only each station's own channels are paired, and no clock matters."""
         self._own_lag_s = own_lag_s
         source, receiver = np.triu_indices(COMPONENTS * len(geometry))

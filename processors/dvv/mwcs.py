@@ -8,6 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from processors.interferometry.spectra import bin_width_hz
+
 # The constants are judgements, checked on plane waves and on Wellington's noise.
 _OVERSAMPLING = 4  # of the correlations, so that they can be resampled linearly
 _WINDOWS_PER_SIDE = 4  # lengths in the longest lag; they overlap by half
@@ -34,7 +36,7 @@ def moving_windows(
     reference: np.ndarray, current: np.ndarray, frequencies_hz: np.ndarray, max_lag_s: float
 ) -> Mwcs | None:
     """Of two coherencies [frequency, pair]. None unless their windows end up in phase."""
-    step_hz = (frequencies_hz[-1] - frequencies_hz[0]) / (len(frequencies_hz) - 1)
+    step_hz = bin_width_hz(frequencies_hz)
     first = round(frequencies_hz[0] / step_hz)
     size = _OVERSAMPLING * fft.next_fast_len(2 * (first + len(frequencies_hz)))
     rate_hz = size * step_hz

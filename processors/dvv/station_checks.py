@@ -10,9 +10,9 @@ from scipy import ndimage
 
 from processors.dvv.pairs import PairSums, SumsState, WatchedPairs, pack, unpack
 from processors.dvv.station_faults import Shifts, against_neighbours, against_reference, coherence_lost, corrected
-from processors.geometry import Geometry, nearest_stations
+from processors.geometry import SLOW_M_S, Geometry, nearest_stations
+from processors.interferometry.spectra import bin_width_hz
 from processors.succession import Succession
-from processors.survey_assessment import SLOW_M_S
 
 _LEAST_TOLERANCE_S = 0.002  # a sample at 500 Hz
 _GROUND_SHARE = 0.06  # of a slow wave's time between neighbours: what ground and sources alone might explain
@@ -58,7 +58,7 @@ class StationChecks:
         self._coarse_s = np.maximum(2 * between_s, self._tolerance_s)  # no wave takes so long
         # A source beside a station makes it lead all its neighbours, but none makes it lag those on every side.
         self._coarse_late_s = np.where(is_edge, self._coarse_s, np.maximum(between_s / 2, self._tolerance_s))
-        window_s = (len(frequencies_hz) - 1) / (frequencies_hz[-1] - frequencies_hz[0])
+        window_s = 1 / bin_width_hz(frequencies_hz)
         self._smoothing = window_s / (2 * np.pi * max(pairs.distances_m.max(initial=0) / SLOW_M_S, window_s / 100))
         self._window_s = window_s
         self._recent: list[PairSums] = []

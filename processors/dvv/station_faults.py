@@ -11,6 +11,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from processors.dvv.pairs import PairSums, WatchedPairs
+from processors.interferometry.spectra import bin_width_hz
 from processors.peaks import refine
 from processors.pure_calls import pure
 
@@ -133,7 +134,7 @@ class _Comparison:
         self._has_phase = has_phase
         top = int(np.flatnonzero(expected.any(axis=1)).max(initial=0)) + 1
         self._pairs, self._frequencies_hz = pairs, frequencies_hz[:top]
-        self._step_hz = (frequencies_hz[-1] - frequencies_hz[0]) / (len(frequencies_hz) - 1)
+        self._step_hz = bin_width_hz(frequencies_hz)
         self._cross = expected[:top].conj() * sums.sums[:top]
         # The match of a perfect station. Phase-only noise has unit variance a window, so its variance is half this.
         self._full = np.abs(expected[:top]) ** 2 * sums.counts.astype(np.float32)

@@ -8,9 +8,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from processors.geometry import SLOW_M_S
+from processors.interferometry.spectra import bin_width_hz
 from processors.pure_calls import Identified
 from processors.recent import Recent
-from processors.survey_assessment import SLOW_M_S
 
 _Q = 6.0  # centre frequency over Gaussian width: the usual Morlet wavelet
 _SPACING = 1.2  # between cells, in widths: closer cells would be redundant
@@ -39,7 +40,7 @@ class Wavelets(Identified):
 
     def __init__(self, frequencies_hz: np.ndarray, max_lag_s: float) -> None:
         self.frequencies_hz, self.max_lag_s = frequencies_hz, max_lag_s
-        self._step_hz = float(frequencies_hz[-1] - frequencies_hz[0]) / (len(frequencies_hz) - 1)
+        self._step_hz = bin_width_hz(frequencies_hz)
         low_hz, high_hz = max(frequencies_hz[0] * (1 + 1 / _Q), _Q * self._step_hz), frequencies_hz[-1] / (1 + 1 / _Q)
         self.centres_hz = high_hz * np.exp(-np.arange(0, max(np.log(high_hz / low_hz), 1e-9), ROW_SPACING))[::-1]
         self._intervals_s = _SPACING * _Q / (2 * np.pi * self.centres_hz)

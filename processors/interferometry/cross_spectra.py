@@ -9,7 +9,7 @@ import numpy as np
 from processors.errors import ProcessingError
 from processors.interferometry.pairs import Pairs
 from processors.interferometry.products import summed_products
-from processors.interferometry.spectra import Spectra
+from processors.interferometry.spectra import Spectra, bin_width_hz
 
 StackMethod = Literal["coherence", "correlation", "normalized", "deconvolution"]
 _BATCH_STATIONS = 64  # so that the weighting stays in the cache
@@ -36,7 +36,7 @@ class Stack(ABC):
 
     @property
     def window_s(self) -> float:
-        return float((len(self.frequencies_hz) - 1) / (self.frequencies_hz[-1] - self.frequencies_hz[0]))
+        return 1 / bin_width_hz(self.frequencies_hz)
 
     def mean(self, index: np.ndarray) -> np.ndarray:
         """[frequency, len(index)] averages of those pairs; zero for a pair that has no window."""

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft
 
 from processors.interferometry.cross_spectra import Stack
+from processors.interferometry.spectra import bin_width_hz
 
 _SAMPLES_PER_CYCLE = 2.5  # at the stack's highest frequency, which is then 80% of Nyquist
 _BAND_EDGE = 1.25  # the band-pass falls to zero over this frequency ratio, a third of an octave; by judgement
@@ -36,7 +37,7 @@ def band_pass(frequencies_hz: np.ndarray, band_hz: tuple[float, float]) -> np.nd
 
 def to_lags(values: np.ndarray, frequencies_hz: np.ndarray, max_lag_s: float) -> tuple[np.ndarray, np.ndarray]:
     """Lags [lag] and correlation functions [pair, lag] of cross-spectra `values` [frequency, pair]."""
-    step_hz = (frequencies_hz[-1] - frequencies_hz[0]) / (len(frequencies_hz) - 1)
+    step_hz = bin_width_hz(frequencies_hz)
     first = round(frequencies_hz[0] / step_hz)
     rate_hz = 50 * np.ceil(_SAMPLES_PER_CYCLE * frequencies_hz[-1] / 50 - 1e-9)  # a round sample interval
     size = round(rate_hz / step_hz)

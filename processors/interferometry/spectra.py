@@ -24,6 +24,11 @@ def band_frequencies(window_s: float, band_hz: tuple[float, float]) -> np.ndarra
     return np.arange(first, last + 1) / window_s
 
 
+def bin_width_hz(frequencies_hz: np.ndarray) -> float:
+    """Of `band_frequencies`: one over the window's length."""
+    return float(frequencies_hz[-1] - frequencies_hz[0]) / (len(frequencies_hz) - 1)
+
+
 def window_spectra(
     samples: np.ndarray, rate_hz: float, band_hz: tuple[float, float], present: np.ndarray | None = None
 ) -> Spectra:

@@ -9,7 +9,7 @@ from processors.inversion.target import LOVE, Target
 with cache_if_possible():
     import disba  # type: ignore[import-untyped]
 
-_ROOT_STEP = 0.012  # of the slowest velocity; empirical: a coarser root search skips modes that nearly touch
+ROOT_STEP = 0.012  # of the slowest velocity; empirical: a coarser root search skips modes that nearly touch
 _FINER_UNDER_CRUST = 4  # a buried soft layer guides modes of its own, which all but cross the others
 _FINER_TO_JUDGE = 10  # one skipped root would fail a good model, whereas a search only passes it by
 _FINEST_STEP = 3e-4  # of the fastest velocity; with a finer one, disba finds the mode below again
@@ -42,7 +42,7 @@ def phase_velocities(models: np.ndarray, target: Target, fineness: float = 1.0) 
     there, and still tells the search which way to go. A ridge whose number is in doubt takes the one that suits
     each model.
     """
-    usual_m_s = max(_ROOT_STEP * target.velocity_m_s.min(), np.ptp(target.velocity_m_s) / _MAX_ROOT_STEPS)
+    usual_m_s = max(ROOT_STEP * target.velocity_m_s.min(), np.ptp(target.velocity_m_s) / _MAX_ROOT_STEPS)
     finer = fineness * np.where((np.diff(models[:, VS]) < 0).any(axis=1), _FINER_UNDER_CRUST, 1)
     step_m_s = np.maximum(usual_m_s / finer, _FINEST_STEP * target.velocity_m_s.max())
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from processors.geometry import SLOW_M_S
 from processors.placement.band_phases import BandPhases
 from processors.placement.spac_model import SpacFit, SpacModels, distances_between, prediction_score, spac_coherency
 from processors.placement.swaps import CLEAR_GAIN, FITTING_SHARE, Arrangement
-from processors.survey_assessment import SLOW_M_S
 
 NEIGHBOURS = 8  # from which a station is predicted: the ring around it, on a grid
 _MOST_SEARCHED = 3  # stations; it bounds the work

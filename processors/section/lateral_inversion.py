@@ -130,11 +130,11 @@ class _Problem:
 
     def _slowness(self, logs: np.ndarray) -> np.ndarray:
         """[model, frequency]. A mode faster than the half-space would leak, and is given its Vs."""
-        from processors.inversion.forward import mode_curves
+        from processors.inversion.forward import ROOT_STEP, mode_curves
 
         vs_m_s = np.exp(logs)
         models = np.stack(np.broadcast_arrays(self._thickness_m, self._vp_ratio * vs_m_s, vs_m_s, _DENSITY_KG_M3), 1)
-        found_m_s = mode_curves(models, self._frequencies_hz, 0, 0.012 * float(vs_m_s.min()))
+        found_m_s = mode_curves(models, self._frequencies_hz, 0, ROOT_STEP * float(vs_m_s.min()))
         return np.asarray(1 / np.where(np.isnan(found_m_s), vs_m_s[:, -1:], found_m_s))
 
 
