@@ -119,6 +119,24 @@ def test_the_banner_names_a_moved_store_and_a_proxys_error(browser, watched, siz
         expect(page.locator("#stale")).to_contain_text("(HTTP 502)")
 
 
+def test_a_view_that_keeps_failing_never_shows_as_good_in_between(browser, watched, size):
+    with served(watched) as url, opened(browser, "about:blank", size, loses_server=True) as page:
+        levels = []
+
+        def refuse(route):
+            levels.append(page.locator("#now").get_attribute("data-level"))
+            route.fulfill(status=503, json={"error": "a locked store"})
+
+        page.route("**/api/alerts?*", refuse)
+        page.goto(url)
+        while len(levels) < 3:
+            page.wait_for_event("requestfinished")
+        assert levels[1:3] == ["critical", "critical"]
+        page.unroute_all(behavior="wait")
+        assert_first_screen(page, "good", "All is well", "watch")
+        expect(page.locator("#stale")).to_be_hidden()
+
+
 def test_plots_read_out_zoom_and_keep_local_time(browser, watched, size):
     options = {"timezone_id": "Asia/Seoul", "has_touch": size == "phone"}
     with served(watched) as url, opened(browser, url, size, **options) as page:

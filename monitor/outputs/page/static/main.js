@@ -18,6 +18,7 @@ let zoomed = null; // a span of time, in place of the menu's
 let opening = null; // the view that mattered when the page was opened
 let answers = new Map(); // by address, until there are new results
 let drawn = null; // what the view was last drawn from
+let isLost = false; // whether the last refresh failed: "good" then waits until the view is up to date too
 let refreshing = Promise.resolve();
 
 class Refusal extends Error {}
@@ -139,10 +140,13 @@ async function fetchNews() {
       delete byId("source").dataset.picked; // a station that this array lacks would be refused
     }
     opening ??= status.situation[0].view;
-    showSituation(status);
+    if (!isLost) showSituation(status);
     showDeployments((byId("deployment").value ? await ask("status", { deployment: "" }) : status).deployments);
     await showView();
+    if (isLost) showSituation(status);
+    isLost = false;
   } catch (error) {
+    isLost = true;
     showLost(error.message, !(error instanceof NoAnswer), status, heard);
   }
 }
