@@ -14,7 +14,7 @@ import numpy as np
 from acquisition.align.aligner import Aligner
 from acquisition.align.window import Window
 from acquisition.files.archive import Archive
-from acquisition.packet import NS, Packet
+from acquisition.packet import NS
 from acquisition.simulator.events import Softening
 from acquisition.simulator.survey import Survey
 from acquisition.simulator.synthesis import simulate
@@ -30,7 +30,7 @@ from monitor.pipeline.placement import Placement
 from monitor.pipeline.stacking import Block
 from monitor.runtime.replay_job import match_channels
 from monitor.runtime.site_file import load_site
-from tests.simulated import pipeline_for, windows_of
+from tests.simulated import aligned, pipeline_for, windows_of
 
 # Seeds below 100, and the real recordings, served to choose the method's constants.
 _FIRST_SEED = int(os.environ.get("GROUNDHUM_SEED", 3000))
@@ -72,15 +72,6 @@ def _pipeline(stations: Sequence[Station], rates_hz: dict[str, float]) -> Pipeli
     return Pipeline(site, make_plan(site, channels), channels)
 
 
-def _aligned(pipeline: Pipeline, chunks: Iterable[list[Packet]]) -> Iterator[Window]:
-    aligner = Aligner(pipeline.setup.channels, pipeline.plan.grid)
-    for packets in chunks:
-        for packet in packets:
-            aligner.add(packet)
-        yield from aligner.settle(min(packet.end_ns for packet in packets) - NS)
-    yield from aligner.drain()
-
-
 def _steps(pipeline: Pipeline, windows: Iterable[Window]) -> Iterator[Step]:
     """Only the stacker runs."""
     end_ns = None
@@ -94,7 +85,7 @@ def _trial(survey: Survey, from_s: float, stations: Sequence[Station]) -> tuple[
     """The steps of a trial that begins at `from_s`."""
     pipeline = _pipeline(stations, {name: survey.rate_hz for _, _, name in survey.channels()})
     chunks = simulate(replace(survey, duration_s=from_s + _TRIAL_S), from_s)
-    return pipeline, list(_steps(pipeline, _aligned(pipeline, chunks)))
+    return pipeline, list(_steps(pipeline, aligned(chunks, pipeline, pipeline.setup.channels)))
 
 
 def _order(count: int, cycles: Cycles) -> np.ndarray:
@@ -276,7 +267,7 @@ def _costs() -> Iterator[tuple[object, ...]]:
     stations = grid(1000)
     packets = list(crossing_noise(stations, 62))
     pipeline = _pipeline(stations, {packet.channel: packet.rate_hz for packet in packets})
-    yield _cost(pipeline, list(_aligned(pipeline, [packets])))
+    yield _cost(pipeline, list(aligned([packets], pipeline, pipeline.setup.channels)))
 
 
 def main(scratch: Path) -> None:

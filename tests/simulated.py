@@ -17,8 +17,12 @@ def pipeline_for(survey, settings):
 
 
 def windows_of(survey, pipeline, channels):
+    return aligned(simulate(survey), pipeline, channels)
+
+
+def aligned(chunks, pipeline, channels):
     aligner = Aligner(channels, pipeline.plan.grid)
-    for packets in simulate(survey):
+    for packets in chunks:
         for packet in packets:
             aligner.add(packet)
         yield from aligner.settle(min(packet.end_ns for packet in packets) - NS)

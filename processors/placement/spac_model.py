@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from processors.peaks import refine
 from processors.placement.band_phases import BAND_OCTAVES
 
 _NOISE_SHARES = np.array([0.02, 0.08, 0.25, 0.55, 0.8])
@@ -110,8 +111,6 @@ class SpacModels:
         bands = np.flatnonzero(scores.max(axis=1) > 0)
         best = scores[bands].argmax(axis=1)
         share, at = np.divmod(best, count)
-        inside = (at > 0) & (at < count - 1)
-        before, peak, after = (scores[bands, best + side * inside] for side in (-1, 0, 1))
-        shift = 0.5 * (after - before) / np.maximum(2 * peak - before - after, 1e-9)
-        wavenumber = self.wavenumbers_rad_m[at] * np.exp(_WAVENUMBER_STEP * shift)
+        peak, place = scores[bands, best], refine(scores.reshape(-1, len(_NOISE_SHARES), count)[bands, share], at)
+        wavenumber = self.wavenumbers_rad_m[0] * np.exp(_WAVENUMBER_STEP * place)
         return SpacFit(bands, wavenumber, _NOISE_SHARES[share], self.precision[share, at], coherency[bands], peak)

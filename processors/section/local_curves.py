@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from processors.peaks import refine
 from processors.shots.hits import Spread
 from processors.shots.stacking import stacked_spectra
 
@@ -122,14 +123,12 @@ def _picked(
     steering = np.exp(2j * np.pi * np.outer(offsets_m, _SEARCH) / wavelength_m)
     coherence = np.abs((taper * side.phasors[at]) @ steering)
     best = coherence.argmax(axis=1)
-    rows, inner = np.arange(len(best)), best.clip(1, len(_SEARCH) - 2)
-    before, peak, after = (coherence[rows, inner + step] for step in (-1, 0, 1))
-    shift = (before - after) / np.minimum(2 * (before - 2 * peak + after), -1e-12)
-    logs = np.interp(inner + shift, np.arange(len(_SEARCH)), np.log(_SEARCH))
+    peak, is_inside = coherence.max(axis=1), (best > 0) & (best < len(_SEARCH) - 1)
+    logs = np.interp(refine(coherence, best), np.arange(len(_SEARCH)), np.log(_SEARCH))
 
     whole = width_m**2 * (1 / 12 - 1 / (2 * np.pi**2))  # the variance of a Hann taper
     is_wide = (variance > _LEAST_SPREAD**2 * whole) & (np.abs(centre_m[:, 0]) < _MOST_OFF_CENTRE * width_m)
-    is_good = has_traces & is_wide & (best == inner) & (peak > _LEAST_COHERENCE)
+    is_good = has_traces & is_wide & is_inside & (peak > _LEAST_COHERENCE)
     # The peak's place is the slope of a weighted line through the phases, each of which sums the slowness before it.
     step_m = positions_m[1] - positions_m[0]
     before_m = np.clip(side.receivers_m[:, None] - positions_m + step_m / 2, 0, step_m)
