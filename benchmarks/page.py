@@ -11,7 +11,7 @@ import numpy as np
 from playwright.sync_api import sync_playwright
 
 from acquisition.packet import NS
-from benchmarks.harness import measure, table
+from benchmarks.harness import against, measure, table
 from monitor.config.page import PageSettings
 from monitor.outputs.page.server import serve_page
 from monitor.store.documents import RUN
@@ -61,5 +61,5 @@ def main(scratch: Path) -> None:
             rows.append(row)
     first_s, all_s = np.max(rows, axis=0)
     size_mb = (scratch / FILE_NAME).stat().st_size / 1e6
-    heading = ("points", "store, MB", "first screen, s", "whole view, s", "target, s")
-    table(heading, [(f"{count:,}", f"{size_mb:.0f}", f"{first_s:.2f}", f"{all_s:.2f}", 2)])
+    heading = ("points", "store, MB", "first screen, s", "whole view, s", "target")
+    table(heading, [(f"{count:,}", f"{size_mb:.0f}", f"{first_s:.2f}", f"{all_s:.2f}", against(all_s <= 2, "2 s"))])
