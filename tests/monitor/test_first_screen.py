@@ -129,8 +129,8 @@ def test_a_view_that_keeps_failing_never_shows_as_good_in_between(browser, watch
 
         page.route("**/api/alerts?*", refuse)
         page.goto(url)
-        while len(levels) < 3:
-            page.wait_for_event("requestfinished")
+        for _ in range(3):
+            page.wait_for_event("response", lambda response: response.status == 503)
         assert levels[1:3] == ["critical", "critical"]
         page.unroute_all(behavior="wait")
         assert_first_screen(page, "good", "All is well", "watch")
