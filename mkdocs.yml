@@ -56,12 +56,17 @@ nav:
       - Survey a site:
           - how-to/plan-an-array.md
           - how-to/connect-sensors.md
-          - how-to/raspberry-shake.md
           - how-to/check-a-survey.md
           - how-to/replay-files.md
           - how-to/measure-hv.md
           - how-to/process-shots.md
           - how-to/vs-profile.md
+      - Other sources:
+          - how-to/raspberry-shake.md
+          - how-to/data-centre.md
+          - how-to/watched-folder.md
+          - how-to/fibre.md
+          - how-to/build-a-node.md
       - Watch for change:
           - how-to/monitor-a-site.md
           - how-to/alerts.md

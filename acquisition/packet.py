@@ -33,6 +33,11 @@ class Packet:
     def part(self, first: int, stop: int) -> "Packet":
         return Packet(self.channel, self.time_ns(first), self.rate_hz, self.samples[first:stop])
 
+    def within(self, start_ns: int, end_ns: int) -> "Packet | None":
+        """Return the samples between two times, each rounded to the nearest sample; None if there are none."""
+        first, stop = (round((time_ns - self.start_ns) * self.rate_hz / NS) for time_ns in (start_ns, end_ns))
+        return self.part(max(first, 0), stop) if max(first, 0) < min(stop, len(self.samples)) else None
+
 
 def joined(run: Sequence[Packet]) -> Packet:
     """Concatenate packets of one channel that follow each other without a gap or an overlap."""

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-SPEED = ("peers", "replay", "workflow", "live", "thousand", "month", "storage", "page", "wear", "limits")
+SPEED = ("peers", "replay", "workflow", "live", "thousand", "fibre", "month", "storage", "page", "wear", "limits")
 SURVEY = ("sites", "accuracy", "layouts", "gathers", "gate", "shots")
 IMAGING = ("inversion", "spread", "section", "refraction", "reflection")
 MONITORING = ("alerts", "small_sites", "seasons", "timelapse", "positions", "measuring", "piton", "scoreboard")

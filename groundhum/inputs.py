@@ -15,6 +15,7 @@ from obspy import Inventory, Stream, Trace, UTCDateTime
 from threadpoolctl import threadpool_limits
 
 from acquisition.errors import InputError
+from acquisition.fibre.selection import WHOLE_FIBRE, Selection
 from acquisition.files.archive import Archive
 from acquisition.files.streams import index_traces
 from acquisition.stations import check_array, read_stations
@@ -23,6 +24,7 @@ from acquisition.stations.stationxml import from_inventory
 from monitor.cli.options import span_ns
 from monitor.runtime.replay.main_loop import replay
 from monitor.runtime.site_file import load_site
+from monitor.runtime.site_stations import stations_in
 from monitor.store.store import Store, is_run
 
 FilePath = str | os.PathLike[str]
@@ -33,7 +35,7 @@ Settings = Mapping[str, object]
 DEFAULTS: Settings = MappingProxyType({})
 
 
-def as_archive(data: Data, is_one_station: bool = False) -> Archive:
+def as_archive(data: Data, is_one_station: bool = False, fibre: Selection = WHOLE_FIBRE) -> Archive:
     items = [data] if isinstance(data, Trace | str | os.PathLike) or not isinstance(data, Iterable) else list(data)
     if unusable := [item for item in items if not isinstance(item, Trace | str | os.PathLike)]:
         raise InputError(
@@ -44,7 +46,7 @@ def as_archive(data: Data, is_one_station: bool = False) -> Archive:
         Path(path) for name in named for path in ([name] if os.path.exists(name) else sorted(glob(name)) or [name])
     ]
     held = index_traces(item for item in items if isinstance(item, Trace))
-    return Archive(paths, is_one_station=is_one_station, held=held)
+    return Archive(paths, is_one_station=is_one_station, held=held, fibre=fibre)
 
 
 def as_table(stations: Stations, is_array: bool = True) -> list[Station]:
@@ -89,10 +91,10 @@ def results_of(data: Data, stations: Stations, settings: Settings) -> Iterator[S
         with Store(folder) as store:
             yield store
         return
-    archive = as_archive(data)
     with TemporaryDirectory(prefix="groundhum-") as scratch, threadpool_limits(1):
         site = load_site(None, settings).model_copy(update={"output": Path(scratch)})
-        replay(archive, as_table(stations) or archive.stations(), site)
+        archive = as_archive(data, fibre=site.fibre.selection)
+        replay(archive, as_table(stations) or stations_in(archive, site), site)
         with Store(site.output) as store:
             yield store
 

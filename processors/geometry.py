@@ -15,6 +15,7 @@ _HALF_POWER = 0.5  # the level of the array response at which Wathelet et al. (2
 @dataclass(frozen=True, eq=False)
 class Geometry:
     positions_m: np.ndarray  # [station, (east, north)]
+    is_fibre: bool = False  # each station senses only the strain along the array
 
     def __getstate__(self) -> dict[str, object]:
         """Leave the table of distances out of a pickle: it is large, and quick to compute again."""
@@ -25,7 +26,7 @@ class Geometry:
 
     def among(self, stations: np.ndarray) -> "Geometry":
         """Return the geometry of the stations with these increasing indices."""
-        return self if len(stations) == len(self) else Geometry(self.positions_m[stations])
+        return self if len(stations) == len(self) else Geometry(self.positions_m[stations], self.is_fibre)
 
     @cached_property
     def distances_m(self) -> np.ndarray:

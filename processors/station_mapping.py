@@ -30,7 +30,7 @@ class PairMap:
 
 @dataclass(frozen=True, eq=False)
 class StationMapping:
-    earlier: np.ndarray  # [station] its index before the edit; -1 if it is new, or was moved or replaced
+    earlier: np.ndarray  # [station] its index before the edit; -1 if it is new or was moved
     earlier_count: int  # the number of stations before the edit
 
     @property

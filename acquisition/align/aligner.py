@@ -4,12 +4,13 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
-from acquisition.align.buffer import ChannelBuffer, Cut
+from acquisition.align.buffer import SAME_RATE, ChannelBuffer, Cut
 from acquisition.align.resample import Grid, inspect, is_clipped, resample
-from acquisition.align.window import Coverage, Gaps, Window
+from acquisition.align.window import Coverage, Feed, Gaps, Window
 from acquisition.packet import NS, Packet
 from acquisition.stations.channels import ChannelMap, Slot
 
@@ -18,7 +19,14 @@ _MOST_HELD_PACKETS = 20_000
 _CROWDED_SAMPLES = 2**27  # in all channels: 512 MB
 _BATCH_SAMPLES = 2**18  # of the windows that are built at once; it affects only speed
 
-_Cuts = tuple[int, list[tuple[Slot, Cut]], Gaps | None]  # a window's start, and each channel's samples
+
+class _Cuts(NamedTuple):
+    """A window's samples, before they are resampled."""
+
+    start_ns: int
+    rows: list[tuple[Slot, Cut]]
+    gaps: Gaps | None
+    feeds: dict[Slot, Feed]
 
 
 @dataclass(eq=False)
@@ -39,7 +47,7 @@ class Aligner:
         self.channels = channels
         self.grid = grid
         self.dropped: Counter[str] = Counter()
-        self._buffers: dict[Slot, ChannelBuffer] = defaultdict(ChannelBuffer)
+        self._buffers: dict[str, ChannelBuffer] = defaultdict(ChannelBuffer)  # by channel
         self._next_ns: int | None = None
 
     @property
@@ -61,10 +69,9 @@ class Aligner:
         )
 
     def add(self, packet: Packet) -> None:
-        slot = self.channels.slot(packet.channel, packet.rate_hz)
-        if slot is None:
+        if self.channels.slot(packet.channel, packet.rate_hz) is None:
             return
-        buffer = self._buffers[slot]
+        buffer = self._buffers[packet.channel]
         if self._next_ns is not None and packet.end_ns <= self._next_ns - self.grid.margin_ns:
             self.dropped["late"] += packet.parts
         elif not buffer.add(packet):
@@ -90,14 +97,15 @@ class Aligner:
         It does not wait for a channel that has sent nothing for longer than that, nor for `resting` stations, which are
         between two uploads.
         """
-        lateness_ns = round(lateness_s * NS)
+        lateness_ns, slots = round(lateness_s * NS), self.channels.slots
         yield from self.settle(array_time_ns - lateness_ns)
         while (start_ns := self._next_ns) is not None and (reach_ns := self._reach_ns(start_ns)) <= array_time_ns:
             if not all(
                 buffer.newest_ns < start_ns - lateness_ns
-                or station in resting
+                or channel not in slots
+                or slots[channel][1] in resting
                 or buffer.covers(start_ns - self.grid.margin_ns, reach_ns)
-                for (_, station), buffer in self._buffers.items()
+                for channel, buffer in self._buffers.items()
             ):
                 return
             yield from self._build([self._cut(start_ns)])
@@ -142,25 +150,43 @@ class Aligner:
     def _cut(self, start_ns: int) -> _Cuts:
         """Close the window that starts at `start_ns`, and cut its samples out of each channel's buffer."""
         self._next_ns = start_ns + self.grid.length_ns
-        span_ns, rows = (start_ns - self.grid.margin_ns, self._reach_ns(start_ns)), []
-        gaps = Gaps(np.zeros((3, len(self.channels.stations)), dtype=bool), []) if self._note_gaps else None
-        for slot, buffer in self._buffers.items():
-            if (cut := buffer.cut(*span_ns)) is not None:
-                rows.append((slot, cut))
-                if gaps is not None and buffer.covers(*span_ns):
-                    gaps.complete[slot] = True
-                elif gaps is not None:
-                    gaps.partial_packets.extend(buffer.between(*span_ns))
+        span_ns, channels = (start_ns - self.grid.margin_ns, self._reach_ns(start_ns)), self.channels
+        gaps = Gaps(np.zeros((3, len(channels.stations)), dtype=bool), []) if self._note_gaps else None
+        cuts = _Cuts(start_ns, [], gaps, {})
+        for channel in self._serving(start_ns, self._next_ns):
+            slot, buffer = channels.slots[channel], self._buffers[channel]
+            if (cut := buffer.cut(*span_ns)) is None:
+                continue
+            cuts.rows.append((slot, cut))
+            if slot in channels.shared or abs(cut.rate_hz / channels.rates_hz[channel] - 1) > SAME_RATE:
+                cuts.feeds[slot] = channel, cut.rate_hz
+            if gaps is not None and buffer.covers(*span_ns):
+                gaps.complete[slot] = True
+            elif gaps is not None:
+                gaps.partial_packets.extend(buffer.between(*span_ns))
+        for buffer in self._buffers.values():
             buffer.discard_before(self._next_ns - self.grid.margin_ns)
-        return start_ns, rows, gaps
+        return cuts
+
+    def _serving(self, start_ns: int, end_ns: int) -> list[str]:
+        """Return the channels from which a window is cut. Only a station with several sensors needs a choice."""
+        channels, with_choice = self.channels, {station for _, station in self.channels.shared}
+        known = [name for name in self._buffers if name in channels.slots]
+        recording = {
+            name
+            for name in known
+            if channels.slots[name][1] in with_choice and self._buffers[name].between(start_ns, end_ns)
+        }
+        chosen = [name for station in with_choice for name in channels.choose(station, recording)]
+        return [name for name in known if channels.slots[name][1] not in with_choice] + chosen
 
     def _build(self, windows: Sequence[_Cuts]) -> Iterator[Window]:
         grid = self.grid
         by_rate: dict[float, list[tuple[tuple[int, ...], Cut]]] = defaultdict(list)
-        for at, (_, cuts, _) in enumerate(windows):
-            for slot, cut in cuts:
+        for at, cuts in enumerate(windows):
+            for slot, cut in cuts.rows:
                 by_rate[cut.rate_hz].append(((at, *slot), cut))
-        components = 3 if any(component for component, _ in self._buffers) else 1
+        components = 3 if any(self.channels.slots.get(channel, (0,))[0] for channel in self._buffers) else 1
         shape = (len(windows), components, len(self.channels.stations))
         samples = np.zeros((*shape, grid.size), dtype=np.float32)
         coverage = np.full(shape, Coverage.ABSENT, dtype=np.int8)
@@ -174,7 +200,7 @@ class Aligner:
         whole = coverage == Coverage.WHOLE.value  # NumPy is slow to compare with an enum's member
         samples[~whole] = 0
         clipped &= whole
-        for at, (start_ns, _, gaps) in enumerate(windows):
-            window = Window(start_ns, grid.rate_hz, samples[at], coverage[at], clipped[at], gaps)
+        for at, (start_ns, _, gaps, feeds) in enumerate(windows):
+            window = Window(start_ns, grid.rate_hz, samples[at], coverage[at], clipped[at], gaps, feeds)
             if self._note_gaps or not window.is_empty:
                 yield window

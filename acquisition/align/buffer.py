@@ -9,7 +9,7 @@ import numpy as np
 
 from acquisition.packet import NS, Packet
 
-_SAME_RATE = 1e-4  # miniSEED's own tolerance: loggers report a measured rate that wanders
+SAME_RATE = 1e-4  # miniSEED's own tolerance: loggers report a measured rate that wanders
 _span = attrgetter("start_ns", "end_ns")  # the order in which packets are held
 
 
@@ -62,13 +62,15 @@ class ChannelBuffer:
         if not (near := self.between(start_ns, end_ns)):
             return None
         rate_hz = near[len(near) // 2].rate_hz
+        if abs(near[0].rate_hz / near[-1].rate_hz - 1) > SAME_RATE:  # the rate changes: take that of the middle
+            rate_hz = next((one for one in near if 2 * one.end_ns > start_ns + end_ns), near[-1]).rate_hz
         per_ns = rate_hz / NS
         size = math.ceil((end_ns - start_ns) * per_ns - 1e-6)
         samples = np.full(size, np.nan, dtype=np.float32)
         excess = excess_sum = 0.0
         placed = 0
         for packet in near:
-            if abs(packet.rate_hz / rate_hz - 1) > _SAME_RATE:
+            if abs(packet.rate_hz / rate_hz - 1) > SAME_RATE:
                 continue
             position = (packet.start_ns - start_ns) * per_ns
             index = math.floor(position - excess + 0.5)

@@ -42,5 +42,25 @@ class Spans:
         del self.edges_ns[1 : 1 + 2 * max(surplus, 0)]
 
 
+def merged(spans_ns: Iterable[tuple[int, int]], slack_ns: int) -> list[tuple[int, int]]:
+    """Return the spans in order, with those joined that overlap or are at most `slack_ns` apart."""
+    runs: list[tuple[int, int]] = []
+    for start_ns, end_ns in sorted(spans_ns):
+        if runs and start_ns <= runs[-1][1] + slack_ns:
+            start_ns, end_ns = runs[-1][0], max(end_ns, runs.pop()[1])
+        runs.append((start_ns, end_ns))
+    return runs
+
+
+def lacking(span_ns: tuple[int, int], held_ns: Iterable[tuple[int, int]]) -> list[tuple[int, int]]:
+    """Return the parts of a span that none of the others covers."""
+    (reached_ns, last_ns), holes = span_ns, []
+    for start_ns, end_ns in [*sorted(held_ns), (last_ns, last_ns)]:
+        if reached_ns < min(start_ns, last_ns):
+            holes.append((reached_ns, min(start_ns, last_ns)))
+        reached_ns = max(reached_ns, end_ns)
+    return holes
+
+
 def _slack_ns(packet: Packet) -> int:
     return int(NS / packet.rate_hz / 2)

@@ -98,6 +98,10 @@ class Timeline:
     def held(self) -> list[Packet]:
         return [packet for runs in self._held.values() for run in runs for packet in run.packets]
 
+    def extents_ns(self) -> dict[str, tuple[int, int]]:
+        """Return the times of each channel's first and last samples."""
+        return {channel: (spans.edges_ns[0], spans.edges_ns[-1]) for channel, spans in self.spans.items()}
+
     def admit(self, packet: Packet, now_s: float) -> bool:
         """Return True if the packet can be used now. Otherwise it is held, or counted in `dropped`."""
         station, spans = self._node_of(packet.channel), self.spans.get(packet.channel)

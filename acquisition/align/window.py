@@ -1,11 +1,15 @@
 """The aligned window, which is the output of acquisition."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from enum import IntEnum
 
 import numpy as np
 
 from acquisition.packet import NS, Packet
+from acquisition.stations.channels import Slot
+
+Feed = tuple[str, float]  # a channel and its sampling rate
 
 
 class Coverage(IntEnum):
@@ -37,6 +41,7 @@ class Window:
     coverage: np.ndarray  # [component, station] of Coverage
     clipped: np.ndarray  # [component, station] whether the native samples had a flat top
     gaps: Gaps | None = None
+    feeds: Mapping[Slot, Feed] = field(default_factory=dict)  # of the rows that are not a slot's only channel and rate
 
     @property
     def end_ns(self) -> int:
@@ -57,8 +62,11 @@ def mended(window: Window, patch: Window | None, components: int) -> Window:
     widths = ((0, max(components - len(window.samples), 0)), (0, 0))
     samples, clipped = np.pad(window.samples, (*widths, (0, 0))), np.pad(window.clipped, widths)
     coverage, gaps = np.pad(window.coverage, widths, constant_values=Coverage.ABSENT), window.gaps
+    feeds = dict(window.feeds)
     if patch is not None and patch.gaps is not None and gaps is not None:
         rows = np.nonzero(~gaps.complete[: len(patch.samples)])
         samples[rows], coverage[rows], clipped[rows] = patch.samples[rows], patch.coverage[rows], patch.clipped[rows]
+        feeds = {slot: feed for slot, feed in feeds.items() if gaps.complete[slot]}
+        feeds |= {slot: feed for slot, feed in patch.feeds.items() if not gaps.complete[slot]}
         gaps = Gaps(gaps.complete | patch.gaps.complete, [])
-    return Window(window.start_ns, window.rate_hz, samples, coverage, clipped, gaps)
+    return Window(window.start_ns, window.rate_hz, samples, coverage, clipped, gaps, feeds)

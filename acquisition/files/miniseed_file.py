@@ -11,6 +11,7 @@ import numpy as np
 from pymseed import MiniSEEDError, MS3Record, MS3TraceList
 from pymseed.mstracelist import MS3TraceID
 
+from acquisition.align.spans import merged
 from acquisition.errors import BadPacketError
 from acquisition.files.piece import PIECE_BYTES, Extent, FileIndex, joined_extents
 from acquisition.formats import miniseed
@@ -26,6 +27,7 @@ _STAMP_TOLERANCE_NS = 2000  # record times are rounded to a microsecond
 def index(path: Path) -> FileIndex | None:
     """Index a miniSEED file. Return None if it is in another format."""
     channels: dict[str, Extent] = {}
+    runs: dict[str, list[tuple[int, int]]] = {}
     pieces = []
     with path.open("rb") as file:
         if next(_records(file.read(_LOOKAHEAD_BYTES)), None) is None:
@@ -36,12 +38,15 @@ def index(path: Path) -> FileIndex | None:
             extents = list(_extents(memoryview(block)[:size]))
             if extents:
                 channels = joined_extents([*channels.items(), *extents])
+                for name, extent in extents:
+                    runs.setdefault(name, []).append((extent.start_ns, extent.end_ns))
                 span = reduce(Extent.joined, (extent for _, extent in extents))
                 pieces.append((span.start_ns, first, first + size, min(span.end_ns, 2**63 - 1)))
             first += size
             if size == len(block) and (rest := _unfinished_bytes(block)):
                 log.warning("%s: the last %d bytes are not a whole record and are skipped", path, rest)
-    return FileIndex(channels, np.array(pieces, dtype=np.int64).reshape(-1, 4), partial(_read, path))
+    runs = {name: merged(spans, NS // 2) for name, spans in runs.items()}
+    return FileIndex(channels, np.array(pieces, dtype=np.int64).reshape(-1, 4), partial(_read, path), runs)
 
 
 def _records(block: bytes | memoryview, position: int = 0) -> Iterator[tuple[int, int]]:

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from acquisition.packet import Packet
-from acquisition.stations.epochs import Epoch
+from acquisition.stations.epochs import Epoch, Span
 
 PIECE_BYTES = 256 * 1024
 
@@ -22,7 +22,9 @@ class Extent:
     end_ns: int
 
     def joined(self, other: "Extent") -> "Extent":
-        return Extent(self.rate_hz, min(self.start_ns, other.start_ns), max(self.end_ns, other.end_ns))
+        """If the rate has changed, the result has the earlier one."""
+        first = other if other.start_ns < self.start_ns else self
+        return Extent(first.rate_hz, first.start_ns, max(self.end_ns, other.end_ns))
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,7 @@ class FileIndex:
     channels: dict[str, Extent]
     pieces: np.ndarray  # [piece, (earliest sample in ns, first, stop, end in ns)] int64
     read: Callable[[int, int], list[Packet]]  # must be picklable, for a replay's workers
+    runs: dict[str, list[Span]] = field(default_factory=dict)  # of a channel's data, if the format knows its gaps
     # From the file's headers, by channel:
     directions: dict[str, Epoch] = field(default_factory=dict)
     degrees: dict[str, tuple[float, float]] = field(default_factory=dict)  # latitude and longitude

@@ -11,6 +11,8 @@ from statistics import median_high, median_low
 from seedlink_client import AsyncSeedLink, Protocol, SeedLinkError, SeedLinkPacket
 
 from acquisition.errors import BadPacketError
+from acquisition.fdsn.centre import DataCentre
+from acquisition.fdsn.gap_filling import GapFiller
 from acquisition.formats import miniseed
 from acquisition.listing import listed as in_words
 from acquisition.packet import HOUR_NS, NS, Packet
@@ -42,14 +44,17 @@ class SeedLinkSource(Source):
     login: tuple[str, str] | None = field(default=None, repr=False)
     idle_s: float = 120.0
     list_every_s: float = 60.0  # how often a server without wildcards is asked for new stations
+    fill_from: DataCentre | None = None  # that may hold what the stream lacks
 
     @property
     def name(self) -> str:
         return f"seedlink://{self.host}:{self.port}"
 
     async def run(self, inbox: Inbox, positions: Mapping[str, int]) -> None:
-        subscription = _Subscription(self, inbox, positions)
-        await keep_connected(self.name, subscription.session, (SeedLinkError, OSError, ValueError), inbox)
+        filler = GapFiller(self.fill_from, inbox) if self.fill_from else None
+        subscription = _Subscription(self, inbox, positions, filler)
+        streaming = keep_connected(self.name, subscription.session, (SeedLinkError, OSError, ValueError), inbox)
+        await asyncio.gather(streaming, *([filler.run()] if filler else []))
 
     def client(self) -> StreamingClient:
         return StreamingClient(
@@ -72,7 +77,10 @@ class _Subscription:
     channel's first record is checked against the end of its last, and after a gap every station is asked for by time.
     """
 
-    def __init__(self, source: SeedLinkSource, inbox: Inbox, positions: Mapping[str, int]) -> None:
+    def __init__(
+        self, source: SeedLinkSource, inbox: Inbox, positions: Mapping[str, int], filler: GapFiller | None
+    ) -> None:
+        self._filler = filler
         self._source, self._inbox, self._prefix = source, inbox, (prefix := f"{source.name}/")
         saved = {key.removeprefix(prefix): at for key, at in positions.items() if key.startswith(prefix)}
         self._numbers = {name: number for name, number in saved.items() if not name.startswith(_END)}  # by station
@@ -199,6 +207,8 @@ class _Subscription:
                 if len(self._ends_ns) >= _MAX_STREAMS:
                     continue
                 self._inbox.note_origin(key, packet.start_ns)
+            elif self._filler is not None and self._leaves_gap(packet):
+                self._filler.add(packet.channel, self._ends_ns[packet.channel], packet.start_ns)
             self._ends_ns[packet.channel] = positions[key] = packet.end_ns
         await self._inbox.put(packets, positions)
 

@@ -1,7 +1,7 @@
 """An epoch is a channel's metadata for a span of time: its position, orientation and response."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,6 +23,7 @@ class Epoch:
     dip_deg: float | None = None  # down from the horizontal
     azimuth_deg: float | None = None
     response: Any = None  # an ObsPy Response
+    rate_hz: float | None = None
 
     @property
     def axis(self) -> np.ndarray | None:
@@ -37,8 +38,16 @@ class Epoch:
         return self.dip_deg is not None and abs(self.dip_deg) > _STEEP_DEG
 
     def shared_ns(self, span_ns: Span) -> int:
-        """Return the overlap with the span. If there is none, return minus the gap between them."""
-        return min(self.span_ns[1], span_ns[1]) - max(self.span_ns[0], span_ns[0])
+        return overlap_ns(self.span_ns, span_ns)
+
+
+def overlap_ns(one: Span, other: Span) -> int:
+    """Return the length that two spans share. If there is none, return minus the gap between them."""
+    return min(one[1], other[1]) - max(one[0], other[0])
+
+
+def joined_span(spans_ns: Collection[Span]) -> Span:
+    return min(span[0] for span in spans_ns), max(span[1] for span in spans_ns)
 
 
 def local_code(channel: str) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from acquisition.errors import InputError
 from acquisition.stations.channels import ChannelMap
-from acquisition.stations.epochs import LATEST, Epoch, Span, local_code, nearest
+from acquisition.stations.epochs import LATEST, Epoch, Span, joined_span, local_code, nearest
 from acquisition.stations.sensor_channels import SLOWEST_HZ, is_motion
 from acquisition.stations.station import Station, check_apart, local_metres
 
@@ -24,11 +24,11 @@ def as_recorded(
     for channel in spans_ns:
         if (at := index_of(channel)) is not None and is_motion(channel, SLOWEST_HZ):
             recorded.setdefault(at, []).append(channel)
-    whole_ns = _joined(list(spans_ns.values()) or [LATEST])
+    whole_ns = joined_span(list(spans_ns.values()) or [LATEST])
     placed = []
     for at, station in enumerate(stations):
         channels = recorded.get(at, [])
-        span_ns = _joined([spans_ns[channel] for channel in channels]) if channels else whole_ns
+        span_ns = joined_span([spans_ns[channel] for channel in channels]) if channels else whole_ns
         codes = {local_code(channel) for channel in channels}
         own = [epoch for epoch in station.epochs if epoch.channel in codes or not epoch.channel] or station.epochs
         directed = {epoch.channel for epoch in station.epochs if epoch.dip_deg is not None}
@@ -48,9 +48,5 @@ def from_headers(places_m: Mapping[str, Sequence[float]], degrees: Mapping[str, 
         raise InputError(
             "give the station file with --stations; the data's headers do not give each station a position"
         )
-    log.info("%d stations, at the positions in the data's headers", len(places_m))
+    log.info("%d stations or channels of fibre, at the positions in the data's headers", len(places_m))
     return [Station(name.lstrip("."), float(x), float(y)) for name, (x, y) in places_m.items()]
-
-
-def _joined(spans_ns: Sequence[Span]) -> Span:
-    return min(span[0] for span in spans_ns), max(span[1] for span in spans_ns)

@@ -1,6 +1,6 @@
 """Decides which of a station's channels belong to one sensor, and which of them is the vertical."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 
 from acquisition.errors import InputError
 from acquisition.listing import listed
@@ -11,9 +11,10 @@ NAMES = ("vertical", "north", "east")
 # Sampling rates. Slower channels are state of health or long period; a logger's 10 Hz may be stated as a little less.
 SLOWEST_HZ, FASTEST_HZ = 9.99, 100_000.0
 
-_BY_LETTER = {letter: component for component, letters in enumerate(("Z3UV", "N1YR", "E2XT4W")) for letter in letters}
+_BY_LETTER = {letter: component for component, letters in enumerate(("Z3UVF", "N1YR", "E2XT4W")) for letter in letters}
 _OF_NODES = {"2": 0, "3": 1, "4": 2}  # SEG-D's codes, which Fairfield's nodes keep
 _SPELT_OUT = {"UD": "Z", "UP": "Z", "VERT": "Z", "VERTICAL": "Z", "NS": "N", "NORTH": "N", "EW": "E", "EAST": "E"}
+_NAMINGS = ("NE", "1234", "XY", "RT", "UVW")  # the letters that go together, with or without Z
 _GROUND_MOTION = "HLNPGX"  # SEED instrument codes; others are pressure, voltage, mass position, ...
 
 
@@ -23,7 +24,14 @@ def _code(channel: str) -> str:
 
 
 def is_motion(channel: str, rate_hz: float) -> bool:
-    return SLOWEST_HZ <= rate_hz <= FASTEST_HZ and (len(code := _code(channel)) != 3 or code[1] in _GROUND_MOTION)
+    return SLOWEST_HZ <= rate_hz <= FASTEST_HZ and (
+        len(code := _code(channel)) != 3 or code[1] in _GROUND_MOTION or is_fibre(channel)
+    )
+
+
+def is_fibre(channel: str) -> bool:
+    """Whether it is the strain along a fibre, which is used as a station's vertical is."""
+    return _code(channel)[1:] == "SF"
 
 
 def check_rates(rates_hz: Mapping[str, float]) -> None:
@@ -54,6 +62,19 @@ def is_accelerometer(channel: str) -> bool:
 
 def is_north(channel: str) -> bool:
     return _code(channel)[-1:] in ("N", "Y")
+
+
+def named_alike(channel: str, channels: Sequence[str]) -> list[str]:
+    """Return those of one sensor's `channels` that were recorded with this one, if it was renamed, as from N to 1."""
+    letters = {name: _code(name)[-1:] or "Z" for name in channels}
+    namings = [[name for name in letters if letters[name] in naming] for naming in _NAMINGS]
+    if not (whole := [names for names in namings if len(names) > 1]):
+        return list(letters)
+    verticals = [name for name in letters if letters[name] == "Z"]
+    own = next((names for names in namings if channel in names), min(whole, key=len))
+    if len(own) > 2:
+        return verticals if channel in verticals else own
+    return list(dict.fromkeys([*verticals, *own, channel]))
 
 
 def by_codes(channels: Collection[str]) -> tuple[dict[str, int], str | None]:

@@ -111,6 +111,7 @@ def _epochs(station: Any, origin: Any, shared: Set[tuple[float, ...]]) -> list[E
             dip(channel),
             angle(channel.azimuth),
             channel.response,
+            float(channel.sample_rate or 0),
         )
         for channel in station
         if is_motion(f".{channel.code}", float(channel.sample_rate or SLOWEST_HZ))

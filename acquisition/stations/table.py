@@ -8,7 +8,16 @@ import numpy as np
 
 from acquisition.errors import InputError
 from acquisition.stations.station import Geophone, Station, local_metres
-from acquisition.tables.headings import HEIGHTS, POSITIONS, Column, Header, Heading, assumed_header, find_header
+from acquisition.tables.headings import (
+    HEIGHTS,
+    POSITIONS,
+    Column,
+    Columns,
+    Header,
+    Heading,
+    assumed_header,
+    find_header,
+)
 from acquisition.tables.text import Row, is_total, parse_number, split_rows, without_thousands
 from acquisition.tables.units import ANGLE, FREQUENCY, LENGTH, normalize
 
@@ -38,8 +47,8 @@ _SENSOR_COLUMNS = ("gain", "natural_frequency_hz", "damping")
 _SMALLEST_ARRAY_M = 0.2  # coordinates that span less than this can only be degrees
 
 
-def parse_table(text: str) -> tuple[list[Station], Header]:
-    header, rows = _find_columns(split_rows(text))
+def parse_table(text: str, columns: Columns = COLUMNS) -> tuple[list[Station], Header]:
+    header, rows = _find_columns(split_rows(text), columns)
     if not rows:
         raise InputError("no stations found")
     numeric = {name: heading for name, heading in header.headings.items() if not COLUMNS[name].is_text}
@@ -60,7 +69,7 @@ def _has_positions(names: Set[str]) -> bool:
     return {"x", "y"} <= names or {"latitude", "longitude"} <= names
 
 
-def _find_columns(rows: list[Row]) -> tuple[Header, list[Row]]:
+def _find_columns(rows: list[Row], columns: Columns) -> tuple[Header, list[Row]]:
     """Return the header and the rows of stations."""
     for index, (line, cells) in enumerate(rows):
         if cells[0].startswith("#") or sum(parse_number(cell) is not None for cell in cells) < 2:
@@ -69,11 +78,11 @@ def _find_columns(rows: list[Row]) -> tuple[Header, list[Row]]:
         first = index - (len(above) == len(cells) and any(parse_number(cell) is not None for cell in above[1:]))
         body = [row for row in rows[first:] if not (row[1][0].startswith("#") or is_total(row[1][0]))]
         below = [row for row in rows[index:] if row[1][0].startswith("#")]
-        if (header := find_header(rows[:first], rows[index], COLUMNS, _has_positions, _EXPECTED, below)) is not None:
+        if (header := find_header(rows[:first], rows[index], columns, _has_positions, _EXPECTED, below)) is not None:
             return _used(header, body), body
         if len(cells) < 3 or any(cells[4:]):
             raise InputError(f"line {line}: without a header, a row must be: name, x, y and optionally z")
-        return assumed_header(rows[:first] + below, ("name", "x", "y", "elevation")[: len(cells)], COLUMNS), body
+        return assumed_header(rows[:first] + below, ("name", "x", "y", "elevation")[: len(cells)], columns), body
     raise InputError(f"no stations found; expected rows of {_EXPECTED}")
 
 

@@ -11,6 +11,7 @@ from acquisition.align.resample import Grid
 from acquisition.align.window import Window
 from acquisition.errors import InputError
 from acquisition.files.archive import Archive
+from acquisition.files.piece import joined_extents
 from acquisition.packet import NS
 from acquisition.stations.channels import ChannelMap
 from acquisition.stations.names import find_station
@@ -53,7 +54,7 @@ def hv_of(
 
 def choose_channels(archive: Archive, wanted: str | None, table: Sequence[Station]) -> ChannelMap:
     """Find the three components of one sensor at the `wanted` station, or at the only station in the data."""
-    check_rates({name: extent.rate_hz for name, extent in archive.channels.items()})
+    check_rates(archive.rates_hz)
     rates_hz = {name: e.rate_hz for name, e in archive.channels.items() if is_motion(name, e.rate_hz)}
     listed = ChannelMap(table)
     names = {channel: listed.node_of(channel).lstrip(".") for channel in rates_hz}
@@ -77,21 +78,21 @@ def choose_channels(archive: Archive, wanted: str | None, table: Sequence[Statio
     if "." in name and not own[0].startswith(f"{name}."):
         station = replace(station, name=f".{name}")
     channels = ChannelMap(archive.placed([station]))
-    channels.adopt({channel: rates_hz[channel] for channel in own}, needs_three=True)
-    if len(channels.slots) < 3:
+    channels.adopt({channel: rates_hz[channel] for channel in own}, archive.spans_ns, needs_three=True)
+    if len(channels.holders) < 3:
         held = ", ".join(sorted(own))
         raise InputError(f"H/V needs a vertical and two horizontals of one sensor, but there is only {held}")
     return channels
 
 
 def shared_span_ns(archive: Archive, channels: ChannelMap) -> tuple[int, int]:
-    extents = [archive.channels[name] for name in channels.slots]
+    extents = joined_extents((str(slot), archive.channels[name]) for name, slot in channels.slots.items()).values()
     return max(extent.start_ns for extent in extents), min(extent.end_ns for extent in extents)
 
 
 def _check_metadata(channels: ChannelMap, combine: str, time_ns: int) -> None:
     held = [channels.holders[component, 0] for component in range(3)]
-    factors = [channels.correction((component, 0), time_ns, np.array([5.0])) for component in range(3)]
+    factors = [channels.correction(name, time_ns, np.array([5.0])) for name in held]
     sizes = [abs(factor[0]) for factor in factors if factor is not None]
     if len(sizes) == 2 and max(sizes) > _SAME_GAIN * min(sizes):
         lacking = next(name for name, factor in zip(held, factors) if factor is None)

@@ -131,3 +131,27 @@ class ServerLogin:
     username: Annotated[str | None, Option(help="Login name for the server.")] = None
     password_env: Annotated[str | None, Option(metavar="NAME", help="Environment variable with the password.")] = None
     ca_file: Annotated[Path | None, Option(help="The certificate authority's certificate, for mqtts://.")] = None
+
+
+@dataclass(frozen=True)
+class Fibre:
+    """Which channels of a fibre are used, and where they lie. The site file's [fibre] holds the same."""
+
+    stretch: Annotated[
+        tuple[float, float] | None, Option(metavar="FROM TO", help="Use this part of a fibre, in metres along it.")
+    ] = None
+    channel_step: Annotated[int | None, Option(metavar="N", min=1, help="Use every Nth channel of a fibre.")] = None
+    channel_spacing: Annotated[
+        float | None, Option(metavar="M", help="Distance between the channels of a fibre in miniSEED.")
+    ] = None
+    taps: Annotated[Path | None, Option(metavar="FILE", help="Tap tests, which put a fibre on the map.")] = None
+
+    def settings(self) -> dict[str, object]:
+        """Return those that are given, by their names in the site file."""
+        given = {
+            "stretch_m": self.stretch,
+            "channel_step": self.channel_step,
+            "channel_spacing_m": self.channel_spacing,
+            "taps": self.taps and str(self.taps.resolve()),
+        }
+        return {name: value for name, value in given.items() if value is not None}

@@ -56,6 +56,7 @@ class Sizing:
     watched_m: float | None = None  # the length of the longest pair used for dv/v, once those pairs are chosen
     watched: np.ndarray | None = None  # [(source, receiver), pair]: the pairs used for dv/v
     wide_spacing_m: float = 0.0  # that of a network kilometres wide; zero for any other site
+    is_fibre: bool = False
 
     @property
     def is_wide(self) -> bool:
@@ -105,9 +106,11 @@ class Plan:
         return 8 * len(self.pairs) * len(self.frequencies_hz)
 
     def describe(self) -> str:
-        shape = "line" if self.geometry.is_line else "2-D array"
+        shape, count = "line" if self.geometry.is_line else "2-D array", len(self.geometry)
+        what = "fibre channel" if self.geometry.is_fibre else "station"
+        layout = f"{count} {what}s in a {self.geometry.aperture_m:.0f} m {shape}" if count > 1 else f"One {what}"
         return (
-            f"{len(self.geometry)} stations in a {self.geometry.aperture_m:.0f} m {shape}; "
+            f"{layout}; "
             f"{self.window_s:g} s windows at {self.grid.rate_hz:g} Hz, "
             f"{self.band_hz[0]:.2g} to {self.band_hz[1]:.3g} Hz; "
             f"a {self.stack_s:g} s stack every {self.step_s:g} s"
@@ -116,7 +119,8 @@ class Plan:
 
 def make_plan(site: Site, channels: ChannelMap, sizing: Sizing | None = None, native_hz: float | None = None) -> Plan:
     """Choose the rate, windows, bands and pairs. `native_hz` is assumed while no channel's rate is known."""
-    geometry = Geometry(np.array([(station.x_m, station.y_m) for station in channels.stations], dtype=float))
+    positions_m = np.array([(station.x_m, station.y_m) for station in channels.stations], dtype=float)
+    geometry = Geometry(positions_m, channels.is_fibre if sizing is None else sizing.is_fibre)
     if len(geometry) > 1:
         check_method(site.dispersion.method, geometry)
     sources = [_station_index(name, channels) for name in site.stack.sources]
@@ -127,14 +131,13 @@ def make_plan(site: Site, channels: ChannelMap, sizing: Sizing | None = None, na
     if sizing is None:
         longest_m = float(geometry.distances_m[pairs.source, pairs.receiver].max())
         # The verticals carry the survey, so a horizontal that is slower than them does not narrow its band.
-        verticals_hz = [hz for name, hz in channels.rates_hz.items() if channels.slots[name][0] == VERTICAL]
+        verticals_hz = [channels.rates_hz[name] for slot, name in channels.holders.items() if slot[0] == VERTICAL]
         native_hz = round(min(verticals_hz or channels.rates_hz.values(), default=native_hz or 0))
         core = _without_outlier(geometry)
         core_m = min(longest_m, core.aperture_m)
         is_wide = core.spacing_m >= _WIDE_SPACING_M or (len(core) > FEW_STATIONS and core_m > _WIDE_PAIR_M)
-        sizing = Sizing(
-            native_hz, longest_m, _resolved_band_hz(core, core_m), wide_spacing_m=is_wide * max(core.spacing_m, 1.0)
-        )
+        band_hz, wide_m = _resolved_band_hz(core, core_m), is_wide * max(core.spacing_m, 1.0)
+        sizing = Sizing(native_hz, longest_m, band_hz, wide_spacing_m=wide_m, is_fibre=geometry.is_fibre)
     longest_m, native_hz = sizing.longest_m, sizing.native_hz
     low_hz, high_hz = site.stack.band_hz or (_wide_band_hz(sizing) if sizing.is_wide else sizing.band_hz)
     needed_hz = 2 * max(high_hz, (site.hv.band_hz or (0, 0))[1]) / PASSBAND

@@ -1,6 +1,7 @@
 """The base class and value types of the site file's sections. A setting's docstring is its entry in the manual."""
 
 import os
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated, TypeVar
 
@@ -21,15 +22,20 @@ def _relative_to_site_file(path: Path, info: ValidationInfo) -> Path:
     return Path((info.context or {}).get("folder", "")) / path.expanduser()
 
 
-def _check_order(limits: tuple[float, float]) -> tuple[float, float]:
+def check_order(limits: tuple[float, float]) -> tuple[float, float]:
     if limits[0] >= limits[1]:
         raise ValueError("give the lower limit first, then the higher")
     return limits
 
 
 Positive = Annotated[float, Field(gt=0)]
-Range = Annotated[tuple[Positive, Positive], AfterValidator(_check_order)]
+Range = Annotated[tuple[Positive, Positive], AfterValidator(check_order)]
 SitePath = Annotated[Path, AfterValidator(_relative_to_site_file)]
+Time = Annotated[datetime, AfterValidator(lambda time: time.replace(tzinfo=time.tzinfo or UTC))]  # UTC unless it says
+
+
+def time_ns(time: datetime) -> int:
+    return round(time.timestamp() * 1e6) * 1000
 
 
 def read_secret(variable: str | None, file: Path | None) -> str | None:

@@ -4,14 +4,15 @@ Sinks and per-step products declare their own sections; runtime/site_file.py add
 """
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from monitor.config.section import Positive, Range, Section, Settings, SitePath
 from monitor.config.sections.alerts import AlertSettings, ChangeSettings
 from monitor.config.sections.connections import SourceSettings, StoreSettings, WeatherSettings
 from monitor.config.sections.dispersion import DispersionSettings
+from monitor.config.sections.fibre import FibreSettings
 from monitor.config.sections.inversion import InversionSettings
 from monitor.config.sections.notify import HeartbeatSettings, NotifySettings
 from monitor.config.sections.page import PageSettings
@@ -110,7 +111,7 @@ class Site(Section):
     name: Annotated[str, Field(min_length=1, max_length=100, pattern=r"^[^\x00-\x1f]*$")] = "site"
     """The `site` tag in InfluxDB, and part of the MQTT session's name. Give each site its own."""
     stations: SitePath | None = None
-    """The station table or StationXML file."""
+    """The station table or StationXML file. A data centre, and files that hold positions, need none."""
     output: SitePath = Field(default=Path("out"), validate_default=True)
     """The folder for the results."""
     road_bearing_deg: float | None = None
@@ -121,6 +122,8 @@ class Site(Section):
     """The web page that shows the results."""
     source: tuple[SourceSettings, ...] = ()
     """Where the waveforms come from. Each source needs either `url` or `path`."""
+    fibre: FibreSettings = FibreSettings()
+    """Which channels of a fibre (DAS) are used, and where they lie."""
     weather: tuple[WeatherSettings, ...] = ()
     """Where readings of temperature, rain and water level come from. Each needs either `url` or `path`."""
     windows: WindowSettings = WindowSettings()
@@ -143,6 +146,16 @@ class Site(Section):
     """Where a live monitor sends its alerts. The login and `ca_file` apply to webhooks and MQTT."""
     heartbeat: HeartbeatSettings | None = None
     """An outside service, such as Healthchecks or Uptime Kuma, that raises the alarm when the monitor stops calling."""
+
+    @model_validator(mode="after")
+    def _check_sections_together(self) -> Self:
+        if self.is_watched and not all(source.watch for source in self.source):
+            raise ValueError("if one [[source]] has watch = true, all must be watched folders")
+        return self
+
+    @property
+    def is_watched(self) -> bool:
+        return any(source.watch for source in self.source)
 
     def section(self, name: str, model: type[Settings]) -> Settings:
         """Return the section of a per-step product, or its defaults if the site file has none."""

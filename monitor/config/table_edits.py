@@ -1,6 +1,6 @@
 """Finds which stations of an edited table are those of the table before."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,8 +11,8 @@ from processors.station_mapping import StationMapping
 _SAME_PLACE_M = 0.02  # beyond rounding; 2 cm is 1% of a 2 m pair
 
 
-def match_stations(before: Sequence[Station], now: Sequence[Station], replaced: Collection[int] = ()) -> StationMapping:
-    """Match the stations of an edited table to the earlier ones, by name and place. The `replaced` count as new.
+def match_stations(before: Sequence[Station], now: Sequence[Station]) -> StationMapping:
+    """Match the stations of an edited table to the earlier ones, by name and place.
 
     If under half of the array would match, it has been renamed or surveyed again, and then name or place alone is
     enough.
@@ -27,6 +27,5 @@ def match_stations(before: Sequence[Station], now: Sequence[Station], replaced: 
     earlier = np.where(named == placed, named, -1)
     if 2 * np.count_nonzero(earlier >= 0) < min(len(before), len(now)):
         earlier = np.where(known, named, np.where(np.isin(placed, named), -1, placed))
-    earlier[list(replaced)] = -1
     _, firsts = np.unique(earlier, return_index=True)
     return StationMapping(np.where(np.isin(np.arange(len(now)), firsts), earlier, -1), len(before))

@@ -1,64 +1,39 @@
 """Writes a short, commented site file that fits an array."""
 
-import asyncio
 import json
-import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from acquisition import event_loop
-from acquisition.errors import InputError
-from acquisition.packet import station_of
-from acquisition.sources.inbox import Inbox
-from acquisition.sources.source import Source
 from monitor.config.plan import Plan
 
-_QUIET_S = 2.0  # once every station has sent data, stop listening after this long without a new channel
+Section = Mapping[str, object]
+_FIBRE = """\
+# stretch_m = [0, 500]  # along the fibre; choose a straight one
+# channel_step = 4
+# taps = "taps.csv"  # distance, x, y
+"""
 
 
-def listen_for_channels(source: Source, stations: int, timeout_s: float, name: str) -> dict[str, float]:
-    """Listen to a source for up to `timeout_s`, and return the sampling rate of each channel that it sends."""
+def site_text(
+    name: str, stations: Path | None, sources: Sequence[Section], fibre: Section | None, plan: Plan, storage: str
+) -> str:
+    def lines(section: Section) -> str:
+        return "".join(f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in section.items())
 
-    async def listen() -> dict[str, float]:
-        inbox = Inbox()
-        rates_hz: dict[str, float] = {}
-        task = asyncio.create_task(source.run(inbox, {}))
-        began_s = last_new_s = time.monotonic()
-        while (now_s := time.monotonic()) < began_s + timeout_s and not task.done():
-            await asyncio.sleep(0.05)
-            while (batch := inbox.take()) is not None:
-                new_rates_hz = {p.channel: p.rate_hz for p in batch.packets if p.channel not in rates_hz}
-                rates_hz |= new_rates_hz
-                last_new_s = now_s if new_rates_hz else last_new_s
-            if len({station_of(channel) for channel in rates_hz}) >= stations and now_s > last_new_s + _QUIET_S:
-                break
-        if task.done():
-            task.result()  # such as a port that is taken
-        task.cancel()
-        return rates_hz
-
-    if not (rates_hz := event_loop.run(listen())):
-        raise InputError(f"{name}: no data came in {timeout_s:g} s; check the address, or raise --wait")
-    return rates_hz
-
-
-def site_text(name: str, stations: Path, sources: Sequence[dict[str, str]], plan: Plan, storage: str) -> str:
-    def quoted(value: object) -> str:
-        return json.dumps(str(value), ensure_ascii=False)
-
-    blocks = "\n\n".join(
-        "\n".join(["[[source]]", *(f"{key} = {quoted(value)}" for key, value in source.items())]) for source in sources
-    )
+    head = lines({"name": name} | ({"stations": str(stations.resolve())} if stations else {}))
+    blocks = [f"[[source]]\n{lines(source)}" for source in sources]
+    if fibre is not None:
+        blocks.append(f"[fibre]\n{lines(fibre) or _FIBRE}")
+    hv = f"[hv]\n# window_s = {plan.hv_windows * plan.window_s:g}\n"
+    hv += f"# band_hz = [{plan.hv_band_hz[0]:g}, {plan.hv_band_hz[1]:g}]\n\n"
+    sections = "\n".join(blocks)
     return f"""\
 # {plan.describe()}.
 # Commented values are what groundhum chooses for this array; the manual's "Settings" page lists every setting.
-name = {quoted(name)}
-stations = {quoted(stations.resolve())}
-output = "out"  # relative paths start at this file's folder
+{head}output = "out"  # relative paths start at this file's folder
 # road_bearing_deg = 0  # clockwise from north; the verdict then rates a line's direction
 
-{blocks}
-
+{sections}
 [windows]
 lateness_s = 30  # results wait this long for a packet, and are revised if it comes later
 # length_s = {plan.window_s:g}
@@ -73,11 +48,7 @@ lateness_s = 30  # results wait this long for a packet, and are revised if it co
 [dispersion]
 # method = "{"phase_shift" if plan.geometry.is_line else "capon"}"
 
-[hv]
-# window_s = {plan.hv_windows * plan.window_s:g}
-# band_hz = [{plan.hv_band_hz[0]:g}, {plan.hv_band_hz[1]:g}]
-
-[alerts]
+{hv * (fibre is None)}[alerts]
 # threshold_percent = 0.3  # the smallest sudden velocity change that raises an alert
 
 [store]

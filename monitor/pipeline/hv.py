@@ -211,7 +211,9 @@ class HvMonitor(Stage[HvState]):
         bins_hz = np.arange(1, samples.shape[-1] // 2 + 1) / self._window_s
         amplitudes = amplitude_spectra(samples)
         for at, (window, row) in enumerate(rows):
-            factors = [self._sensors.factor(axis, window.stations[row], window.end_ns, bins_hz) for axis in range(3)]
+            factors = [
+                self._sensors.factor(axis, window.stations[row], window.end_ns - 1, bins_hz) for axis in range(3)
+            ]
             if all(factor is not None for factor in factors):
                 amplitudes[:, at] *= np.abs(np.array(factors))
         ratios = self._smoothing.ratios(amplitudes, self._settings.combine)

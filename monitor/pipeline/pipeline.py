@@ -17,7 +17,7 @@ For each step (`Pipeline._finish_step`):
 The Vs profile is inverted from the stored curve in another process (`VsProfiler`).
 """
 
-from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -39,6 +39,7 @@ from monitor.pipeline.love import LoveWaves
 from monitor.pipeline.placement import Placement
 from monitor.pipeline.products.product import StepResults
 from monitor.pipeline.products.registry import PRODUCTS
+from monitor.pipeline.sensor_changes import SensorChanges
 from monitor.pipeline.sensors import Sensors
 from monitor.pipeline.stacking import Stacker, WindowMeasurements
 from monitor.pipeline.station_health import StationHealth
@@ -75,10 +76,11 @@ class Pipeline:
         self._store_correlations = store_correlations
         self.setup, self.plan = Setup(site, plan, channels), plan
         self.sensors = Sensors(channels)
+        self.sensor_changes = SensorChanges(channels.names, self.sensors)
         self.alerts = OpenAlerts()
         self.health = StationHealth(channels.names, plan)
         self.stacker = Stacker(site.stack, plan, self.sensors)
-        self.dvv = DvvStage(self.setup, self.sensors, self.alerts, weather)
+        self.dvv = DvvStage(self.setup, self.sensors, self.alerts, weather, self.sensor_changes.between)
         self.picture = CorrelationPicture()
         self.love = LoveWaves(self.setup, self.sensors)
         self.hammer = Hammer(site.dispersion, plan)
@@ -118,6 +120,9 @@ class Pipeline:
         self._step_open = True
         self._survey = None
 
+        changes, turned = self.sensor_changes.add(window)
+        yield from changes
+
         # 1. samples -> spectra -> gate
         measured = measured or self.stacker.measure([window])[0]
         stack_verdicts = self.stacker.add(window, follows_on, measured)
@@ -131,7 +136,7 @@ class Pipeline:
             yield from self.dvv.hv_points(hv_by_station, window.end_ns)
 
         # 3. samples -> the other stages that need them
-        self.dvv.add(window, is_kept)
+        self.dvv.add(window, is_kept, turned)
         self.love.add(window, is_kept)
         self.health.add(window, measured.std_counts)
         self.hammer.add(window, follows_on)
@@ -158,7 +163,8 @@ class Pipeline:
             yield block.gate_counts
             block = self.stacker.in_smaller_form(block)
             yield None
-            yield from self.placement.finish_step(block, start_ns, end_ns)
+            if not self.plan.geometry.is_fibre:  # whose channels cannot be swapped
+                yield from self.placement.finish_step(block, start_ns, end_ns)
             yield None
             correlations = self.dvv.correlate(block, self.placement.is_suspect, end_ns)
             self._store_correlations(correlations.to_store)
@@ -218,7 +224,7 @@ class Pipeline:
             self.hammer.curve(any_age=whole_run),
         )
 
-    def open_alerts(self) -> list[tuple[OpenAlert, Hashable]]:
+    def open_alerts(self) -> list[tuple[OpenAlert, tuple[str, str | None, float]]]:
         """Return each open alert with its subject: its kind, its station and the sign of any velocity change."""
         return [(alert, (alert.kind, alert.station, self.dvv.direction_of(alert.id))) for alert in self.alerts.all()]
 

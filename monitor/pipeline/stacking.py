@@ -101,7 +101,7 @@ class Stacker(Stage[StackerState]):
         samples -= samples.mean(axis=-1, keepdims=True)
         std_counts = np.sqrt(np.vecdot(samples, samples) / samples.shape[-1])
         for window, values, present in zip(windows, spectra.values, spectra.present):
-            self._sensors.remove_response(values, present, window.start_ns, spectra.frequencies_hz)
+            self._sensors.remove_response(values, present, window, spectra.frequencies_hz)
         return list(map(WindowMeasurements, spectra.values, features, std_counts))
 
     def add(self, window: Window, follows_on: bool, measured: WindowMeasurements) -> np.ndarray:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from monitor.alerts.lifecycle import Alert
 from monitor.results.condition.sensitivity import thresholds_of
 from monitor.results.coverage import Span, read_coverage
+from monitor.results.sensor_changes import SensorChange, read_sensor_changes
 from monitor.store.coverage import COVERAGE
 from monitor.store.documents.results import ARRAY
 from monitor.store.points import Point
@@ -23,6 +24,7 @@ class ChangeHistory:
     coverage: Sequence[Span]
     alerts: Sequence[Alert]
     threshold_percent: float  # as it was set at the end
+    sensor_changes: Sequence[SensorChange]
 
 
 def read_change_history(store: Store, start_ns: int, end_ns: int, alerts: Sequence[Alert]) -> ChangeHistory:
@@ -35,4 +37,12 @@ def read_change_history(store: Store, start_ns: int, end_ns: int, alerts: Sequen
     step = store.last(COVERAGE, end_ns)
     threshold = step.fields["threshold_percent"] if step else thresholds_of(store.get(ARRAY))["threshold_percent"]
     spans = read_coverage(store, start_ns, end_ns)["spans"]
-    return ChangeHistory((start_ns, end_ns), series("dvv"), places, spans, alerts, float(threshold))
+    return ChangeHistory(
+        (start_ns, end_ns),
+        series("dvv"),
+        places,
+        spans,
+        alerts,
+        float(threshold),
+        read_sensor_changes(store, start_ns, end_ns),
+    )

@@ -91,6 +91,8 @@ def _of_readings(finding: Mapping[str, Value]) -> Iterator[Reason]:
     elif "is_same_noise" in finding:
         other = "The noise has changed too, and may be the cause: look for new works or traffic."
         yield _reason(True, "The noise is as it was before.") if finding["is_same_noise"] else _reason(None, other)
+    if changes := finding.get("sensor_changes"):
+        yield _reason(None, f"{changes} A sensor that is moved or planted anew can imitate a change.")
     if "since_latest" in finding:
         yield _reason(None, "It came while there was no data. Check that no sensor was moved or replanted meanwhile.")
 

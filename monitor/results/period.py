@@ -9,6 +9,7 @@ from monitor.alerts.lifecycle import Alert, read_alerts
 from monitor.results.condition.concerns import STATION_KINDS
 from monitor.results.condition.monitor_state import present_ns
 from monitor.results.coverage import Coverage, read_coverage
+from monitor.results.sensor_changes import SensorChange, read_sensor_changes
 from monitor.results.wording import alert_line
 from monitor.store.deployments import read_deployments
 from monitor.store.documents.results import RUN
@@ -42,6 +43,7 @@ class PeriodFacts(TypedDict):
     coverage: Coverage
     alerts: list[Alert]  # all that were open at some time in it, oldest first
     faults: list[Fault]
+    sensor_changes: list[SensorChange]
 
 
 def period_of(store: Store, start_ns: int | None = None, end_ns: int | None = None) -> Period | None:
@@ -75,12 +77,14 @@ def read_period(store: Store, period: Period) -> PeriodFacts:
         "coverage": read_coverage(store, period.start_ns, period.end_ns),
         "alerts": alerts,
         "faults": [_fault(alert) for alert in alerts if alert["kind"] in STATION_KINDS],
+        "sensor_changes": read_sensor_changes(store, period.start_ns, period.end_ns),
     }
 
 
 def period_text(facts: PeriodFacts) -> str:
     alerts = [f"Alert: {alert_line(alert)}" for alert in facts["alerts"]] or ["There was no alert."]
-    return "\n".join([f"From {facts['start']} to {facts['end']}", *facts["coverage"]["words"], *alerts])
+    changes = [change["message"] for change in facts["sensor_changes"]]
+    return "\n".join([f"From {facts['start']} to {facts['end']}", *facts["coverage"]["words"], *changes, *alerts])
 
 
 def _fault(alert: Alert) -> Fault:

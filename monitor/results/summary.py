@@ -11,6 +11,7 @@ from monitor.alerts.lifecycle import read_alerts
 from monitor.results import wording
 from monitor.results.condition.status import read_status
 from monitor.results.json_values import json_ready
+from monitor.results.sensor_changes import read_sensor_changes
 from monitor.store.deployments import read_deployments
 from monitor.store.documents.results import PRODUCT_RESULTS, PROFILE, RUN, mode_ambiguities_of, picks_of
 from monitor.store.points import Point, with_error
@@ -56,6 +57,8 @@ def summarize_run(store: Store) -> Summary:
         "alerts": read_alerts(store),
         "dropped_packets": status["dropped_packets"],
         "unknown_stations": status["unknown_stations"],
+        "unused_channels": status["unused_channels"],
+        "sensor_changes": read_sensor_changes(store, read_deployments(store)["since_ns"], end_ns or 0),
     }
     added = {name: document for name, document in (products or {}).items() if name not in summary}
     return cast(Summary, json_ready({**summary, **added}))
@@ -100,6 +103,8 @@ def summary_text(summary: Summary, folder: object) -> str:
     else:
         lines.append(f"dv/v:       none yet; baseline {wording.baseline_line(summary['baseline'])}")
     lines += [f"Alert:      {wording.alert_line(alert)}" for alert in summary["alerts"][-20:]]
+    lines += [f"Sensor:     {change['message']}" for change in summary["sensor_changes"][-5:]]
+    lines += [f"Not used:   {line}" for line in wording.unused_lines(summary["unused_channels"])]
     if dropped := summary["dropped_packets"]:
         lines.append(f"Dropped:    {wording.dropped_words(dropped)}")
     return "\n".join([*lines, f"Results:    {folder}"])

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:  # the command line imports this module, and --help must stay quick
+    from acquisition.stations.channels import LeftOut
     from monitor.alerts.lifecycle import Alert
     from monitor.results.condition.survey_quality import Verdict
     from monitor.store.documents.results import (
@@ -96,6 +97,11 @@ def alert_line(alert: "Alert") -> str:
 
 def dropped_words(dropped: Mapping[str, int]) -> str:
     return ", ".join(f"{count} {cause}" for cause, count in dropped.items()) + " packets"
+
+
+def unused_lines(channels: "Sequence[LeftOut]", most: int = 6) -> list[str]:
+    lines = [f"{one['channel'].lstrip('.')} ({one['length_s']} s): {one['why']}" for one in channels[:most]]
+    return lines + [f"{len(channels) - most} more channels, which summary.json lists"] * (len(channels) > most)
 
 
 def verdict_lines(verdict: "Verdict") -> list[str]:

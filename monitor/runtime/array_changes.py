@@ -1,15 +1,12 @@
 """Builds the engine that carries on from another, after the station table is edited or the clocks are set."""
 
 import logging
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from acquisition.align.spans import Spans
-from acquisition.align.timeline import LEAP_NS
-from acquisition.packet import Packet
 from acquisition.stations.channels import ChannelMap
+from acquisition.stations.epochs import Span
 from acquisition.stations.names import find_station
-from acquisition.stations.sensor_channels import VERTICAL
 from acquisition.stations.station import Station
 from monitor.config.plan import Sizing, make_plan
 from monitor.config.settings import Site
@@ -20,23 +17,24 @@ from processors.station_mapping import StationMapping
 log = logging.getLogger(__name__)
 
 
-def channel_map(site: Site, stations: Sequence[Station], rates_hz: Mapping[str, float]) -> ChannelMap:
+def channel_map(
+    site: Site, stations: Sequence[Station], rates_hz: Mapping[str, float], spans_ns: Mapping[str, Span] = {}
+) -> ChannelMap:
     """Return the map of those known channels whose stations are in the table."""
     channels = ChannelMap(stations, site.windows.channels)
-    channels.adopt({name: rate_hz for name, rate_hz in rates_hz.items() if channels.station_index(name) is not None})
+    known_hz = {name: rate_hz for name, rate_hz in rates_hz.items() if channels.station_index(name) is not None}
+    channels.adopt(known_hz, spans_ns)
     return channels
 
 
-def carry_over(
-    earlier: Engine, channels: ChannelMap, replaced: Collection[int] = (), shift_ns: int | None = None
-) -> Engine:
+def carry_over(earlier: Engine, channels: ChannelMap, shift_ns: int | None = None) -> Engine:
     """Return an engine for these `channels`, which keeps what still holds of the `earlier` engine's state.
 
     `shift_ns` is a jump of the clocks, in whole steps. With it, the packets that the earlier engine holds are left
     behind.
     """
     earlier.finish_step()
-    mapping = match_stations(earlier.channels.stations, channels.stations, replaced)
+    mapping = match_stations(earlier.channels.stations, channels.stations)
     plan = make_plan(earlier.site, channels, _held_sizing(earlier, mapping), earlier.plan.sizing.native_hz)
     engine = Engine(earlier.site, plan, channels, earlier.outputs, is_live=True)
     engine.aliases, engine.aligner.dropped, engine.checkpoint_needed = earlier.aliases, earlier.aligner.dropped, True
@@ -48,31 +46,13 @@ def carry_over(
     elif earlier.pipeline.dvv.is_learned and not pipeline.dvv.is_learned:
         log.warning("The dv/v baseline does not fit this table, and starts afresh")
     elif joining := [name for name, at in zip(names, mapping.earlier) if at < 0]:
-        log.info("New, moved or replaced: %s. Their pairs start empty, and the others carry on", ", ".join(joining))
+        log.info("New or moved: %s. Their pairs start empty, and the others carry on", ", ".join(joining))
     engine.add(list(pipeline.placement.start_empty(pipeline.end_ns or 0)))
     for alert in pipeline.alerts.all():
         if (station := alert.station) is not None and find_station(station, names) is None:
             message = f"{station} has left the station table."
             engine.add(list(pipeline.alerts.resolve(alert.kind, station, message, pipeline.end_ns or 0)))
     return engine
-
-
-def replaced_channel(channels: ChannelMap, spans: Mapping[str, Spans], packet: Packet) -> str | None:
-    """Return the older channel of the same station and component, if it has stopped and the packet's goes on."""
-    if (rival := channels.rival(packet.channel, packet.rate_hz)) is None:
-        return None
-    own_ns = spans[packet.channel].edges_ns
-    rival_ns = spans[rival].edges_ns if rival in spans else [0, own_ns[0]]
-    return rival if own_ns[0] >= rival_ns[0] + LEAP_NS and own_ns[-1] >= rival_ns[-1] + LEAP_NS else None
-
-
-def with_replacement(earlier: Engine, rival: str, packet: Packet) -> Engine:
-    """Return an engine with the packet's channel in place of `rival`. A new vertical restarts the station's pairs."""
-    channels = earlier.channels
-    rates_hz = {name: rate_hz for name, rate_hz in channels.rates_hz.items() if name != rival}
-    now_in_use = channel_map(earlier.site, channels.stations, rates_hz | {packet.channel: packet.rate_hz})
-    component, station = channels.slots[rival]
-    return carry_over(earlier, now_in_use, [station] if component == VERTICAL else [])
 
 
 def _held_sizing(earlier: Engine, mapping: StationMapping) -> Sizing | None:

@@ -4,11 +4,12 @@ import logging
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypedDict
 
 from acquisition.align.aligner import AlignerState
 from acquisition.errors import InputError
+from acquisition.stations.epochs import Span
 from acquisition.stations.placing import as_recorded
 from acquisition.stations.station import Station
 from monitor.config.plan import Sizing, make_plan
@@ -47,6 +48,7 @@ class LiveCheckpoint:
     intake: IntakeState
     pending: Pending | None  # late data that waits in the journal
     aliases: dict[str, str]
+    spans_ns: dict[str, Span] = field(default_factory=dict)  # by channel; they tell a sensor's successor from a spare
 
 
 LIVE = Key[Document](CHECKPOINT.name)
@@ -69,6 +71,7 @@ def saving(
         intake=intake,
         pending=pending,
         aliases=engine.aliases.sent_as,
+        spans_ns=engine.channels.spans_ns,
     )
     yield from engine.outputs.store.put_in_parts(LIVE, to_document(state), keeps_earlier)
     engine.checkpoint_needed = False
@@ -115,14 +118,14 @@ def resume(site: Site, stations: Sequence[Station], outputs: Outputs, state: Liv
     if digest_of(table_basis(stations)) != state.bases.get(StationHealth.name):
         earlier = [Station(*fields) for fields in state.stations]
     try:
-        channels = channel_map(site, earlier, rates_hz)
+        channels = channel_map(site, earlier, rates_hz, state.spans_ns)
         plan = make_plan(site, channels, state.sizing, native_hz)
     except InputError:  # the settings may fit the new table only
-        earlier, channels = stations, channel_map(site, stations, rates_hz)
+        earlier, channels = stations, channel_map(site, stations, rates_hz, state.spans_ns)
         plan = make_plan(site, channels, None, native_hz)
     engine = Engine(site, plan, channels, outputs, is_live=True)
     _restore(engine, state)
-    channels = channel_map(site, stations, rates_hz)
+    channels = channel_map(site, stations, rates_hz, state.spans_ns)
     if earlier is stations:
         wanted = plan if engine.pipeline.dvv.is_learned else make_plan(site, channels, None, native_hz)
         if (wanted.grid, wanted.band_hz) == (plan.grid, plan.band_hz):

@@ -173,6 +173,8 @@ class Engine:
             "positions_m": plan.geometry.positions_m,
             "baseline": self.pipeline.dvv.status(),
             "dropped": dict(+self.aligner.dropped),
+            "is_fibre": plan.geometry.is_fibre,
+            "unused_channels": self.channels.left_out(),
             "placement": self.pipeline.placement.document(),
             "small_site": self.pipeline.dvv.small_site(),
             "thresholds": thresholds_from(self.site.alerts),

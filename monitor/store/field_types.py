@@ -20,6 +20,7 @@ INTEGERS: dict[str, tuple[str, ...]] = {
     "weather": ("readings", "last_ms"),
     **dict.fromkeys(("alert", "baseline", "clock", "coverage", "dispersion", "dvv_band", "dvv_place", "f0_change"), ()),
     **dict.fromkeys(("link", "noise", "phase_change", "reference", "site_class", "station", "vs", "vs_change"), ()),
+    "sensor_change": (),
 }
 
 

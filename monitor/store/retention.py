@@ -9,7 +9,7 @@ from monitor.store.documents.results import THINNED, ThinnedDocument
 from monitor.store.store import Store
 
 _MAX_HOURS_AT_ONCE = 48  # keeps one transaction short; chosen by judgement
-_KEPT_WHOLE = ("alert", "baseline", "reference", "weather")
+_KEPT_WHOLE = ("alert", "baseline", "reference", "sensor_change", "weather")
 
 
 def thin(store: Store, settings: StoreSettings, now_ns: int, readers: Sequence[str]) -> None:

@@ -48,10 +48,11 @@ def trusted_wavenumbers(geometry: Geometry) -> tuple[float, float]:
 
     A line needs shorter wavelengths than a 2-D array to separate oblique waves from those along it, and waves from its
     two ends alias at kmax / 2. The factors 3.7 and 0.9 are empirical; `python -m benchmarks accuracy shots` gives the
-    errors at these limits.
+    errors at these limits. A fibre senses an oblique Rayleigh wave only by the square of its angle's cosine, and so
+    serves for longer waves.
     """
     if geometry.is_line:
-        return 3.7 * geometry.kmin_rad_m, geometry.kmax_rad_m / 2 - geometry.kmin_rad_m
+        return (2.0 if geometry.is_fibre else 3.7) * geometry.kmin_rad_m, geometry.kmax_rad_m / 2 - geometry.kmin_rad_m
     return 0.9 * geometry.kmin_rad_m, geometry.kmax_rad_m
 
 

@@ -8,7 +8,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 
 @contextmanager
-def _serving(server):
+def serving(server):
     server.received, server.requests, server.port = [], [], server.server_address[1]
     threading.Thread(target=server.serve_forever, kwargs={"poll_interval": 0.02}, daemon=True).start()
     try:
@@ -44,7 +44,7 @@ def web_server(status_for=lambda body: 204, port=0):
         def log_message(self, *_):
             pass
 
-    return _serving(ThreadingHTTPServer(("127.0.0.1", port), Handler))
+    return serving(ThreadingHTTPServer(("127.0.0.1", port), Handler))
 
 
 def mail_server():
@@ -60,4 +60,4 @@ def mail_server():
                     self.server.received.append(b"".join(iter(self.rfile.readline, b".\r\n")))
                 self.wfile.write(b"221 bye\r\n" if line.upper().startswith(b"QUIT") else b"250 ok\r\n")
 
-    return _serving(socketserver.ThreadingTCPServer(("127.0.0.1", 0), Handler))
+    return serving(socketserver.ThreadingTCPServer(("127.0.0.1", 0), Handler))

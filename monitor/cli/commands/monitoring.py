@@ -1,9 +1,8 @@
-"""The commands that run the pipeline (demo, run and replay), write a site file (init) and manage deployments."""
+"""The commands that run the pipeline (demo, run and replay) and manage deployments."""
 
 import logging
 import sys
 import time
-from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, get_args
@@ -11,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, get_args
 from typer import Argument, Exit, Option
 
 from monitor.cli import options, terminal
-from monitor.cli.option_groups import ServerLogin
+from monitor.cli.option_groups import Fibre
 from monitor.results import wording
 
 if TYPE_CHECKING:
@@ -50,48 +49,6 @@ def demo(
             terminal.wait_until(should_stop)
 
 
-def init(
-    data: Annotated[list[str], Argument(metavar="DATA_OR_URL", help="Files, folders, seedlink://, mqtt:// or udp://.")],
-    stations: Annotated[Path, Option(metavar="FILE", help="Station table or StationXML.")],
-    name: Annotated[str | None, Option(help="The site's name; by default, that of the station file.")] = None,
-    wait: Annotated[float, Option(metavar="SECONDS", min=0, help="How long to listen to a server.")] = 20,
-    topic: Annotated[str | None, Option(help="MQTT topic filter.")] = None,
-    *,
-    login: ServerLogin,
-) -> None:
-    """Print a short, commented site file that fits the array."""
-    from acquisition.files.archive import Archive
-    from acquisition.stations import read_stations
-    from monitor.config.load import validated
-    from monitor.config.plan import make_plan
-    from monitor.config.sections.connections import SourceSettings
-    from monitor.config.settings import Site
-    from monitor.config.setup import Setup
-    from monitor.config.template import listen_for_channels, site_text
-    from monitor.pipeline.dvv.storage import storage_words
-    from monitor.runtime.replay.job import match_channels
-
-    table = read_stations(stations)
-    given = {"topic": topic, **asdict(login), "ca_file": login.ca_file and login.ca_file.resolve()}
-    extras = {key: str(value) for key, value in given.items() if value}
-    sources = []
-    rates_hz: dict[str, float] = {}
-    for item in data:
-        if "://" in item:
-            sources.append({"url": item} | extras)
-            source = validated(SourceSettings, sources[-1], "the address").source([s.name for s in table], None)
-            rates_hz |= listen_for_channels(source, len(table), wait, item)
-        else:
-            sources.append({"path": str(Path(item).resolve())})
-            archive = Archive([Path(item)])
-            rates_hz |= {channel: extent.rate_hz for channel, extent in archive.channels.items()}
-            table = archive.placed(table)
-    site = Site(stations=stations)
-    plan = make_plan(site, channels := match_channels(site, table, rates_hz))
-    name = name or stations.stem.removesuffix("stations").strip("_-. ") or stations.resolve().parent.name
-    print(site_text(name, stations, sources, plan, storage_words(Setup(site, plan, channels))), end="")
-
-
 def run(
     site_file: options.SiteFile,
     until_idle: Annotated[
@@ -113,7 +70,7 @@ def run(
 
 
 def replay(
-    data: options.Data,
+    data: Annotated[list[str], Argument(metavar="DATA...", help="Waveform files or folders, or one fdsn:// address.")],
     out: Annotated[
         Path, Option(metavar="DIR", help="Where the results go; an earlier replay there is extended or replaced.")
     ],
@@ -148,16 +105,20 @@ def replay(
     components: options.Components = None,
     plot: options.Plot = None,
     as_json: options.Json = False,
+    *,
+    fibre: Fibre,
 ) -> None:
-    """Run the monitor's pipeline over files, at full speed."""
+    """Run the monitor's pipeline over files, or over a data centre's past, at full speed."""
     from acquisition.files.archive import Archive, index_continuous
     from acquisition.stations import read_stations
     from monitor.analyses.shear_velocity.ground_study import FAILED
+    from monitor.runtime.replay.data_centre import fetch
     from monitor.runtime.replay.job import Span
     from monitor.runtime.replay.main_loop import replay as replay_archive
     from monitor.runtime.replay.parallel import index_on
     from monitor.runtime.replay.workers import open_workers
     from monitor.runtime.site_file import load_site
+    from monitor.runtime.site_stations import stations_in
     from processors.interferometry.cross_spectra import StackMethod
 
     terminal.one_thread()
@@ -165,16 +126,20 @@ def replay(
         "stack.length_s": stack,
         "change.baseline_s": baseline,
         "inversion.enabled": invert or None,
+        **{f"fibre.{name}": value for name, value in fibre.settings().items()},
     }
     for name in map(options.method_name, method or []):
         overrides["stack.method" if name in get_args(StackMethod) else "dispersion.method"] = name
     site, span = load_site(config, overrides), Span(*options.span_ns(start, end), extend)
     site = site.model_copy(update={"output": out, "stations": stations or site.stations})
-    table = site.stations and read_stations(site.stations)
+    table, paths = read_stations(site.stations) if site.stations else None, list(map(Path, data))
+    if any("://" in item for item in data):
+        with terminal.progress("Fetching") as advance:
+            table, paths = fetch(data, site, table, span, advance)
     with open_workers(workers, scheduler) as pool:
         index_each = partial(index_on, pool) if pool else index_continuous
-        archive = Archive(data, rate, components, index_each=index_each)
-        table = table or archive.stations()
+        archive = Archive(paths, rate, components, index_each=index_each, fibre=site.fibre.selection)
+        table = table or stations_in(archive, site)
         with terminal.progress("Replaying") as advance:
             summary = replay_archive(archive, table, site, advance, terminal.stop_on_signal(), pool, span)
     if summary is None:

@@ -10,14 +10,16 @@ from pydantic import AfterValidator, Field, model_validator
 
 from acquisition.errors import InputError
 from acquisition.tables.series.hints import Hints
-from monitor.config.section import Positive, Section, SitePath, read_secret
+from monitor.config.section import Positive, Section, SitePath, Time, read_secret, time_ns
+from monitor.config.sections.fibre import FibreSettings
 
 if TYPE_CHECKING:
+    from acquisition.fdsn.centre import DataCentre
     from acquisition.sources.broker import Broker
     from acquisition.sources.source import Source
 
 Quantity = Literal["time", "temperature", "rain", "water_level"]
-_PORTS = {"seedlink": 18000, "seedlinks": 18500, "mqtt": 1883, "mqtts": 8883, "udp": 8888}
+_PORTS = {"seedlink": 18000, "seedlinks": 18500, "mqtt": 1883, "mqtts": 8883, "udp": 8888, "fdsn": 80, "fdsns": 443}
 
 
 def url_with_scheme(*schemes: str) -> AfterValidator:
@@ -51,9 +53,18 @@ class Login(Section):
 class SourceSettings(Login):
     url: Annotated[str, url_with_scheme(*_PORTS)] | None = None
     """`seedlink://HOST:18000` or `mqtt://HOST:1883`; with TLS, `seedlinks://HOST:18500` or `mqtts://HOST:8883`.
-    `udp://HOST:8888` is an address of this computer, to which a Raspberry Shake sends its datacast."""
+    `udp://HOST:8888` is an address of this computer, to which a Raspberry Shake sends its datacast.
+    `fdsn://HOST` or `fdsns://HOST` is a data centre; `?network=XM&station=GRW*&channel=SH?` may follow."""
     path: SitePath | None = None
     """A waveform file or folder, which is read once, in time order."""
+    watch: bool = False
+    """Keep reading the folder at `path` as its files come or grow. All sources must then be such folders."""
+    fill_from: Annotated[str, url_with_scheme("fdsn", "fdsns")] | None = None
+    """SeedLink: a data centre from which gaps in the stream are filled."""
+    poll_s: Positive = 30.0
+    """Data centre: the time between two requests."""
+    start: Time | None = None
+    """Data centre: the time from which a new monitor begins. By default, ten minutes ago."""
     protocol: Literal[3, 4, 5, "3", "4", "5", "3.1.1"] | None = None
     """For SeedLink 3 or 4, by default the server's newest; a login needs 4. For MQTT 3.1.1 (the default) or 5."""
     stations: tuple[str, ...] = ()
@@ -85,6 +96,9 @@ class SourceSettings(Login):
             raise ValueError(f"protocol must be {' or '.join(versions)} here")
         inapplicable = {"stations", "selectors", "idle_s"} if self.is_mqtt else {"topic", "client_id"}
         inapplicable |= {"selectors", "idle_s", "protocol", "username"} if self.is_datacast else {"senders"}
+        inapplicable |= {"selectors", "idle_s", "protocol", "stations"} if self.is_fdsn else {"poll_s", "start"}
+        inapplicable |= set() if (self.url or "").startswith("seedlink") else {"fill_from"}
+        inapplicable |= {"watch"} if self.url else set()
         if not (self.url or "").startswith("mqtts:"):
             inapplicable |= {"ca_file", "cert_file", "key_file"}
         if wrong := sorted(name for name in inapplicable & self.model_fields_set if getattr(self, name)):
@@ -102,6 +116,15 @@ class SourceSettings(Login):
     def is_datacast(self) -> bool:
         return (self.url or "").startswith("udp")
 
+    @property
+    def is_fdsn(self) -> bool:
+        return (self.url or "").startswith("fdsn")
+
+    def data_centre(self) -> "DataCentre":
+        from acquisition.fdsn.centre import DataCentre
+
+        return DataCentre(self.url or "", (self.username, self.password() or "") if self.username else None)
+
     def endpoint(self) -> tuple[str, int, bool]:
         """Return the host, the port and whether TLS is used."""
         parts = urlsplit(self.url or "")
@@ -118,7 +141,12 @@ class SourceSettings(Login):
         return broker
 
     def source(
-        self, station_names: Sequence[str], session: str | None, folder: Path | None = None, topics: Sequence[str] = ()
+        self,
+        station_names: Sequence[str],
+        session: str | None,
+        folder: Path | None = None,
+        topics: Sequence[str] = (),
+        fibre: FibreSettings | None = None,
     ) -> "Source":
         """Build the source. `session` is the default name of the persistent MQTT session; with None there is none.
 
@@ -127,7 +155,12 @@ class SourceSettings(Login):
         if self.path is not None:
             from acquisition.sources.files import FileSource
 
-            return FileSource(self.path)
+            return FileSource(self.path, (fibre or FibreSettings()).selection)
+        if self.is_fdsn:
+            from acquisition.fdsn.polling import FdsnSource
+
+            start_ns = None if self.start is None else time_ns(self.start)
+            return FdsnSource(self.data_centre(), tuple(station_names), self.poll_s, start_ns)
         if self.is_mqtt:
             from acquisition.sources.mqtt import MqttSource
 
@@ -143,6 +176,7 @@ class SourceSettings(Login):
                 raise InputError(f"{self.url}: a datacast names no station, so give senders, or one name in stations")
             station = None if self.senders else (self.stations or station_names)[0]
             return DatacastSource(host, port, station, self.senders or {})
+        from acquisition.fdsn.centre import DataCentre
         from acquisition.sources.seedlink import SeedLinkSource
 
         names = (".".join(name.split(".")[:2]).lstrip(".") for name in self.stations or station_names if name.isascii())
@@ -152,7 +186,8 @@ class SourceSettings(Login):
         )
         login = (self.username, self.password() or "") if self.username else None
         protocol = int(self.protocol) if self.protocol else None
-        return SeedLinkSource(host, port, stations, self.selectors, protocol, tls, login, self.idle_s)
+        centre = DataCentre(self.fill_from) if self.fill_from else None
+        return SeedLinkSource(host, port, stations, self.selectors, protocol, tls, login, self.idle_s, fill_from=centre)
 
 
 class WeatherSettings(SourceSettings):

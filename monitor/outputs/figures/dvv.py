@@ -15,6 +15,7 @@ from monitor.store.points import Point, is_trusted, point
 
 _LEAST_SPAN_NS = 120 * 10**9
 _SHORTEST_BREAK = 0.001  # of the axis; a shorter gap is only shaded
+_SENSOR_COLOUR = "#7b3294"
 _SHADES: dict[State, tuple[str, str]] = {
     "no_data": ("no data", "0.8"),
     "blind": ("blind", "#f3e3b5"),
@@ -46,6 +47,8 @@ def draw_change(axes: Axes, history: ChangeHistory) -> None:
             axes.axvline(
                 _dates([parse_time(alert["time"])])[0], color=colour, label=None if at else f"alert ({severity})"
             )
+    for at, time in enumerate(_dates([parse_time(change["time"]) for change in history.sensor_changes])):
+        axes.axvline(time, color=_SENSOR_COLOUR, linestyle="-.", label=None if at else "a sensor changed")
     axes.axhline(-history.threshold_percent, color="C0", linestyle="--", linewidth=0.8, label="least step that alerts")
     axes.axhline(history.threshold_percent, color="C0", linestyle="--", linewidth=0.8)
     axes.axhline(0, color="black", linewidth=0.5)

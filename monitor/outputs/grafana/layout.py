@@ -86,4 +86,9 @@ def _annotations() -> list[model.AnnotationQuery]:
     # Grafana drops a row that has an empty column, so severity, which old alerts lack, is left out.
     columns = '"kind" AS "title", "message" AS "text", "site", "station", "state"'
     alerts = _Events(f'SELECT {columns} FROM "alert" {scope}', "site,station,state")
-    return [model.AnnotationQuery("Alerts", DATA_SOURCE, icon_color="red", target=alerts)]
+    columns = '"station" AS "title", "message" AS "text", "site"'
+    sensors = _Events(f'SELECT {columns} FROM "sensor_change" {scope}', "site")
+    return [
+        model.AnnotationQuery("Alerts", DATA_SOURCE, icon_color="red", target=alerts),
+        model.AnnotationQuery("Changes of sensors", DATA_SOURCE, icon_color="purple", target=sensors),
+    ]

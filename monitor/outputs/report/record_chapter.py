@@ -47,6 +47,8 @@ def read(store: Store, status: Status, array: ArrayDocument, period: Period, fac
     ]
     if rows := [_fault_row(fault) for fault in facts["faults"]]:
         sections.insert(1, ReportSection("Stations' faults", [], table_of(_FAULT_COLUMNS, rows), b""))
+    if changes := [change["message"] for change in facts["sensor_changes"]]:
+        sections.insert(1, ReportSection("Changes of sensors", changes, [], b""))
     return Chapter([], [], sections)
 
 

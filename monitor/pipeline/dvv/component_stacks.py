@@ -1,7 +1,7 @@
 """Feeds the dv/v meter that uses every component: a small site's only one, and an array's second witness."""
 
-from collections.abc import Iterator
-from typing import TypedDict
+from collections.abc import Collection, Iterator
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from monitor.store.correlations.record import Record
 from monitor.store.points import Point, point, with_error
 from processors.dvv.correlations.component_pairs import COMPONENTS, OWN_LAG_S, ComponentPairs
 from processors.dvv.correlations.pairs import PairSums
+from processors.dvv.correlations.sensor_matching import SensorMatching
 from processors.dvv.correlations.wavelets import Wavelets, longest_lag_s
 from processors.dvv.measuring.component_meter import Block, ComponentMeter, ComponentMeterState
 from processors.dvv.measuring.handover import Heritage
@@ -37,6 +38,7 @@ class ComponentsState(TypedDict):
     spectra: list[np.ndarray]
     recent: np.ndarray
     meter: ComponentMeterState | None
+    matching: NotRequired[dict[str, np.ndarray]]
 
 
 class Components:
@@ -56,6 +58,7 @@ class Components:
         self.meter: ComponentMeter | None = None
         self._spectra: list[np.ndarray] = []  # [channel, frequency] of each window of the open step
         self._recent = np.zeros((0, 3))  # [step, (time, value, noise)]
+        self._matching = SensorMatching.empty(0, 0)
         if leads:
             self._choose(np.arange(min(len(plan.geometry), MOST_STATIONS)))
 
@@ -64,8 +67,8 @@ class Components:
         if self.meter is None and stations.size and self._setup.site.change.witness:
             self._choose(even_sample(stations, MOST_STATIONS))
 
-    def add(self, window: Window, kept: np.ndarray) -> None:
-        """`kept` [station] is the verdict of the stack's gate."""
+    def add(self, window: Window, kept: np.ndarray, turned: Collection[int]) -> None:
+        """`kept` [station] is the verdict of the stack's gate. The `turned` stations may now point another way."""
         if self.meter is None and len(window.samples) == COMPONENTS:
             self.choose_witnesses(np.flatnonzero(window.whole.all(axis=0)))
         if self.meter is None:
@@ -78,7 +81,10 @@ class Components:
         for row, component in np.argwhere(spectra.present).tolist():
             factor = self._sensors.factor(component, int(self.stations[row]), window.start_ns, spectra.frequencies_hz)
             if factor is not None:
-                values[row, component] *= factor / np.abs(factor).max()
+                values[row, component] *= factor * self._matching.scale(row, component, factor)
+        self._matching.turn(
+            values, [station in turned for station in self.stations.tolist()], self._setup.plan.window_s
+        )
         self._spectra.append(values.reshape(-1, values.shape[-1]))
 
     def correlate(self, layout: Layout, span_ns: tuple[int, int]) -> Record | None:
@@ -126,16 +132,26 @@ class Components:
         before = mapping.earlier[self.stations]
         own = np.where(np.isin(before, earlier.stations), np.searchsorted(earlier.stations, before), -1)
         self._recent = earlier._recent + np.array([shift_ns / NS, 0, 0])
-        return meter.take_over(earlier.meter, StationMapping(own, len(earlier.stations)), shift_ns / NS)
+        mapping = StationMapping(own, len(earlier.stations))
+        self._matching.take_over(earlier._matching, mapping)
+        return meter.take_over(earlier.meter, mapping, shift_ns / NS)
 
     def state(self) -> ComponentsState:
         meter = self.meter.state() if self.meter else None
-        return {"stations": self.stations, "spectra": self._spectra, "recent": self._recent, "meter": meter}
+        return {
+            "stations": self.stations,
+            "spectra": self._spectra,
+            "recent": self._recent,
+            "meter": meter,
+            "matching": self._matching.state(),
+        }
 
     def restore(self, state: ComponentsState) -> None:
         if state["meter"] is not None and (self.leads or self._setup.site.change.witness):
             self._choose(state["stations"]).restore(state["meter"])
             self._spectra, self._recent = list(state["spectra"]), state["recent"]
+            if "matching" in state:
+                self._matching = SensorMatching(**{name: one.copy() for name, one in state["matching"].items()})
 
     def _choose(self, stations: np.ndarray) -> ComponentMeter:
         site, plan = self._setup.site, self._setup.plan
@@ -148,6 +164,6 @@ class Components:
         )
         wavelets = Wavelets(self.frequencies_hz[self._measured], lag_s)
         is_baseline_set = not self.leads or "baseline_s" in site.change.model_fields_set
-        self.stations = stations
+        self.stations, self._matching = stations, SensorMatching.empty(len(stations), len(self.frequencies_hz))
         self.meter = ComponentMeter(pairs, wavelets, self._steps, is_baseline_set)
         return self.meter

@@ -5,7 +5,7 @@ from all their components. Which of the two leads is settled with the baseline, 
 """
 
 import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TypedDict, cast
@@ -74,10 +74,17 @@ class DvvState(TypedDict):
 class DvvStage(Stage[DvvState]):
     name, title = "change", "the dv/v baseline"
 
-    def __init__(self, setup: Setup, sensors: Sensors, alerts: OpenAlerts, weather: Callable[[], Weather]) -> None:
+    def __init__(
+        self,
+        setup: Setup,
+        sensors: Sensors,
+        alerts: OpenAlerts,
+        weather: Callable[[], Weather],
+        sensor_changes: Callable[[int, int], list[str]] = lambda start_ns, end_ns: [],
+    ) -> None:
         plan = setup.plan
         self._setup, self._sensors, self._alerts, self._weather = setup, sensors, alerts, weather
-        self._plan, self._names = plan, setup.channels.names
+        self._plan, self._names, self._sensor_changes = plan, setup.channels.names, sensor_changes
         baseline_steps = max(round(plan.baseline_s / plan.step_s), _FEWEST_STEPS)
         self._cadence = Cadence(plan.step_s, plan.step_windows, plan.stack_steps, baseline_steps)
         self._watch(WatchedPairs(plan.geometry, plan.pairs, plan.sizing.watched, len(plan.frequencies_hz)))
@@ -158,8 +165,8 @@ class DvvStage(Stage[DvvState]):
         if self._meter is not None and self.is_learned:
             self._meter.renew_baseline()
 
-    def add(self, window: Window, kept: np.ndarray) -> None:
-        self.components.add(window, kept)
+    def add(self, window: Window, kept: np.ndarray, turned: Collection[int]) -> None:
+        self.components.add(window, kept, turned)
 
     @property
     def layouts(self) -> list[Layout]:
@@ -188,6 +195,9 @@ class DvvStage(Stage[DvvState]):
     def check_stations(self, correlations: StepCorrelations) -> Findings:
         """Call it before `finish_step`."""
         if correlations.verticals is None or not (sums := self._records.sums(correlations.verticals)).counts.any():
+            return {}
+        if self._plan.geometry.is_fibre:  # its channels share one clock and one cable
+            self._checked = sums, np.full(len(self._names), np.nan)
             return {}
         faults = self._checks.check(sums, self._verticals.baseline_now())
         self._checked = self._checks.correct(sums), faults.offset_s
@@ -258,7 +268,7 @@ class DvvStage(Stage[DvvState]):
         """None for an array."""
         if not self.components.leads or (meter := self.components.meter) is None or len(self._names) > FEW_STATIONS:
             return None
-        slots = self._setup.channels.slots.values()
+        slots = self._setup.channels.holders
         return {
             "step_s": meter.cadence.step_s,
             "stack_s": meter.cadence.stack_s,
@@ -367,7 +377,10 @@ class DvvStage(Stage[DvvState]):
             outage = self._ground.outage_of(news.change)
             found = describe(news, meter.series, reading.estimate or news.size, names, site.kernels, outage)
             testimony = "" if news.change.series else components.testimony(news.change.since_s)
-            return Finding(found.words + testimony, found.figures | points.cross_checks(reading, meter))
+            onset_s = outage[0] if outage else news.change.since_s
+            changed = " ".join(self._sensor_changes(round((onset_s - cadence.stack_s) * NS), time_ns))
+            figures = found.figures | points.cross_checks(reading, meter) | {"sensor_changes": changed or None}
+            return Finding(f"{found.words}{testimony} {changed}".rstrip(), figures)
 
         yield from self._ground.update(reading, in_words, time_ns)
         step_ns = round(cadence.step_s * NS)

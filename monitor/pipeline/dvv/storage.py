@@ -12,7 +12,7 @@ from processors.dvv.seasons.weather import NO_WEATHER
 def storage_words(setup: Setup) -> str:
     """Return sentences on how long the correlations are kept in full, and on the size of a year of them."""
     stage = DvvStage(setup, Sensors(setup.channels), OpenAlerts(), lambda: NO_WEATHER)
-    stations = [station for _, station in setup.channels.slots.values()]
+    stations = [station for _, station in setup.channels.holders]
     stage.components.choose_witnesses(np.flatnonzero(np.bincount(stations) == 3))
     if (kept := stage.retention()) is None:
         return "No correlations are stored, since no two stations are paired."

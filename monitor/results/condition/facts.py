@@ -53,6 +53,10 @@ class Facts:
         return self.array.get("small_site") if self.array else None
 
     @property
+    def is_fibre(self) -> bool:
+        return self.array is not None and self.array.get("is_fibre", False)
+
+    @property
     def connections(self) -> list[Connection]:
         """The connections to data servers. A monitor that is not running has none."""
         return self.intake["connections"] if self.intake and self.is_running else []

@@ -42,6 +42,12 @@ _REMEDIES = {
     "battery": "battery is low",
     "signal": "radio signal is weak",
 }
+_OF_FIBRE = {  # a fibre's coupling and level always vary along it, and nobody can plant it again
+    "silent": "no data; check the interrogator and the delivery of its files",
+    "dead": "constant; the fibre may be broken before there",
+    "clipping": "clipping; check the interrogator's range",
+    "gaps": "gaps in the data; check that no file is missing",
+}
 
 
 class StationReadings(TypedDict, total=False):
@@ -108,17 +114,18 @@ def read_station_statuses(
             "battery": own.get("battery_v", float("inf")) < array["low_battery_v"],
             "signal": own.get("signal_dbm", 0) < WEAK_DBM,
         }
-        problems += [problem for problem, present in found.items() if present and problem not in problems]
+        possible = _OF_FIBRE if array.get("is_fibre") else found
+        problems += [one for one, is_present in found.items() if is_present and one in possible and one not in problems]
         causes = [problem for problem in problems if problem in ("silent", "dead")]  # these explain any other problem
         causes = ["clock"] if name in wrong_s else causes
         stations.append({"name": name, "x_m": x_m, "y_m": y_m, **own, "problems": causes or problems})
     return stations
 
 
-def station_fixes(stations: Sequence[StationStatus]) -> list[str]:
+def station_fixes(stations: Sequence[StationStatus], is_fibre: bool) -> list[str]:
     """Return a sentence for each kind of problem, with the stations that have it and the remedy."""
     fixes = []
-    for problem, remedy in _REMEDIES.items():
+    for problem, remedy in (_OF_FIBRE if is_fibre else _REMEDIES).items():
         if names := [station["name"] for station in stations if problem in station["problems"]]:
             fixes.append(f"{listed(names)}: {remedy}.")
     return fixes

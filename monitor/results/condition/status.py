@@ -3,6 +3,7 @@
 from typing import TypedDict
 
 from acquisition.packet import iso_time
+from acquisition.stations.channels import LeftOut
 from monitor.alerts.lifecycle import Alert
 from monitor.results.condition.concerns import Concern, list_concerns
 from monitor.results.condition.facts import read_facts
@@ -17,7 +18,7 @@ from monitor.results.condition.sensitivity import (
 from monitor.results.condition.stations import StationStatus, health_words
 from monitor.results.condition.survey_quality import Verdict, grade_survey
 from monitor.results.condition.withheld import Withheld, read_withheld
-from monitor.results.wording import alert_line, dropped_words, verdict_lines
+from monitor.results.wording import alert_line, dropped_words, unused_lines, verdict_lines
 from monitor.store.deployments import ClosedDeployment, is_live_run, read_deployments
 from monitor.store.documents.intake import Connection, Missing
 from monitor.store.documents.results import (
@@ -71,6 +72,7 @@ class Status(Liveness):
     missing: Missing | None
     connections: list[Connection]
     unknown_stations: list[str]
+    unused_channels: list[LeftOut]
     changed_files: list[str]
     deployments: DeploymentsStatus
     stations: list[StationStatus]
@@ -119,6 +121,7 @@ def read_status(store: Store) -> Status:
         "missing": intake["missing"] if intake else None,
         "connections": facts.connections,
         "unknown_stations": intake["unknown_stations"] if intake else [],
+        "unused_channels": array.get("unused_channels", []) if array else [],
         "changed_files": facts.changed_files,
         "deployments": {
             "present": deployments["present"],
@@ -142,5 +145,6 @@ def status_text(status: Status) -> str:
         lines.append(f"Server: {server['name']}: {server['cause'] or 'connected'}, since {server['since']}")
     if status["dropped_packets"]:
         lines.append(f"Dropped: {dropped_words(status['dropped_packets'])}")
+    lines += [f"Not used: {line}" for line in unused_lines(status["unused_channels"])]
     lines += [f"Alert: {alert_line(alert)}" for alert in status["alerts"] if not alert["resolved"]]
     return "\n".join(lines)

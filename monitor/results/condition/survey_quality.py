@@ -66,7 +66,7 @@ def grade_survey(facts: Facts) -> Verdict:
 def _grade_array(facts: Facts) -> Verdict:
     """Grade an array by its dispersion curve and its virtual gather."""
     array, run, stations = facts.array, facts.run, facts.stations
-    fixes = station_fixes(stations)
+    fixes = station_fixes(stations, facts.is_fibre)
     if array is None or run is None or (gather := run["gather"]) is None:
         headline = "No gather yet: that takes two stations recording together."
         return Verdict(grade="waiting", headline=headline, fixes=fixes, time_advice="Keep recording.", more_s=None)
@@ -84,7 +84,11 @@ def _grade_array(facts: Facts) -> Verdict:
     elif len(picks) < FEWEST_PICKS:
         grade = "poor"
         headline = f"The survey {_is(facts)} poor: no dispersion curve ({run['no_dispersion'] or 'too few picks'})."
-        fixes.append("Check the station positions, then move closer to the traffic or change the spacing.")
+        fixes.append(
+            "Choose a longer or another stretch of the fibre, which is straight, well coupled and near traffic."
+            if facts.is_fibre
+            else "Check the station positions, then move closer to the traffic or change the spacing."
+        )
     else:
         flaws = {
             "the curve is short": len(picks) < _GOOD_PICKS,
@@ -115,16 +119,19 @@ def _grade_array(facts: Facts) -> Verdict:
 
 def _grade_small_site(facts: Facts, site: SmallSite, baseline: BaselineStatus) -> Verdict:
     """Grade a site of up to three stations by the smallest velocity change that it would detect."""
-    fixes = station_fixes(facts.stations)
+    fixes = station_fixes(facts.stations, facts.is_fibre)
     if site["channels"] == 1:
-        fixes.append("One channel cannot tell the ground from its sources' spectrum: add horizontals or a station.")
+        more = "more of the fibre" if facts.is_fibre else "horizontals or a station"
+        fixes.append(f"One channel cannot tell the ground from its sources' spectrum: add {more}.")
     if not facts.readings:
         more_s = max((baseline["needed_s"] or 0) - baseline["recorded_s"], 0) + site["stack_s"]
         why = "the first reading is due" if baseline["learned"] else "the baseline is being learned"
         headline = f"Too early to tell: {why}."
         if site["is_slow"]:
             headline = f"No baseline yet: the correlations do not repeat in {duration_words(site['step_s'])} of noise."
-            fixes.append("If this lasts, check the planting, or move closer to traffic or running water.")
+            fixes += ["If this lasts, check the planting, or move closer to traffic or running water."] * (
+                not facts.is_fibre
+            )
         advice = f"Record at least {math.ceil(more_s / 60)} more minutes."
         return Verdict(grade="waiting", headline=headline, fixes=fixes, time_advice=advice, more_s=more_s)
 
@@ -194,7 +201,7 @@ def _placement_fixes(placement: PlacementDocument) -> list[str]:
 def _direction_fixes(array: ArrayDocument, gather: GatherMeasures, picks: Sequence[PickRow]) -> list[str]:
     """Warn if waves may cross a line obliquely: it measures the true velocity only of waves that travel along it."""
     geometry = Geometry(array["positions_m"])
-    if not geometry.is_line:
+    if not geometry.is_line or array.get("is_fibre"):  # which hardly senses the waves that cross it
         return []
     if (bearing_deg := array["road_bearing_deg"]) is not None:
         rated = rate_line(geometry, bearing_deg)

@@ -23,11 +23,16 @@ def read_withheld(store: Store, facts: Facts) -> Withheld:
     no_image = "inversion.image is off" if array and array.get("makes_image") is False else no_inversion
     is_learned = array is not None and array["baseline"]["learned"]
     no_depths = "depths need a dispersion curve, which the baseline lacks" if is_learned else "there is no baseline"
+    no_hv = (
+        "a fibre has one component"
+        if facts.is_fibre
+        else "no station has recorded a whole H/V window on three components"
+    )
     return {
         "profile": None if PROFILE.name in names else failed["withheld"] if failed else no_inversion,
         "image": image.get("withheld") if image else failed["withheld"] if failed else no_image,
         "time_lapse": None if TIME_LAPSE.name in names else no_depths,
-        "hv": None if run and run["hv"] else "no station has recorded a whole H/V window on three components",
+        "hv": None if run and run["hv"] else no_hv,
     }
 
 

@@ -3,15 +3,16 @@
 import time
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import Protocol
 
 from acquisition.packet import NS, Packet
+from monitor.alerts.lifecycle import OpenAlert
 from monitor.outputs.destinations import Outputs
 from monitor.results.condition.monitor_state import BEAT_S
 from monitor.results.condition.points import heartbeat_point, verdict_point
 from monitor.results.condition.status import read_status
 from monitor.runtime.engine import Engine
 from monitor.runtime.interval import Interval
-from monitor.runtime.live.watchdog import Watchdog
 from monitor.store.documents.intake import DROP_CAUSES
 from monitor.store.documents.results import HEARTBEAT, HeartbeatDocument
 from monitor.store.points import Point, point
@@ -19,8 +20,21 @@ from monitor.store.points import Point, point
 _HEARTBEAT_S = 60.0  # between points, for Grafana; the document is renewed every BEAT_S
 
 
+class Supply(Protocol):
+    """What watches the supply of data; see `Watchdog`."""
+
+    @property
+    def open_alerts(self) -> list[OpenAlert]: ...
+    @property
+    def starved_s(self) -> float | None: ...
+    @property
+    def usual_wait_s(self) -> float: ...
+    @property
+    def time_ns(self) -> int: ...
+
+
 class Heartbeat:
-    def __init__(self, outputs: Outputs, lateness_s: float, watchdog: Watchdog) -> None:
+    def __init__(self, outputs: Outputs, lateness_s: float, watchdog: Supply) -> None:
         self._outputs, self._lateness_s, self._watchdog = outputs, lateness_s, watchdog
         self._beats, self._heartbeats = Interval(BEAT_S, at_once=True), Interval(_HEARTBEAT_S, at_once=True)
         self._began_s = time.time()
@@ -42,8 +56,8 @@ class Heartbeat:
         """Note that no packet was taken for this long."""
         self._stall_s = max(self._stall_s, seconds)
 
-    def results_came(self, engine: Engine, end_ns: int) -> None:
-        self._results_s = time.time()
+    def results_came(self, engine: Engine, end_ns: int, at_s: float | None = None) -> None:
+        self._results_s = at_s or time.time()
         self._outputs.add(list(self._link_points(engine, end_ns)))
         self._store_beat(engine, running=True)
 

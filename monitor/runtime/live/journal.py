@@ -11,14 +11,15 @@ from bisect import bisect_left, bisect_right, insort
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
-from acquisition.align.window import Coverage, Gaps, Window
+from acquisition.align.window import Coverage, Feed, Gaps, Window
 from acquisition.bundle import Bundle, bundled, unbundled
 from acquisition.errors import InputError
 from acquisition.packet import NS, Packet
+from acquisition.stations.channels import Slot
 from monitor.long_work import Parts
 from monitor.runtime.checkpoint_migration import upgrade_bundle
 from monitor.store.documents.results import Body, Key
@@ -33,6 +34,7 @@ RESTART_NS = 600 * NS  # between restart points, which are as large as checkpoin
 class _WindowDocument(TypedDict):
     rate_hz: float
     arrays: list[np.ndarray]  # the samples of the whole rows, coverage, clipped, complete
+    feeds: NotRequired[list[tuple[Slot, Feed]]]
 
 
 class Journal:
@@ -103,7 +105,8 @@ class Journal:
             else:
                 insort(self._starts_ns, window.start_ns)
             self._lacks[window.start_ns] = lacks
-            self._store.put(self._window_key(window.start_ns), _WindowDocument(rate_hz=window.rate_hz, arrays=arrays))
+            document = _WindowDocument(rate_hz=window.rate_hz, arrays=arrays, feeds=list(window.feeds.items()))
+            self._store.put(self._window_key(window.start_ns), document)
 
     def window_from(self, time_ns: int) -> Window | None:
         """Return the first window that starts at or after `time_ns`."""
@@ -114,7 +117,8 @@ class Journal:
         if samples.ndim == 2:  # earlier versions kept every row
             rows, samples = samples, np.zeros((*coverage.shape, samples.shape[1]), samples.dtype)
             samples[coverage == Coverage.WHOLE] = rows
-        return Window(start_ns, document["rate_hz"], samples, coverage, clipped, Gaps(complete, []))
+        feeds = {(component, at): (name, rate_hz) for (component, at), (name, rate_hz) in document.get("feeds", [])}
+        return Window(start_ns, document["rate_hz"], samples, coverage, clipped, Gaps(complete, []), feeds)
 
     def put_packets(self, packets: Sequence[Packet]) -> None:
         if not packets:

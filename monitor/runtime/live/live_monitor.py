@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 from itertools import chain
 
 from acquisition.align.timeline import Jump
-from acquisition.packet import NS, Packet
+from acquisition.packet import NS
 from acquisition.sources.inbox import Batch
 from acquisition.sources.source import Source
 from acquisition.stations.placing import as_recorded
@@ -24,7 +24,7 @@ from monitor.config.settings import Site
 from monitor.long_work import Parts, finish
 from monitor.outputs.destinations import Outputs
 from monitor.runtime import checkpoint
-from monitor.runtime.array_changes import carry_over, replaced_channel, with_replacement
+from monitor.runtime.array_changes import carry_over
 from monitor.runtime.engine import Engine
 from monitor.runtime.interval import Interval
 from monitor.runtime.live.deployment import CLOSED, close_deployment, open_deployment
@@ -179,10 +179,10 @@ class LiveMonitor:
         if self._late is None:
             self._discovery.add(delivery.packets, self.intake.steady_s)
             return
-        slots = self._late.engine.channels.slots
-        for packet in {p.channel: p for p in delivery.packets if p.channel not in slots}.values():
-            if (rival := replaced_channel(self._late.engine.channels, self.intake.timeline.spans, packet)) is not None:
-                self._replace(self._late, rival, packet)
+        channels = self._late.engine.channels
+        rates_hz = {p.channel: p.rate_hz for p in delivery.packets if p.channel not in channels.slots}
+        if rates_hz.keys() - channels.ignored.keys():
+            channels.adopt(rates_hz, self.intake.timeline.extents_ns())
         self._late.add(delivery.packets)
 
     def _work_a_slice(self) -> None:
@@ -216,6 +216,7 @@ class LiveMonitor:
             yield from self._tasks.as_due(late)
 
     def _results_came(self, engine: Engine) -> None:
+        engine.channels.spans_ns |= self.intake.timeline.extents_ns()
         self.heartbeat.results_came(engine, engine.pipeline.end_ns or self.intake.timeline.front_ns)
         self._tasks.note_results()
 
@@ -240,7 +241,8 @@ class LiveMonitor:
         """Build the engine for the channels that were found. Packets that come meanwhile are still collected."""
         found, site = self._discovery, self._site
         if self._late is None and found.has_vertical(self.intake.candidates):
-            channels = match_channels(site, as_recorded(self._stations, found.spans_ns), found.rates_hz)
+            stations = as_recorded(self._stations, found.spans_ns)
+            channels = match_channels(site, stations, found.rates_hz, self.intake.timeline.extents_ns())
             plan = make_plan(site, channels)
             yield
             engine = Engine(site, plan, channels, self._outputs, is_live=True)
@@ -272,12 +274,6 @@ class LiveMonitor:
             move_start(self._outputs.store, jump.first_ns, shift_ns)
         self._use(carry_over(engine, engine.channels, shift_ns=shift_ns))
         self._watchdog.note_jump(jump)
-
-    def _replace(self, late: LateData, rival: str, packet: Packet) -> None:
-        log.info("%s takes the place of %s", packet.channel, rival)
-        self._finish_work()
-        self.intake.timeline.spans.pop(rival, None)
-        self._use(with_replacement(late.engine, rival, packet))
 
     def _reset_if_asked(self) -> None:
         store, late = self._outputs.store, self._late

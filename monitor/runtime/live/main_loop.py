@@ -5,12 +5,12 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from functools import partial
 
+from acquisition.errors import InputError
 from acquisition.sources.process import GATHER_S, Acquisition
 from acquisition.stations.station import Station
 from monitor.config.settings import Site
-from monitor.outputs.destinations import open_outputs
+from monitor.outputs.destinations import Outputs, open_outputs
 from monitor.results.condition.monitor_state import liveness
 from monitor.results.summary import Summary, write_summary
 from monitor.runtime.live.live_monitor import LiveMonitor
@@ -18,6 +18,8 @@ from monitor.runtime.live.reloading import SiteFiles
 from monitor.runtime.unattended.self_check import SelfCheck
 from monitor.runtime.unattended.sessions import open_sources
 from monitor.runtime.unattended.signs_of_life import SignsOfLife
+from monitor.runtime.watched.folder_monitor import FolderMonitor
+from monitor.runtime.watched.progress import read_progress
 from monitor.store.documents.results import RunKind
 from monitor.store.store import Store
 
@@ -54,42 +56,74 @@ def run(
     while True:
         signs = SignsOfLife(site.heartbeat if kind == "run" else None)
         with open_outputs(site, kind) as outputs:
-            sources = open_sources(site, [station.name for station in stations], outputs.store)
-            health, reloaded = SelfCheck(site, outputs, is_reload), None
+            run = _Run(site, outputs, SelfCheck(site, outputs, is_reload), signs, idleness, files, should_stop, report)
             try:
-                monitor = LiveMonitor(site, stations, sources, outputs, files)
-                health.note_damage(outputs.damage)
-                with closing(Acquisition(sources, monitor.positions, site.store.archive)) as acquisition:
-                    while not acquisition.ended:
-                        batch, began_s = acquisition.receive(0 if monitor.is_busy else _POLL_S), time.monotonic()
-                        if batch is not None:
-                            monitor.take(batch)
-                            idleness.last_packet_s = time.monotonic() if batch.packets else idleness.last_packet_s
-                        if files is not None and reloaded is None and _wants_reload(files, monitor):
-                            reloaded = files.reread(site, monitor.engine.channels.rates_hz if monitor.engine else {})
-                        if should_stop() or reloaded or (batch is None and idleness.is_over()):
-                            acquisition.stop()
-                        if monitor.maintain(is_idle=batch is None):
-                            report(outputs.store)
-                        health.check(monitor, acquisition.restarts)
-                        signs.give(partial(_is_measuring, outputs.store, acquisition))
-                        monitor.heartbeat.was_busy(time.monotonic() - began_s)
-                is_reload = outputs.is_reloading = reloaded is not None and not should_stop()
+                monitor = run.watch_folders(stations) if site.is_watched else run.take_streams(stations)
+                is_reload = outputs.is_reloading = run.reloaded is not None and not should_stop()
                 monitor.close(data_has_ended=not (is_reload or should_stop()), is_reloading=is_reload)
             except Exception as error:
-                health.report_failure(error)
+                run.health.report_failure(error)
                 raise
-            if reloaded is None or not is_reload:
+            if run.reloaded is None or not is_reload:
                 return write_summary(outputs.store, site.output)
-        site, stations = reloaded
+        site, stations = run.reloaded
         log.info("The site file and the station table are reloaded")
 
 
-def _is_measuring(store: Store, acquisition: Acquisition) -> bool:
-    return acquisition.is_responding and liveness(store)["state"] == "live"
+@dataclass
+class _Run:
+    """The monitor from a start or a reload until the next."""
 
+    site: Site
+    outputs: Outputs
+    health: SelfCheck
+    signs: SignsOfLife
+    idleness: _Idleness
+    files: SiteFiles | None
+    should_stop: Callable[[], bool]
+    report: Callable[[Store], None]
+    reloaded: tuple[Site, list[Station]] | None = None
 
-def _wants_reload(files: SiteFiles, monitor: LiveMonitor) -> bool:
-    """A new deployment takes the table as it then is."""
-    has_moved, monitor.has_new_deployment = monitor.has_new_deployment, False
-    return files.was_asked() or (has_moved and bool(files.changed()))
+    def take_streams(self, stations: Sequence[Station]) -> LiveMonitor:
+        site, outputs, idleness = self.site, self.outputs, self.idleness
+        if read_progress(outputs.store) is not None:
+            raise InputError(f"{site.output}: holds the results of a watched folder; choose another for these sources")
+        sources = open_sources(site, [station.name for station in stations], outputs.store)
+        monitor = LiveMonitor(site, stations, sources, outputs, self.files)
+        self.health.note_damage(outputs.damage)
+        with closing(Acquisition(sources, monitor.positions, site.store.archive)) as acquisition:
+            while not acquisition.ended:
+                batch, began_s = acquisition.receive(0 if monitor.is_busy else _POLL_S), time.monotonic()
+                if batch is not None:
+                    monitor.take(batch)
+                    idleness.last_packet_s = time.monotonic() if batch.packets else idleness.last_packet_s
+                if self._is_to_end(monitor) or (batch is None and idleness.is_over()):
+                    acquisition.stop()
+                if monitor.maintain(is_idle=batch is None):
+                    self.report(outputs.store)
+                self.health.check(monitor, acquisition.restarts)
+                self.signs.give(lambda: acquisition.is_responding and self._is_measuring())
+                monitor.heartbeat.was_busy(time.monotonic() - began_s)
+        return monitor
+
+    def watch_folders(self, stations: Sequence[Station]) -> FolderMonitor:
+        monitor = FolderMonitor(self.site, stations, self.outputs, self.files)
+        self.health.note_damage(self.outputs.damage)
+        while not self._is_to_end(monitor) and (monitor.is_busy or not self.idleness.is_over()):
+            if monitor.maintain():
+                self.report(self.outputs.store)
+            self.idleness.last_packet_s = monitor.delivered_s if monitor.engine else None
+            self.health.check(monitor, [])
+            self.signs.give(self._is_measuring)
+        return monitor
+
+    def _is_measuring(self) -> bool:
+        return liveness(self.outputs.store)["state"] == "live"
+
+    def _is_to_end(self, monitor: LiveMonitor | FolderMonitor) -> bool:
+        """Reload the files if that is asked for. A new deployment takes the table as it then is."""
+        if (files := self.files) is not None and self.reloaded is None:
+            has_moved, monitor.has_new_deployment = monitor.has_new_deployment, False
+            if files.was_asked() or (has_moved and files.changed()):
+                self.reloaded = files.reread(self.site, monitor.engine.channels.rates_hz if monitor.engine else {})
+        return self.should_stop() or self.reloaded is not None

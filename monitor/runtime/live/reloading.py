@@ -14,6 +14,7 @@ from monitor.outputs.notifications.transports import all_recipients
 from monitor.outputs.sinks.registry import SINKS
 from monitor.runtime.array_changes import channel_map
 from monitor.runtime.site_file import load_site
+from monitor.runtime.site_stations import stations_without_table
 from monitor.runtime.unattended.signs_of_life import SignsOfLife
 from processors import ProcessingError
 
@@ -37,9 +38,13 @@ class SiteFiles:
         if not site.source:
             raise InputError(f"{self._path}: has no [[source]]; 'groundhum init' writes one")
         if site.stations is None:
-            raise InputError(f'{self._path}: names no station file; add stations = "FILE"')
-        digests[site.stations] = self._digest(site.stations)
-        stations = read_stations(site.stations)
+            try:
+                stations = stations_without_table(site)
+            except InputError as error:
+                raise InputError(f"{self._path}: {error}") from error
+        else:
+            digests[site.stations] = self._digest(site.stations)
+            stations = read_stations(site.stations)
         check(site, stations)
         self._read_as, self.problem = digests, None
         return site, stations
@@ -50,6 +55,8 @@ class SiteFiles:
         def check(site: Site, stations: list[Station]) -> None:
             if (site.output, site.page) != (running.output, running.page):
                 raise InputError("a change of output or [page] takes a restart")
+            if site.is_watched != running.is_watched:
+                raise InputError("watched folders and other sources cannot share an output folder")
             for source in site.source:
                 source.source([station.name for station in stations], None)
             for weather in site.weather:
@@ -59,7 +66,7 @@ class SiteFiles:
                 sink.close()
             all_recipients(site.notify)
             SignsOfLife(site.heartbeat)
-            if rates_hz:
+            if rates_hz and stations:
                 make_plan(site, channel_map(site, stations, rates_hz), None, min(rates_hz.values()))
 
         try:

@@ -10,7 +10,6 @@ from monitor.alerts.silent_stations import SILENT
 from monitor.alerts.supply import CLOCK, NO_DATA, SupplyAlerts, silence_cause
 from monitor.config.settings import Site
 from monitor.outputs.destinations import Outputs
-from monitor.outputs.sinks.feeder import Feeder
 from monitor.results.condition.monitor_state import BEAT_S
 from monitor.runtime.engine import Engine
 from monitor.runtime.interval import Interval
@@ -77,10 +76,8 @@ class Watchdog:
         span_ns = (engine.pipeline.start_ns or 0, engine.aligner.closed_ns or 0) if engine else (0, 0)
         document = self._intake.document(engine.channels if engine else None, span_ns, self._was_reported, has_ended)
         document["notes"] += [*filter(None, [self.problem]), *self._other_notes()]
-        document["notes"] += [note for feeder in self._outputs.feeders for note in _notes_on(feeder)]
-        if self._files is not None:
-            document["changed_files"] = self._files.changed()
-            document["notes"] += [self._files.problem] if self._files.problem else []
+        document["notes"] += output_notes(self._outputs, self._files)
+        document["changed_files"] = self._files.changed() if self._files else []
         events = list(self._alerts(engine, document))
         if any((event.tags["kind"], event.tags["state"]) == (NO_DATA, "firing") for event in events):
             self._save_checkpoint()  # or after a kill, the data from before the outage would come again and end it
@@ -131,8 +128,12 @@ class Watchdog:
         yield from supply.update_clock(intake.timeline.is_in_the_future, time_ns)
 
 
-def _notes_on(feeder: Feeder) -> Iterator[str]:
-    if feeder.failure:
-        yield f"{feeder.name}: {feeder.failure}; results wait in the store."
-    if feeder.tally.skipped:
-        yield f"{feeder.name} has refused {feeder.tally.skipped} points: {feeder.tally.skip_reason}."
+def output_notes(outputs: Outputs, files: SiteFiles | None) -> Iterator[str]:
+    """Say which sinks fail, and why the last reload was refused."""
+    for feeder in outputs.feeders:
+        if feeder.failure:
+            yield f"{feeder.name}: {feeder.failure}; results wait in the store."
+        if feeder.tally.skipped:
+            yield f"{feeder.name} has refused {feeder.tally.skipped} points: {feeder.tally.skip_reason}."
+    if files is not None and files.problem:
+        yield files.problem

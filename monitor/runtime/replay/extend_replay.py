@@ -34,6 +34,7 @@ class Ending(TypedDict):
     until_ns: int  # of the state that is kept
     layout: str  # a digest of the files' pieces up to then
     tail: list[_StoredPacket]  # the later packets
+    spans_ns: NotRequired[dict[str, tuple[int, int]]]  # by channel
     wide_spacing_m: NotRequired[float]  # as in the plan's `Sizing`
 
 
@@ -89,8 +90,6 @@ def tail_of(archive: Archive, channels: list[str], from_ns: int, end_ns: int) ->
     with held_warnings():  # the replay has read it once, and warned of any damage
         pieces = archive.only(channels, from_ns, end_ns).pieces()
         for whole in (packet for packets, _ in pieces for packet in packets if packet.channel in channels):
-            first, stop = (round((time_ns - whole.start_ns) * whole.rate_hz / 1e9) for time_ns in (from_ns, end_ns))
-            if max(first, 0) < min(stop, len(whole.samples)):
-                packet = whole.part(max(first, 0), min(stop, len(whole.samples)))
+            if (packet := whole.within(from_ns, end_ns)) is not None:
                 tail.append((packet.channel, packet.start_ns, packet.rate_hz, packet.samples))
     return tail

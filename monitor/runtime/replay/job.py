@@ -11,25 +11,28 @@ from acquisition.files.archive import Archive
 from acquisition.files.piece import index_packet
 from acquisition.packet import NS, Packet, iso_time
 from acquisition.stations.channels import ChannelMap
+from acquisition.stations.epochs import joined_span
 from acquisition.stations.sensor_channels import VERTICAL, check_rates
 from acquisition.stations.station import Station
 from monitor.config.plan import make_plan
 from monitor.config.settings import Site
 from monitor.config.short_record import for_short_record
+from monitor.runtime.array_changes import channel_map
 from monitor.runtime.replay.extend_replay import Ending, ending_to_extend, tail_of
 from monitor.store.stage import digest_of, table_basis
 
 log = logging.getLogger(__name__)
 
-_MAX_CLOCK_ERROR_NS = 365 * 86400 * NS  # data further than this from the array's is taken to have a wrong clock
+MAX_CLOCK_ERROR_NS = 365 * 86400 * NS  # data further than this from the array's is taken to have a wrong clock
 # Saving the state for an extension would slow a replay that is shorter than this, unless its stack is small.
 _WORTH_KEEPING_NS = 3600 * NS
 _SMALL_STACK = 2**20  # pairs times frequencies
 _TAIL_NS = 60 * NS  # of samples, or a shorter step, that is kept for an extension: channels end at different times
+_LATER_SOURCE_SETTINGS = {"senders", "watch", "fill_from", "poll_s", "start"}
 _NOT_IN_DIGEST: dict[str, Any] = {  # a replay is resumed or extended even if these settings have changed
-    **dict.fromkeys(("output", "stations", "inversion", "project", "heartbeat"), True),
-    "source": {"__all__": {"senders"}},
-    "weather": {"__all__": {"senders", "columns", "units", "zone", "station"}},
+    **dict.fromkeys(("output", "stations", "inversion", "project", "heartbeat", "fibre"), True),
+    "source": {"__all__": _LATER_SOURCE_SETTINGS},
+    "weather": {"__all__": _LATER_SOURCE_SETTINGS | {"columns", "units", "zone", "station"}},
     "store": {"correlations_full_days", "correlations_hourly_days", "correlations_keep_days"},
 }
 
@@ -40,7 +43,9 @@ def settings_text(site: Site) -> str:
     return f"{site.model_dump_json(exclude=_NOT_IN_DIGEST | {'notify': True})[:-1]},{last[1:]}"
 
 
-def match_channels(site: Site, stations: Sequence[Station], rates_hz: Mapping[str, float]) -> ChannelMap:
+def match_channels(
+    site: Site, stations: Sequence[Station], rates_hz: Mapping[str, float], spans_ns: Mapping[str, tuple[int, int]] = {}
+) -> ChannelMap:
     """Give the data's channels their stations, and say which stations are left without."""
     channels = ChannelMap(stations, site.windows.channels)
     if not any(channels.station_index(channel) is not None for channel in rates_hz):
@@ -48,7 +53,7 @@ def match_channels(site: Site, stations: Sequence[Station], rates_hz: Mapping[st
             f"{site.stations}: none of its stations ({', '.join(channels.names[:3])}, ...) is in the data "
             f"({', '.join(sorted(rates_hz)[:3])}, ...)"
         )
-    channels.adopt(rates_hz)
+    channels.adopt(rates_hz, spans_ns)
     with_vertical = {station for component, station in channels.slots.values() if component == VERTICAL}
     if not with_vertical:
         check_rates(rates_hz)
@@ -58,10 +63,14 @@ def match_channels(site: Site, stations: Sequence[Station], rates_hz: Mapping[st
     return channels
 
 
-def median_span_ns(archive: Archive, channels: ChannelMap) -> tuple[int, int]:
+def median_span_ns(channels: ChannelMap) -> tuple[int, int]:
     """Return when the median station recorded. One clock that is set to 1970 or 2038 does not move that."""
-    extents = [archive.channels[name] for name, (component, _) in channels.slots.items() if component == VERTICAL]
-    return median_low(extent.start_ns for extent in extents), median_high(extent.end_ns for extent in extents)
+    by_station: dict[int, list[tuple[int, int]]] = {}
+    for name, (component, station) in channels.slots.items():
+        if component == VERTICAL:
+            by_station.setdefault(station, []).append(channels.spans_ns[name])
+    starts_ns, ends_ns = zip(*map(joined_span, by_station.values()))
+    return median_low(starts_ns), median_high(ends_ns)
 
 
 @dataclass(frozen=True)
@@ -77,17 +86,17 @@ class Job:
     """What is to be replayed, and how."""
 
     def __init__(self, archive: Archive, stations: Sequence[Station], site: Site, span: Span) -> None:
-        self._rates_hz = {name: extent.rate_hz for name, extent in archive.channels.items()}
-        self.channels = match_channels(site, archive.placed(stations), self._rates_hz)
-        start_ns, end_ns = median_span_ns(archive, self.channels)
-        self.first_ns = start_ns - _MAX_CLOCK_ERROR_NS if span.from_ns is None else span.from_ns
-        self.last_ns = end_ns + _MAX_CLOCK_ERROR_NS if span.to_ns is None else span.to_ns + 1
+        self._rates_hz = archive.rates_hz
+        self.channels = match_channels(site, archive.placed(stations), self._rates_hz, archive.spans_ns)
+        start_ns, end_ns = median_span_ns(self.channels)
+        self.first_ns = start_ns - MAX_CLOCK_ERROR_NS if span.from_ns is None else span.from_ns
+        self.last_ns = end_ns + MAX_CLOCK_ERROR_NS if span.to_ns is None else span.to_ns + 1
         self.start_ns, self.end_ns = max(start_ns, self.first_ns), min(end_ns, self.last_ns)
         if self.start_ns >= self.end_ns and (span.from_ns, span.to_ns) != (None, None):
             raise InputError(f"there is no data then: it is from {iso_time(start_ns)} to {iso_time(end_ns)}")
         for name in self.channels.slots:
             extent = archive.channels[name]
-            if extent.start_ns <= start_ns - _MAX_CLOCK_ERROR_NS or extent.end_ns >= end_ns + _MAX_CLOCK_ERROR_NS:
+            if extent.start_ns <= start_ns - MAX_CLOCK_ERROR_NS or extent.end_ns >= end_ns + MAX_CLOCK_ERROR_NS:
                 log.warning("%s has data over a year from the other stations', which is left out", name)
 
         def settings_of(site: Site) -> str:
@@ -104,8 +113,9 @@ class Job:
         if self.earlier is not None:
             self._follow(self.earlier, stations)
         self.plan = make_plan(self.site, self.channels)
-        if self.earlier is not None:  # it keeps the plan with which its baseline was recorded
-            sizing = replace(self.plan.sizing, wide_spacing_m=self.earlier.get("wide_spacing_m", 0.0))
+        if (earlier := self.earlier) is not None:  # it keeps the plan with which its baseline was recorded
+            then = channel_map(self.site, self.channels.stations, earlier["rates_hz"], self.channels.spans_ns)
+            sizing = replace(make_plan(self.site, then).sizing, wide_spacing_m=earlier.get("wide_spacing_m", 0.0))
             self.plan = make_plan(self.site, self.channels, sizing)
         self.task = digest_of((archive.digest(), self._settings, span)) + " wide" * self.plan.sizing.is_wide
 
@@ -127,6 +137,7 @@ class Job:
         return {
             "settings": self._settings,
             "rates_hz": self._rates_hz,
+            "spans_ns": self.channels.spans_ns,
             "wide_spacing_m": self.plan.sizing.wide_spacing_m,
             "start_ns": self.earlier["start_ns"] if self.earlier else self.start_ns,
             "end_ns": self.end_ns,
@@ -142,8 +153,10 @@ class Job:
         tail = [Packet(*fields) for fields in earlier["tail"]]
         tail = [one for one in tail if one.channel not in known or known[one.channel].start_ns >= reached_ns]
         self.archive = self.archive.with_held([index_packet(packet) for packet in tail])
-        self._rates_hz = {**earlier["rates_hz"], **self._rates_hz}
-        if min(self._rates_hz.values()) != min(earlier["rates_hz"].values()):
-            raise InputError(f"{self.site.output}: was replayed at another sampling rate, so it is not extended")
-        self.channels = match_channels(self.site, self.archive.placed(stations), self._rates_hz)
+        self._rates_hz = {**self._rates_hz, **earlier["rates_hz"]}
+        spans_ns = dict.fromkeys(earlier["rates_hz"], (earlier["start_ns"], earlier["end_ns"]))
+        spans_ns |= earlier.get("spans_ns", {})
+        for name, span_ns in self.archive.spans_ns.items():
+            spans_ns[name] = joined_span([spans_ns.get(name, span_ns), span_ns])
+        self.channels = match_channels(self.site, self.archive.placed(stations), self._rates_hz, spans_ns)
         self.start_ns = min(reached_ns, self.end_ns - 1)

@@ -30,8 +30,8 @@ from monitor.store.documents.results import OWNER, OwnerDocument
 
 log = logging.getLogger(__name__)
 
-_SAVE_S = 30.0  # of wall-clock time between checkpoints
-_SAVE_SHARE = 0.03  # the largest fraction of the running time that saving checkpoints may take
+SAVE_S = 30.0  # of wall-clock time between checkpoints
+SAVE_SHARE = 0.03  # the largest fraction of the running time that saving checkpoints may take
 
 
 def replay(
@@ -52,7 +52,7 @@ def replay(
     site, plan, earlier = job.site, job.plan, job.earlier
     with open_outputs(site, "replay", job.task, keeps_results=earlier is not None) as outputs:
         WeatherFeed(site, outputs).close()  # reads the weather files into the store
-        engine, saves = Engine(site, plan, job.channels, outputs), Interval(_SAVE_S, at_once=False)
+        engine, saves = Engine(site, plan, job.channels, outputs), Interval(SAVE_S, at_once=False)
         pipeline, store = engine.pipeline, outputs.store
         if (state := checkpoint.load(store, checkpoint.REPLAY)) is not None:
             pipeline.restore(upgrade_pipeline(state["pipeline"], pipeline.setup))
@@ -66,7 +66,9 @@ def replay(
         if parallel:
             windows = parallel.windows(job.archive, span_ns)
         else:
-            windows = with_measurements(_windows(job.archive, engine.aligner, span_ns), site.stack, plan, job.channels)
+            windows = with_measurements(
+                windows_of(job.archive, engine.aligner, span_ns), site.stack, plan, job.channels
+            )
         catch_up = parallel.catch_up if parallel else lambda: None  # waits for the workers and stores their results
         for window, measured in takewhile(lambda one: one[0].end_ns <= span_ns[1], windows):
             # A later replay with more data resumes from `until_ns`, shortly before the end, so save the state there.
@@ -77,7 +79,7 @@ def replay(
             if (stopping := should_stop()) or saves.due():
                 catch_up()
                 store.put(checkpoint.REPLAY, checkpoint.ReplayCheckpoint(pipeline=pipeline.save()))
-                saves.done(_SAVE_SHARE)
+                saves.done(SAVE_SHARE)
                 finish(engine.thin_correlations())
             if stopping:
                 return None
@@ -98,13 +100,13 @@ def replay(
         return write_summary(store, site.output)
 
 
-def _windows(archive: Archive, aligner: Aligner, span_ns: tuple[int, int]) -> Iterator[Window]:
+def windows_of(archive: Archive, aligner: Aligner, span_ns: tuple[int, int]) -> Iterator[Window]:
     """Yield the aligned windows of the archive within `span_ns`, reading it in this process."""
     aligner.begin_at(span_ns[0])
     stamps = StampSmoother()
     first_ns = span_ns[0] - aligner.grid.margin_ns
     for packets, complete_ns in archive.only(aligner.channels.slots, first_ns, span_ns[1]).pieces():
         for packet in packets:
-            if packet.end_ns > first_ns and packet.start_ns < span_ns[1]:
+            if packet.end_ns > first_ns and packet.start_ns < span_ns[1] and packet.channel in aligner.channels.slots:
                 aligner.add(stamps.smooth(packet))
         yield from aligner.settle(complete_ns)

@@ -133,7 +133,9 @@ def _read(
     aligner.begin_at(start_ns)
     with held_warnings() as held:
         for packets, complete_ns in archive.pieces():
-            for packet in (packet for packet in packets if packet.start_ns < reach_ns):
+            for packet in (
+                packet for packet in packets if packet.start_ns < reach_ns and packet.channel in channels.slots
+            ):
                 before = aligner.dropped["duplicate"]
                 aligner.add(stamps.smooth(packet))
                 duplicates += (start_ns <= packet.start_ns < end_ns) * (aligner.dropped["duplicate"] - before)

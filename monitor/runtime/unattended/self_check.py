@@ -16,6 +16,7 @@ from monitor.config.settings import Site
 from monitor.outputs.destinations import Outputs
 from monitor.runtime.interval import Interval
 from monitor.runtime.live.live_monitor import LiveMonitor
+from monitor.runtime.watched.folder_monitor import FolderMonitor
 from monitor.store.documents.results import ARRAY, HEARTBEAT
 from monitor.store.ownership import JOURNAL_FOLDER
 from monitor.store.points import Point
@@ -56,7 +57,7 @@ class SelfCheck:
         if findings:
             self._news["damage"] = f"The store was damaged: {'; '.join(findings)}. Check the disk."
 
-    def check(self, monitor: LiveMonitor, restarts: list[str]) -> None:
+    def check(self, monitor: LiveMonitor | FolderMonitor, restarts: list[str]) -> None:
         """`restarts` are those of the acquisition process; the list is emptied."""
         while restarts:
             self._news["acquisition"] = f"The acquisition process {restarts.pop()}, and has been started again."
@@ -83,7 +84,9 @@ class SelfCheck:
             if time.monotonic() - happened_s > _STEADY_S:
                 yield from self._alerts.resolve(subject, _EVENTS[subject], self._time_ns)
 
-    def _of_baseline(self, monitor: LiveMonitor) -> Iterator[Point]:
+    def _of_baseline(self, monitor: LiveMonitor | FolderMonitor) -> Iterator[Point]:
+        if monitor.engine is None and isinstance(monitor, FolderMonitor):  # its first update has not ended
+            return
         has_baseline = monitor.engine is not None and monitor.engine.pipeline.dvv.is_learned
         if self._had_baseline and not has_baseline and not monitor.was_told_to_start_afresh:
             message = (

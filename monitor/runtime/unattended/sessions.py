@@ -30,7 +30,7 @@ def open_sources(site: Site, stations: Sequence[str], store: Store) -> list[Sour
         if settings.is_mqtt:
             topics = sessions["topics"].setdefault(settings.client_id or f"{prefix}-{at}", [])
             topics += [settings.topic] * (settings.topic not in topics)
-        sources.append(settings.source(stations, f"{prefix}-{at}", site.output, topics))
+        sources.append(settings.source(stations, f"{prefix}-{at}", site.output, topics, site.fibre))
     store.put(_SESSIONS, sessions)
     return sources
 

@@ -37,3 +37,19 @@ class IntakeDocument(TypedDict):
 
 
 INTAKE = Key[IntakeDocument]("intake")
+
+
+def quiet_intake(notes: list[str]) -> IntakeDocument:
+    """Return the document of a monitor that has no connections and gets no packets."""
+    return {
+        "connections": [],
+        "dropped": {},
+        "missing": {"all_s": 0, "worst_s": 0, "worst_station": None, "span_s": 0},
+        "unknown_stations": [],
+        "wrong_time_s": {},
+        "lag_s": {},
+        "awaited": [],
+        "jitter_ms": {},
+        "changed_files": [],
+        "notes": notes,
+    }

@@ -10,6 +10,7 @@ from typing import Generic, Literal, NotRequired, TypedDict, TypeVar
 
 import numpy as np
 
+from acquisition.stations.channels import LeftOut
 from monitor.store.documents.placement import PlacementDocument
 
 Body = TypeVar("Body", bound=Mapping[str, object])
@@ -205,6 +206,8 @@ class ArrayDocument(TypedDict):
     positions_m: np.ndarray  # [station, (east, north)]
     baseline: BaselineStatus
     dropped: dict[str, int]  # packets, by cause
+    is_fibre: NotRequired[bool]
+    unused_channels: NotRequired[list[LeftOut]]
     placement: NotRequired[PlacementDocument]
     small_site: NotRequired[SmallSite | None]
     thresholds: NotRequired[Thresholds]

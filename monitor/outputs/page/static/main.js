@@ -65,7 +65,7 @@ function spanShown() {
 async function periodOf(span) {
   const query = span && { start: iso(span[0]), ...(span[1] < seconds(status.now) && { end: iso(span[1]) }) };
   const { period } = await askOnce({ period: ["period", query] });
-  return { period, axis: { span, coverage: period.coverage?.spans ?? [], onZoom: zoomTo } };
+  return { period, axis: { span, coverage: period.coverage?.spans ?? [], sensors: period.sensor_changes ?? [], onZoom: zoomTo } };
 }
 
 const history = (measurement, span, more = {}) => ["history", { measurement, ...(span && { start: iso(span[0]), end: iso(span[1] + 1) }), ...more }];

@@ -31,7 +31,7 @@ function columnsOf({ points, field, error, unless, bars }, gaps) {
   return [0, 1, 2, 3].map((column) => rows.map((row) => row[column]));
 }
 
-function drawBehind({ ctx, bbox: { left, top, width, height }, ...chart }, { coverage = [], levels = [], marks = [] }) {
+function drawBehind({ ctx, bbox: { left, top, width, height }, ...chart }, { coverage = [], levels = [], marks = [], sensors = [] }) {
   const x = (time) => chart.valToPos(time, "x", true);
   ctx.save();
   ctx.beginPath();
@@ -43,6 +43,7 @@ function drawBehind({ ctx, bbox: { left, top, width, height }, ...chart }, { cov
   }
   const lines = [
     ...levels.map(({ value, colour }) => [[left, left + width], Array(2).fill(chart.valToPos(value, "y", true)), colour, 1, [5, 4]]),
+    ...sensors.map(({ time }) => [Array(2).fill(x(seconds(time))), [top, top + height], "#7b3294", 1.5, [7, 3, 2, 3]]),
     ...marks.map(({ time, colour, dash = [] }) => [[x(time), x(time)], [top, top + height], colour, 2, dash])];
   for (const [xs, ys, colour, thickness, dash] of lines) {
     Object.assign(ctx, { strokeStyle: colour, lineWidth: thickness * uPlot.pxRatio });

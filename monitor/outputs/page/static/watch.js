@@ -37,6 +37,7 @@ export function drawChange(holder, { array, place, alerts }, status, axis) {
   return [local && `The alert is about the ground near ${local.tags.station} (orange). The whole array's mean (blue) includes ground that has changed less.`,
     points.length && "Negative is slower. Dashed: the least step that may raise an alert.",
     marks.length && `Vertical line: an alert${marks.some(({ dash }) => dash) ? "; dotted line: its onset" : ""}.`,
+    axis.sensors?.length && "Purple line: a sensor changed.",
     ...Object.entries(SHADE_WORDS).map(([state, words]) => axis.coverage.some((span) => span.state === state) && words),
     status.reference_period && `Zero is the mean from ${status.reference_period.map((time) => when(seconds(time))).join(" to ")}.`,
   ].filter(Boolean).join(" ");
@@ -49,7 +50,7 @@ export function showChange({ array, place }, period, status, axis) {
   const lines = [{ label: "Smallest detectable step", points, field: "sensitivity_percent", colour: LINE_COLOURS[2] }];
   showSeries(byId("sensitivity"), { lines, levels: [{ value: status.thresholds.critical_percent, colour: LEVEL_COLOURS.critical }],
     label: "%", log: true, range: [0.1, 100], empty: noReading(status), ...axis });
-  fill(byId("coverage"), (period.coverage?.words ?? []).map((line) => element("li", withTimes(line))));
+  fill(byId("coverage"), [...period.coverage?.words ?? [], ...axis.sensors.map(({ message }) => message)].map((line) => element("li", withTimes(line))));
   showPresent(status);
 }
 
@@ -60,6 +61,7 @@ function showPresent(status) {
     ...supplyLines(status),
     missing?.worst_s > 0 && `Missing in the last ${duration(missing.span_s)}: ${duration(missing.worst_s)} from ${missing.worst_station}.`,
     unknown.length && `Sending, but not in the table: ${unknown.join(", ")}.`,
+    status.unused_channels.length && `Channels that are not used: ${status.unused_channels.map(({ channel }) => channel).slice(0, 12).join(", ")}.`,
     words.stations,
   ];
   byId("sight-title").textContent = status.is_measuring ? "Now" : "When the data ended";

@@ -1,0 +1,1 @@
+"""FDSN web services: stations from `station`, and waveforms from `dataselect`."""
