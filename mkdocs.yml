@@ -70,6 +70,8 @@ nav:
       - Watch for change:
           - how-to/monitor-a-site.md
           - how-to/alerts.md
+          - how-to/monitor-a-tunnel.md
+          - how-to/on-call.md
           - how-to/leave-it-alone.md
           - how-to/check-an-alert.md
           - how-to/backtest.md
@@ -96,6 +98,7 @@ nav:
       - methods/textbook-dvv.md
       - methods/small-sites.md
       - methods/alerts.md
+      - methods/zones.md
       - methods/seasons.md
       - methods/station-faults.md
       - methods/positions.md

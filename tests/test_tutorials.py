@@ -3,7 +3,6 @@
 import re
 import shlex
 import textwrap
-from pathlib import Path
 
 import pytest
 import typer
@@ -12,12 +11,7 @@ from monitor.cli import app
 from monitor.cli.help import TASKS
 from monitor.runtime.site_file import load_site
 from tests.command import groundhum
-
-DOCS = Path(__file__).parents[1] / "docs"
-
-
-def figures_apart(text):
-    return re.sub(r"[-+]?\d[\w.:-]*|\b[0-9a-f]{8}\b", "#", text)
+from tests.tutorial import DOCS, follow
 
 
 @pytest.mark.parametrize(
@@ -29,13 +23,7 @@ def figures_apart(text):
     ],
 )
 def test_a_tutorial_runs(page, made, tmp_path):
-    text, printed = (DOCS / page).read_text(), ""
-    for kind, block in re.findall(r"```(sh|text)\n(.*?)```", text, re.DOTALL):
-        if kind == "text":
-            assert [line for line in block.splitlines() if figures_apart(line) not in figures_apart(printed)] == []
-            continue
-        commands = [shlex.split(line, comments=True) for line in block.replace("\\\n", "").splitlines()]
-        printed = "".join(groundhum(*words[1:], folder=tmp_path).stdout for words in commands if words[1] != "view")
+    text = follow(page, tmp_path)
     assert (tmp_path / made).is_file()
     assert all((DOCS / "start" / picture).is_file() for picture in re.findall(r"!\[.*?\]\((.*?)\)", text))
 

@@ -12,6 +12,7 @@ from acquisition.simulator.survey import Survey
 
 _DAILY_PERCENT = 0.2
 _DROP_OUTS_PER_DAY = 6
+_GROUTED_PERCENT = 2.0
 
 
 def with_scenario(
@@ -36,6 +37,10 @@ def with_scenario(
             change = Softening(onset_s, -3.0 if percent is None else percent, disc=disc)
         case "shallow":
             change = Softening(onset_s, -3.0 if percent is None else percent, depth_m=(0, survey.layers[0].thickness_m))
+        case "tunnel":
+            if len(names) < 6:
+                raise InputError("the scenario tunnel needs at least 6 stations")
+            return _tunnel(survey, onset_s, -4.0 if percent is None else percent, names[-2])
         case "street":
             return street(survey)
         case "disturbances":
@@ -59,3 +64,18 @@ def with_scenario(
         case _:
             raise InputError(f"unknown scenario {name!r}; see groundhum simulate --help")
     return replace(survey, softenings=(*survey.softenings, replace(change, depth_m=depth_m or change.depth_m)))
+
+
+def _tunnel(survey: Survey, onset_s: float, percent: float, lost: str) -> Survey:
+    """The array's first third creeps to `percent` by the end, the second is grouted, and the last loses a station."""
+    first, second, _ = map(_disc_around, np.array_split(survey.places_m(), 3))
+    left_s = max(survey.duration_s - onset_s, 1.0)
+    creep = Softening(onset_s, percent_per_day=percent * DAY_S / left_s, disc=first)
+    softenings = (*survey.softenings, creep, Softening(onset_s, _GROUTED_PERCENT, disc=second))
+    return replace(survey, softenings=softenings, faults=(*survey.faults, Fault("silent", lost, onset_s + left_s / 2)))
+
+
+def _disc_around(places_m: np.ndarray) -> Disc:
+    """On a line it reaches half a spacing beyond the stations."""
+    (x_m, y_m), length_m = places_m.mean(axis=0).tolist(), float(np.linalg.norm(places_m[-1] - places_m[0]))
+    return Disc(x_m, y_m, length_m / 2 * len(places_m) / max(len(places_m) - 1, 1))

@@ -9,6 +9,7 @@ import numpy as np
 from acquisition.errors import InputError
 from acquisition.stations.epochs import LATEST, Epoch, Span
 
+_NEAR_DEG = 2.0
 _WGS84_RADIUS_M = 6_378_137.0
 _WGS84_ECCENTRICITY2 = 6.69437999014e-3
 
@@ -61,6 +62,16 @@ def local_metres(latitude: np.ndarray, longitude: np.ndarray) -> tuple[np.ndarra
     polar = normal * (1 - _WGS84_ECCENTRICITY2) * np.sin(phi)
     north = np.cos(phi[0]) * (polar - polar[0]) - np.sin(phi[0]) * (outward - outward[0])
     return normal * np.cos(phi) * np.sin(lam), north
+
+
+def in_table_metres(points: np.ndarray, origin_degrees: tuple[float, float] | None) -> np.ndarray:
+    """Return [point, (east, north)]. Degrees near the origin of a table are converted, in either order."""
+    if origin_degrees is None or not len(points):
+        return points
+    degrees = min(points[:, ::-1], points, key=lambda one: np.abs(one - origin_degrees).max())
+    if np.abs(degrees - origin_degrees).max() > _NEAR_DEG:
+        return points
+    return np.column_stack(local_metres(*np.vstack([origin_degrees, degrees]).T))[1:]
 
 
 def check_apart(stations: Sequence[Station]) -> None:

@@ -1,6 +1,7 @@
 """Opens, updates and resolves alerts, without repeats. Each event is stored as a point, which is its only record."""
 
 import hashlib
+import json
 import time
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -10,6 +11,7 @@ from acquisition.errors import InputError
 from acquisition.packet import iso_time
 from monitor.config.sections.alerts import SEVERITIES, Severity
 from monitor.config.setup import Setup
+from monitor.store.contract import log
 from monitor.store.points import Point, Value, point
 from monitor.store.stage import Stage
 from monitor.store.store import ALL_TIME, Store
@@ -33,7 +35,11 @@ class Alert(TypedDict):
     message: str
     update: str | None  # the latest message, if it has grown worse
     finding: dict[str, Value]  # for a velocity change, the numbers in the latest message
+    zones: list[str]  # that it concerns; none if it is about the whole site
+    works: str | None  # the note of the planned works in which it falls
+    expected: bool  # those works expect it, so nobody is called
     acknowledged: str | None
+    acknowledged_by: str | None
     note: str | None  # the note given with the acknowledgement
     resolved: str | None
     dismissed: bool  # closed by a reset or a new deployment, not because the condition ended
@@ -187,7 +193,11 @@ def alerts_of(events: Sequence[Point]) -> list[Alert]:
             "message": str(p.fields["message"]),
             "update": None,
             "finding": _finding(p),
+            "zones": json.loads(str(p.fields.get("zones", "[]"))),
+            "works": str(p.fields.get("works", "")) or None,
+            "expected": "expected" in p.fields,
             "acknowledged": None,
+            "acknowledged_by": None,
             "note": None,
             "resolved": None,
             "dismissed": False,
@@ -202,9 +212,19 @@ def alerts_of(events: Sequence[Point]) -> list[Alert]:
             case "worse":
                 alert["update"], alert["acknowledged"] = str(p.fields["message"]), None
                 alert["severity"], alert["finding"] = severity_of(p), _finding(p)
-                alert["confirmed"] = confirmation_of(p)
+                alert["confirmed"], alert["acknowledged_by"] = confirmation_of(p), None
+                alert["works"], alert["expected"] = (
+                    str(p.fields.get("works", "")) or alert["works"],
+                    "expected" in p.fields,
+                )
+                alert["zones"] = json.loads(str(p.fields.get("zones", "[]"))) or alert["zones"] * (
+                    p.tags["kind"] == "zone"
+                )
             case "acknowledged":
-                alert["acknowledged"] = iso_time(p.time_ns)
+                alert["acknowledged"], alert["acknowledged_by"] = (
+                    iso_time(p.time_ns),
+                    str(p.fields.get("by", "")) or None,
+                )
                 alert["note"] = str(p.fields.get("note", "")) or alert["note"]
             case "resolved":
                 alert["resolved"], alert["dismissed"] = iso_time(p.time_ns), "dismissed" in p.fields
@@ -215,11 +235,11 @@ def _finding(event: Point) -> dict[str, Value]:
     return {
         name: value
         for name, value in event.fields.items()
-        if name not in ("id", "message", "severity", "confirmed", "is_confirmation")
+        if name not in ("id", "message", "severity", "confirmed", "is_confirmation", "zones", "works", "expected")
     }
 
 
-def acknowledge(store: Store, identifier: str, note: str = "") -> None:
+def acknowledge(store: Store, identifier: str, note: str = "", who: str = "someone") -> None:
     """Record that someone has seen an alert. A second acknowledgement is recorded only if it has a new note."""
     note = " ".join(note.split())
     if len(note) > _LONGEST_NOTE:
@@ -229,6 +249,9 @@ def acknowledge(store: Store, identifier: str, note: str = "") -> None:
         if alert is None:
             raise InputError(f"there is no alert {identifier}")
         if alert["acknowledged"] is None or note not in ("", alert["note"]):
-            message = f"Acknowledged ({note}): {alert['message']}" if note else f"Acknowledged: {alert['message']}"
+            message = f"Acknowledged{f' ({note})' * bool(note)}: {alert['update'] or alert['message']}"
             event = _as_open_alert(alert).event("acknowledged", message, time.time_ns())
-            store.add([replace(event, fields={**event.fields, "note": note}) if note else event])
+            store.add([replace(event, fields={**event.fields, "by": who} | ({"note": note} if note else {}))])
+            action: log.Action = "acknowledgement" if alert["acknowledged"] is None else "note"
+            verb = "Added a note to" if action == "note" else "Acknowledged"
+            log.append(store, who, action, f"{verb} alert {identifier} ({alert['kind']}, {alert['severity']})", note)

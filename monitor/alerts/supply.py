@@ -83,7 +83,9 @@ class SupplyAlerts:
             yield from self.alerts.resolve(NO_DATA, None, "Data is coming again.", max(time_ns, self._silent_ns))
         else:
             self._silent_ns = time_ns  # a backlog has older timestamps, and must not resolve the alert before this
-            yield from self.alerts.fire(NO_DATA, None, f"No data since {iso_time(since_ns)}: {cause}.", time_ns)
+            yield from self.alerts.fire(
+                NO_DATA, None, f"No data since {iso_time(since_ns)}: {cause}.", time_ns, "critical"
+            )
 
     def update_data_loss(self, drops: Mapping[str, int], missing: Missing, time_ns: int) -> Iterator[Point]:
         """Raise or resolve `data_loss`. `drops` counts the packets dropped since the last call, by cause."""

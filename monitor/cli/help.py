@@ -9,6 +9,7 @@ TASKS = {
     "Record with an array": ("array", "init", "run", "replay", "deployments", "backup"),
     "See the results": ("status", "view", "report", "export", "grafana"),
     "Watch for change": ("alerts", "baseline", "notify", "measure", "backtest"),
+    "Keep to a contract": ("works", "log", "fleet"),
     "Measure from shots or one station": ("masw", "sasw", "merge", "hv"),
     "Image the ground": ("invert", "section", "map", "refraction", "reflect"),
 }

@@ -1,5 +1,6 @@
 """Single arguments and options that several commands share, and the parsing of their values."""
 
+import getpass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -23,9 +24,28 @@ From = Annotated[
     str | None, Option("--from", metavar="TIME", help="Start of the period, such as 2026-03-01 or 2026-03-01T14:00Z.")
 ]
 To = Annotated[str | None, Option("--to", metavar="TIME", help="End of the period. A date alone includes that day.")]
+By = Annotated[str | None, Option(metavar="NAME", help="Your name, for the log; by default, your login.")]
+Why = Annotated[str, Option(metavar="TEXT", help="The reason, for the log.")]
+Zones = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="A file with [[zone]] sections, to say whether their triggers can be seen."),
+]
+Host = Annotated[str, Option(help="Address to listen on. One that other computers can reach needs --token-env.")]
+TokenEnv = Annotated[
+    str | None, Option(metavar="NAME", help="Environment variable that holds the page's access token.")
+]
 Port = Annotated[
     int | None, Option(min=0, max=65535, help="The page's port; by default 8750, or any if that is in use.")
 ]
+
+
+def who(by: str | None) -> str:
+    """A name that is typed is only a claim, so the log gets the login too."""
+    try:
+        login = f"login {getpass.getuser()}"
+    except (KeyError, OSError):  # as in a container whose user has no name
+        login = "command line"
+    return f"{' '.join(by.split())} ({login})" if by else login
 
 
 def method_name(typed: str) -> str:

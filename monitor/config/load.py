@@ -4,7 +4,7 @@ import tomllib
 from collections.abc import Mapping
 from difflib import get_close_matches
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar, get_args
+from typing import TYPE_CHECKING, Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
@@ -20,11 +20,7 @@ Model = TypeVar("Model", bound=BaseModel)
 
 def read_site(model: type[Site], path: Path | None, overrides: Mapping[str, object]) -> Site:
     """Read a site file. `overrides` replaces values by dotted name, such as "stack.length_s", unless they are None."""
-    try:
-        table = tomllib.loads(read_text(path)) if path else {}
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        hint = "; write Windows paths with / or in 'single quotes'" if "\\" in str(error) or "hex" in str(error) else ""
-        raise InputError(f"{path}: not valid TOML: {error}{hint}") from error
+    table = read_toml(path) if path else {}
     validated(model, table, str(path or "options"))
     for name, value in overrides.items():
         if value is None:
@@ -35,6 +31,14 @@ def read_site(model: type[Site], path: Path | None, overrides: Mapping[str, obje
             target = target.setdefault(section, {})
         target[key] = value
     return validated(model, table, "options", path.parent if path else Path())
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hint = "; write Windows paths with / or in 'single quotes'" if "\\" in str(error) or "hex" in str(error) else ""
+        raise InputError(f"{path}: not valid TOML: {error}{hint}") from error
 
 
 def validated(model: type[Model], table: Mapping[str, object], origin: str, folder: Path = Path()) -> Model:

@@ -4,6 +4,7 @@ import os
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated, TypeVar
+from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo
 
@@ -28,6 +29,22 @@ def check_order(limits: tuple[float, float]) -> tuple[float, float]:
     return limits
 
 
+def _check_time_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f"{name!r} is no time zone; give one such as Europe/Berlin or Asia/Seoul") from None
+    return name
+
+
+def _check_name(name: str) -> str:
+    if not name.strip() or not name.isprintable() or len(name) > 100:
+        raise ValueError("must be 1 to 100 characters on one line")
+    return name
+
+
+Name = Annotated[str, AfterValidator(_check_name)]
+TimeZone = Annotated[str, AfterValidator(_check_time_zone)]
 Positive = Annotated[float, Field(gt=0)]
 Range = Annotated[tuple[Positive, Positive], AfterValidator(check_order)]
 SitePath = Annotated[Path, AfterValidator(_relative_to_site_file)]

@@ -13,10 +13,12 @@ from monitor.config.sections.alerts import AlertSettings, ChangeSettings
 from monitor.config.sections.connections import SourceSettings, StoreSettings, WeatherSettings
 from monitor.config.sections.dispersion import DispersionSettings
 from monitor.config.sections.fibre import FibreSettings
+from monitor.config.sections.instruments import InstrumentSettings
 from monitor.config.sections.inversion import InversionSettings
-from monitor.config.sections.notify import HeartbeatSettings, NotifySettings
+from monitor.config.sections.notify import HeartbeatSettings, NotifySettings, ReportSettings
 from monitor.config.sections.page import PageSettings
 from monitor.config.sections.project import ProjectSettings
+from monitor.config.sections.zones import LogSettings, SitePlanSettings, WorksSettings, ZoneSettings
 from processors.gating.gate import GateMode, GateRule
 from processors.hv.ratio import Combination
 from processors.interferometry.cross_spectra import StackMethod
@@ -146,11 +148,34 @@ class Site(Section):
     """Where a live monitor sends its alerts. The login and `ca_file` apply to webhooks and MQTT."""
     heartbeat: HeartbeatSettings | None = None
     """An outside service, such as Healthchecks or Uptime Kuma, that raises the alarm when the monitor stops calling."""
+    zone: tuple[ZoneSettings, ...] = ()
+    """Parts of the site, each with fixed triggers. They may overlap."""
+    works: tuple[WorksSettings, ...] = ()
+    """Planned works, which plots show and alerts name."""
+    instrument: tuple[InstrumentSettings, ...] = ()
+    """Other instruments, such as piezometers, which are drawn under their zone's dv/v."""
+    site_plan: SitePlanSettings | None = None
+    """The plan over which the zones and the stations are drawn."""
+    report: tuple[ReportSettings, ...] = ()
+    """Where and when a live monitor sends its weekly report."""
+    log: LogSettings = LogSettings()
+    """Who has edited this file, and why."""
 
     @model_validator(mode="after")
     def _check_sections_together(self) -> Self:
         if self.is_watched and not all(source.watch for source in self.source):
             raise ValueError("if one [[source]] has watch = true, all must be watched folders")
+        zones = [zone.name for zone in self.zone]
+        for kind, names in (("zone", zones), ("instrument", [one.name for one in self.instrument])):
+            if twice := [name for name in names if names.count(name) > 1]:
+                raise ValueError(f"two [[{kind}]] sections have the name {twice[0]}")
+        named = [
+            *(one.zones for one in self.works),
+            *(one.zones for one in self.notify),
+            [one.zone for one in self.instrument],
+        ]
+        if unknown := [name for some in named for name in some if name is not None and name not in zones]:
+            raise ValueError(f"there is no [[zone]] with the name {unknown[0]}")
         return self
 
     @property

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from monitor.config.plan import Plan
+from monitor.config.sections.zones import ZoneSettings
 
 Section = Mapping[str, object]
 _FIBRE = """\
@@ -15,8 +16,16 @@ _FIBRE = """\
 
 
 def site_text(
-    name: str, stations: Path | None, sources: Sequence[Section], fibre: Section | None, plan: Plan, storage: str
+    name: str,
+    stations: Path | None,
+    sources: Sequence[Section],
+    fibre: Section | None,
+    plan: Plan,
+    storage: str,
+    zones: Sequence[tuple[str, ZoneSettings]] = (),
 ) -> str:
+    """Each of the `zones` comes with a comment."""
+
     def lines(section: Section) -> str:
         return "".join(f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in section.items())
 
@@ -24,6 +33,7 @@ def site_text(
     blocks = [f"[[source]]\n{lines(source)}" for source in sources]
     if fibre is not None:
         blocks.append(f"[fibre]\n{lines(fibre) or _FIBRE}")
+    blocks += [f"# {words}\n[[zone]]\n{lines(zone.model_dump(exclude_defaults=True))}" for words, zone in zones]
     hv = f"[hv]\n# window_s = {plan.hv_windows * plan.window_s:g}\n"
     hv += f"# band_hz = [{plan.hv_band_hz[0]:g}, {plan.hv_band_hz[1]:g}]\n\n"
     sections = "\n".join(blocks)
@@ -54,6 +64,12 @@ lateness_s = 30  # results wait this long for a packet, and are revised if it co
 [store]
 # {storage}
 # correlations_keep_days = 730  # older ones are deleted
+
+# [[zone]]  # 'groundhum array site.toml' says whether the layout can see its triggers
+# name = "North"
+# stations = ["S00?"]
+# amber_percent = 1
+# red_percent = 2
 
 # [[weather]]
 # path = "weather.csv"  # time, and any of temperature_c, rain_mm, water_level_m

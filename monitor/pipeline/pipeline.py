@@ -13,6 +13,7 @@ For each step (`Pipeline._finish_step`):
     6. rolling stack -> virtual gather and its quality, dispersion curve
     7. correlations -> dv/v -> alerts about the ground
     8. station health -> alerts about stations, and the step's coverage
+    9. dv/v and the stations' health -> each zone's level
 
 The Vs profile is inverted from the stored curve in another process (`VsProfiler`).
 """
@@ -45,6 +46,8 @@ from monitor.pipeline.stacking import Stacker, WindowMeasurements
 from monitor.pipeline.station_health import StationHealth
 from monitor.pipeline.survey import StepSurvey
 from monitor.pipeline.waveforms import RecentWaveforms
+from monitor.pipeline.zones import Zones
+from monitor.store.contract.zones import ReferenceOrder
 from monitor.store.correlations.record import Record
 from monitor.store.documents.results import Scope
 from monitor.store.points import Point
@@ -72,6 +75,7 @@ class Pipeline:
         channels: ChannelMap,
         weather: Callable[[], Weather] = lambda: NO_WEATHER,
         store_correlations: Callable[[Sequence[Record]], None] = lambda records: None,
+        reference_orders: Callable[[], Sequence[ReferenceOrder]] = list,
     ) -> None:
         self._store_correlations = store_correlations
         self.setup, self.plan = Setup(site, plan, channels), plan
@@ -81,6 +85,7 @@ class Pipeline:
         self.health = StationHealth(channels.names, plan)
         self.stacker = Stacker(site.stack, plan, self.sensors)
         self.dvv = DvvStage(self.setup, self.sensors, self.alerts, weather, self.sensor_changes.between)
+        self.zones = Zones(self.setup, self.alerts, reference_orders)
         self.picture = CorrelationPicture()
         self.love = LoveWaves(self.setup, self.sensors)
         self.hammer = Hammer(site.dispersion, plan)
@@ -201,7 +206,12 @@ class Pipeline:
         findings = self.health.findings(station_checks, self.dvv.faulty, awaited)
         yield from self.faults.update(findings, start_ns, end_ns)
         yield self.health.coverage(self.dvv.coverage(), end_ns)
+        is_sound = self.health.has_delivered() & ~self.dvv.faulty & ~self.placement.is_suspect
+        is_sound[list(awaited)] = True  # their data will revise the step
         yield from self.defer(self.health.finish_step(block.power if block else None, self.faults.by_station(), end_ns))
+
+        # 9. dv/v and the stations' health -> each zone's level
+        yield from self.zones.finish_step(self.dvv, is_sound, end_ns)
 
         results = StepResults(end_ns, block, list(self.stacker.rolling.blocks.values()), survey)
         for product in self.products:
@@ -225,8 +235,11 @@ class Pipeline:
         )
 
     def open_alerts(self) -> list[tuple[OpenAlert, tuple[str, str | None, float]]]:
-        """Return each open alert with its subject: its kind, its station and the sign of any velocity change."""
-        return [(alert, (alert.kind, alert.station, self.dvv.direction_of(alert.id))) for alert in self.alerts.all()]
+        """Return each open alert with its kind, its station or zone, and the sign of any velocity change."""
+        return [
+            (alert, (alert.kind, alert.station or self.zones.subject_of(alert.id), self.dvv.direction_of(alert.id)))
+            for alert in self.alerts.all()
+        ]
 
     def take_over(self, earlier: "Pipeline", mapping: StationMapping, shift_ns: int) -> list[Stage[Any]]:
         """Continue from an `earlier` pipeline with no open step, after the station table or the clocks changed.

@@ -55,6 +55,12 @@ class StationHealth(Stage[HealthState]):
                 findings[kind, at] = fault
         return findings
 
+    def has_delivered(self) -> np.ndarray:
+        """Return [station] whether its vertical has a whole window in the open step."""
+        return np.any([coverage[0] == Coverage.WHOLE for coverage in self.state.coverage], axis=0) & np.ones(
+            len(self._names), bool
+        )
+
     def coverage(self, of_dvv: Mapping[str, object], time_ns: int) -> Point | None:
         """Return the open step's coverage. Its windows count as one span, which ends with the step."""
         if not self.state.coverage:

@@ -7,6 +7,9 @@ from monitor.alerts.lifecycle import Alert
 from monitor.results.condition.sensitivity import thresholds_of
 from monitor.results.coverage import Span, read_coverage
 from monitor.results.sensor_changes import SensorChange, read_sensor_changes
+from monitor.store.contract.instruments import INSTRUMENT
+from monitor.store.contract.works import Works, read_works
+from monitor.store.contract.zones import ZONE
 from monitor.store.coverage import COVERAGE
 from monitor.store.documents.results import ARRAY
 from monitor.store.points import Point
@@ -25,9 +28,13 @@ class ChangeHistory:
     alerts: Sequence[Alert]
     threshold_percent: float  # as it was set at the end
     sensor_changes: Sequence[SensorChange]
+    works: Sequence[Works]
+    zone: str | None  # whose readings they are; None stands for the whole array
 
 
-def read_change_history(store: Store, start_ns: int, end_ns: int, alerts: Sequence[Alert]) -> ChangeHistory:
+def read_change_history(
+    store: Store, start_ns: int, end_ns: int, alerts: Sequence[Alert], zone: str | None = None
+) -> ChangeHistory:
     def series(measurement: str, **tags: str) -> list[Point]:
         found = store.sampled(measurement, 2**62, _POINTS, _POINTS, (start_ns, end_ns), tags)
         return list(referenced(store, found[0])) if found else []
@@ -39,10 +46,16 @@ def read_change_history(store: Store, start_ns: int, end_ns: int, alerts: Sequen
     spans = read_coverage(store, start_ns, end_ns)["spans"]
     return ChangeHistory(
         (start_ns, end_ns),
-        series("dvv"),
+        series("dvv") if zone is None else series(ZONE, zone=zone),
         places,
         spans,
         alerts,
         float(threshold),
         read_sensor_changes(store, start_ns, end_ns),
+        read_works(store, start_ns, end_ns),
+        zone,
     )
+
+
+def read_instrument_history(store: Store, name: str, start_ns: int, end_ns: int) -> list[Point]:
+    return next(iter(store.sampled(INSTRUMENT, 2**62, _POINTS, _POINTS, (start_ns, end_ns), {"name": name})), [])

@@ -63,7 +63,9 @@ def read_evidence(store: Store, identifier: str, until_ns: int | None = None) ->
             {"time": iso_time(one.time_ns), "state": one.tags["state"], "message": str(one.fields["message"])}
             for one in own
         ],
-        "reasons": [*_of_readings(alert["finding"]), _of_stations(faults)] if alert["kind"] in GROUND_KINDS else [],
+        "reasons": [*_of_readings(alert["finding"]), _of_stations(faults)]
+        if alert["kind"] in GROUND_KINDS and alert["finding"].get("level") != "unknown"
+        else [],
         "faults": faults,
         "correlations": comparison,
         "time_lapse": comparison.get("time_lapse") if comparison else None,

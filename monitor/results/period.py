@@ -11,6 +11,8 @@ from monitor.results.condition.monitor_state import present_ns
 from monitor.results.coverage import Coverage, read_coverage
 from monitor.results.sensor_changes import SensorChange, read_sensor_changes
 from monitor.results.wording import alert_line
+from monitor.results.zones import ZonePeriod, read_zone_periods, zone_line
+from monitor.store.contract.works import Works, read_works
 from monitor.store.deployments import read_deployments
 from monitor.store.documents.results import RUN
 from monitor.store.store import Store
@@ -44,6 +46,8 @@ class PeriodFacts(TypedDict):
     alerts: list[Alert]  # all that were open at some time in it, oldest first
     faults: list[Fault]
     sensor_changes: list[SensorChange]
+    zones: list[ZonePeriod]
+    works: list[Works]
 
 
 def period_of(store: Store, start_ns: int | None = None, end_ns: int | None = None) -> Period | None:
@@ -71,10 +75,13 @@ def read_period(store: Store, period: Period) -> PeriodFacts:
         for alert in read_alerts(store, period.until_ns)
         if alert["resolved"] is None or parse_time(alert["resolved"]) >= since_ns
     ]
+    coverage = read_coverage(store, period.start_ns, period.end_ns)
     return {
+        "zones": read_zone_periods(store, period.start_ns, period.end_ns, coverage["spans"]),
+        "works": read_works(store, period.start_ns, period.end_ns),
         "start": iso_time(period.start_ns),
         "end": iso_time(period.end_ns),
-        "coverage": read_coverage(store, period.start_ns, period.end_ns),
+        "coverage": coverage,
         "alerts": alerts,
         "faults": [_fault(alert) for alert in alerts if alert["kind"] in STATION_KINDS],
         "sensor_changes": read_sensor_changes(store, period.start_ns, period.end_ns),
@@ -83,8 +90,11 @@ def read_period(store: Store, period: Period) -> PeriodFacts:
 
 def period_text(facts: PeriodFacts) -> str:
     alerts = [f"Alert: {alert_line(alert)}" for alert in facts["alerts"]] or ["There was no alert."]
+    zones = [f"Zone: {zone_line(zone)}" for zone in facts["zones"]]
     changes = [change["message"] for change in facts["sensor_changes"]]
-    return "\n".join([f"From {facts['start']} to {facts['end']}", *facts["coverage"]["words"], *changes, *alerts])
+    return "\n".join(
+        [f"From {facts['start']} to {facts['end']}", *facts["coverage"]["words"], *changes, *zones, *alerts]
+    )
 
 
 def _fault(alert: Alert) -> Fault:

@@ -12,6 +12,7 @@ from monitor.results import wording
 from monitor.results.condition.status import read_status
 from monitor.results.json_values import json_ready
 from monitor.results.sensor_changes import read_sensor_changes
+from monitor.results.zones import zone_line
 from monitor.store.deployments import read_deployments
 from monitor.store.documents.results import PRODUCT_RESULTS, PROFILE, RUN, mode_ambiguities_of, picks_of
 from monitor.store.points import Point, with_error
@@ -54,6 +55,7 @@ def summarize_run(store: Store) -> Summary:
         "baseline": status["baseline"],
         "reference_period": status["reference_period"],
         "dvv": [_dvv_row(p) for p in readings if "percent" in p.fields],
+        "zones": status["zones"],
         "alerts": read_alerts(store),
         "dropped_packets": status["dropped_packets"],
         "unknown_stations": status["unknown_stations"],
@@ -102,6 +104,7 @@ def summary_text(summary: Summary, folder: object) -> str:
             lines[-1] += f"; a further step of {smallest:.1f}% would be found"
     else:
         lines.append(f"dv/v:       none yet; baseline {wording.baseline_line(summary['baseline'])}")
+    lines += [f"Zone:       {zone_line(zone)}" for zone in summary["zones"]]
     lines += [f"Alert:      {wording.alert_line(alert)}" for alert in summary["alerts"][-20:]]
     lines += [f"Sensor:     {change['message']}" for change in summary["sensor_changes"][-5:]]
     lines += [f"Not used:   {line}" for line in wording.unused_lines(summary["unused_channels"])]

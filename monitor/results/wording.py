@@ -7,6 +7,7 @@ if TYPE_CHECKING:  # the command line imports this module, and --help must stay 
     from acquisition.stations.channels import LeftOut
     from monitor.alerts.lifecycle import Alert
     from monitor.results.condition.survey_quality import Verdict
+    from monitor.store.contract.instruments import InstrumentStatus
     from monitor.store.documents.results import (
         BaselineStatus,
         GatherMeasures,
@@ -90,13 +91,27 @@ def alert_state(alert: "Alert") -> str:
     return "closed" if alert["dismissed"] else "withdrawn" if alert["confirmed"] is False else "resolved"
 
 
+def acknowledgement_words(alert: "Alert") -> str:
+    return f"by {alert['acknowledged_by']} " * bool(alert["acknowledged_by"]) + f"at {alert['acknowledged']}"
+
+
 def alert_line(alert: "Alert") -> str:
     heading = f"{alert['id']} {alert['time']} {alert['kind']} ({alert_state(alert)}), {alert['severity']}"
-    return f"{heading}: {alert['update'] or alert['message']}" + f" Note: {alert['note']}" * bool(alert["note"])
+    seen = f" Acknowledged {acknowledgement_words(alert)}." * bool(alert["acknowledged_by"])
+    return f"{heading}: {alert['update'] or alert['message']}{seen}" + f" Note: {alert['note']}" * bool(alert["note"])
 
 
 def dropped_words(dropped: Mapping[str, int]) -> str:
     return ", ".join(f"{count} {cause}" for cause, count in dropped.items()) + " packets"
+
+
+def instrument_line(instrument: "InstrumentStatus") -> str:
+    from monitor.alerts.supply import duration_words
+
+    if instrument["value"] is None:
+        return f"{instrument['name']}: no reading yet"
+    age = duration_words(instrument["age_s"] or 0)
+    return f"{instrument['name']}: {instrument['value']:.8g} {instrument['unit']} at {instrument['time']}, {age} old"
 
 
 def unused_lines(channels: "Sequence[LeftOut]", most: int = 6) -> list[str]:

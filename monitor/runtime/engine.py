@@ -22,6 +22,7 @@ from monitor.pipeline.stacking import WindowMeasurements
 from monitor.results.condition.points import verdict_point
 from monitor.results.condition.sensitivity import thresholds_from
 from monitor.results.condition.status import read_status
+from monitor.store.contract.zones import ZONES
 from monitor.store.correlations import thinning
 from monitor.store.documents.curve_rows import dispersion_document, pick_rows
 from monitor.store.documents.images import CORRELATIONS, TIME_LAPSE, comparison_key
@@ -52,13 +53,16 @@ class Engine:
         self.pipeline = self.new_pipeline()
         self.aliases, self._is_live = Aliases(), is_live
         self.checkpoint_needed = False  # an alert or a baseline has come since the last checkpoint
+        self._store_zones()
         log.info("%s", plan.describe())
 
     def new_pipeline(self) -> Pipeline:
         """Return an empty pipeline that stores its correlations, unless the site file turns that off."""
         is_stored = self.site.store.correlations_keep_days != 0
         store_correlations = self.outputs.correlations.put if is_stored else lambda records: None
-        return Pipeline(self.site, self.plan, self.channels, self.outputs.weather, store_correlations)
+        return Pipeline(
+            self.site, self.plan, self.channels, self.outputs.weather, store_correlations, self.outputs.reference_orders
+        )
 
     def thin_correlations(self, is_crowded: bool = False) -> Parts:
         """Sum the old correlations, and delete the oldest. Call it just after a checkpoint.
@@ -117,6 +121,7 @@ class Engine:
         release_memory()
         with store.transaction():
             store.put(ARRAY, self._array_document())
+            self._store_zones()
             store.put(WAVEFORMS, pipeline.waveforms.document())
             for scope, result in results.items():
                 store.put(RESULTS[scope], result)
@@ -135,6 +140,12 @@ class Engine:
             if survey and with_stacks:
                 yield
                 yield from store.put_in_parts(STACKS[scope], stack_document(survey))
+
+    def _store_zones(self) -> None:
+        if rows := self.pipeline.zones.rows():
+            self.outputs.store.put(ZONES, {"zones": rows})
+        else:
+            self.outputs.store.remove(ZONES)
 
     def _store_pictures(self, alert: str) -> None:
         if (comparison := self.pipeline.picture.state.comparisons.get(alert)) is not None:

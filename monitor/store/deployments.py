@@ -8,6 +8,7 @@ from typing import TypedDict
 
 from acquisition.errors import InputError
 from acquisition.packet import iso_time
+from monitor.store.contract import log
 from monitor.store.documents.intake import INTAKE
 from monitor.store.documents.results import HEARTBEAT, OWNER, Body, Key, OwnerDocument
 from monitor.store.store import Store
@@ -43,7 +44,7 @@ def read_deployments(store: Store) -> Deployments:
     return store.get(DEPLOYMENTS) or {"present": "1", "since_ns": 0, "earlier": [], "request": None}
 
 
-def ask_for_next(store: Store, name: str | None) -> str:
+def ask_for_next(store: Store, name: str | None, who: str = "someone", why: str = "") -> str:
     """Ask the live monitor to start a new deployment, and return its name. The default name is a number."""
     with store.transaction():
         deployments = _live_deployments(store)
@@ -53,14 +54,18 @@ def ask_for_next(store: Store, name: str | None) -> str:
         name = name or next(str(n) for n in range(len(taken) + 1, 2 * len(taken) + 2) if str(n) not in taken)
         _check_name(name, deployments)
         store.put(DEPLOYMENTS, deployments | {"request": {"name": name, "asked_ns": time.time_ns()}})
+        log.append(
+            store, who, "deployment", f"Asked to close the deployment {deployments['present']}, and begin {name}", why
+        )
     return name
 
 
-def rename_present(store: Store, name: str) -> None:
+def rename_present(store: Store, name: str, who: str) -> None:
     with store.transaction():
         if (deployments := _live_deployments(store))["present"] != name:
             _check_name(name, deployments)
             store.put(DEPLOYMENTS, deployments | {"present": name})
+            log.append(store, who, "deployment", f"Renamed the deployment {deployments['present']} to {name}")
 
 
 def move_start(store: Store, after_ns: int, shift_ns: int) -> None:

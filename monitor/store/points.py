@@ -49,3 +49,7 @@ def point(measurement: str, time_ns: int, tags: Mapping[str, str] = {}, **fields
         elif isinstance(value, int | str):
             kept[name] = value
     return Point(measurement, time_ns, tags, kept)
+
+
+# These come from people and other instruments, not from the waveforms, so they are never thinned or worked out again.
+GIVEN = ("instrument", "reference", "weather", "works", "zone_reference")

@@ -6,10 +6,11 @@ from acquisition.packet import HOUR_NS
 from monitor.config.sections.connections import StoreSettings
 from monitor.store.coverage import COVERAGE, joined
 from monitor.store.documents.results import THINNED, ThinnedDocument
+from monitor.store.points import GIVEN
 from monitor.store.store import Store
 
 _MAX_HOURS_AT_ONCE = 48  # keeps one transaction short; chosen by judgement
-_KEPT_WHOLE = ("alert", "baseline", "reference", "sensor_change", "weather")
+_KEPT_WHOLE = (*GIVEN, "alert", "baseline", "sensor_change", "zone_level")
 
 
 def thin(store: Store, settings: StoreSettings, now_ns: int, readers: Sequence[str]) -> None:

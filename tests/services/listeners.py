@@ -1,10 +1,16 @@
 """Small servers on loopback that record what they are sent."""
 
-import socketserver
+import email
+import email.policy
 import threading
 import time
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
+
+from aiosmtpd.controller import Controller
+
+from tests.services.servers import free_port
 
 
 @contextmanager
@@ -47,17 +53,23 @@ def web_server(status_for=lambda body: 204, port=0):
     return serving(ThreadingHTTPServer(("127.0.0.1", port), Handler))
 
 
-def mail_server():
-    class Handler(socketserver.StreamRequestHandler):
-        def handle(self):
-            self.wfile.write(b"220 ready\r\n")
-            for line in self.rfile:
-                if line.upper().startswith(b"RCPT") and b"nobody" in line:
-                    self.wfile.write(b"550 no such user\r\n")
-                    continue
-                if line.upper().startswith(b"DATA"):
-                    self.wfile.write(b"354 go on\r\n")
-                    self.server.received.append(b"".join(iter(self.rfile.readline, b".\r\n")))
-                self.wfile.write(b"221 bye\r\n" if line.upper().startswith(b"QUIT") else b"250 ok\r\n")
+@contextmanager
+def smtp_server():
+    """aiosmtpd. `received` holds the parsed mails. It has no user "nobody"."""
 
-    return serving(socketserver.ThreadingTCPServer(("127.0.0.1", 0), Handler))
+    class Handler:
+        async def handle_RCPT(self, server, session, envelope, address, options):
+            envelope.rcpt_tos += [address] * ("nobody" not in address)
+            return "550 no such user" if "nobody" in address else "250 OK"
+
+        async def handle_DATA(self, server, session, envelope):
+            mail.received.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
+            return "250 OK"
+
+    mail = SimpleNamespace(received=[], port=free_port())
+    controller = Controller(Handler(), "127.0.0.1", mail.port, server_hostname="localhost")
+    controller.start()
+    try:
+        yield mail
+    finally:
+        controller.stop()

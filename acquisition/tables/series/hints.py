@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from acquisition.errors import InputError
 
-QUANTITIES = ("time", "dvv", "error", "temperature", "rain", "water_level")
+QUANTITIES = ("time", "dvv", "error", "temperature", "rain", "water_level", "value")
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,7 @@ class TimeTable:
     headings: dict[str, str]  # as written, with any unit from the row below
     lines: list[int]
     time_words: str  # how the times were taken
+    other_titles: list[str]  # all headings but those of the times and the station
 
 
 def read_time_table(
@@ -134,7 +135,7 @@ def _table(
     rows: list[Row], columns: Mapping[str, str], hints: Hints, unheaded: Sequence[str], words: Sequence[str]
 ) -> TimeTable:
     titles, body = _split(rows, columns, hints)
-    places = _places(titles, {**columns, **_OTHER_COLUMNS}, hints)
+    places = _places(titles, {**_OTHER_COLUMNS, **columns}, hints)
     places = places if titles else {name: at for at, name in enumerate(unheaded[: len(body[0][1]) - 1], 1)}
 
     def cells_at(at: int) -> Cells:
@@ -152,6 +153,7 @@ def _table(
     times_s, how = read_times(cells, heading, hints)
     if "pairs" not in places and 3 * len(np.unique(times_s)) < len(times_s):
         raise ValueError("most of its times repeat; give date and time together, like 2026-03-31T14:00:00Z")
+    taken = {time_at, *timed, *(at for name, at in places.items() if name in _OTHER_COLUMNS)}
     places = {name: at for name, at in places.items() if name in columns}
     return TimeTable(
         times_s,
@@ -164,6 +166,7 @@ def _table(
         {name: titles[at] if titles else f"column {at + 1}" for name, at in places.items()},
         [line for line, _ in body],
         f"time from {heading or 'column 1'!r} ({how})",
+        [title for at, title in enumerate(titles) if title and at not in taken],
     )
 
 

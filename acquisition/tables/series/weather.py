@@ -88,6 +88,26 @@ def weather_in(table: TimeTable, path: Path, hints: Hints) -> tuple[Readings, li
     return readings, how
 
 
+def joined(
+    earlier: tuple[np.ndarray, np.ndarray], later: tuple[np.ndarray, np.ndarray], name: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """Join the times and values of one quantity from two files, which must follow each other."""
+    first, second = sorted([earlier, later], key=lambda one: one[0][0])
+    if first[0][-1] > second[0][0]:
+        raise InputError(f"{name} is given for the same time by another file too; choose one")
+    is_new = second[0] > first[0][-1]
+    return np.append(first[0], second[0][is_new]), np.append(first[1], second[1][is_new])
+
+
+def as_quantity(name: str, unit: str, values: np.ndarray) -> tuple[str, np.ndarray]:
+    """Return the name under which a quantity is stored, and its values in the unit of that name."""
+    if (found := _unit(name, f"unit {unit}")) is None:
+        raise InputError(
+            f"{unit!r} is no unit of {name}; choose from {', '.join(one.symbol for one in _UNITS[name].values())}"
+        )
+    return _STORED_AS[name], values * found.factor + found.offset
+
+
 def parse_weather_message(topic: str, payload: bytes, now_s: float) -> tuple[float, dict[str, float]]:
     """Read a JSON object, or one number whose quantity is the topic's last level. Raise ValueError if it is neither."""
     body = json.loads(payload)

@@ -18,30 +18,38 @@ def baseline(
         tuple[str, str] | None, Option(metavar="START END", help="Show dv/v against its mean in this period.")
     ] = None,
     no_period: Annotated[bool, Option("--no-period", help="Show dv/v against the baseline again.")] = False,
+    zone: Annotated[
+        str | None, Option(metavar="NAME", help="With --reset, --period or --no-period: only this zone's reference.")
+    ] = None,
+    by: options.By = None,
+    why: options.Why = "",
     as_json: options.Json = False,
 ) -> None:
     """Show the baseline for velocity changes, learn a new one, or choose a past period as the zero of dv/v."""
-    from monitor.store.documents.results import ARRAY, OWNER, RESET_REQUEST, BaselineStatus, ResetRequest
-    from monitor.store.reference import REFERENCE, choose_reference, clear_reference
+    from monitor.results.summary import write_summary
+    from monitor.store.contract import references
+    from monitor.store.documents.results import ARRAY, OWNER, RESET_REQUEST, BaselineStatus
+    from monitor.store.reference import REFERENCE
 
     if reset + renew + (period is not None) + no_period > 1:
         raise InputError("give only one of --reset, --renew, --period and --no-period")
+    if zone is not None and not (reset or period or no_period):
+        raise InputError("--zone goes with --reset, --period or --no-period")
+    span_ns = None if period is None else tuple(time_ns or 0 for time_ns in options.span_ns(*period, "--period"))
     with options.open_store(results) as store:
         is_replay = (owner := store.get(OWNER)) is not None and owner["kind"] == "replay"
+        if zone is not None:
+            done = references.set_zone_reference(store, zone, span_ns, reset, options.who(by), why)
+            when = "when the replay is extended" if is_replay else "at the monitor's next step"
+            terminal.show({"zone": zone, "done": done}, f"{done}. That takes effect {when}.", as_json)
+            return
         if reset or renew:
             if is_replay:
                 raise InputError(f"{results}: holds a replay, whose baseline is its first --baseline seconds")
-            store.put(RESET_REQUEST, ResetRequest(asked_ns=time.time_ns(), done=False, renew=renew))
+            references.ask_for_baseline(store, renew, options.who(by), why)
         elif period is not None or no_period:
-            with store.transaction():
-                if period is None:
-                    clear_reference(store, time.time_ns())
-                else:
-                    start_ns, end_ns = options.span_ns(*period, "--period")
-                    choose_reference(store, start_ns or 0, end_ns or 0, time.time_ns())
+            references.set_shown_zero(store, span_ns, options.who(by), why)
             if is_replay:
-                from monitor.results.summary import write_summary
-
                 write_summary(store, store.path.parent)
         array, request, chosen = store.get(ARRAY), store.get(RESET_REQUEST), store.get(REFERENCE)
     status = array["baseline"] if array else BaselineStatus(learned=None, recorded_s=0, needed_s=None)
@@ -62,6 +70,7 @@ def alerts(
     results: options.Results,
     ack: Annotated[list[str] | None, Option(metavar="ID", help="Acknowledge this alert. May be repeated.")] = None,
     note: Annotated[str, Option(metavar="TEXT", help="A note to store with the acknowledgement.")] = "",
+    by: options.By = None,
     as_json: options.Json = False,
 ) -> None:
     """List the alerts, or acknowledge one."""
@@ -71,13 +80,14 @@ def alerts(
         raise InputError("--note goes with --ack ID")
     with options.open_store(results) as store:
         for identifier in ack or []:
-            acknowledge(store, identifier, note)
+            acknowledge(store, identifier, note, options.who(by))
         found = read_alerts(store)
     terminal.show({"alerts": found}, "\n".join(map(wording.alert_line, found)) or "No alerts.", as_json)
 
 
 def notify(site_file: options.SiteFile) -> None:
     """Send a test message, with a picture as a real alert has, to every [[notify]] address."""
+    from monitor.outputs.notifications.escalation import uncovered_hours
     from monitor.outputs.notifications.message import trial_notification
     from monitor.outputs.notifications.transports import NotSentError, all_recipients
     from monitor.runtime.site_file import load_site
@@ -86,6 +96,8 @@ def notify(site_file: options.SiteFile) -> None:
     failures = []
     if not site.notify:
         raise InputError(f"{site_file}: has no [[notify]] section")
+    for warning in uncovered_hours(site, time.time()):
+        print(f"{warning}.")
     for number, recipient in enumerate(all_recipients(site.notify), 1):
         try:
             refusal = recipient.send(trial_notification(recipient.settings, site))

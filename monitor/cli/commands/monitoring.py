@@ -64,7 +64,7 @@ def run(
     terminal.one_thread()
     files = SiteFiles(site_file, terminal.hangups())
     site, stations = files.read()
-    with serve_page(site.output, site.page):
+    with serve_page(site.output, site.page, lambda: files.page_users):
         summary = main_loop.run(site, stations, terminal.stop_on_signal(), _print_progress, until_idle, files=files)
     _finish(summary, site.output, None, as_json)
 
@@ -156,6 +156,8 @@ def deployments(
         str | None, Option("--next", metavar="NAME", help="Close the present deployment, and begin one of this name.")
     ] = None,
     rename: Annotated[str | None, Option(metavar="NAME", help="Rename the present deployment first.")] = None,
+    by: options.By = None,
+    why: options.Why = "",
     as_json: options.Json = False,
 ) -> None:
     """List a live run's deployments, or begin the next when the array is moved."""
@@ -165,9 +167,9 @@ def deployments(
     with options.open_store(results) as store:
         with store.transaction(write=rename is not None or next_name is not None):
             if rename is not None:
-                rename_present(store, rename)
+                rename_present(store, rename, options.who(by))
             if next_name is not None:
-                ask_for_next(store, next_name)
+                ask_for_next(store, next_name, options.who(by), why)
         found = read_status(store)["deployments"]
     folder = options.results_folder(results)
     lines = [f"{one['name']}: {one['start']} to {one['end']}, in {folder / one['folder']}" for one in found["earlier"]]

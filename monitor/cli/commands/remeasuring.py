@@ -108,7 +108,7 @@ def backtest(
 ) -> None:
     """Show which alerts about the ground a run's correlations, or a series of dv/v, would have raised."""
     from acquisition.tables.series.hints import Hints
-    from acquisition.tables.series.weather import Readings, read_weather_file
+    from acquisition.tables.series.weather import Readings, joined, read_weather_file
     from monitor.analyses.backtest.job import backtest_of
     from monitor.runtime.site_file import load_site
 
@@ -117,7 +117,10 @@ def backtest(
     records: Readings = {}
     hints = Hints(_pairs(column, "--column"), _pairs(unit, "--unit"), zone, station)
     for path, its_hints in [(one.path, one.hints) for one in site.weather] + [(one, hints) for one in weather or []]:
-        records |= read_weather_file(path, its_hints) if path else {}
+        for name, (times_s, values) in (read_weather_file(path, its_hints) if path else {}).items():
+            records[name] = (
+                joined(records[name], (times_s, values), f"{path}: {name}") if name in records else (times_s, values)
+            )
     with terminal.progress("Backtesting") as advance:
         result, readings, used = backtest_of(
             options.results_folder(series), site, records, options.span_ns(start, end), advance, hints

@@ -46,8 +46,8 @@ def simulate(
     scenario: Annotated[
         list[str] | None,
         Option(
-            help="What happens: a velocity change (step, patch, shallow, drift or daily), other noise (city, street "
-            "or disturbances) or a faulty station (clock, polarity, dead or silent). May be repeated."
+            help="What happens: a velocity change (step, patch, shallow, drift, daily or tunnel), other noise "
+            "(city, street or disturbances) or a faulty station (clock, polarity, dead or silent). May be repeated."
         ),
     ] = None,
     onset: Annotated[
@@ -56,7 +56,9 @@ def simulate(
     percent: Annotated[
         float | None,
         Option(
-            min=-60, max=60, help="Size of the change; by default -0.5 (step), -3 (patch, shallow), -0.1 a day (drift)."
+            min=-60,
+            max=60,
+            help="Size of the change; by default -0.5 (step), -3 (patch, shallow), -4 (tunnel), -0.1 a day (drift).",
         ),
     ] = None,
     depth: Annotated[

@@ -30,20 +30,18 @@ def status(
 
 def view(
     results: options.Results,
-    host: Annotated[
-        str, Option(help="Address to listen on. One that other computers can reach needs --token-env.")
-    ] = "127.0.0.1",
+    host: options.Host = "127.0.0.1",
     port: options.Port = None,
-    token_env: Annotated[
-        str | None, Option(metavar="NAME", help="Environment variable that holds the page's access token.")
-    ] = None,
+    token_env: options.TokenEnv = None,
 ) -> None:
     """Serve a web page that shows a run's results, until Ctrl-C."""
     from monitor.config.load import validated
     from monitor.config.sections.page import PageSettings
     from monitor.outputs.page.server import serve_page
+    from monitor.runtime.site_file import load_site
 
-    settings = validated(PageSettings, {"host": host, "port": port, "token_env": token_env}, "options")
+    users = load_site(results).page.user if options.results_folder(results) != results else ()
+    settings = validated(PageSettings, {"host": host, "port": port, "token_env": token_env, "user": users}, "options")
     with options.open_store(results) as store:
         path = store.path
     should_stop = terminal.stop_on_signal()
@@ -54,7 +52,9 @@ def view(
 
 def report(
     results: options.Results,
-    out: Annotated[Path | None, Option(metavar="FILE", help="File to write; by default, report.html in DIR.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="HTML or PDF file to write; by default, report.html in DIR.")
+    ] = None,
     start: options.From = None,
     end: options.To = None,
     deployment: Annotated[
@@ -66,11 +66,16 @@ def report(
     client: Annotated[str | None, Option(help="The client, in place of that in [project].")] = None,
     location: Annotated[str | None, Option(help="The location, in place of that in [project].")] = None,
     author: Annotated[str | None, Option(help="The author, in place of that in [project].")] = None,
+    survey: Annotated[
+        bool | None, Option(help="With the chapters on the ground's structure; by default, unless --to is given.")
+    ] = None,
+    font: Annotated[Path | None, Option(metavar="FILE", help="A TrueType font for a PDF with other scripts.")] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Write one self-contained HTML file for a client. It prints on A4."""
+    """Write one self-contained HTML or PDF file for a client. It prints on A4."""
     from monitor.outputs.report.contents import read_report
     from monitor.outputs.report.html import report_html
+    from monitor.outputs.report.pdf import report_pdf
     from monitor.runtime.site_file import load_site
     from monitor.store.deployments import folder_of, read_deployments
 
@@ -83,5 +88,6 @@ def report(
         with options.open_store(folder) as store:
             folder = folder if deployment == read_deployments(store)["present"] else folder_of(store, deployment)
     path = out or folder / "report.html"
-    path.write_text(report_html(read_report(folder, project, *options.span_ns(start, end))), encoding="utf-8")
+    found = read_report(folder, project, *options.span_ns(start, end), survey)
+    path.write_bytes(report_pdf(found, font) if path.suffix.lower() == ".pdf" else report_html(found).encode())
     terminal.show({"file": str(path)}, f"Wrote {path}", as_json)

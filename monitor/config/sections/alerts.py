@@ -26,6 +26,7 @@ AlertKind = Literal[
     "no_data",
     "data_loss",
     "monitor",
+    "zone",
 ]
 
 

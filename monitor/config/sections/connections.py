@@ -104,8 +104,12 @@ class SourceSettings(Login):
         if wrong := sorted(name for name in inapplicable & self.model_fields_set if getattr(self, name)):
             raise ValueError(f"{wrong[0]} does not apply to {self.url or 'files'}")
         levels = self.topic.split("/")
-        if not self.topic or "#" in levels[:-1] or any(len(level) > 1 and {"#", "+"} & set(level) for level in levels):
-            raise ValueError(f"{self.topic!r} is not a valid MQTT topic filter")
+        if (
+            (self.is_mqtt and not self.topic)
+            or "#" in levels[:-1]
+            or any(len(level) > 1 and {"#", "+"} & set(level) for level in levels)
+        ):
+            raise ValueError(f"topic: {self.topic!r} is not a valid MQTT topic filter")
         return self
 
     @property

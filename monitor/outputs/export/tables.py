@@ -12,6 +12,7 @@ from acquisition.packet import iso_time
 from monitor.analyses.curves import CURVE_COLUMNS, CurveResult
 from monitor.analyses.measure.results import MeasureDocument, Reading
 from monitor.results.json_values import json_ready
+from monitor.store.contract.log import LogEntry, read_log
 from monitor.store.documents.results import RESULTS, HvDocument, PickRow, Scope, picks_of
 from monitor.store.reference import referenced
 from monitor.store.store import Store
@@ -81,6 +82,8 @@ def export_tables(store: Store, scope: Scope, folder: Path) -> Iterator[Path]:
         yield write_csv(folder / "dispersion.csv", CURVE_COLUMNS, picks_of(results))
         if results and results["hv"]:
             yield write_hv_curves(folder / "hv.csv", results["hv"])
+        if entries := read_log(store):
+            yield write_csv(folder / "log.csv", list(LogEntry.__annotations__), entries)
         for measurement in store.measurements():
             columns = dict.fromkeys(key for p in store.points(measurement) for key in (*p.tags, *p.fields))
             rows = (

@@ -10,6 +10,7 @@ from monitor.outputs.figures.style import escape_math, png_of
 from monitor.results.change_history import read_change_history
 from monitor.results.evidence import Evidence, read_evidence
 from monitor.results.period import Period, period_of
+from monitor.store.contract.zones import zone_rows
 from monitor.store.documents.results import ARRAY, RUN
 from monitor.store.store import Store
 
@@ -27,12 +28,13 @@ def alert_figure(store: Store, evidence: Evidence, period: Period | None) -> Fig
     figure = Figure(figsize=(9, 3.6), layout="constrained")
     has_map = array is not None and len(array["names"]) > 1
     change = figure.add_subplot(1, 3, (1, 3 - has_map))
+    zone = next((one for one in zone_rows(store) if alert["kind"] == "zone" and one["name"] in alert["zones"]), None)
     if start_ns < end_ns:
-        draw_change(change, read_change_history(store, start_ns, end_ns, [alert]))
+        draw_change(change, read_change_history(store, start_ns, end_ns, [alert], zone and zone["name"]))
     change.set_title(escape_math(evidence["title"]))
     if array is not None and has_map:
         where = figure.add_subplot(1, 3, 3)
-        named = str(alert["finding"].get("places", "")).split(", ")
+        named = zone["stations"] if zone else str(alert["finding"].get("places", "")).split(", ")
         are_alerted = [name in named or named == [""] for name in array["names"]]
         faults = {one["station"]: [one["kind"].replace("_", " ")] for one in evidence["faults"] if one["station"]}
         draw_stations(where, array["names"], array["positions_m"], faults, are_alerted)

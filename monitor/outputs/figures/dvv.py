@@ -7,15 +7,16 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from acquisition.packet import parse_time
-from monitor.outputs.figures.style import SEVERITY_COLOURS, escape_math
+from monitor.outputs.figures.style import LEVEL_COLOURS, SEVERITY_COLOURS, escape_math
 from monitor.results.change_history import ChangeHistory
 from monitor.results.coverage import spans_ns
+from monitor.store.contract.works import Works
 from monitor.store.coverage import State
 from monitor.store.points import Point, is_trusted, point
 
 _LEAST_SPAN_NS = 120 * 10**9
 _SHORTEST_BREAK = 0.001  # of the axis; a shorter gap is only shaded
-_SENSOR_COLOUR = "#7b3294"
+_SENSOR_COLOUR, _WORKS_COLOUR = "#7b3294", "#c9b8a3"
 _SHADES: dict[State, tuple[str, str]] = {
     "no_data": ("no data", "0.8"),
     "blind": ("blind", "#f3e3b5"),
@@ -49,8 +50,16 @@ def draw_change(axes: Axes, history: ChangeHistory) -> None:
             )
     for at, time in enumerate(_dates([parse_time(change["time"]) for change in history.sensor_changes])):
         axes.axvline(time, color=_SENSOR_COLOUR, linestyle="-.", label=None if at else "a sensor changed")
-    axes.axhline(-history.threshold_percent, color="C0", linestyle="--", linewidth=0.8, label="least step that alerts")
-    axes.axhline(history.threshold_percent, color="C0", linestyle="--", linewidth=0.8)
+    shade_works(axes, history.works)
+    if history.zone is None:
+        axes.axhline(
+            -history.threshold_percent, color="C0", linestyle="--", linewidth=0.8, label="least step that alerts"
+        )
+        axes.axhline(history.threshold_percent, color="C0", linestyle="--", linewidth=0.8)
+    for level in () if history.zone is None else ("amber", "red"):
+        triggers = [-float(one.fields[f"{level}_percent"]) for one in history.readings]  # they may have been edited
+        times = _dates([one.time_ns for one in history.readings])
+        axes.step(times, triggers, "--", where="post", color=LEVEL_COLOURS[level], linewidth=1, label=level)
     axes.axhline(0, color="black", linewidth=0.5)
     margin_ns = max((last_ns - first_ns) // 50, _LEAST_SPAN_NS // 2)
     locator = AutoDateLocator(minticks=4, maxticks=9)
@@ -58,7 +67,14 @@ def draw_change(axes: Axes, history: ChangeHistory) -> None:
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
     axes.set(xlabel="Time (UTC)", ylabel="dv/v (%)", title="Velocity change (negative is slower)")
     axes.set_xlim(*_dates([first_ns - margin_ns, last_ns + margin_ns]))
-    axes.legend(fontsize="small")
+    axes.legend(fontsize="small", ncols=1 + (history.zone is not None))
+
+
+def shade_works(axes: Axes, works: Sequence[Works]) -> None:
+    for at, one in enumerate(works):
+        span = _dates([parse_time(one["start"]), parse_time(one["end"])])
+        label = None if at else "planned works"
+        axes.axvspan(*span, facecolor="none", edgecolor=_WORKS_COLOUR, hatch="//", linewidth=0, zorder=0.5, label=label)
 
 
 def _in_order(points: Sequence[Point], breaks: Sequence[Point]) -> list[Point]:

@@ -10,6 +10,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from acquisition.errors import InputError
 
 SEVERITY_COLOURS = {"critical": "#b00020", "warning": "#d56a00", "notice": "#b79b00"}
+LEVEL_COLOURS = {"green": "#0a7a33", "amber": "#e08a00", "red": "#b00020", "unknown": "#666666"}
 
 
 def save(figure: Figure, path: Path) -> None:

@@ -19,9 +19,11 @@ class _Events(Dataquery):
 
     text: str
     tags: str
+    end: str = ""  # the column of a region's end, in milliseconds
 
     def to_json(self) -> dict[str, object]:
         columns = {"titleColumn": "title", "textColumn": "text", "tagsColumn": self.tags}
+        columns |= {"timeEndColumn": self.end} if self.end else {}
         return {"refId": "Anno", "fromAnnotations": True, "rawQuery": True, "query": self.text, **columns}
 
 
@@ -88,7 +90,15 @@ def _annotations() -> list[model.AnnotationQuery]:
     alerts = _Events(f'SELECT {columns} FROM "alert" {scope}', "site,station,state")
     columns = '"station" AS "title", "message" AS "text", "site"'
     sensors = _Events(f'SELECT {columns} FROM "sensor_change" {scope}', "site")
+    # Works that began before the time range may reach into it.
+    columns = '"by" AS "title", "note" AS "text", "end_ms", "site"'
+    works = _Events(
+        f'SELECT {columns} FROM "works" WHERE {SITE} AND "cancelled" = false AND {EVER} AND time < now() + 365d',
+        "site",
+        "end_ms",
+    )
     return [
+        model.AnnotationQuery("Planned works", DATA_SOURCE, icon_color="#b08d57", target=works),
         model.AnnotationQuery("Alerts", DATA_SOURCE, icon_color="red", target=alerts),
         model.AnnotationQuery("Changes of sensors", DATA_SOURCE, icon_color="purple", target=sensors),
     ]

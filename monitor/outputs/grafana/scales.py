@@ -66,6 +66,15 @@ LEVEL = Scale(
     base=GREY,
     words=_words(("all is well", "green"), ("waiting", GREY), *_SEVERITIES) | {str(SILENT): ("NO HEARTBEAT", "red")},
 )
+ZONE_LEVEL = Scale(
+    base=GREY,
+    words={
+        "green": ("green", "text"),
+        "amber": ("amber", "orange"),
+        "red": ("red", "red"),
+        "unknown": ("unknown", GREY),
+    },
+)
 SEVERITY = Scale(words={name: (name, colour) for name, colour in _SEVERITIES} | _words(*_SEVERITIES))
 TROUBLES = Scale(decimals=0, steps=((1, "orange"),), words=_UNKNOWN)
 PASSED = Scale(words={"true": ("yes", "text"), "false": ("no", "orange")})

@@ -5,14 +5,16 @@ import math
 import sqlite3
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
 from acquisition.errors import InputError
 from monitor.config.settings import Site
-from monitor.outputs.notifications.message import is_wanted, notification
+from monitor.outputs.notifications.escalation import Call, Escalation, Followed
+from monitor.outputs.notifications.message import notification
 from monitor.outputs.notifications.transports import NotSentError, Recipient
+from monitor.store.contract.log import MONITOR, append
 from monitor.store.documents.results import Key
 from monitor.store.points import Point
 from monitor.store.state import Document, from_document, to_document
@@ -32,6 +34,7 @@ class _Waiting:
     number: int  # of the event's point in the store
     since_s: float
     refusals: int = 0  # failures of a kind that is tried only so often
+    remark: str = ""
 
 
 @dataclass
@@ -40,6 +43,7 @@ class _Outbox:
     waiting: list[_Waiting] = field(default_factory=list)
     paused_until_s: float = 0.0  # as the recipient asked
     given_up: str | None = None  # why the last message was given up, until another is taken
+    followed: dict[str, Followed] = field(default_factory=dict)
 
 
 @dataclass
@@ -63,6 +67,7 @@ class Courier:
             cursor = store.cursor_of(self.name.partition(" #")[0])
             store.put(self._key, saved := to_document(_Outbox(store.last_number() if cursor is None else cursor)))
         self._outbox, self._saved = from_document(saved, _Outbox), saved
+        self._escalation = Escalation(recipient.settings, self._outbox.followed)
         self._events: dict[int, Point] = {}
         self._tries: dict[int, _Tries] = {}
         self._cause: str | None = None  # of the last failure, until a message is taken
@@ -119,20 +124,25 @@ class Courier:
                     is_back = self._try(one, store)
 
     def _collect(self, store: Store) -> None:
-        """Put the new events in the outbox."""
+        """Put in the outbox the new events, and those whose delay or repeat is over."""
         outbox = self._outbox
-        unknown = [one.number - 1 for one in outbox.waiting if one.number not in self._events]
         with suppress(sqlite3.Error, InputError):  # the monitor itself reports a store that cannot be read
-            for number, event in store.alerts_after(min([outbox.cursor, *unknown])):
-                is_about_itself = event.fields.get("subject") == self.name
-                if number > outbox.cursor and is_wanted(event, self._recipient.settings) and not is_about_itself:
-                    outbox.waiting.append(_Waiting(number, time.time()))
-                outbox.cursor = max(outbox.cursor, number)
-                self._events[number] = event
+            for number, event in store.alerts_after(outbox.cursor):
+                if event.fields.get("subject") != self.name:  # it is not told that it fails
+                    self._enqueue(self._escalation.take(number, event, time.time()))
+                outbox.cursor, self._events[number] = number, event
+            self._enqueue(self._escalation.due(time.time()))
+            if unknown := [one.number for one in outbox.waiting if one.number not in self._events]:
+                self._events |= dict(store.alerts_after(min(unknown) - 1))
             outbox.waiting = [one for one in outbox.waiting if one.number in self._events]
         self._events = {one.number: self._events[one.number] for one in outbox.waiting if one.number in self._events}
         self._tries = {one.number: self._tries.get(one.number, _Tries()) for one in outbox.waiting}
         self._save(store)
+
+    def _enqueue(self, calls: Iterable[Call]) -> None:
+        for number, remark in calls:
+            if all(one.number != number for one in self._outbox.waiting):  # a repeat may find the first still there
+                self._outbox.waiting.append(_Waiting(number, time.time(), remark=remark))
 
     def _with_earlier_ones(self, chosen: _Waiting) -> list[_Waiting]:
         """The oldest message goes first, and those about the same alert. If one is taken, the rest follow in order."""
@@ -147,7 +157,9 @@ class Courier:
         if self._is_abandoned or time.time() < max(tries.allowed_s, outbox.paused_until_s):
             return False
         try:
-            self._recipient.send(notification(self._events[one.number], self._recipient.settings, self._site))
+            self._recipient.send(
+                notification(self._events[one.number], self._recipient.settings, self._site, one.remark)
+            )
         except Exception as error:  # if the thread ended, alerts would stop with no message
             # A library's own message may quote an address, and so a secret.
             self._failed(one, error if isinstance(error, NotSentError) else NotSentError(type(error).__name__))
@@ -159,7 +171,21 @@ class Courier:
             for other in self._tries.values():
                 other.due_s = other.allowed_s
         self._save(store)
+        if one not in outbox.waiting:
+            self._log(store, self._events[one.number])
         return self._cause is None
+
+    def _log(self, store: Store, event: Point) -> None:
+        outcome = "was taken by" if self._cause is None else "was given up for"
+        about = f"alert {event.fields['id']} ({event.tags['kind']}, {event.tags['state']})"
+        with suppress(sqlite3.Error):
+            append(
+                store,
+                MONITOR,
+                "delivery",
+                f"A message about {about} {outcome} {self._recipient.label}",
+                self._cause or "",
+            )
 
     def _failed(self, one: _Waiting, failure: NotSentError) -> None:
         outbox, tries, now_s = self._outbox, self._tries[one.number], time.time()

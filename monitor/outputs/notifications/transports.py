@@ -57,6 +57,11 @@ class Recipient:
     settings: NotifySettings
     transport: Callable[[Notification], None]
 
+    @property
+    def label(self) -> str:
+        """For the log."""
+        return f"{self.settings.name} ({self.name})" if self.settings.name else self.name
+
     def send(self, body: Notification) -> str | None:
         """Raise NotSentError unless it is taken. If it is taken only without its picture, return why."""
         try:
@@ -69,9 +74,9 @@ class Recipient:
         return None
 
 
-def all_recipients(sections: Sequence[NotifySettings]) -> list[Recipient]:
+def all_recipients(sections: Sequence[NotifySettings], section: str = "notify") -> list[Recipient]:
     """Those that share an address are numbered: its targets, or sections that send it different kinds."""
-    found = [one for settings in sections for one in _recipients_of(settings)]
+    found = [one for settings in sections for one in _recipients_of(settings, section)]
     names = [one.name for one in found]
     return [
         replace(one, name=f"{one.name} #{names[: at + 1].count(one.name)}") if one.name in names[:at] else one
@@ -79,21 +84,21 @@ def all_recipients(sections: Sequence[NotifySettings]) -> list[Recipient]:
     ]
 
 
-def _recipients_of(settings: NotifySettings) -> list[Recipient]:
+def _recipients_of(settings: NotifySettings, section: str) -> list[Recipient]:
     """An Apprise address may name several. Each is then served by itself, so that one's failure repeats nothing."""
     address = settings.address()
     scheme = address.partition("://")[0].lower() if "://" in address else "?"
-    name = f"notify {scheme} {hashlib.sha256(f'{address} {settings.topic}'.encode()).hexdigest()[:6]}"
+    name = f"{section} {scheme} {hashlib.sha256(f'{address} {settings.topic}'.encode()).hexdigest()[:6]}"
     if scheme in ("mqtt", "mqtts"):
         login = settings.model_dump(include={"username", "password_env", "password_file", "ca_file"})
-        broker = validated(SourceSettings, {"url": address, **login}, "notify").broker()
+        broker = validated(SourceSettings, {"url": address, **login}, section).broker()
         return [Recipient(name, settings, lambda body: event_loop.run(_publish(broker, settings.topic, body)))]
     is_web = scheme in ("http", "https")
     is_chat = is_web and not settings.as_json and _CHAT_HOSTS.fullmatch(address.split("/")[2].partition(":")[0])
     if services := _apprise_services(address) if is_chat or not is_web else []:
         return [Recipient(name, settings, partial(_by_apprise, service)) for service in services]
     if not is_web:
-        raise InputError("notify: the address is neither http(s)://, mqtt(s):// nor one that Apprise knows")
+        raise InputError(f"{section}: the address is neither http(s)://, mqtt(s):// nor one that Apprise knows")
     return [Recipient(name, settings, partial(_post, address, settings.basic_auth(), settings.ca_file))]
 
 
@@ -201,9 +206,12 @@ def _by_apprise(service: Any, body: Notification) -> None:
         picture = None
         if body["picture_png"] is not None and service.attachment_support:
             (picture := Path(folder, "alert.png")).write_bytes(base64.b64decode(body["picture_png"]))
+        attached = picture
+        if (pdf := body.get("report_pdf")) and service.attachment_support:
+            (attached := Path(folder, f"{body['id']}.pdf")).write_bytes(base64.b64decode(pdf))
         began_s = time.monotonic()
         notify = partial(apprise.Apprise(service).notify, body_format=apprise.NotifyFormat.TEXT)
-        if not notify(text + link, body["title"], kind, attach=picture and str(picture)):
+        if not notify(text + link, body["title"], kind, attach=attached and str(attached)):
             if time.monotonic() - began_s >= _ANSWER_S:
                 raise _unanswered()
             # If it has targets that could not be served apart, some of them may have taken it.

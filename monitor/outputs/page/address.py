@@ -13,10 +13,14 @@ def address_for(host: str, port: int) -> str:
     return f"http://{f'[{host}]' if ':' in host else host}:{port}/"
 
 
-def alert_link(settings: PageSettings, folder: Path, identifier: str) -> str | None:
-    """Return the link to an alert on the page, or None if there is no page. The link never holds the token."""
+def page_link(settings: PageSettings, folder: Path) -> str | None:
+    """Return the link to the page, or None if there is none. The link never holds the token."""
     if (base := settings.url or served.get(folder)) is None:
         return None
     for host in _ANY_HOST:
         base = base.replace(address_for(host, 0).removesuffix("0/"), f"http://{socket.gethostname()}:")
-    return f"{base.rstrip('/')}/#alert/{identifier}"
+    return f"{base.rstrip('/')}/"
+
+
+def alert_link(settings: PageSettings, folder: Path, identifier: str) -> str | None:
+    return (page := page_link(settings, folder)) and f"{page}#alert/{identifier}"

@@ -7,13 +7,17 @@ import numpy as np
 from acquisition.errors import InputError
 from acquisition.packet import iso_time
 from monitor.alerts.lifecycle import read_alerts
-from monitor.outputs.page.history import history, period
+from monitor.outputs.page import correlations
+from monitor.outputs.page.history import history, period, span_asked
 from monitor.results.condition.status import read_status
 from monitor.results.stored_stack import StoredStack
+from monitor.results.zones import outline_m
+from monitor.store.contract.log import read_log
+from monitor.store.contract.zones import SITE_PLAN, zone_rows
 from monitor.store.documents.curve_rows import image_around_picks
-from monitor.store.documents.images import CORRELATIONS, IMAGE, TIME_LAPSE
+from monitor.store.documents.images import IMAGE, TIME_LAPSE
 from monitor.store.documents.results import ARRAY, PRODUCT_RESULTS, PROFILE, RESULTS, STACKS, WAVEFORMS, Scope
-from monitor.store.store import Store
+from monitor.store.store import ALL_TIME, Store
 from processors.gating.gate import Verdict
 from processors.interferometry import Gather
 from processors.interferometry.quality import gather_quality, stronger_side
@@ -22,6 +26,7 @@ from processors.interferometry.transforms import fk_amplitude, slant_stack
 Query = Mapping[str, str]
 Answer = Mapping[str, object]  # is sent as a JSON object
 _MAX_TRACES = 120  # keeps an answer small enough for a phone on a field network; by judgement
+_MAX_LOGGED = 200
 
 
 def _scope(query: Query) -> Scope:
@@ -137,18 +142,19 @@ def product(store: Store, route: str) -> Answer | None:
     return (store.get(PRODUCT_RESULTS) or {}).get(name) if folder == "products" else None
 
 
-def correlations(store: Store, query: Query) -> Answer | None:
-    if (stored := store.get(CORRELATIONS)) is None or not stored["pairs"]:
-        return None
-    pairs = stored["pairs"]
-    at = pairs.index(query["pair"]) if query.get("pair") in pairs else 0
+def plan(store: Store, query: Query) -> Answer:
+    """The zones' outlines and the user's site plan, in the metres of the station table."""
+    array, drawn = store.get(ARRAY), store.get(SITE_PLAN)
     return {
-        "pairs": pairs,
-        "pair": pairs[at],
-        "lags_s": stored["lags_s"],
-        "spans_s": stored["spans_s"].round().astype(int),
-        "traces": stored["traces"][:, at],
+        "outlines_m": {zone["name"]: outline_m(zone, array) for zone in zone_rows(store)} if array else {},
+        "lines_m": [line.round(2) for line in drawn["lines_m"]] if drawn else [],
+        "corners_m": drawn.get("corners_m") if drawn else None,
     }
+
+
+def log(store: Store, query: Query) -> Answer:
+    start_ns, end_ns = span_asked(query)
+    return {"log": read_log(store, start_ns or 0, end_ns or ALL_TIME, _MAX_LOGGED)}
 
 
 # None, which means that there is no result yet, is sent as an empty object.
@@ -162,7 +168,11 @@ ROUTES: dict[str, Callable[[Store, Query], Answer | None]] = {
     "waveforms": waveforms,
     "history": history,
     "period": period,
-    "correlations": correlations,
+    "correlations": correlations.recent,
+    "correlations/pairs": correlations.pairs,
+    "correlations/stored": correlations.stored,
+    "plan": plan,
+    "log": log,
     "image": lambda store, query: store.get(IMAGE),
     "time_lapse": lambda store, query: store.get(TIME_LAPSE),
 }

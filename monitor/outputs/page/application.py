@@ -3,8 +3,8 @@
 import json
 import re
 import sqlite3
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
 from http import HTTPStatus
 from importlib.resources import files
 from pathlib import Path
@@ -13,11 +13,16 @@ from wsgiref.types import StartResponse, WSGIEnvironment
 
 from acquisition.errors import InputError, cause_of
 from monitor.alerts.lifecycle import acknowledge
-from monitor.outputs.page.access import cookie_for, has_token, refusal_of_origin
+from monitor.config.load import validated
+from monitor.config.sections.page import User
+from monitor.config.sections.zones import WorksSettings
+from monitor.outputs.page.access import cookies_for, refusal_of_origin, user_of
 from monitor.outputs.page.api import ROUTES, Query, product
 from monitor.results.condition.monitor_state import liveness
 from monitor.results.evidence import read_evidence
 from monitor.results.json_values import json_ready
+from monitor.store.contract.works import add_works, cancel_works
+from monitor.store.contract.zones import SITE_PLAN
 from monitor.store.deployments import ask_for_next, folder_of
 from monitor.store.store import Store
 
@@ -33,59 +38,70 @@ _HEADERS = {
 }
 
 
-@dataclass(frozen=True)
-class PageApplication:
-    folder: Path  # the run's output folder
-    token: str | None = field(repr=False)
+class GuardedApplication(ABC):
+    """Lets only those ask who may, and only operators change anything."""
+
+    def __init__(self, users: Callable[[], Sequence[User]]) -> None:
+        self._users = users
+
+    @abstractmethod
+    def answer(self, method: str, path: str, query: Query, user: User) -> Response: ...
 
     def __call__(self, request: WSGIEnvironment, start_response: StartResponse) -> list[bytes]:
-        try:
-            status, headers, body = self._respond(request)
-        except (InputError, ValueError) as error:
-            status, headers, body = _error(HTTPStatus.BAD_REQUEST, self._without_folder(error))
-        except (sqlite3.Error, OSError) as error:
-            message = f"the store cannot be used: {self._without_folder(error)}"
-            status, headers, body = _error(HTTPStatus.SERVICE_UNAVAILABLE, message)
+        (status, headers, body), cookies = self._respond(request)
         headers = {**_HEADERS, **headers, "Content-Length": str(len(body))}
-        start_response(f"{status.value} {status.phrase}", list(headers.items()))
+        start_response(f"{status.value} {status.phrase}", [*headers.items(), *(("Set-Cookie", one) for one in cookies)])
         return [body]
 
-    def _without_folder(self, error: Exception) -> str:
-        return cause_of(error).replace(str(self.folder), ".").removeprefix(".: ")
-
-    def _respond(self, request: WSGIEnvironment) -> Response:
-        method, path = request["REQUEST_METHOD"], request["PATH_INFO"]
-        query = dict(parse_qsl(request["QUERY_STRING"]))
+    def _respond(self, request: WSGIEnvironment) -> tuple[Response, list[str]]:
+        method, path, users = request["REQUEST_METHOD"], request["PATH_INFO"], self._users()
+        query, is_api = dict(parse_qsl(request["QUERY_STRING"])), path.startswith("/api/")
         if method not in ("GET", "POST"):
-            return HTTPStatus.NOT_IMPLEMENTED, {}, b""
-        if refusal := self._refusal(request):
-            return refusal
+            return (HTTPStatus.NOT_IMPLEMENTED, {}, b""), []
+        if (cause := refusal_of_origin(request, bool(users))) is not None:
+            return _error(HTTPStatus.FORBIDDEN, cause), []
+        user = user_of(request, users) if users else User("someone at the monitor's computer", "operator", "")
+        if user is None and method == "GET" and path in _OPEN_TO_ALL:
+            return self.answer(method, path, query, User("anyone", "viewer", "")), []
+        if user is None and is_api:
+            return _error(HTTPStatus.UNAUTHORIZED, "this page needs its token: open /?token=... once"), []
+        if user is None:
+            return (HTTPStatus.UNAUTHORIZED, *static_file("/token.html")[1:]), []
+        if method == "POST" and user.role != "operator":
+            return _error(HTTPStatus.FORBIDDEN, f"{user.name} is a viewer, and can change nothing"), []
+        if method == "GET" and not is_api and "token" in query and users:
+            # The token is exchanged for a cookie, so that it leaves the address bar.
+            return (HTTPStatus.SEE_OTHER, {"Location": "./"}, b""), cookies_for(user, users)
+        return self.answer(method, path, query, user), []
+
+
+class PageApplication(GuardedApplication):
+    def __init__(self, folder: Path, users: Callable[[], Sequence[User]]) -> None:
+        super().__init__(users)
+        self._folder = folder  # the run's output folder
+
+    def answer(self, method: str, path: str, query: Query, user: User) -> Response:
         if method == "GET" and not path.startswith("/api/"):
-            if "token" in query and self.token and has_token(request, self.token):
-                # The token is exchanged for a cookie, so that it leaves the address bar.
-                return HTTPStatus.SEE_OTHER, {"Location": "./", "Set-Cookie": cookie_for(self.token)}, b""
-            return _static_file(path)
-        answer = _get if method == "GET" else _post
-        folder = self.folder
-        if query.get("deployment"):
+            return static_file(path)
+        if method == "GET" and path == "/api/you":
+            return as_json({"name": user.name if user.token else None, "role": user.role})
+        try:
+            folder, route = self._folder, path.removeprefix("/api/")
+            if query.get("deployment"):
+                with Store(folder) as store:
+                    folder = folder_of(store, query["deployment"])
             with Store(folder) as store:
-                folder = folder_of(store, query["deployment"])
-        with Store(folder) as store:
-            return answer(store, path.removeprefix("/api/"), query)
+                return _get(store, route, query) if method == "GET" else _post(store, route, query, user.name)
+        except (InputError, ValueError) as error:
+            return _error(HTTPStatus.BAD_REQUEST, self._without_folder(error))
+        except (sqlite3.Error, OSError) as error:
+            return _error(HTTPStatus.SERVICE_UNAVAILABLE, f"the store cannot be used: {self._without_folder(error)}")
 
-    def _refusal(self, request: WSGIEnvironment) -> Response | None:
-        """Return the error for a request that is not allowed, or None if it is."""
-        if (cause := refusal_of_origin(request, self.token)) is not None:
-            return _error(HTTPStatus.FORBIDDEN, cause)
-        is_open_to_all = request["PATH_INFO"] in _OPEN_TO_ALL and request["REQUEST_METHOD"] == "GET"
-        if self.token is None or is_open_to_all or has_token(request, self.token):
-            return None
-        if request["PATH_INFO"].startswith("/api/"):
-            return _error(HTTPStatus.UNAUTHORIZED, "this page needs its token: open /?token=... once")
-        return HTTPStatus.UNAUTHORIZED, *_static_file("/token.html")[1:]
+    def _without_folder(self, error: Exception) -> str:
+        return cause_of(error).replace(str(self._folder), ".").removeprefix(".: ")
 
 
-def _static_file(path: str) -> Response:
+def static_file(path: str) -> Response:
     match = re.fullmatch(r"/((?:vendor/)?\w+\.(html|js|css|svg))", "/index.html" if path == "/" else path)
     if match and (file := files("monitor.outputs.page") / "static" / match[1]).is_file():
         return HTTPStatus.OK, {"Content-Type": f"{_CONTENT_TYPES[match[2]]}; charset=utf-8"}, file.read_bytes()
@@ -94,32 +110,41 @@ def _static_file(path: str) -> Response:
 
 def _get(store: Store, route: str, query: Query) -> Response:
     if match := re.fullmatch(r"alerts/(\w+)", route):
-        return _json(read_evidence(store, match[1]))
+        return as_json(read_evidence(store, match[1]))
     if route == "live":
         ok = liveness(store)["state"] not in ("dead", "stopped")
-        return _json({"ok": ok}, HTTPStatus.OK if ok else HTTPStatus.SERVICE_UNAVAILABLE)
+        return as_json({"ok": ok}, HTTPStatus.OK if ok else HTTPStatus.SERVICE_UNAVAILABLE)
     if route == "health":
         health = liveness(store)
         ok = health["state"] in ("live", "finished")
-        return _json({"ok": ok, **health}, HTTPStatus.OK if ok else HTTPStatus.SERVICE_UNAVAILABLE)
+        return as_json({"ok": ok, **health}, HTTPStatus.OK if ok else HTTPStatus.SERVICE_UNAVAILABLE)
+    if route == "plan.png" and (plan := store.get(SITE_PLAN)) and "image" in plan:
+        return HTTPStatus.OK, {"Content-Type": "image/png"}, plan["image"].tobytes()
     if route in ROUTES:
-        return _json(ROUTES[route](store, query) or {})
+        return as_json(ROUTES[route](store, query) or {})
     document = product(store, route)
-    return _error(HTTPStatus.NOT_FOUND, "no such route") if document is None else _json(document)
+    return _error(HTTPStatus.NOT_FOUND, "no such route") if document is None else as_json(document)
 
 
-def _post(store: Store, route: str, query: Query) -> Response:
+def _post(store: Store, route: str, query: Query, who: str) -> Response:
     if match := re.fullmatch(r"alerts/(\w+)/ack", route):
-        acknowledge(store, match[1], query.get("note", ""))
-        return _json({"acknowledged": match[1]})
+        acknowledge(store, match[1], query.get("note", ""), who)
+        return as_json({"acknowledged": match[1]})
     if route == "deployments/next":
-        return _json({"next": ask_for_next(store, query.get("name", "").strip())})
+        return as_json({"next": ask_for_next(store, query.get("name", "").strip(), who)})
+    if route == "works":
+        given: dict[str, object] = {key: query[key] for key in query.keys() & WorksSettings.model_fields.keys()}
+        given["zones"] = query.get("zones", "").splitlines()
+        return as_json(add_works(store, validated(WorksSettings, given, "the works"), who))
+    if match := re.fullmatch(r"works/(\w+)/cancel", route):
+        cancel_works(store, match[1], who, query.get("why", ""))
+        return as_json({"cancelled": match[1]})
     return _error(HTTPStatus.NOT_FOUND, "no such route")
 
 
-def _json(body: Mapping[str, object], status: HTTPStatus = HTTPStatus.OK) -> Response:
+def as_json(body: Mapping[str, object], status: HTTPStatus = HTTPStatus.OK) -> Response:
     return status, {"Content-Type": "application/json"}, json.dumps(json_ready(body), separators=(",", ":")).encode()
 
 
 def _error(status: HTTPStatus, message: str) -> Response:
-    return _json({"error": message}, status)
+    return as_json({"error": message}, status)

@@ -16,12 +16,16 @@ from monitor.store.weather import WEATHER, weather_history
 _SERIES_POINTS, _TOTAL_POINTS = 400, 20_000
 
 
-def period(store: Store, query: Mapping[str, str]) -> PeriodFacts | None:
+def span_asked(query: Mapping[str, str]) -> tuple[int | None, int | None]:
     start_ns, end_ns = (
         min(max(parse_time(query[key]), 0), 2**62) if query.get(key) else None for key in ("start", "end")
     )
+    return start_ns, end_ns
+
+
+def period(store: Store, query: Mapping[str, str]) -> PeriodFacts | None:
     with store.transaction(write=False):
-        return None if (asked := period_of(store, start_ns, end_ns)) is None else read_period(store, asked)
+        return None if (asked := period_of(store, *span_asked(query))) is None else read_period(store, asked)
 
 
 def history(store: Store, query: Mapping[str, str]) -> Mapping[str, object]:
@@ -44,7 +48,7 @@ def history(store: Store, query: Mapping[str, str]) -> Mapping[str, object]:
     else:
         until_ns = max(time.time_ns(), end_ns)  # later points are from wrong clocks
         between_ns = max(first_ns, read_deployments(store)["since_ns"]), min(last_ns, until_ns)
-        tags = {"station": query["station"]} if query.get("station") else {}
+        tags = {tag: query[tag] for tag in ("station", "zone", "name") if query.get(tag)}
         series = store.sampled(query["measurement"], span_ns, _SERIES_POINTS, _TOTAL_POINTS, between_ns, tags)
     return {
         "series": [

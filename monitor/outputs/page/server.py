@@ -4,16 +4,16 @@ import errno
 import logging
 import socket
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from waitress import create_server, wasyncore
 
 from acquisition.errors import InputError
-from monitor.config.sections.page import PageSettings
+from monitor.config.sections.page import PageSettings, User
 from monitor.outputs.page.address import address_for, served
-from monitor.outputs.page.application import PageApplication
+from monitor.outputs.page.application import GuardedApplication, PageApplication
 
 log = logging.getLogger(__name__)
 
@@ -29,12 +29,27 @@ _LIMITS = {
 
 
 @contextmanager
-def serve_page(folder: Path, settings: PageSettings) -> Iterator[str | None]:
-    """Serve the results in `folder` while the context lasts. Yields the page's address, or None if it is disabled."""
+def serve_page(
+    folder: Path, settings: PageSettings, reloaded_users: Callable[[], Sequence[User]] = list
+) -> Iterator[str | None]:
+    """Serve the results in `folder` while the context lasts. Yields the page's address, or None if it is disabled.
+
+    A reload can change who has a token, but cannot open the page to all.
+    """
     if not settings.enabled:
         yield None
         return
-    application = PageApplication(folder, settings.token())
+    users = settings.users()
+    with serve_application(PageApplication(folder, lambda: reloaded_users() or users), settings) as url:
+        served[folder] = url
+        try:
+            yield url
+        finally:
+            served.pop(folder, None)
+
+
+@contextmanager
+def serve_application(application: GuardedApplication, settings: PageSettings) -> Iterator[str]:
     listener = _listen(settings.host, settings.port)
     sockets: dict[int, object] = {}  # Waitress keeps every open socket here
     server = create_server(application, sockets, sockets=[listener], log_socket_errors=False, **_LIMITS)
@@ -47,12 +62,11 @@ def serve_page(folder: Path, settings: PageSettings) -> Iterator[str | None]:
 
     thread = threading.Thread(target=poll, name="page", daemon=True)
     thread.start()
-    url = served[folder] = address_for(settings.host, listener.getsockname()[1])
+    url = address_for(settings.host, listener.getsockname()[1])
     log.info("The page is at %s", url)
     try:
         yield url
     finally:
-        served.pop(folder, None)
         server.task_dispatcher.shutdown()
         stop.set()
         thread.join()

@@ -16,7 +16,7 @@ from monitor.results.condition.status import Status
 from monitor.results.coverage import Coverage, spans_ns
 from monitor.results.evidence import read_evidence
 from monitor.results.period import Period, PeriodFacts
-from monitor.results.wording import alert_state
+from monitor.results.wording import acknowledgement_words, alert_state
 from monitor.store.coverage import COVERAGE
 from monitor.store.points import Point, is_trusted, with_error
 from monitor.store.store import Store
@@ -101,5 +101,5 @@ def _zero_words(store: Store, status: Status, period: Period) -> str:
 
 
 def _words(alert: Alert) -> str:
-    acknowledged = f" Acknowledged at {alert['acknowledged']}." * bool(alert["acknowledged"])
+    acknowledged = f" Acknowledged {acknowledgement_words(alert)}." * bool(alert["acknowledged"])
     return (alert["update"] or alert["message"]) + acknowledged + f" Note: {alert['note']}" * bool(alert["note"])

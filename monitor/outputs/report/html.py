@@ -1,13 +1,13 @@
 """Renders a report as one self-contained HTML file, which prints on A4."""
 
 import base64
-import re
 from collections.abc import Sequence
 from html import escape
 from importlib.resources import files
 
+from monitor.outputs.figures.style import LEVEL_COLOURS
 from monitor.outputs.report.contents import Report
-from monitor.outputs.report.sections import ReportSection
+from monitor.outputs.report.sections import ReportSection, plain_times
 
 _LONGEST_TABLE = 12  # rows; a longer one goes to the end
 _NARROW = 48  # a table whose rows have at most this many characters is printed in two columns
@@ -27,6 +27,7 @@ def report_html(report: Report) -> str:
         f'<!doctype html>\n<html lang="en"><meta charset="utf-8"><title>{title}</title>',
         f'<meta name="viewport" content="width=device-width"><style>{style}</style>',
         f"<h1>{title}</h1><dl>{details}</dl>",
+        *(_section(section, with_table=True) for section in report.front),
         f'<section><h2>Findings</h2><table class="findings">{findings}</table></section>',
         f"<section><h2>Limits</h2><ul>{limits}</ul></section>" * bool(limits),
         *(_section(section, with_table=section not in long) for section in report.sections),
@@ -57,11 +58,16 @@ def _width(section: ReportSection) -> str:
 
 def _table(rows: Sequence[Sequence[str]]) -> str:
     def row(cells: Sequence[str], tag: str) -> str:
-        return "<tr>" + "".join(f"<{tag}>{_text(cell)}</{tag}>" for cell in cells) + "</tr>\n"
+        return "<tr>" + "".join(f"<{tag}{_colour(cell)}>{_text(cell)}</{tag}>" for cell in cells) + "</tr>\n"
 
     return f"<table><thead>{row(rows[0], 'th')}</thead>{''.join(row(cells, 'td') for cells in rows[1:])}</table>"
 
 
+def _colour(cell: str) -> str:
+    """A zone's level is written in capitals."""
+    colour = LEVEL_COLOURS.get(str(cell).lower()) if str(cell).isupper() else None
+    return f' class="level" style="background: {colour}"' if colour else ""
+
+
 def _text(words: object) -> str:
-    """Escape a text for HTML, and rewrite its ISO 8601 times as "2026-03-01 14:00 UTC"."""
-    return escape(re.sub(r"(\d{4}-\d\d-\d\d)T(\d\d:\d\d)[\d:.]*Z", r"\1 \2 UTC", str(words)))
+    return escape(plain_times(words))

@@ -1,6 +1,7 @@
 """The parts of which a report is made, and the saving and reading of the sections that one-off analyses add."""
 
 import json
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -37,6 +38,11 @@ class Chapter(NamedTuple):
 
 def table_of(heading: Sequence[str], rows: Sequence[Sequence[str]]) -> list[Sequence[str]]:
     return [heading, *rows] if rows else []
+
+
+def plain_times(words: object) -> str:
+    """Rewrite the ISO 8601 times in a text as "2026-03-01 14:00 UTC"."""
+    return re.sub(r"(\d{4}-\d\d-\d\d)T(\d\d:\d\d)[\d:.]*Z", r"\1 \2 UTC", str(words))
 
 
 def drawn(draw: Callable[[Axes], None]) -> bytes:

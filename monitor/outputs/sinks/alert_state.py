@@ -18,6 +18,7 @@ def alert_state(event: Point) -> Point:
             "handling": "not yet",
         }
     elif state == "acknowledged":
-        changed["handling"] = f"yes: {fields['note']}" if "note" in fields else "yes"
+        who = f", by {fields['by']}" if "by" in fields else ""
+        changed["handling"] = f"yes{who}: {fields['note']}" if "note" in fields else f"yes{who}"
     tags = {"id": str(fields["id"]), "kind": event.tags["kind"], "station": event.tags["station"]}
     return point("alert_state", event.time_ns, tags, **changed)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from types import GenericAlias
 from typing import Generic, Protocol
 
 from monitor.config.section import Settings
@@ -41,17 +40,15 @@ class SinkKind(Generic[Settings]):
     section: str
     settings: type[Settings]
     open: Callable[[Settings, str], Sink]  # from its settings and the site's name
-    repeated: bool = False  # written [[section]], any number of times
-    live_only: bool = False  # not opened for a replay or the demo
 
     def field(self) -> tuple[object, object]:
         """Return the section's type and default, for pydantic."""
-        return (GenericAlias(tuple, (self.settings, ...)), ()) if self.repeated else (self.settings | None, None)
+        return self.settings | None, None
 
     def configured(self, site: Site) -> tuple[Settings, ...]:
         """Return the site file's sections of this kind."""
         found = getattr(site, self.section, None)
-        return () if found is None else found if self.repeated else (found,)
+        return () if found is None else (found,)
 
     def open_all(self, site: Site) -> list[Sink]:
         return [self.open(settings, site.name) for settings in self.configured(site)]

@@ -14,6 +14,7 @@ import numpy as np
 
 from acquisition.align.window import Window
 from acquisition.packet import NS, iso_time
+from monitor.alerts.contract import zone_alerts
 from monitor.alerts.faults import Findings, findings_of
 from monitor.alerts.ground import f0_change, rules
 from monitor.alerts.ground.change_message import Finding, describe
@@ -133,6 +134,11 @@ class DvvStage(Stage[DvvState]):
         return self._checks.faulty
 
     @property
+    def cadence(self) -> Cadence:
+        """Of the readings. A small site's may be slower than the pipeline's steps."""
+        return self._ground.cadence
+
+    @property
     def is_learned(self) -> bool:
         return self._meter is not None and self._meter.ties is not None
 
@@ -158,7 +164,7 @@ class DvvStage(Stage[DvvState]):
         """A new baseline for any other reason leaves the alerts about the ground open."""
         self.begin(len(self._names) <= FEW_STATIONS)
         message = "The baseline was reset. That closes this alert, whatever the ground is doing."
-        return self._alerts.dismiss(message, time_ns, (*rules.KINDS, f0_change.KIND))
+        return self._alerts.dismiss(message, time_ns, (*rules.KINDS, f0_change.KIND, zone_alerts.KIND))
 
     def renew(self) -> None:
         """Record the baseline anew from the present noise. The series, its history and its alerts carry on."""

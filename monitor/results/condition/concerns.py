@@ -13,7 +13,7 @@ from monitor.results.condition.survey_quality import Verdict
 
 Level = Literal["critical", "warning", "notice", "waiting", "good"]
 View = Literal["watch", "survey"]  # the page's tabs
-GROUND_KINDS: tuple[AlertKind, ...] = ("velocity_change", "waveform_change", "f0_change")
+GROUND_KINDS: tuple[AlertKind, ...] = ("velocity_change", "waveform_change", "f0_change", "zone")
 STATION_KINDS: tuple[AlertKind, ...] = ("clock", "polarity", "dead_channel", "silent_station", "position")
 LEVELS: tuple[Level, ...] = ("critical", "warning", "notice", "waiting", "good")
 GRADE_LEVELS: dict[str, Level] = {"poor": "warning", "fair": "notice", "waiting": "waiting", "good": "good"}
@@ -30,6 +30,7 @@ _TITLES = {
     "position": "Stations are not where the table says",
     "no_data": "No data is coming",
     "data_loss": "Data is being lost",
+    "zone": "A zone is not green",
     "monitor": "The monitor itself needs attention",
 }
 
@@ -41,10 +42,15 @@ class Concern(TypedDict):
     view: View  # the tab that shows it
     alert: str | None  # the identifier of its alert
     acknowledged: str | None  # when its alert was
+    acknowledged_by: str | None
     note: str | None
 
 
 def alert_title(alert: Alert) -> str:
+    if alert["kind"] == "zone" and alert["zones"]:
+        return (
+            f"{alert['zones'][0]} {'was' if alert['resolved'] else 'is'} {alert['finding'].get('level', 'not green')}"
+        )
     if alert["kind"] != "velocity_change":
         return _TITLES.get(alert["kind"], alert["kind"])
     if (percent := alert["finding"].get("percent")) is None:
@@ -58,6 +64,7 @@ def list_concerns(facts: Facts, verdict: Verdict, sensitivity: Sensitivity | Non
     """Return the concerns, the most severe first. If nothing is wrong, the list has one entry that says so."""
     recorded_ns = (facts.run["end_ns"] or 0) - (facts.run["start_ns"] or 0) if facts.run else 0
     is_monitoring = recorded_ns >= _LONGEST_SURVEY_NS or (facts.small_site is not None and sensitivity is not None)
+    is_monitoring |= bool(facts.zones) and sensitivity is not None
     main_view: View = "watch" if is_monitoring else "survey"
     concerns = list(_problems(facts, sensitivity, main_view))
     level = "waiting" if facts.has_ended and verdict["grade"] == "good" else GRADE_LEVELS[verdict["grade"]]
@@ -82,7 +89,13 @@ def _problems(facts: Facts, sensitivity: Sensitivity | None, main_view: View) ->
     if facts.outage is not None:
         no_data = facts.array_alert(NO_DATA)
         cause = facts.outage.removeprefix(NOT_MEASURING).lstrip(".: ")
-        yield _concern("critical", NOT_MEASURING, cause[:1].upper() + cause[1:], main_view, no_data)
+        yield _concern(
+            no_data["severity"] if no_data else "critical",
+            NOT_MEASURING,
+            cause[:1].upper() + cause[1:],
+            main_view,
+            no_data,
+        )
         return
     if sensitivity is not None and sensitivity["blind"] and facts.array_alert("blind") is None:
         detail = f"{sensitivity['blind'].capitalize()}."
@@ -101,6 +114,8 @@ def _all_clear(facts: Facts, sensitivity: Sensitivity | None) -> Concern:
         return _concern("waiting", "The ground is not being watched yet", "There is no reading of dv/v yet.", "watch")
     if not facts.is_measuring:
         return _concern("waiting", "No alert was open at the end", sensitivity_words(sensitivity, False), "watch")
+    if unknown := [zone for zone in facts.zones if zone["level"] == "unknown"]:
+        return _concern("waiting", f"{unknown[0]['name']} is unknown", f"{unknown[0]['why']}.".capitalize(), "watch")
     return _concern("good", "All is well: no alert is open", sensitivity_words(sensitivity, True), "watch")
 
 
@@ -112,5 +127,6 @@ def _concern(level: Level, title: str, detail: str, view: View, alert: Alert | N
         "view": view,
         "alert": alert["id"] if alert else None,
         "acknowledged": alert["acknowledged"] if alert else None,
+        "acknowledged_by": alert["acknowledged_by"] if alert else None,
         "note": alert["note"] if alert else None,
     }

@@ -8,6 +8,7 @@ from monitor.alerts.lifecycle import Alert, read_alerts
 from monitor.alerts.supply import NO_DATA
 from monitor.results.condition.monitor_state import RunState, liveness
 from monitor.results.condition.stations import StationStatus, read_station_statuses
+from monitor.results.zones import ZoneStatus, read_zones
 from monitor.store.coverage import COVERAGE
 from monitor.store.deployments import is_closed
 from monitor.store.documents.intake import INTAKE, Connection, IntakeDocument
@@ -33,6 +34,7 @@ class Facts:
     stations: list[StationStatus]
     readings: list[Point]  # dv/v during the last two stack lengths
     last_step: Point | None  # its coverage
+    zones: list[ZoneStatus]
 
     @property
     def is_measuring(self) -> bool:
@@ -92,8 +94,9 @@ def read_facts(store: Store) -> Facts:
         stations = read_station_statuses(store, array, end_ns, alerts, intake)
         start_ns = end_ns - round(2 * dvv_cadence(array)["stack_s"] * NS)
         readings = list(referenced(store, store.points("dvv", start_ns, end_ns)))
+    state = liveness(store)
     return Facts(
-        **liveness(store),
+        **state,
         is_closed=is_closed(store),
         array=array,
         run=run,
@@ -103,4 +106,5 @@ def read_facts(store: Store) -> Facts:
         stations=stations,
         readings=readings,
         last_step=store.last(COVERAGE, (run and run["end_ns"]) or 0),
+        zones=read_zones(store, (run and run["end_ns"]) or 0, state["stale_cause"]),
     )

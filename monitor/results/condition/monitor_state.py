@@ -13,6 +13,7 @@ BEAT_S = 5.0  # the interval between a live monitor's heartbeats
 _OVERDUE_S = 12.0  # without one, after which nothing is called good; with the page's polling that makes under 15 s
 _DEAD_S = 60.0  # a service manager may restart a dead monitor, so a busy moment must not pass for death
 _MINUTE_NS = 60 * NS
+NOT_RESPONDING = "the monitor has stopped responding"
 
 # A "dead" monitor ended without a clean stop. A "stale" one seems to run, but is not making results.
 RunState = Literal["finished", "stopped", "dead", "waiting", "stale", "live"]
@@ -34,7 +35,7 @@ def liveness(store: Store) -> Liveness:
     if now_s - beat["beat_s"] > _DEAD_S:
         return {"state": "dead", "age_s": age_s, "stale_cause": "the monitor is not running"}
     if now_s - beat["beat_s"] > _OVERDUE_S:
-        cause = "the monitor has stopped responding"
+        cause = NOT_RESPONDING
     elif (starved_s := beat.get("starved_s")) is not None:
         cause = f"no data has come for {duration_words(round(starved_s))}"
     elif age_s is not None and age_s > beat["stale_s"]:

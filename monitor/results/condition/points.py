@@ -25,7 +25,8 @@ def verdict_point(status: Status, time_ns: int) -> Point:
 
 def heartbeat_point(status: Status, new_alerts: Collection[str], results_s: float, stall_s: float) -> Point:
     """Return what holds now. An alert counts while it is open, and once if it is among the `new_alerts` and over."""
-    kinds = [alert["kind"] for alert in status["alerts"] if not alert["resolved"] or alert["id"] in new_alerts]
+    counted = [alert for alert in status["alerts"] if not alert["resolved"] or alert["id"] in new_alerts]
+    kinds = [alert["kind"] for alert in counted if not alert["expected"]]
     fields = _condition(status) | {name: sum(kind in some for kind in kinds) for name, some in COUNTED.items()}
     if status["is_measuring"]:
         fields["faulty_stations"] = _faulty_stations(status)

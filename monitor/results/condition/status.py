@@ -2,12 +2,12 @@
 
 from typing import TypedDict
 
-from acquisition.packet import iso_time
+from acquisition.packet import NS, iso_time
 from acquisition.stations.channels import LeftOut
 from monitor.alerts.lifecycle import Alert
 from monitor.results.condition.concerns import Concern, list_concerns
-from monitor.results.condition.facts import read_facts
-from monitor.results.condition.monitor_state import Liveness, present_ns
+from monitor.results.condition.facts import Facts, read_facts
+from monitor.results.condition.monitor_state import BEAT_S, Liveness, present_ns
 from monitor.results.condition.sensitivity import (
     Sensitivity,
     present_sensitivity,
@@ -18,10 +18,14 @@ from monitor.results.condition.sensitivity import (
 from monitor.results.condition.stations import StationStatus, health_words
 from monitor.results.condition.survey_quality import Verdict, grade_survey
 from monitor.results.condition.withheld import Withheld, read_withheld
-from monitor.results.wording import alert_line, dropped_words, unused_lines, verdict_lines
+from monitor.results.wording import alert_line, dropped_words, instrument_line, unused_lines, verdict_lines
+from monitor.results.zones import ZoneStatus, zone_line
+from monitor.store.contract.instruments import InstrumentStatus, read_instruments
+from monitor.store.contract.works import Works, read_works, works_line
 from monitor.store.deployments import ClosedDeployment, is_live_run, read_deployments
 from monitor.store.documents.intake import Connection, Missing
 from monitor.store.documents.results import (
+    HEARTBEAT,
     PROFILE,
     BaselineStatus,
     GatherMeasures,
@@ -75,6 +79,9 @@ class Status(Liveness):
     unused_channels: list[LeftOut]
     changed_files: list[str]
     deployments: DeploymentsStatus
+    zones: list[ZoneStatus]
+    works: list[Works]  # that have not ended
+    instruments: list[InstrumentStatus]
     stations: list[StationStatus]
     alerts: list[Alert]  # the open ones first, each group newest first
 
@@ -85,6 +92,7 @@ def read_status(store: Store) -> Status:
         profile, reference = store.get(PROFILE), store.get(REFERENCE)
         deployments = read_deployments(store)
         can_close, withheld, now_ns = is_live_run(store), read_withheld(store, facts), present_ns(store)[1]
+        works, instruments = read_works(store, now_ns), read_instruments(store, _present_ns(store, facts, now_ns))
     array, run, intake = facts.array, facts.run, facts.intake
     verdict = grade_survey(facts)
     thresholds = thresholds_of(array)
@@ -130,9 +138,18 @@ def read_status(store: Store) -> Status:
             "can_close": can_close,
             "is_closed": facts.is_closed,
         },
+        "zones": facts.zones,
+        "works": works,
+        "instruments": instruments,
         "stations": facts.stations,
         "alerts": [*facts.open_alerts[::-1], *resolved[::-1]],
     }
+
+
+def _present_ns(store: Store, facts: Facts, results_ns: int) -> int:
+    """Return the time from which a reading's age counts: now by the data's clock, or the end of the results."""
+    beat = store.get(HEARTBEAT)
+    return max(beat.get("time_ns", 0) + round(BEAT_S * NS), results_ns) if beat and facts.is_running else results_ns
 
 
 def status_text(status: Status) -> str:
@@ -140,6 +157,9 @@ def status_text(status: Status) -> str:
     state = "a closed deployment" if status["deployments"]["is_closed"] else state
     lines = [f"{status['site'] or 'The site'} ({state}), data to {status['end'] or 'come'}"]
     lines += [f"{one['level'].upper()}: {one['title']}." for one in status["situation"] if one["view"] == "watch"]
+    lines += [f"Zone: {zone_line(zone)}" for zone in status["zones"]]
+    lines += [f"Planned: {works_line(works)}: {works['note']}" for works in status["works"]]
+    lines += [f"Instrument: {instrument_line(one)}" for one in status["instruments"]]
     lines += verdict_lines(status["verdict"])
     for server in status["connections"]:
         lines.append(f"Server: {server['name']}: {server['cause'] or 'connected'}, since {server['since']}")

@@ -20,7 +20,7 @@ from monitor.pipeline.pipeline import Pipeline
 from monitor.runtime.checkpoint_migration import upgrade_pipeline
 from monitor.runtime.engine import Engine
 from monitor.runtime.live.journal import RESTART_NS, Journal
-from monitor.store.points import Point
+from monitor.store.points import GIVEN, Point
 from monitor.store.store import REMEDY, DamagedError
 
 log = logging.getLogger(__name__)
@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 _QUIET_S, _LONGEST_WAIT_S = 2.0, 30.0  # for the rest of an upload, before a revision begins
 _REST = 3.0  # times as long as the last revision took, so that revisions take at most a quarter of the time
 _SLICE_S = 0.1  # of work between two batches
-NOT_REVISED = ("alert", "heartbeat", "ingest", "link", "verdict", "vs", "site_class", "weather", "reference")
+NOT_REVISED = (*GIVEN, "alert", "heartbeat", "ingest", "link", "verdict", "vs", "site_class")
 Pending = tuple[int, int]  # the earliest window that waits for a revision, and the number of late packets
 
 

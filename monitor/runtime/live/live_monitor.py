@@ -38,7 +38,7 @@ from monitor.runtime.live.reloading import SiteFiles
 from monitor.runtime.live.time_slices import TimeSlices
 from monitor.runtime.live.watchdog import Watchdog
 from monitor.runtime.replay.job import match_channels
-from monitor.runtime.weather_feed import WeatherFeed
+from monitor.runtime.series.feed import SeriesFeed
 from monitor.store.deployments import move_start, read_deployments, withdraw_request
 from monitor.store.documents.results import BASELINE_REQUESTS, ORIGINS, RESET_REQUEST, BaselineRequests
 from monitor.store.ownership import JOURNAL_FOLDER
@@ -62,7 +62,7 @@ class LiveMonitor:
         self._site, self._stations, self._outputs = site, stations, outputs
         self.intake = Intake(site, stations)
         self.has_new_deployment = self.was_told_to_start_afresh = False
-        self._weather = WeatherFeed(site, outputs, listens=True)
+        self._weather = SeriesFeed(site, outputs, listens=True)
         self._watchdog = Watchdog(site, self.intake, outputs, files, lambda: self._weather.problems, self._save)
         self.heartbeat = Heartbeat(outputs, site.windows.lateness_s, self._watchdog)
         self._discovery = Discovery(site.windows.lateness_s)

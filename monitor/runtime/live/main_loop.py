@@ -5,14 +5,17 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from importlib.metadata import version
 
 from acquisition.errors import InputError
 from acquisition.sources.process import GATHER_S, Acquisition
 from acquisition.stations.station import Station
 from monitor.config.settings import Site
 from monitor.outputs.destinations import Outputs, open_outputs
+from monitor.outputs.notifications.escalation import uncovered_hours
 from monitor.results.condition.monitor_state import liveness
 from monitor.results.summary import Summary, write_summary
+from monitor.runtime.contract import log_settings, store_contract
 from monitor.runtime.live.live_monitor import LiveMonitor
 from monitor.runtime.live.reloading import SiteFiles
 from monitor.runtime.unattended.self_check import SelfCheck
@@ -20,7 +23,8 @@ from monitor.runtime.unattended.sessions import open_sources
 from monitor.runtime.unattended.signs_of_life import SignsOfLife
 from monitor.runtime.watched.folder_monitor import FolderMonitor
 from monitor.runtime.watched.progress import read_progress
-from monitor.store.documents.results import RunKind
+from monitor.store.contract.log import MONITOR, append
+from monitor.store.documents.results import HEARTBEAT, RunKind
 from monitor.store.store import Store
 
 log = logging.getLogger(__name__)
@@ -58,9 +62,13 @@ def run(
         with open_outputs(site, kind) as outputs:
             run = _Run(site, outputs, SelfCheck(site, outputs, is_reload), signs, idleness, files, should_stop, report)
             try:
+                _begin(outputs, site, stations, is_reload)
                 monitor = run.watch_folders(stations) if site.is_watched else run.take_streams(stations)
                 is_reload = outputs.is_reloading = run.reloaded is not None and not should_stop()
                 monitor.close(data_has_ended=not (is_reload or should_stop()), is_reloading=is_reload)
+                if not is_reload:
+                    why = "it was told to" if should_stop() else "the data has ended"
+                    append(outputs.store, MONITOR, "stop", "The monitor stopped", why)
             except Exception as error:
                 run.health.report_failure(error)
                 raise
@@ -68,6 +76,17 @@ def run(
                 return write_summary(outputs.store, site.output)
         site, stations = run.reloaded
         log.info("The site file and the station table are reloaded")
+
+
+def _begin(outputs: Outputs, site: Site, stations: Sequence[Station], is_reload: bool) -> None:
+    beat = outputs.store.get(HEARTBEAT)
+    why = "the last one ended without a clean stop" * bool(beat and beat["running"] and not is_reload)
+    what = "The monitor reloaded its files" if is_reload else f"The monitor started, at version {version('groundhum')}"
+    append(outputs.store, MONITOR, "start", what, why)
+    log_settings(outputs.store, site, stations)
+    store_contract(outputs.store, site, stations)
+    for warning in uncovered_hours(site, time.time()):
+        log.warning("%s", warning)
 
 
 @dataclass

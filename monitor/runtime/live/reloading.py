@@ -9,10 +9,12 @@ from acquisition.errors import InputError
 from acquisition.stations import read_stations
 from acquisition.stations.station import Station
 from monitor.config.plan import make_plan
+from monitor.config.sections.page import User
 from monitor.config.settings import Site
 from monitor.outputs.notifications.transports import all_recipients
-from monitor.outputs.sinks.registry import SINKS
+from monitor.outputs.notifications.weekly_report import report_recipients
 from monitor.runtime.array_changes import channel_map
+from monitor.runtime.contract import check_contract
 from monitor.runtime.site_file import load_site
 from monitor.runtime.site_stations import stations_without_table
 from monitor.runtime.unattended.signs_of_life import SignsOfLife
@@ -28,6 +30,7 @@ class SiteFiles:
         self.problem: str | None = None  # why the last reload was refused
         self._digests: dict[Path, tuple[object, str]] = {}  # each file's time and size, and its digest
         self._read_as: dict[Path, str] = {}
+        self.page_users: list[User] = []  # those of the last site file that had any
         self._logged: list[str] = []
 
     def read(
@@ -45,7 +48,13 @@ class SiteFiles:
         else:
             digests[site.stations] = self._digest(site.stations)
             stations = read_stations(site.stations)
+        try:
+            if stations:
+                check_contract(site, stations)
+        except InputError as error:
+            raise InputError(f"{self._path}: {error}") from error
         check(site, stations)
+        self.page_users = (site.page.users() if site.page.enabled else []) or self.page_users
         self._read_as, self.problem = digests, None
         return site, stations
 
@@ -59,11 +68,10 @@ class SiteFiles:
                 raise InputError("watched folders and other sources cannot share an output folder")
             for source in site.source:
                 source.source([station.name for station in stations], None)
-            for weather in site.weather:
-                if weather.url is not None:
-                    weather.broker()
-            for sink in [sink for kind in SINKS if kind.live_only for sink in kind.open_all(site)]:
-                sink.close()
+            for series in (*site.weather, *site.instrument):
+                if series.url is not None:
+                    series.broker()
+            report_recipients(site.report)
             all_recipients(site.notify)
             SignsOfLife(site.heartbeat)
             if rates_hz and stations:

@@ -16,7 +16,7 @@ from monitor.outputs.destinations import Outputs
 from monitor.runtime.checkpoint import ReplayCheckpoint
 from monitor.runtime.replay.held_warnings import held_warnings
 from monitor.store.documents.results import Key
-from monitor.store.points import Point
+from monitor.store.points import GIVEN, Point
 from monitor.store.state import Document
 from monitor.store.store import FILE_NAME, DamagedError, Store
 
@@ -77,7 +77,7 @@ def forget_after(outputs: Outputs, time_ns: int) -> None:
     """Delete the results that will be worked out again. A step's alerts are stamped a few nanoseconds after it."""
 
     def is_kept(point: Point) -> bool:
-        return point.measurement in ("weather", "reference") or point.tags.get("state") == "acknowledged"
+        return point.measurement in GIVEN or point.tags.get("state") == "acknowledged"
 
     outputs.rewrite([], time_ns + 1000, 2**63 - 1, is_kept)
     outputs.correlations.delete(after_ns=time_ns)

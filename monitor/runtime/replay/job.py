@@ -18,6 +18,7 @@ from monitor.config.plan import make_plan
 from monitor.config.settings import Site
 from monitor.config.short_record import for_short_record
 from monitor.runtime.array_changes import channel_map
+from monitor.runtime.contract import check_contract
 from monitor.runtime.replay.extend_replay import Ending, ending_to_extend, tail_of
 from monitor.store.stage import digest_of, table_basis
 
@@ -29,8 +30,21 @@ _WORTH_KEEPING_NS = 3600 * NS
 _SMALL_STACK = 2**20  # pairs times frequencies
 _TAIL_NS = 60 * NS  # of samples, or a shorter step, that is kept for an extension: channels end at different times
 _LATER_SOURCE_SETTINGS = {"senders", "watch", "fill_from", "poll_s", "start"}
+_LATER_NOTIFY_SETTINGS = {
+    "as_json",
+    "unconfirmed",
+    "name",
+    "zones",
+    "days",
+    "hours",
+    "time_zone",
+    "delay_s",
+    "repeat_s",
+}
 _NOT_IN_DIGEST: dict[str, Any] = {  # a replay is resumed or extended even if these settings have changed
     **dict.fromkeys(("output", "stations", "inversion", "project", "heartbeat", "fibre"), True),
+    **dict.fromkeys(("zone", "works", "instrument", "site_plan", "report", "log"), True),
+    "page": {"user"},
     "source": {"__all__": _LATER_SOURCE_SETTINGS},
     "weather": {"__all__": _LATER_SOURCE_SETTINGS | {"columns", "units", "zone", "station"}},
     "store": {"correlations_full_days", "correlations_hourly_days", "correlations_keep_days"},
@@ -39,8 +53,9 @@ _NOT_IN_DIGEST: dict[str, Any] = {  # a replay is resumed or extended even if th
 
 def settings_text(site: Site) -> str:
     """Return the settings as earlier releases wrote them for a replay's digest, with [[notify]] last."""
-    last = site.model_dump_json(include={"notify"}, exclude={"notify": {"__all__": {"as_json", "unconfirmed"}}})
-    return f"{site.model_dump_json(exclude=_NOT_IN_DIGEST | {'notify': True})[:-1]},{last[1:]}"
+    last = site.model_dump_json(include={"notify"}, exclude={"notify": {"__all__": _LATER_NOTIFY_SETTINGS}})
+    zones = site.model_dump_json(include={"zone"}) if site.zone else ""
+    return f"{site.model_dump_json(exclude=_NOT_IN_DIGEST | {'notify': True})[:-1]},{last[1:]}{zones}"
 
 
 def match_channels(
@@ -88,6 +103,7 @@ class Job:
     def __init__(self, archive: Archive, stations: Sequence[Station], site: Site, span: Span) -> None:
         self._rates_hz = archive.rates_hz
         self.channels = match_channels(site, archive.placed(stations), self._rates_hz, archive.spans_ns)
+        check_contract(site, self.channels.stations)
         start_ns, end_ns = median_span_ns(self.channels)
         self.first_ns = start_ns - MAX_CLOCK_ERROR_NS if span.from_ns is None else span.from_ns
         self.last_ns = end_ns + MAX_CLOCK_ERROR_NS if span.to_ns is None else span.to_ns + 1

@@ -18,14 +18,15 @@ from monitor.pipeline.stacking import with_measurements
 from monitor.results.summary import Summary, write_summary
 from monitor.runtime import checkpoint
 from monitor.runtime.checkpoint_migration import upgrade_pipeline
+from monitor.runtime.contract import store_contract
 from monitor.runtime.engine import Engine
 from monitor.runtime.interval import Interval
 from monitor.runtime.replay.extend_replay import DRAFT_STATE, ENDING, ENDING_STATE, forget_after, state_of
 from monitor.runtime.replay.job import Job, Span
 from monitor.runtime.replay.parallel import ParallelWork
 from monitor.runtime.replay.workers import Workers
+from monitor.runtime.series.feed import SeriesFeed
 from monitor.runtime.vs_profiler import VsProfiler
-from monitor.runtime.weather_feed import WeatherFeed
 from monitor.store.documents.results import OWNER, OwnerDocument
 
 log = logging.getLogger(__name__)
@@ -51,7 +52,8 @@ def replay(
     job = Job(archive, stations, site, span or Span())
     site, plan, earlier = job.site, job.plan, job.earlier
     with open_outputs(site, "replay", job.task, keeps_results=earlier is not None) as outputs:
-        WeatherFeed(site, outputs).close()  # reads the weather files into the store
+        SeriesFeed(site, outputs).close()  # reads the files of weather and instruments into the store
+        store_contract(outputs.store, site, job.channels.stations)
         engine, saves = Engine(site, plan, job.channels, outputs), Interval(SAVE_S, at_once=False)
         pipeline, store = engine.pipeline, outputs.store
         if (state := checkpoint.load(store, checkpoint.REPLAY)) is not None:

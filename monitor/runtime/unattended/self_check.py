@@ -17,6 +17,7 @@ from monitor.outputs.destinations import Outputs
 from monitor.runtime.interval import Interval
 from monitor.runtime.live.live_monitor import LiveMonitor
 from monitor.runtime.watched.folder_monitor import FolderMonitor
+from monitor.store.contract import log
 from monitor.store.documents.results import ARRAY, HEARTBEAT
 from monitor.store.ownership import JOURNAL_FOLDER
 from monitor.store.points import Point
@@ -74,6 +75,7 @@ class SelfCheck:
             self._outputs.add(
                 list(self._alerts.fire("failure", f"The monitor stopped on an error: {cause}.", self._time_ns))
             )
+            log.append(self._outputs.store, log.MONITOR, "stop", "The monitor stopped on an error", cause)
 
     def _of_events(self) -> Iterator[Point]:
         while self._news:
@@ -129,8 +131,12 @@ class SelfCheck:
                     f"Alerts do not reach {courier.name}: {cause}. The command notify shows which address that is."
                 )
                 yield from self._alerts.fire(courier.name, message, self._time_ns)
-        troubled = {one.name for one in feeders if not one.is_clear} | {
-            one.name for one in couriers if not one.is_clear
+        for reporter in self._outputs.reporters:
+            if reporter.failure:
+                message = f"The weekly report has not reached {reporter.name}: {reporter.failure}."
+                yield from self._alerts.fire(reporter.name, message, self._time_ns)
+        troubled = {
+            one.name for some in (feeders, couriers, self._outputs.reporters) for one in some if not one.is_clear
         }
         for name in self._alerts.open.keys() - troubled - {*_EVENTS, "baseline", "disk", "archive's disk"}:
             yield from self._alerts.resolve(name, f"{name} no longer fails.", self._time_ns)

@@ -14,16 +14,17 @@ from monitor.config.settings import Site
 from monitor.long_work import Parts
 from monitor.outputs.destinations import Outputs
 from monitor.results.summary import write_summary
+from monitor.runtime.contract import check_contract, store_contract
 from monitor.runtime.engine import Engine
 from monitor.runtime.interval import Interval
 from monitor.runtime.live.heartbeat import Heartbeat
 from monitor.runtime.live.reloading import SiteFiles
 from monitor.runtime.live.watchdog import output_notes
+from monitor.runtime.series.feed import SeriesFeed
 from monitor.runtime.site_stations import stations_in
 from monitor.runtime.vs_profiler import VsProfiler
 from monitor.runtime.watched.progress import Progress, read_progress
 from monitor.runtime.watched.update import Update
-from monitor.runtime.weather_feed import WeatherFeed
 from monitor.store.deployments import read_deployments, withdraw_request
 from monitor.store.documents.intake import INTAKE, quiet_intake
 from monitor.store.documents.results import BASELINE_REQUESTS, CHECKPOINT, HEARTBEAT, RESET_REQUEST, BaselineRequests
@@ -48,7 +49,7 @@ class FolderMonitor:
             raise InputError(f"{site.output}: holds the results of live streams; choose another for a watched folder")
         self._folders = WatchedFolders(self._paths, site.fibre.selection, site.output)
         self._progress = read_progress(outputs.store) or Progress()
-        self._weather, self._profiler = WeatherFeed(site, outputs, listens=True), VsProfiler(site.inversion)
+        self._weather, self._profiler = SeriesFeed(site, outputs, listens=True), VsProfiler(site.inversion)
         self._supply = SupplyAlerts(read_alerts(outputs.store))
         self.heartbeat = Heartbeat(outputs, site.windows.lateness_s, self)
         self.engine: Engine | None = None  # of the last update that has ended
@@ -125,6 +126,9 @@ class FolderMonitor:
         reached_ns, self._problem = self._progress.reached_ns, None
         try:
             stations = self._stations or stations_in(archive, self._site)
+            if not self._stations:  # they are known only now
+                check_contract(self._site, stations)
+                store_contract(self._outputs.store, self._site, stations)
             update = Update(self._site, stations, archive, self._outputs, self._progress)
             yield from update.work()
         except (InputError, ProcessingError) as error:  # a file may have gone, or the first vertical may be yet to come

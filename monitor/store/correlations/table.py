@@ -69,6 +69,12 @@ class CorrelationTable:
         query = "SELECT layout, start_ns, end_ns FROM correlations WHERE end_ns <= ? ORDER BY end_ns, layout"
         return [Entry(self._layout(key), *span_ns) for key, *span_ns in self._store.sql(query, until_ns).fetchall()]
 
+    def last_layout(self) -> Layout | None:
+        """Return that of the latest records on which the alerts rest."""
+        query = "SELECT layout FROM correlations WHERE end_ns = (SELECT max(end_ns) FROM correlations)"
+        keys = self._store.sql(query).fetchall() if self._store.version >= _FIRST_FORMAT else []
+        return next((layout for (key,) in keys if (layout := self._layout(key)).leads), None)
+
     def read(self, entries: Sequence[Entry], with_phases: bool = False) -> Iterator[Record]:
         """Yield the records. Beside a running monitor, list and read them in one transaction."""
         query = (

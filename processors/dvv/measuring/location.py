@@ -11,6 +11,7 @@ _MOST_PLACES = 25  # it bounds the number of stored series
 _PATH_POINTS = 64
 _DAMPING = 0.3  # with the next, it reads a simulated 6% patch, 10 m wide, as 5.9%
 _CONTRAST = 2.0  # how far a place may differ from its neighbour, in errors of a good pair
+_ZONE_PRIOR = 0.04  # the part of that prior which is kept for a mean over a zone
 _STANDS_OUT = 3.5  # standard errors, which the largest of 26 places passes by chance one time in 170
 _LOCAL = 0.7  # of the array's change, by which a place must exceed it
 
@@ -43,17 +44,40 @@ class Places:
 
         A place that no pair crosses gets NaN.
         """
-        error = np.where(pairs.error > 0, pairs.error, np.inf).astype(float)
-        good = _lower_quartile(error)[..., None]
-        weight = 1 / (error**2 + good**2)  # no single pair may rule: its path is not truly straight
-        weighted = self._shares.T * weight[..., None, :]
-        normal = weighted @ self._shares
-        prior = (self._roughness + _DAMPING * np.eye(len(self.stations))) / (_CONTRAST * good[..., None]) ** 2
+        weighted, normal, prior = self._equations(pairs)
         inverse = np.linalg.inv(normal + prior)
         crossed = np.where(weighted.any(axis=-1), 1, np.nan)
         value = inverse @ (weighted @ np.nan_to_num(pairs.offset)[..., None])
         variance = np.sum((inverse @ normal) * inverse, axis=-1)
         return Estimate(value[..., 0] * crossed, np.sqrt(np.maximum(variance, 0)) * crossed)
+
+    def shares_of(self, positions_m: np.ndarray, is_member: np.ndarray, is_sound: np.ndarray) -> np.ndarray:
+        """[place] the part of its sound stations that is in a zone. Each station counts for its nearest place."""
+        if is_member[is_sound].all():
+            return np.ones(len(self.stations))
+        nearest = KDTree(self.positions_m).query(positions_m)[1]
+        inside, around = (np.bincount(nearest, some, len(self.stations)) for some in (is_member & is_sound, is_sound))
+        return np.asarray(inside / np.maximum(around, 1))
+
+    def mean_contrast(self, pairs: Terms, shares: np.ndarray) -> tuple[np.ndarray, float]:
+        """Return the weights [place] that turn `contrasts` into a mean over some ground, and that mean's error as a
+        multiple of its places' usual one. `shares` [place] sum to 1.
+
+        Damping keeps single places steady, but would take a third off a zone's change. The weights undo most of it.
+        """
+        _, normal, prior = self._equations(pairs)
+        row, inverse = np.linalg.solve(normal + _ZONE_PRIOR * prior, shares), np.linalg.inv(normal + prior)
+        errors = np.sqrt(np.maximum(np.sum((inverse @ normal) * inverse, axis=-1), 0))
+        return (normal + prior) @ row, float(np.sqrt(row @ normal @ row) / (shares @ errors))
+
+    def _equations(self, pairs: Terms) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the weighted shares [..., place, pair], the normal matrix and the prior."""
+        error = np.where(pairs.error > 0, pairs.error, np.inf).astype(float)
+        good = _lower_quartile(error)[..., None]
+        weight = 1 / (error**2 + good**2)  # no single pair may rule: its path is not truly straight
+        weighted = self._shares.T * weight[..., None, :]
+        prior = (self._roughness + _DAMPING * np.eye(len(self.stations))) / (_CONTRAST * good[..., None]) ** 2
+        return weighted, weighted @ self._shares, prior
 
     def share_around(self, stations: np.ndarray) -> np.ndarray:
         """[pair] of its path that lies in the places of these stations."""

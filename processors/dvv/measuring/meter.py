@@ -119,6 +119,12 @@ class DvvMeter:
         """[frequency, pair] its coherency, at about the present velocity."""
         return self.library.spectra_at(0, self.library.on_grid(self.stretch)) if self.library.entries else None
 
+    def lasting_error(self, reference: int) -> np.ndarray:
+        """[series] what the baseline's own noise, and its tie to this reference, add to the error of every reading."""
+        return np.asarray(
+            np.sqrt(self.baseline_error**2 + (0 if self.ties is None else self.ties.offsets[reference, 1]))
+        )
+
     def second_opinion(self, reading: Reading) -> Callable[[], float | None]:
         """It gives the stack's stretch by moving windows, against the reference on which the reading mostly rests."""
         entry, wavelets = self.library.entries[reading.reference], self.wavelets

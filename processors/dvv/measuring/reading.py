@@ -7,6 +7,7 @@ import numpy as np
 
 from processors.dvv.correlations.noise_field import NoiseField
 from processors.dvv.correlations.pairs import PairSums
+from processors.dvv.measuring.stretching import Terms
 from processors.dvv.units import Estimate
 
 REFERENCE_STACKS = 3  # a reference's own variance is then a third of a stack's
@@ -40,6 +41,7 @@ class Measurement:
     bias: np.ndarray  # that of what lasts as long as the sources do
     reference: int = 0  # against which it was read
     is_usable: bool = True
+    paths: Terms | None = None  # [row, pair] of a step that has just been read; they are not saved
 
     @property
     def estimate(self) -> Estimate:

@@ -78,7 +78,8 @@ class StepReader:
         found = self._series.break_down(fit)
         noise = self.scatter.scale(fit.reference) * found.error
         self.scatter.add(found, fit.reference)
-        measurement = Measurement(found.value, noise, np.sqrt(_BIAS_PER_MISFIT * misfit) * noise, fit.reference)
+        bias = np.sqrt(_BIAS_PER_MISFIT * misfit) * noise
+        measurement = Measurement(found.value, noise, bias, fit.reference, paths=fit.paths)
         return StepReading(measurement, fit.similarity, misfit)
 
     def is_novel(self, read: StepReading) -> bool:

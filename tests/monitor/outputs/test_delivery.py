@@ -132,7 +132,7 @@ def test_an_address_is_split_only_where_each_target_is_then_served_once(address,
 
 
 def test_one_bad_target_of_an_apprise_address_repeats_nothing_to_the_others(tmp_path):
-    with listeners.mail_server() as mail, listeners.web_server() as web:
+    with listeners.smtp_server() as mail, listeners.web_server() as web:
         to = "desk@example.org,nobody@example.org"
         by_mail = f"mailto://127.0.0.1:{mail.port}?from=monitor@example.org&smtp=127.0.0.1&to={to}"
         by_web = f"json://127.0.0.1:{web.port}, json://127.0.0.1:{servers.free_port()}"

@@ -1,5 +1,4 @@
 import base64
-import email
 import json
 import os
 import re
@@ -28,7 +27,7 @@ def test_a_test_message_goes_out_by_webhook_mail_and_mqtt(mosquitto, tmp_path):
     subscribe = [servers.program("mosquitto_sub", "mosquitto-clients"), "-h", "127.0.0.1", "-p", str(mosquitto.port)]
     subscribe += ["-t", "groundhum-alerts/#", "-c", "-i", "desk", "-q", "1"]
     subprocess.run([*subscribe, "-E"], check=True)
-    with listeners.web_server() as web, listeners.mail_server() as mail:
+    with listeners.web_server() as web, listeners.smtp_server() as mail:
         addresses = [
             f"http://127.0.0.1:{web.port}/hook",
             f"mailto://127.0.0.1:{mail.port}?from=monitor@example.org&to=desk@example.org&smtp=127.0.0.1",
@@ -37,7 +36,7 @@ def test_a_test_message_goes_out_by_webhook_mail_and_mqtt(mosquitto, tmp_path):
         (tmp_path / "site.toml").write_text("".join(f'[[notify]]\nurl = "{address}"\n' for address in addresses))
         groundhum("notify", tmp_path / "site.toml")
     assert json.loads(web.received[0])["kind"] == "test"
-    assert email.message_from_bytes(mail.received[0])["Subject"] == "groundhum site: test"
+    assert mail.received[0]["Subject"] == "groundhum site: test"
     by_mqtt = json.loads(subprocess.check_output([*subscribe, "-C", "1", "-W", "20"]))
     assert by_mqtt | {"time": None} == json.loads(web.received[0]) | {"time": None}
     assert len(base64.b64decode(by_mqtt["picture_png"])) > 30_000
@@ -85,12 +84,12 @@ def test_an_address_chooses_whether_it_gets_unconfirmed_alerts(unconfirmed, titl
 
 def test_a_mail_carries_the_link_and_the_picture_and_goes_without_one_that_fails(softening_survey, tmp_path):
     firing = stored(softening_survey / "results", "alert")[:1]
-    with listeners.mail_server() as mail:
+    with listeners.smtp_server() as mail:
         address = f"mailto://127.0.0.1:{mail.port}?from=monitor@example.org&to=desk@example.org&smtp=127.0.0.1"
         for output in (softening_survey / "results", tmp_path):
             site = load_site(None, {"output": output, "page.url": "https://monitor.example.org/quay/"})
             send(firing, site, url=address)
-    with_picture, without = ([*email.message_from_bytes(one).walk()] for one in mail.received)
+    with_picture, without = ([*one.walk()] for one in mail.received)
     assert [part.get_filename() for part in with_picture if part.get_filename()] == ["alert.png"]
     for parts in (with_picture, without):
         text = b"".join(part.get_payload(decode=True) or b"" for part in parts)

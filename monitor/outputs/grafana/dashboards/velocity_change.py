@@ -13,8 +13,35 @@ _WEATHER_BRIDGED_S = 2 * 3600  # it has a point for each hour
 
 
 def build() -> Dashboard:
-    rows = [condition(), [array_change()], _weather(), _depths(), _places(), _checks()]
+    rows = [condition(), [array_change()], _zones(), _weather(), _depths(), _places(), _checks()]
     return dashboard("velocity-change", "Velocity change", rows, "stations")
+
+
+def _zones() -> list[Panel]:
+    columns = {
+        "zone": Column(""),
+        "Level": Column('"level"', scales.ZONE_LEVEL),
+        **_READING,
+        "Time": Column("", scales.DATE),
+    }
+    query, about = newest("zone", selected(columns), ["zone"], SITE), "Each zone's last level in the time range."
+    instruments = history("instrument", {"value": 'mean("value")'}, "name")
+    return [
+        table("Zones", about, query, columns, ("dv/v", False)),
+        graph(
+            "dv/v by zone",
+            "Against each zone's reference.",
+            history("zone", {"change": 'mean("percent")'}, "zone"),
+            scales.PERCENT,
+        ),
+        graph(
+            "Other instruments",
+            "Each in its own unit. Click a name to see it alone.",
+            instruments,
+            scales.NUMBER,
+            _WEATHER_BRIDGED_S,
+        ),
+    ]
 
 
 def _weather() -> list[Panel]:

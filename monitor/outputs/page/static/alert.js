@@ -7,6 +7,7 @@ import { LINE_COLOURS } from "./plot.js";
 import { showSeries } from "./series.js";
 import { when, withTimes } from "./time.js";
 import { drawChange } from "./watch.js";
+import { drawZone } from "./zones.js";
 
 const LEAST_MARGIN_S = 3600;
 const MARKS = { true: "✔", false: "✘", null: "?" };
@@ -18,6 +19,8 @@ export function spanAround({ since, events }, status) {
   const span = [Math.max(seconds(since) - margin, seconds(status.start) || 0), Math.min(reported + margin, seconds(status.now) || Infinity)];
   return span[1] > span[0] ? span : [reported - margin, reported + margin];
 }
+
+export const zoneOf = (alert, { zones }) => alert.kind === "zone" && zones.find(({ name }) => name === alert.zones[0]);
 
 function onset({ since, since_latest: latest, sudden }) {
   if (latest) return `between ${when(seconds(since))} and ${when(seconds(latest))}, while there was no data`;
@@ -38,7 +41,9 @@ export function showHead({ alert, title, events, reasons }) {
     Raised: when(seconds(alert.time)),
     Ended: alert.resolved && when(seconds(alert.resolved)),
     Depth: depth(alert.finding),
-    Acknowledged: alert.acknowledged && when(seconds(alert.acknowledged)),
+    Acknowledged: alert.acknowledged && [when(seconds(alert.acknowledged)), alert.acknowledged_by].filter(Boolean).join(", by "),
+    Zones: alert.zones.join(", "),
+    Works: alert.works,
     Note: alert.note,
   };
   fill(byId("alert-facts"), Object.entries(facts).filter(([, value]) => value).flatMap(([name, value]) => [element("dt", name), element("dd", value)]));
@@ -58,16 +63,19 @@ export function showMissing(cause) {
   byId("acknowledge").hidden = true;
 }
 
-export function showEvidence({ alert, faults, correlations, time_lapse: lapse }, { array, place, noise, gate }, status, axis) {
+export function showEvidence({ alert, faults, correlations, time_lapse: lapse }, { array, place, zone, noise, gate }, status, axis) {
   for (const card of byId("alert").children) card.hidden = card.matches(".of-ground") && !isOfGround(alert);
   byId("alert-depth-card").hidden = !lapse || !("top_m" in alert.finding) || !status.stations.length;
   byId("comparison-card").hidden = !correlations;
-  if (isOfGround(alert)) {
+  const own = zoneOf(alert, status);
+  if (own) {
+    byId("alert-dvv-note").textContent = drawZone(byId("alert-dvv"), own, zone, axis);
+  } else if (isOfGround(alert)) {
     byId("alert-dvv-note").textContent = drawChange(byId("alert-dvv"), { array, place, alerts: [alert] }, status, axis);
   }
   byId("alert-map").parentElement.hidden = status.stations.length === 1;
   if (status.stations.length !== 1) {
-    byId("alert-map-note").textContent = showAlertMap(byId("alert-map"), status.stations, alert, faults);
+    byId("alert-map-note").textContent = showAlertMap(byId("alert-map"), status.stations, own ? { ...alert, finding: { places: own.stations.join(", ") } } : alert, faults);
   }
   if (!byId("alert-depth-card").hidden) {
     drawChangeByDepth(byId("alert-depth"), lapse, status.stations, [alert]);

@@ -17,12 +17,12 @@ let listed = [];
 export function stateOf(alert) {
   const isUnconfirmed = alert.confirmed === false;
   if (alert.resolved) return alert.dismissed ? "closed" : isUnconfirmed ? "withdrawn" : "resolved";
-  return (alert.acknowledged ? "acknowledged" : "open") + (isUnconfirmed ? ", unconfirmed" : "");
+  return (alert.acknowledged ? "acknowledged" : "open") + (isUnconfirmed ? ", unconfirmed" : "") + (alert.expected ? ", expected" : "");
 }
 
 /** Says who has dealt with an alert, or with a concern that is about one. */
-export const handling = ({ acknowledged, note }) =>
-  [acknowledged && `Acknowledged at ${when(seconds(acknowledged))}.`, note && `Note: ${note}`].filter(Boolean).join(" ");
+export const handling = ({ acknowledged, acknowledged_by: who, note }) =>
+  [acknowledged && `Acknowledged ${who ? `by ${who} ` : ""}at ${when(seconds(acknowledged))}.`, note && `Note: ${note}`].filter(Boolean).join(" ");
 
 function item(alert) {
   const ending = alert.resolved ? ` to ${when(seconds(alert.resolved))}` : "";

@@ -1,7 +1,7 @@
 // Pictures of the ground: the Vs section or velocity map, its change by depth, and the correlations.
 import { byId, fixed, offer, picked, seconds, shortName, signed } from "./dom.js";
 import { LEVEL_COLOURS, isOfGround, openAlerts, stationMap, stationsOf } from "./maps.js";
-import { Plot, blank, diverging, edgesOf, ends, extent, viridis } from "./plot.js";
+import { Plot, blank, diverging, edgesOf, ends, extent, hatchWorks, viridis } from "./plot.js";
 import { timeLabel, when } from "./time.js";
 
 const LEAST_SCALE_PERCENT = { map: 15, change: 5 };
@@ -102,10 +102,11 @@ function busyLags(traces) {
   return [Math.max(power.findIndex((value) => value >= least) - 8, 0), power.findLastIndex((value) => value >= least) + 9];
 }
 
-export function showCorrelations(found, { alerts = [] }, { span, coverage }) {
-  byId("correlations-card").hidden = !found.traces;
-  if (!found.traces) return;
-  offer(byId("pair"), found.pairs, found.pair);
+/** `found` has the traces, or else why there are none. */
+export function showCorrelations(found, pairs, { alerts = [] }, { span, coverage, works }) {
+  byId("correlations-card").hidden = !pairs.length;
+  offer(byId("pair"), pairs, pairs[0]);
+  if (!found.traces) return blank(byId("correlations"), found.why ?? "");
   const [first, stop] = busyLags(found.traces);
   const lags = edgesOf(found.lags_s.slice(first, stop));
   const range = span ?? [found.spans_s[0][0], found.spans_s.at(-1)[1]];
@@ -115,6 +116,7 @@ export function showCorrelations(found, { alerts = [] }, { span, coverage }) {
   for (const { start, end } of coverage.filter(({ state }) => state === "no_data")) { // an old column may span an outage
     plot.box(plot.x(seconds(start)), plot.top, plot.x(seconds(end)) - plot.x(seconds(start)), plot.height, "#ddd");
   }
+  hatchWorks(plot.pen, works, plot.x, plot);
   for (const { time, severity } of alerts.filter(isOfGround)) {
     plot.line([seconds(time), seconds(time)], ends(lags), LEVEL_COLOURS[severity]);
   }

@@ -1,5 +1,5 @@
 // Polls the status, and fetches what the open view shows only when there are new results or the user asks.
-import { showEvidence, showHead, showMissing, spanAround } from "./alert.js";
+import { showEvidence, showHead, showMissing, spanAround, zoneOf } from "./alert.js";
 import { showAlerts } from "./alerts.js";
 import { askForNext, showDeployments } from "./deployments.js";
 import { byId, picked, seconds } from "./dom.js";
@@ -9,6 +9,8 @@ import { showLost, showSituation } from "./situation.js";
 import { showDispersion, showGather, showHv, showProfile, showQuality } from "./survey.js";
 import { iso } from "./time.js";
 import { alertedPlace, showBands, showChange, showPlaces, showWeather } from "./watch.js";
+import { showLog, showWorks, watchWorksForm } from "./works.js";
+import { chosenZone, showLevels, showPlan, showZone } from "./zones.js";
 
 const POLL_MS = 2000;
 const TIMEOUT_MS = 15000;
@@ -65,27 +67,47 @@ function spanShown() {
 async function periodOf(span) {
   const query = span && { start: iso(span[0]), ...(span[1] < seconds(status.now) && { end: iso(span[1]) }) };
   const { period } = await askOnce({ period: ["period", query] });
-  return { period, axis: { span, coverage: period.coverage?.spans ?? [], sensors: period.sensor_changes ?? [], onZoom: zoomTo } };
+  return { period, axis: { span, coverage: period.coverage?.spans ?? [], sensors: period.sensor_changes ?? [], works: period.works ?? [], onZoom: zoomTo } };
 }
 
 const history = (measurement, span, more = {}) => ["history", { measurement, ...(span && { start: iso(span[0]), end: iso(span[1] + 1) }), ...more }];
 
+/** The monitor keeps its clearest pairs ready. Any other pair, and any span that the user chose, is read from the store. */
+async function correlationsOf(span) {
+  const { recent, all } = await askOnce({ recent: ["correlations", { pair: picked("pair") }], all: ["correlations/pairs"] });
+  const [pairs, pair] = [[...recent.pairs ?? [], ...all.pairs], picked("pair") || recent.pair];
+  const isWhole = !zoomed && byId("hours").value === "Infinity";
+  if (!span || !all.pairs.length || !pair || (isWhole && pair === recent.pair)) return [recent, pairs];
+  try {
+    return [(await askOnce({ found: ["correlations/stored", { pair, start: iso(span[0]), end: iso(span[1]) }] })).found, pairs];
+  } catch (error) {
+    if (error instanceof Refusal) return [pair === recent.pair ? recent : { why: "None is stored for this pair and time" }, pairs];
+    throw error;
+  }
+}
+
 const VIEWS = {
   async watch() {
+    showLevels(status);
     const span = spanShown();
     const { period, axis } = await periodOf(span);
     const station = alertedPlace(period);
     showChange(await askOnce({ array: history("dvv", span), place: station && history("dvv_place", span, { station }) }), period, status, axis);
     showAlerts(period, status);
+    showWorks(period, status);
+    const zone = chosenZone(status);
     const got = await askOnce({
       weather: history("weather", span), bands: history("dvv_band", span), places: history("dvv_place", null, { hours: 0.001 }),
-      lapse: ["time_lapse"], correlations: ["correlations", { pair: picked("pair") }],
+      lapse: ["time_lapse"], plan: ["plan"], zone: zone && history("zone", span, { zone: zone.name }),
+      instruments: status.instruments.length && history("instrument", span),
     });
+    showZone(zone, got.zone, got.instruments, status, axis);
+    await showPlan(got.plan, status);
     showWeather(got.weather, axis);
     showBands(got.bands, status, axis);
     showPlaces(got.places, status);
     showTimeLapse(got.lapse, status);
-    showCorrelations(got.correlations, period, axis);
+    showCorrelations(...await correlationsOf(span), period, axis);
   },
 
   async survey() {
@@ -104,7 +126,7 @@ const VIEWS = {
     showDispersion(got.dispersion);
     showGather(got.gather, status);
     const { axis } = await periodOf(status.now ? [seconds(status.start), seconds(status.now)] : undefined);
-    showQuality(got.quality, { span: axis.span, coverage: axis.coverage.filter(({ state }) => state === "no_data") });
+    showQuality(got.quality, { span: axis.span, works: axis.works, coverage: axis.coverage.filter(({ state }) => state === "no_data") });
   },
 
   async alert(id) {
@@ -119,6 +141,7 @@ const VIEWS = {
     const [span, station] = [zoomed ?? spanAround(evidence, status), evidence.alert.finding.worst_place];
     const got = await askOnce({
       array: history("dvv", span), place: station && history("dvv_place", span, { station }),
+      zone: zoneOf(evidence.alert, status) && history("zone", span, { zone: evidence.alert.zones[0] }),
       noise: history("noise", span), gate: history("gate", span),
     });
     const isRecorded = span[1] > seconds(status.start) && span[0] < seconds(status.now); // it may be of an earlier deployment
@@ -137,7 +160,7 @@ async function showView() {
   for (const tab of document.querySelectorAll("nav a")) tab.ariaCurrent = tab.hash === `#${name}` ? "page" : null;
   byId("whole").hidden = !zoomed;
   const choices = [...document.querySelectorAll("select")].map((select) => select.id === "zone" || select.dataset.picked ? select.value : "");
-  const basis = JSON.stringify([name, id, zoomed, choices, innerWidth, { ...status, age_s: 0, stale_cause: 0 }]);
+  const basis = JSON.stringify([name, id, zoomed, choices, innerWidth, { ...status, age_s: 0, stale_cause: 0, zones: status.zones.map(({ level }) => level) }]);
   if (basis === drawn) return;
   await VIEWS[name](id);
   drawn = basis;
@@ -147,7 +170,8 @@ async function fetchNews() {
   try {
     const earlier = status;
     [status, answeredAt] = [await ask("status"), Date.now() / 1000];
-    const news = ({ revision, now, deployments, alerts }) => JSON.stringify([revision, now, deployments.present, alerts]);
+    const news = ({ revision, now, deployments, alerts, works, instruments }) =>
+      JSON.stringify([revision, now, deployments.present, alerts, works, instruments.map(({ time }) => time)]);
     if (!earlier || news(earlier) !== news(status)) answers = new Map();
     if (status.deployments.present !== earlier?.deployments.present) { // a view without results would keep the last deployment's text
       for (const words of document.querySelectorAll('.note[id$="-note"], #stations, #sesame')) words.replaceChildren();
@@ -157,7 +181,11 @@ async function fetchNews() {
     opening ??= status.situation[0].view;
     if (!isLost) showSituation(status);
     showDeployments((byId("deployment").value ? await ask("status", { deployment: "" }) : status).deployments);
+    const you = await ask("you");
+    document.body.classList.toggle("is-operator", you.role === "operator");
+    byId("you").textContent = you.name ? ` · ${you.name} (${you.role})` : "";
     await showView();
+    if (route().name === "watch") showLog(await ask("log"));
     if (isLost) showSituation(status);
     isLost = false;
   } catch (error) {
@@ -210,6 +238,10 @@ byId("next-deployment").addEventListener("submit", (event) => {
   event.preventDefault();
   askForNext((name) => ask("deployments/next", { name }, "POST")).finally(refresh);
 });
+watchWorksForm((name, query) => ask(name, query, "POST").finally(() => {
+  [answers, drawn] = [new Map(), null];
+  refresh();
+}));
 window.addEventListener("hashchange", () => {
   [byId("ack-note").value, byId("ack-answer").textContent] = ["", ""];
   window.scrollTo(0, 0);

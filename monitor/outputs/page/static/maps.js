@@ -4,7 +4,7 @@ import { Plot, blank, diverging, extent } from "./plot.js";
 import { withTimes } from "./time.js";
 
 const GRAVE = ["silent", "dead", "polarity", "clock", "clipping", "position"];
-const GROUND_KINDS = ["velocity_change", "waveform_change", "f0_change"];
+const GROUND_KINDS = ["velocity_change", "waveform_change", "f0_change", "zone"];
 export const LEVEL_COLOURS = { critical: "#b00020", warning: "#d56a00", notice: "#b79b00" };
 
 export const isOfGround = ({ kind }) => GROUND_KINDS.includes(kind);
@@ -13,15 +13,16 @@ export const stationsOf = (alert) => (alert.station ? [alert.station] : alert.fi
 const isGrave = (problems) => problems.some((problem) => GRAVE.includes(problem));
 
 /** Sets up a map in the station table's own coordinates, and returns it with each station's place. */
-export function stationMap(canvas, stations, options = {}) {
+export function stationMap(canvas, stations, options = {}, including = []) {
   const places = stations.map(({ x_m, y_m }) => [x_m, y_m]);
-  const [east, north] = [0, 1].map((axis) => extent(places.map((place) => place[axis]), 0.16, 1));
+  const [east, north] = [0, 1].map((axis) => extent([...places, ...including].map((place) => place[axis]), 0.16, 1));
   const plot = new Plot(canvas, { range: east, label: "East (m)" }, { range: north, label: "North (m)" }, { square: true, ...options });
   return { plot, places, at: (name) => places[stations.findIndex((station) => station.name === name)] };
 }
 
 /** Draws halos under the stations that alerts name, or under all for a change across the array. Returns their caption. */
 function drawAlerts({ plot, at }, stations, alerts) {
+  alerts = alerts.filter(({ kind, finding }) => kind !== "zone" || finding.places); // the plan shows the zones
   for (const alert of alerts) {
     const named = stationsOf(alert).filter(at);
     const colour = `${LEVEL_COLOURS[alert.severity]}44`;
@@ -33,7 +34,7 @@ function drawAlerts({ plot, at }, stations, alerts) {
   return alerts.some((alert) => isOfGround(alert) || stationsOf(alert).some(at)) ? " The halo marks an alert." : "";
 }
 
-function drawNames({ plot, places }, stations, isNamed) {
+export function drawNames({ plot, places }, stations, isNamed) {
   stations.forEach((station, at) => {
     const isEnd = at === 0 || at === stations.length - 1;
     if (!isNamed(station) && (stations.length <= 16 || isEnd)) plot.label(shortName(station.name), ...places[at]);

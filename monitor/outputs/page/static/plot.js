@@ -1,5 +1,5 @@
 // Axes, lines and images on a canvas, with a read-out under the pointer.
-import { byId, fixed } from "./dom.js";
+import { byId, fixed, seconds } from "./dom.js";
 import { clock, offsetS, when } from "./time.js";
 
 export const LINE_COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#000000", "#e69f00"];
@@ -53,6 +53,23 @@ function prepare(canvas) {
   canvas.onpointermove = canvas.onpointerdown = null;
   canvas.onpointerleave = (event) => event.pointerType === "mouse" && hideReadout();
   return { pen, width, height };
+}
+
+/** Hatches the times of planned works. `x` turns seconds into pixels. */
+export function hatchWorks(pen, works, x, { left, top, width, height }, ratio = 1) {
+  pen.save();
+  pen.beginPath();
+  for (const { start, end } of works) pen.rect(x(seconds(start)), top, Math.max(x(seconds(end)) - x(seconds(start)), 2), height);
+  pen.clip();
+  pen.beginPath();
+  for (let from = left - height; from < left + width; from += 9 * ratio) {
+    pen.moveTo(from, top + height);
+    pen.lineTo(from + height, top);
+  }
+  [pen.strokeStyle, pen.lineWidth] = ["#8a6a3a66", ratio];
+  pen.setLineDash([]);
+  pen.stroke();
+  pen.restore();
 }
 
 export function blank(canvas, message) {
@@ -245,6 +262,15 @@ export class Plot {
     const sheet = Object.assign(document.createElement("canvas"), { width: picture.width, height: picture.height });
     sheet.getContext("2d").putImageData(picture, 0, 0);
     this.pen.drawImage(sheet, this.left, this.y(ys.at(-1)), this.width, this.y(ys[0]) - this.y(ys.at(-1)));
+  }
+
+  /** `corners` are the places of the image's top left, top right and bottom left. */
+  picture(image, corners) {
+    const [[x, y], right, bottom] = corners.map(([east, north]) => [this.x(east), this.y(north)]);
+    this.pen.save();
+    this.pen.transform(right[0] - x, right[1] - y, bottom[0] - x, bottom[1] - y, x, y);
+    this.pen.drawImage(image, 0, 0, 1, 1);
+    this.pen.restore();
   }
 
   /** `values[i][j]` fills `xEdges[i]` to `[i + 1]` and `yEdges[j]` to `[j + 1]`; null is grey. */

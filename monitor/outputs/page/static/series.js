@@ -1,6 +1,6 @@
 // Series over time, drawn by uPlot: with a read-out, and zoom by dragging across a plot.
 import { element, fixed, seconds } from "./dom.js";
-import { FONT, extent } from "./plot.js";
+import { FONT, extent, hatchWorks } from "./plot.js";
 import { isLocal, when } from "./time.js";
 import uPlot from "./vendor/uplot.js";
 
@@ -31,7 +31,7 @@ function columnsOf({ points, field, error, unless, bars }, gaps) {
   return [0, 1, 2, 3].map((column) => rows.map((row) => row[column]));
 }
 
-function drawBehind({ ctx, bbox: { left, top, width, height }, ...chart }, { coverage = [], levels = [], marks = [], sensors = [] }) {
+function drawBehind({ ctx, bbox: { left, top, width, height }, ...chart }, { coverage = [], levels = [], marks = [], sensors = [], works = [] }) {
   const x = (time) => chart.valToPos(time, "x", true);
   ctx.save();
   ctx.beginPath();
@@ -41,6 +41,7 @@ function drawBehind({ ctx, bbox: { left, top, width, height }, ...chart }, { cov
     ctx.fillStyle = SHADES[state];
     ctx.fillRect(x(seconds(start)), top, Math.max(x(seconds(end)) - x(seconds(start)), 1), height);
   }
+  hatchWorks(ctx, works, x, { left, top, width, height }, uPlot.pxRatio);
   const lines = [
     ...levels.map(({ value, colour }) => [[left, left + width], Array(2).fill(chart.valToPos(value, "y", true)), colour, 1, [5, 4]]),
     ...sensors.map(({ time }) => [Array(2).fill(x(seconds(time))), [top, top + height], "#7b3294", 1.5, [7, 3, 2, 3]]),

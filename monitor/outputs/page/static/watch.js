@@ -31,13 +31,14 @@ export function drawChange(holder, { array, place, alerts }, status, axis) {
   if (points.some((point) => "weather_percent" in point)) {
     lines.push({ label: "Explained by weather", points, field: "weather_percent", colour: LINE_COLOURS[4] });
   }
-  const marks = alerts.filter(isOfGround).flatMap(({ time, severity, finding: { since } }) =>
+  const marks = alerts.filter((alert) => isOfGround(alert) && alert.kind !== "zone").flatMap(({ time, severity, finding: { since } }) =>
     [{ time: seconds(time), colour: LEVEL_COLOURS[severity] }, ...(since && alerts.length < 4 ? [{ time: seconds(since), colour: "#555", dash: [2, 3] }] : [])]);
   showSeries(holder, { lines, levels, marks, label: "dv/v (%)", including: [-1.3 * least, 1.3 * least], empty: noReading(status), ...axis });
   return [local && `The alert is about the ground near ${local.tags.station} (orange). The whole array's mean (blue) includes ground that has changed less.`,
     points.length && "Negative is slower. Dashed: the least step that may raise an alert.",
     marks.length && `Vertical line: an alert${marks.some(({ dash }) => dash) ? "; dotted line: its onset" : ""}.`,
     axis.sensors?.length && "Purple line: a sensor changed.",
+    axis.works?.length && "Hatched: planned works.",
     ...Object.entries(SHADE_WORDS).map(([state, words]) => axis.coverage.some((span) => span.state === state) && words),
     status.reference_period && `Zero is the mean from ${status.reference_period.map((time) => when(seconds(time))).join(" to ")}.`,
   ].filter(Boolean).join(" ");
@@ -69,14 +70,14 @@ function showPresent(status) {
 }
 
 /** The weather has its own gaps, so the array's coverage does not apply to it. */
-export function showWeather({ series }, { span, onZoom }) {
+export function showWeather({ series }, { span, works, onZoom }) {
   const holders = series.map(({ tags: { quantity } }) => byId(quantity) ?? Object.assign(element("div"), { id: quantity, className: "series low" }));
   const shown = byId("weather").children;
   if (shown.length !== holders.length || holders.some((holder, at) => shown[at] !== holder)) byId("weather").replaceChildren(...holders);
   series.forEach(({ tags: { quantity }, points }, at) => {
     const [label, bars] = [WEATHER[quantity], quantity === "rain_mm"];
     const lines = [{ label, points, bars, field: "value", colour: LINE_COLOURS[bars ? 0 : 3] }];
-    showSeries(holders[at], { lines, label: label.match(/\((.*)\)/)[1], including: bars ? [0] : [], digits: 1, empty: "", span, onZoom });
+    showSeries(holders[at], { lines, label: label.match(/\((.*)\)/)[1], including: bars ? [0] : [], digits: 1, empty: "", span, works, onZoom });
   });
 }
 

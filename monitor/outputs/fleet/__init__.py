@@ -1,0 +1,1 @@
+"""Many monitors at a glance, in a terminal and on a page."""

@@ -1,0 +1,217 @@
+"""Reads each zone's dv/v at each step, and follows its level."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from acquisition.packet import NS
+from monitor.alerts.contract.zone_alerts import ZoneAlerts, ZoneAlertsState
+from monitor.alerts.lifecycle import OpenAlerts
+from monitor.config.sections.zones import ZoneSettings
+from monitor.config.setup import Setup
+from monitor.config.zones import fewest_sound, members, polygon_m
+from monitor.pipeline.dvv.points import NOISE_CHANGED
+from monitor.pipeline.dvv.stage import DvvStage
+from monitor.store.contract.zones import ZONE, ZONE_LEVEL, Level, ReferenceOrder, ZoneRow
+from monitor.store.points import Point, point, with_error
+from monitor.store.stage import Stage
+from processors.dvv.deciding.zone_level import Fall, Trigger, ZoneMeans, ZoneReading, could_hide_amber, zone_step
+from processors.dvv.measuring.reading import REFERENCE_STACKS
+from processors.dvv.units import as_percent, from_percent
+from processors.station_mapping import StationMapping
+
+_PATIENCE_STACKS = 6  # without a reading; a reference for new noise takes about four
+
+
+@dataclass(eq=False)
+class _Zone:
+    stations: list[int]
+    means: ZoneMeans = field(default_factory=ZoneMeans)
+    amber: Trigger = field(default_factory=Trigger)
+    red: Trigger = field(default_factory=Trigger)
+    alerts: ZoneAlertsState = field(default_factory=ZoneAlertsState)
+    level: Level = "unknown"
+    doubted_s: float = 0.0  # for how long it has been known and should not be, or the reverse
+    age_s: float = 0.0  # since the baseline was learned
+    zero: float = 0.0  # against the baseline
+    ordered_ns: int = 0  # the last order for a new zero that has been carried out
+
+    @property
+    def fall(self) -> Fall:
+        return "red" if self.red.is_set else "amber" if self.amber.is_set else "green"
+
+
+@dataclass(eq=False)
+class ZonesState:
+    zones: dict[str, _Zone] = field(default_factory=dict)
+
+
+class Zones(Stage[ZonesState]):
+    name, title = "zones", "the zones"
+
+    def __init__(self, setup: Setup, alerts: OpenAlerts, orders: Callable[[], Sequence[ReferenceOrder]]) -> None:
+        self._setup, self._alerts, self._orders = setup, alerts, orders
+        self._members = {zone.name: members(zone, setup.channels.stations) for zone in setup.site.zone}
+        self.state = ZonesState()
+
+    def rows(self) -> list[ZoneRow]:
+        channels = self._setup.channels
+        return [
+            ZoneRow(
+                name=zone.name,
+                amber_percent=zone.amber_percent,
+                red_percent=zone.red_percent,
+                stations=[channels.names[at] for at in np.flatnonzero(self._members[zone.name])],
+                polygon_m=polygon_m(zone, channels.stations).tolist(),
+            )
+            for zone in self._setup.site.zone
+        ]
+
+    def subject_of(self, identifier: str) -> str | None:
+        """Return what an open alert of a zone is about, or None for any other alert."""
+        for name, zone in self.state.zones.items():
+            if identifier in (zone.alerts.fall, zone.alerts.unknown):
+                return f"{name}: {'fall' if identifier == zone.alerts.fall else 'unknown'}"
+        return None
+
+    def finish_step(self, dvv: DvvStage, is_sound: np.ndarray, time_ns: int) -> Iterator[Point]:
+        """Call it after that of `dvv`. `is_sound` [station] says which have delivered, and have no fault."""
+        zones = self.state.zones
+        for name in sorted(zones.keys() - self._members.keys()):
+            message = (
+                f"{name} has been removed from the site file. That closes this alert, whatever the ground is doing."
+            )
+            yield from ZoneAlerts(name, zones.pop(name).alerts, self._alerts).dismiss(message, time_ns)
+        orders = self._orders() if self._members else ()
+        for settings in self._setup.site.zone:
+            stations = np.flatnonzero(self._members[settings.name]).tolist()
+            zone = zones.setdefault(settings.name, _Zone(stations))
+            if not dvv.is_learned:  # an alert about a baseline that is lost stays open, since nothing can end it
+                alerts = ZoneAlertsState(
+                    unknown=zone.alerts.unknown if zone.alerts.unknown in self._alerts.state.open else None
+                )
+                zone = zones[settings.name] = _Zone(stations, alerts=alerts, level=zone.level, ordered_ns=time_ns)
+            elif zone.stations != stations:
+                zone.stations, zone.means = stations, replace(zone.means, steps=zone.means.steps[-1:])
+            own = [
+                order
+                for order in orders
+                if order.zone in (settings.name, "") and zone.ordered_ns < order.time_ns <= time_ns
+            ]
+            yield from self._update(settings, zone, dvv, is_sound, own, time_ns)
+
+    def basis(self, setup: Setup) -> object:
+        return None
+
+    def take_over(self, earlier: "Zones", mapping: StationMapping, shift_ns: int) -> None:
+        self.restore(earlier.save())
+        for name, zone in self.state.zones.items():
+            zone.stations = np.flatnonzero(self._members.get(name, ())).tolist()
+            zone.means.steps = zone.means.steps + np.array([shift_ns / NS, 0, 0, 0])
+
+    def _update(
+        self,
+        settings: ZoneSettings,
+        zone: _Zone,
+        dvv: DvvStage,
+        is_sound: np.ndarray,
+        orders: Sequence[ReferenceOrder],
+        time_ns: int,
+    ) -> Iterator[Point]:
+        now_s, stack_s, step_s = time_ns / NS, dvv.cadence.stack_s, self._setup.plan.step_s
+        hold_s = stack_s if settings.hold_s is None else settings.hold_s
+        triggers = -from_percent(-settings.amber_percent), -from_percent(-settings.red_percent)
+        sound, needed = int(is_sound[zone.stations].sum()), fewest_sound(settings, len(zone.stations))
+        alerts, is_known = ZoneAlerts(settings.name, zone.alerts, self._alerts), zone.level != "unknown"
+        is_fresh = sound >= needed and self._add_step(zone, dvv, is_sound, now_s)
+        zone.age_s += step_s * dvv.is_learned
+        if has_new_zero := bool(orders) and _take_new_zero(zone, orders[-1], now_s, stack_s):
+            message = f"{settings.name} has a new reference. That closes this alert, whatever the ground is doing."
+            yield from alerts.dismiss(message, time_ns)
+        reading = zone.means.reading(now_s, stack_s, zone.zero, triggers)
+
+        why = None
+        if not dvv.is_learned or (zone.age_s < stack_s and not is_known):
+            why, reading = "the baseline is being learned", None
+        elif sound < needed:
+            why, reading = f"{sound} of its {len(zone.stations)} stations are sound, and it needs {needed}", None
+        elif reading is None or now_s - zone.means.steps[-1, 0] > _PATIENCE_STACKS * stack_s:
+            why, reading = "there is no usable reading of dv/v", None
+        elif could_hide_amber(reading, triggers[0], is_known):
+            why = f"its error of {reading.error:.2f}% could hide a fall of {settings.amber_percent:g}%"
+        elif is_fresh:
+            for trigger, limit in zip((zone.amber, zone.red), triggers):
+                trigger.follow(reading, limit, now_s, dvv.cadence.step_s, hold_s)
+
+        zone.doubted_s = (zone.doubted_s + step_s) * (is_known == bool(why))
+        is_first = zone.alerts.unknown is None and not is_known
+        is_pending = zone.fall == "green" and zone.amber.against_s > 0
+        if not dvv.is_learned or zone.doubted_s >= (step_s if is_first else stack_s):
+            is_known = not why and (is_known or not is_pending)
+        level: Level = zone.fall if is_known else "unknown"
+
+        figures = {} if reading is None else {"percent": as_percent(reading.value), "error_percent": reading.error}
+        if reading is not None and not why:
+            yield from alerts.tell_fall(zone.fall, _fall_words(settings, reading, dvv), figures, time_ns)
+        if is_known:
+            yield from alerts.tell_known(zone.fall, time_ns)
+        elif why and dvv.is_learned and (zone.level != "unknown" or zone.age_s > _PATIENCE_STACKS * stack_s):
+            yield from alerts.tell_unknown(why, time_ns)
+        fields = {
+            **figures,
+            "level": level,
+            "why": None if is_known else why or "its readings are not yet steady",
+            "amber_percent": settings.amber_percent,
+            "red_percent": settings.red_percent,
+            "zero_percent": as_percent(zone.zero),
+        }
+        yield point(ZONE, time_ns, {"zone": settings.name}, **fields, stations=sound)
+        if level != zone.level or has_new_zero:
+            yield point(ZONE_LEVEL, time_ns, {"zone": settings.name}, **fields, new_reference=has_new_zero or None)
+        zone.level = level
+
+    def _add_step(self, zone: _Zone, dvv: DvvStage, is_sound: np.ndarray, now_s: float) -> bool:
+        """Add the zone's part of the step's reading, if there is one."""
+        if (watched := dvv.watched) is None or (step := watched.reading.step) is None:
+            return False
+        series, geometry = watched.meter.series, self._setup.plan.geometry
+        shares = series.places.shares_of(
+            geometry.positions_m, np.isin(np.arange(len(geometry)), zone.stations), is_sound
+        )
+        value, noise, lasting = zone_step(step, watched.meter.lasting_error(step.reference), series, shares)
+        if is_read := bool(np.isfinite([value, noise, lasting]).all()):
+            zone.means.add(now_s, value, noise, lasting, dvv.cadence.stack_s)
+        return is_read
+
+
+def _take_new_zero(zone: _Zone, order: ReferenceOrder, now_s: float, stack_s: float) -> bool:
+    """Carry out an order, once there are enough readings since. Return whether the zero has changed."""
+    if order.zero_percent is not None:
+        zero = from_percent(order.zero_percent)
+    else:
+        since_s = max(order.time_ns / NS, now_s - REFERENCE_STACKS * stack_s)
+        times_s = zone.means.steps[:, 0]
+        is_over = now_s - order.time_ns / NS >= REFERENCE_STACKS * stack_s
+        if (
+            not is_over
+            or np.ptp([now_s, *times_s[times_s > since_s]]) < stack_s
+            or not (mean := zone.means.mean(since_s))
+        ):
+            return False
+        zero = mean.value
+    zone.ordered_ns = order.time_ns
+    if order.unless_red and (zone.red.is_set or zone.red.against_s):
+        return False
+    zone.zero, zone.amber, zone.red = zero, Trigger(), Trigger()
+    zone.means.steps = zone.means.steps[zone.means.steps[:, 0] > order.time_ns / NS - stack_s]
+    return True
+
+
+def _fall_words(settings: ZoneSettings, reading: ZoneReading, dvv: DvvStage) -> str:
+    words = (
+        f"its velocity is at {with_error(as_percent(reading.value), reading.error)} against the reference. "
+        f"Amber is at -{settings.amber_percent:g}% and red at -{settings.red_percent:g}%."
+    )
+    has_other_noise = dvv.watched is not None and dvv.watched.reading.noise_distance > NOISE_CHANGED
+    return words + " The noise is unlike the baseline's, and may have a part in this." * has_other_noise

@@ -1,0 +1,1 @@
+"""Brings the weather and other instruments' readings into the store."""
