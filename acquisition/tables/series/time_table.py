@@ -135,7 +135,7 @@ def _table(
     rows: list[Row], columns: Mapping[str, str], hints: Hints, unheaded: Sequence[str], words: Sequence[str]
 ) -> TimeTable:
     titles, body = _split(rows, columns, hints)
-    places = _places(titles, {**_OTHER_COLUMNS, **columns}, hints)
+    places = _places(titles, {**columns, **_OTHER_COLUMNS}, hints)
     places = places if titles else {name: at for at, name in enumerate(unheaded[: len(body[0][1]) - 1], 1)}
 
     def cells_at(at: int) -> Cells:

@@ -49,7 +49,7 @@ def ask(influxd):
 
 @pytest.mark.parametrize("board", BOARDS)
 def test_a_mark_has_its_kind_for_a_title(ask, board):
-    (target,) = (notes["target"] for notes in BOARDS[board]["annotations"]["list"])
+    (target,) = (notes["target"] for notes in BOARDS[board]["annotations"]["list"] if notes["name"] == "Alerts")
     marks = ask(target["query"])
     assert {mark[target["titleColumn"]] for mark in marks} == set(KINDS)
     # Grafana 12 calls a column "alert.title", and takes for the title the one that matches no text or tag column.
@@ -82,13 +82,13 @@ def test_each_kind_of_alert_reaches_its_rule_while_it_is_open_and_once_if_it_was
     queries = {rule["title"]: rule["data"][0]["model"]["query"] for rule in GROUP["rules"]}
 
     def rules_of(kind, resolved, new):
-        alerts = [{"id": "a", "kind": kind, "resolved": resolved}]
+        alerts = [{"id": "a", "kind": kind, "resolved": resolved, "expected": False}]
         fields = heartbeat_point(status | {"alerts": alerts}, new, 0, 0).fields
         return [
             title for title, query in queries.items() if (name := re.search(r'max\("(\w+)"', query)) and fields[name[1]]
         ]
 
-    expected = dict.fromkeys(("velocity_change", "waveform_change", "f0_change"), "Ground velocity changed")
+    expected = dict.fromkeys(("velocity_change", "waveform_change", "f0_change", "zone"), "Ground velocity changed")
     expected |= dict.fromkeys(("clock", "polarity", "dead_channel", "silent_station"), "A station has failed")
     expected |= {"blind": "Monitor is blind", "data_loss": "Data was lost", "position": "Station positions are wrong"}
     for kind, title in expected.items():

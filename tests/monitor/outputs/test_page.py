@@ -164,4 +164,5 @@ def test_a_small_sites_page_shows_its_weather_and_no_survey(browser, data, tmp_p
         expect(page.locator("#headline")).to_contain_text("The monitoring is")
         expect(page.locator("#dispersion")).to_be_hidden()
         expect(page.locator("#map-note")).to_contain_text("The station was healthy")
+        expect(page.locator("#f0-card")).to_be_hidden()
         assert not re.search("1 of 1|across the array", page.locator("body").inner_text())

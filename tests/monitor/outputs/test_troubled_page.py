@@ -74,7 +74,7 @@ def test_an_outage_is_dated_breaks_the_lines_and_counts_in_any_span(page):
     zoom(page, 1080, 1740)  # it ends within the outage
     expect(page.locator("#coverage")).to_contain_text(re.compile(r"period, (1[4-9]|2[0-2])\.\d% of the data is whole"))
     expect(page.locator("#alerts-note")).to_contain_text("As they were at 2026-01-05 09:2")
-    expect(page.locator("#alerts")).to_contain_text("no data (warning, open)")
+    expect(page.locator("#alerts")).to_contain_text("no data (critical, open)")
     expect(page.locator("#alerts")).not_to_contain_text("velocity")
 
     zoom(page, 1350, 1650, span_s=(1080, 1740))  # it lies within the outage
@@ -114,7 +114,7 @@ def test_a_resolved_alert_keeps_its_own_facts_and_a_note_stays_with_its_alert(pa
     page.fill("#ack-note", "Road closed")
     page.get_by_role("button", name="Acknowledge").click()
     page.get_by_role("link", name="Watch", exact=True).click()
-    expect(page.locator("#now-handling")).to_contain_text(re.compile("Acknowledged at .* Note: Road closed"))
+    expect(page.locator("#now-handling")).to_contain_text(re.compile("Acknowledged by .* at .* Note: Road closed"))
     expect(page.locator("#alerts")).to_contain_text(f"Note: {troubled.NOTE}")
 
 

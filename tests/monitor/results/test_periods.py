@@ -106,7 +106,7 @@ def test_a_report_is_the_same_at_its_periods_end_and_after_the_ground_has_slid_f
     then, later = (report_of(troubled_run / folder, 600, end_s) for folder in (f"at-{end_s}", "out"))
     assert then == later
     text = re.sub(r'src="[^"]*"', "", report_html(later))
-    assert "fallen by 2." in text and not re.search("critical<|fallen by 5|Acknowledged", text)
+    assert "fallen by 2." in text and not re.search("critical<(?!/td><td>No data)|fallen by 5|Acknowledged", text)
     assert "between 2026-01-05 09:20 UTC and 2026-01-05 09:30 UTC, while there was no data" in text
 
 
