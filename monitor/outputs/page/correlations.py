@@ -43,9 +43,12 @@ def pairs(store: Store, query: Mapping[str, str]) -> Mapping[str, object]:
 def stored(store: Store, query: Mapping[str, str]) -> Mapping[str, object]:
     """Any pair, in any span."""
     with store.transaction(write=False):
-        history = CorrelationHistory(store, span_asked(query))
+        try:
+            history = CorrelationHistory(store, span_asked(query))
+        except InputError:
+            return {"withheld": "No correlations are stored for this time"}
         if (pair := history.find_pair(query.get("pair", ""))) is None:
-            raise InputError(f"there were no correlations of the pair {query.get('pair', '')!r} at that time")
+            return {"withheld": "The array had no such pair at this time"}
         layout, entries = history.layout, history.entries
         most = int(
             np.clip(_MOST_VALUES / (len(layout.pair_names) * len(layout.frequencies_hz)), _COLUMNS, _MOST_RECORDS)

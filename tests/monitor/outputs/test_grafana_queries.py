@@ -16,6 +16,8 @@ from acquisition.packet import NS
 from acquisition.simulator.scenarios import with_scenario
 from acquisition.simulator.survey import Survey, circle
 from acquisition.simulator.writer import write_survey
+from monitor.store.points import point
+from monitor.store.store import Store
 from tests.command import groundhum, started, stored, summary, wait_for
 from tests.services import servers
 
@@ -36,6 +38,9 @@ SETTINGS = "[stack]\nlength_s = 90\n[change]\nbaseline_s = 180\n[hv]\nwindow_s =
 SETTINGS += "[inversion]\nlayers = [3]\nlow_velocity = false\neffort = 0.05\nimage = false\n"
 SETTINGS += "[alerts]\nthreshold_percent = 0.4\n"
 SETTINGS += '[[weather]]\npath = "weather.csv"\n'
+SETTINGS += '[[zone]]\nname = "Ring"\nstations = ["*"]\namber_percent = 1\nred_percent = 4\n'
+SETTINGS += '[[instrument]]\nname = "water_level_m"\nunit = "m"\npath = "weather.csv"\n'
+SETTINGS += '[[works]]\nstart = 2020-01-01\nend = 2100-01-01\nnote = "Piling"\n'
 
 
 @pytest.fixture(scope="module")
@@ -60,6 +65,8 @@ def filled(influxd, tmp_path_factory):
             wait_for(lambda: stored(folder / "out", "site_class"), 500)  # the inversion yields to all other work
             wait_for(lambda: any("percent" in beat.fields for beat in stored(folder / "out", "heartbeat")))
             wait_for(lambda: stored(folder / "out", "heartbeat")[-1].fields["ground_alerts"])
+            with Store(folder / "out") as store:
+                store.add([point("sensor_change", start_ns + 400 * NS, {"station": "GH.S001"}, message="Swapped.")])
             monitor.terminate()
             assert monitor.wait(60) == 0
     return folder / "out"

@@ -106,7 +106,7 @@ function busyLags(traces) {
 export function showCorrelations(found, pairs, { alerts = [] }, { span, coverage, works }) {
   byId("correlations-card").hidden = !pairs.length;
   offer(byId("pair"), pairs, pairs[0]);
-  if (!found.traces) return blank(byId("correlations"), found.why ?? "");
+  if (!found.traces) return blank(byId("correlations"), found.withheld ?? "");
   const [first, stop] = busyLags(found.traces);
   const lags = edgesOf(found.lags_s.slice(first, stop));
   const range = span ?? [found.spans_s[0][0], found.spans_s.at(-1)[1]];

@@ -78,12 +78,8 @@ async function correlationsOf(span) {
   const [pairs, pair] = [[...recent.pairs ?? [], ...all.pairs], picked("pair") || recent.pair];
   const isWhole = !zoomed && byId("hours").value === "Infinity";
   if (!span || !all.pairs.length || !pair || (isWhole && pair === recent.pair)) return [recent, pairs];
-  try {
-    return [(await askOnce({ found: ["correlations/stored", { pair, start: iso(span[0]), end: iso(span[1]) }] })).found, pairs];
-  } catch (error) {
-    if (error instanceof Refusal) return [pair === recent.pair ? recent : { why: "None is stored for this pair and time" }, pairs];
-    throw error;
-  }
+  const { found } = await askOnce({ found: ["correlations/stored", { pair, start: iso(span[0]), end: iso(span[1]) }] });
+  return [found.withheld && pair === recent.pair ? recent : found, pairs];
 }
 
 const VIEWS = {
