@@ -32,9 +32,12 @@ def cpu_times_s(pid: int | str) -> list[float]:
     return [int(ticks) / os.sysconf("SC_CLK_TCK") for ticks in fields[11:15]]
 
 
-def measure(*arguments: object) -> Cost:
+def measure(*arguments: object, code: Path | None = None) -> Cost:
+    """`code` is the folder of another version of groundhum."""
     began_s = time.perf_counter()
-    process = subprocess.Popen([*COMMAND, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    process = subprocess.Popen(
+        [*COMMAND, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, cwd=code
+    )
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:

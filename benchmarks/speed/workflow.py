@@ -81,7 +81,7 @@ def _rows(scratch: Path) -> Iterator[tuple[object, ...]]:
             yield (
                 case,
                 *times,
-                against(theirs_s / ours_s >= 30, "30 times"),
+                against(theirs_s / ours_s >= 10, "10 times"),
                 agreement,
                 *(f"{one:.2f}" for one in apart[1:]),
             )

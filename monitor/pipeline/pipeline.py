@@ -24,13 +24,13 @@ from functools import partial
 from typing import Any
 
 from acquisition.align.window import Window
+from acquisition.packet import HOUR_NS, NS
 from acquisition.stations.channels import ChannelMap
 from monitor.alerts.faults import FaultRules, Findings
 from monitor.alerts.lifecycle import OpenAlert, OpenAlerts
 from monitor.config.plan import Plan
 from monitor.config.settings import Site
 from monitor.config.setup import Setup
-from monitor.pipeline.deferred import TaskRunner, run_now
 from monitor.pipeline.dvv.correlator import StepCorrelations
 from monitor.pipeline.dvv.picture import CorrelationPicture
 from monitor.pipeline.dvv.stage import DvvStage
@@ -57,6 +57,9 @@ from processors.dvv.seasons.weather import NO_WEATHER, Weather
 from processors.gating.gate import Verdict
 from processors.station_mapping import StationMapping
 from processors.survey_assessment import Assessment, assess_survey
+
+# Files give every step in full while a crew would watch a survey, and then only as often as a long plot can show.
+_SURVEY_NS, _FULL_EVERY_NS = HOUR_NS, 600 * NS
 
 
 @dataclass
@@ -98,7 +101,7 @@ class Pipeline:
         self.end_ns: int | None = None
         self._step_open = False
         self._survey: StepSurvey | None = None  # the last step's, kept until the next window arrives
-        self.defer: TaskRunner = run_now
+        self.is_live = True  # if not, what serves only the latest picture is left out of most steps
         self.awaited_ns: Mapping[int, int] = {}  # for each station that uploads late, the end of its data so far
 
         parts = [*vars(self).values(), *self.products]
@@ -159,6 +162,7 @@ class Pipeline:
         end_ns = self.end_ns
         step = self._step(end_ns)
         start_ns = step * self.plan.step_ns
+        is_in_full = self._is_in_full(end_ns)
         station_checks: Findings = {}
         correlations, survey = StepCorrelations(), None
 
@@ -185,17 +189,15 @@ class Pipeline:
             # 6. rolling stack -> virtual gather and its quality, dispersion curve
             names = self.setup.channels.names
             self._survey = StepSurvey(self.assessor("rolling"), names, len(self.hammer.recent()), end_ns)
-            if self.products or not self.dvv.is_learned:  # products need the curve, and so does a new dv/v baseline
+            if is_in_full or self.products or not self.dvv.is_learned:  # which keeps the curve
                 survey = self._survey.assessment
                 yield from self._survey.points()
-            else:
-                yield from self.defer(self._survey.points)
             yield None
 
         # 7. correlations -> dv/v -> alerts about the ground
         dvv_points = []
         picks = survey.fundamental if survey else []
-        for point in self.dvv.finish_step(step, end_ns, correlations, picks, self.defer):
+        for point in self.dvv.finish_step(step, end_ns, correlations, picks, is_in_full):
             if point is not None:
                 dvv_points.append(point)
             yield point
@@ -208,7 +210,7 @@ class Pipeline:
         yield self.health.coverage(self.dvv.coverage(), end_ns)
         is_sound = self.health.has_delivered() & ~self.dvv.faulty & ~self.placement.is_suspect
         is_sound[list(awaited)] = True  # their data will revise the step
-        yield from self.defer(self.health.finish_step(block.power if block else None, self.faults.by_station(), end_ns))
+        yield from self.health.finish_step(block.power if block else None, self.faults.by_station(), end_ns)
 
         # 9. dv/v and the stations' health -> each zone's level
         yield from self.zones.finish_step(self.dvv, is_sound, end_ns)
@@ -271,6 +273,11 @@ class Pipeline:
         for stage in self.stages:
             if stage.name in state.stages and stage not in skip:
                 stage.restore(state.stages[stage.name])
+
+    def _is_in_full(self, end_ns: int) -> bool:
+        """Whether a step gets a gather, a curve and a second estimate of dv/v. Nothing is decided on those."""
+        every_ns = max(_FULL_EVERY_NS, self.plan.stack_steps * self.plan.step_ns)
+        return self.is_live or end_ns - (self.start_ns or 0) <= _SURVEY_NS or end_ns % every_ns < self.plan.step_ns
 
     def _step(self, end_ns: int) -> int:
         """Return the number of the step that holds the window which ends at `end_ns`."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 
@@ -11,7 +10,6 @@ from acquisition.stations.sensor_channels import NAMES
 from monitor.alerts.faults import Findings
 from monitor.config.plan import Plan
 from monitor.config.setup import Setup
-from monitor.pipeline.deferred import PointsTask
 from monitor.store.coverage import COVERAGE
 from monitor.store.points import Point, point
 from monitor.store.stage import Stage, stations_basis
@@ -68,9 +66,9 @@ class StationHealth(Stage[HealthState]):
         is_whole = np.array(self.state.coverage)[:, 0] == Coverage.WHOLE
         return point(COVERAGE, time_ns, {}, length_s=len(is_whole) * self._window_s, whole=is_whole.mean(), **of_dvv)
 
-    def finish_step(self, power: np.ndarray | None, faults: Mapping[str, str], time_ns: int) -> PointsTask:
+    def finish_step(self, power: np.ndarray | None, faults: Mapping[str, str], time_ns: int) -> list[Point]:
         step, self.state = self.state, HealthState()
-        return partial(_points, self._names, step, power, faults, self._frequencies_hz, self._neighbours, time_ns)
+        return _points(self._names, step, power, faults, self._frequencies_hz, self._neighbours, time_ns)
 
     def basis(self, setup: Setup) -> object:
         return stations_basis(setup)

@@ -50,8 +50,8 @@ class Engine:
     def __init__(self, site: Site, plan: Plan, channels: ChannelMap, outputs: Outputs, is_live: bool = False) -> None:
         self.site, self.plan, self.channels, self.outputs = site, plan, channels, outputs
         self.aligner = Aligner(channels, plan.grid, note_gaps=is_live)
-        self.pipeline = self.new_pipeline()
         self.aliases, self._is_live = Aliases(), is_live
+        self.pipeline = self.new_pipeline()
         self.checkpoint_needed = False  # an alert or a baseline has come since the last checkpoint
         self._store_zones()
         log.info("%s", plan.describe())
@@ -60,9 +60,11 @@ class Engine:
         """Return an empty pipeline that stores its correlations, unless the site file turns that off."""
         is_stored = self.site.store.correlations_keep_days != 0
         store_correlations = self.outputs.correlations.put if is_stored else lambda records: None
-        return Pipeline(
+        pipeline = Pipeline(
             self.site, self.plan, self.channels, self.outputs.weather, store_correlations, self.outputs.reference_orders
         )
+        pipeline.is_live = self._is_live
+        return pipeline
 
     def thin_correlations(self, is_crowded: bool = False) -> Parts:
         """Sum the old correlations, and delete the oldest. Call it just after a checkpoint.

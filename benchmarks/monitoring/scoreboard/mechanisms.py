@@ -22,7 +22,7 @@ SWITCHES = {
 def without(names: Iterable[str]) -> Iterator[None]:
     """The second opinion by MWCS is always off, for speed: no alert depends on it."""
     with ExitStack() as switched:
-        switched.enter_context(patch("processors.dvv.measuring.meter.DvvMeter.second_opinion", lambda *_: lambda: None))
+        switched.enter_context(patch("processors.dvv.measuring.meter.DvvMeter.second_opinion", lambda *_: None))
         for name in names:
             switched.enter_context(SWITCHES[name])
         yield

@@ -15,7 +15,6 @@ from monitor.config.plan import Sizing, make_plan
 from monitor.config.settings import Site
 from monitor.config.setup import Setup
 from monitor.config.table_edits import match_stations
-from monitor.pipeline.deferred import run_now
 from monitor.pipeline.dvv.correlator import StepCorrelations
 from monitor.pipeline.dvv.stage import DvvStage
 from monitor.pipeline.sensors import Sensors
@@ -54,7 +53,7 @@ class Rerun:
         stage, end_ns = self._stage_for(leading.layout), leading.end_ns
         kinds = {"components" if record.layout.has_components else "verticals": record for record in records}
         self.station_checks = stage.check_stations(correlations := StepCorrelations(**kinds))
-        yield from filter(None, stage.finish_step((end_ns - 1) // self._step_ns, end_ns, correlations, picks, run_now))
+        yield from filter(None, stage.finish_step((end_ns - 1) // self._step_ns, end_ns, correlations, picks, False))
 
     def _stage_for(self, layout: Layout) -> DvvStage:
         if self.stage is not None and self._layout is not None and layout.key == self._layout.key:
@@ -136,7 +135,8 @@ def _have_same_rows(one: Layout, other: Layout) -> bool:
 
 
 def _picks(store: Store, time_ns: int) -> list[Pick]:
-    """Return the fundamental mode that the run picked at this step, from which a change gets its depth."""
+    """Return the fundamental mode that the run last picked up to this step, from which a change gets its depth."""
+    time_ns = curve.time_ns if (curve := store.last("curve", time_ns)) else time_ns
     return [
         Pick(float(point.fields["frequency_hz"]), float(point.fields["velocity_m_s"]), float(point.fields["std_m_s"]))
         for point in store.points("dispersion", time_ns, time_ns)

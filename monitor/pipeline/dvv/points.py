@@ -1,14 +1,12 @@
 """A dv/v reading as stored points."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
 
 from acquisition.packet import NS
 from monitor.alerts.ground.rules import NO_MATCH, GroundAlerts
-from monitor.pipeline.deferred import TaskRunner
 from monitor.pipeline.dvv.site_ground import SiteGround
 from monitor.store.points import Point, point
 from processors.dvv.measuring.meter import DvvMeter
@@ -35,7 +33,7 @@ def reading_points(
     ground: SiteGround,
     names: Sequence[str],
     time_ns: int,
-    defer: TaskRunner,
+    with_second_opinion: bool,
 ) -> Iterator[Point]:
     noise, usual, series = reading.noise, meter.library.entries[0].noise, meter.series
     yield point(
@@ -66,7 +64,8 @@ def reading_points(
     if (seasons := alerts.detector.seasons).causes:
         notes["weather_percent"] = as_percent(float(seasons.expected(np.array(time_ns / NS))))
     notes |= _means(meter, time_ns / NS)
-    yield from defer(partial(_whole_array, of(0), meter.second_opinion(reading), notes, time_ns))
+    second = _second_opinion(reading, meter) if with_second_opinion else None
+    yield point("dvv", time_ns, {}, **of(0), mwcs_percent=second, **notes)
     form = "05.1f" if series.bands_hz[-1, 1] > _LOW_BAND_HZ else "06.3f"  # tags sort as text
     for at, ((low_hz, high_hz), depth_m) in enumerate(zip(series.bands_hz, ground.band_depths_m), series.bands.start):
         if known[at]:
@@ -79,26 +78,20 @@ def reading_points(
         if known[at] and np.isfinite(factor):
             yield point("phase_change", time_ns, {"frequency": f"{f:07.2f}"}, **of(at, factor), frequency_hz=f)
     if ground.kernels is not None:
-        yield from defer(
-            partial(_by_depth, ground.kernels, percent.value[series.rows], percent.error[series.rows], time_ns)
-        )
+        yield from _by_depth(ground.kernels, percent.value[series.rows], percent.error[series.rows], time_ns)
 
 
 def cross_checks(reading: Reading, meter: DvvMeter) -> dict[str, object]:
     """Return what else the stack says, to be stored with an alert as its evidence."""
-    second = meter.second_opinion(reading)()
     return {
         "similarity": reading.similarity,
         "stack_percent": reading.mean and as_percent(float(reading.mean.value[0])),
-        "mwcs_percent": None if second is None else as_percent(100 * second),
+        "mwcs_percent": _second_opinion(reading, meter),
     }
 
 
-def _whole_array(
-    first: Mapping[str, float], second: Callable[[], float | None], notes: Mapping[str, object], time_ns: int
-) -> list[Point]:
-    mwcs_percent = None if (stretch := second()) is None else as_percent(100 * stretch)
-    return [point("dvv", time_ns, {}, **first, mwcs_percent=mwcs_percent, **notes)]
+def _second_opinion(reading: Reading, meter: DvvMeter) -> float | None:
+    return None if (stretch := meter.second_opinion(reading)) is None else as_percent(100 * stretch)
 
 
 def _by_depth(kernels: DepthKernels, percent: np.ndarray, error_percent: np.ndarray, time_ns: int) -> list[Point]:

@@ -21,7 +21,6 @@ from monitor.alerts.ground.change_message import Finding, describe
 from monitor.alerts.lifecycle import OpenAlerts
 from monitor.config.plan import FEW_STATIONS, Sizing
 from monitor.config.setup import Setup
-from monitor.pipeline.deferred import TaskRunner
 from monitor.pipeline.dvv import points, upgrade
 from monitor.pipeline.dvv.component_stacks import MOST_STATIONS, Components, ComponentsState
 from monitor.pipeline.dvv.correlator import StepCorrelations, VerticalRecords, make_layout
@@ -210,7 +209,7 @@ class DvvStage(Stage[DvvState]):
         return findings_of(faults)
 
     def finish_step(
-        self, step: int, time_ns: int, correlations: StepCorrelations, picks: Sequence[Pick], defer: TaskRunner
+        self, step: int, time_ns: int, correlations: StepCorrelations, picks: Sequence[Pick], is_in_full: bool = True
     ) -> Iterator[Point | None]:
         """`picks` are read only until the baseline is learned. None marks the end of a long part."""
         checked, self._checked, was_learned, components = self._checked, None, self.is_learned, self.components
@@ -236,7 +235,7 @@ class DvvStage(Stage[DvvState]):
 
         meter = self._meter
         if reading is not None and meter is not None:
-            yield from self._report(reading, meter, time_ns, defer)
+            yield from self._report(reading, meter, time_ns, is_in_full)
             return
         if was_learned and cause is not None:
             yield points.withheld_point(cause, time_ns)
@@ -372,7 +371,7 @@ class DvvStage(Stage[DvvState]):
             known = self._site_ground = SiteGround(curve, meter.series)
         return known
 
-    def _report(self, reading: Reading, meter: DvvMeter, time_ns: int, defer: TaskRunner) -> Iterator[Point]:
+    def _report(self, reading: Reading, meter: DvvMeter, time_ns: int, is_in_full: bool) -> Iterator[Point]:
         components, cadence = self.components, self._ground.cadence
         names = [self._names[at] for at in components.stations] if components.leads else self._names
         channels = [f"{name} {letter}" for name in names for letter in "ZNE"] if components.leads else names
@@ -392,6 +391,6 @@ class DvvStage(Stage[DvvState]):
         step_ns = round(cadence.step_s * NS)
         steps = (time_ns - 1) // step_ns - self._learned_ns // step_ns + 1
         if steps >= cadence.stack_steps or meter.means.covered_s >= cadence.stack_s:  # from the first whole stack
-            yield from points.reading_points(reading, self._ground, meter, site, names, time_ns, defer)
+            yield from points.reading_points(reading, self._ground, meter, site, names, time_ns, is_in_full)
         if reading.is_renewed:
             yield self._baseline_point("renewed", time_ns)

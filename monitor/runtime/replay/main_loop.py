@@ -23,7 +23,7 @@ from monitor.runtime.engine import Engine
 from monitor.runtime.interval import Interval
 from monitor.runtime.replay.extend_replay import DRAFT_STATE, ENDING, ENDING_STATE, forget_after, state_of
 from monitor.runtime.replay.job import Job, Span
-from monitor.runtime.replay.parallel import ParallelWork
+from monitor.runtime.replay.parallel import windows_from
 from monitor.runtime.replay.workers import Workers
 from monitor.runtime.series.feed import SeriesFeed
 from monitor.runtime.vs_profiler import VsProfiler
@@ -64,14 +64,12 @@ def replay(
             forget_after(outputs, pipeline.end_ns or 0)
             log.info("Extending the earlier replay from %s", iso_time(earlier["until_ns"]))
         span_ns, until_ns = (pipeline.end_ns or job.first_ns, job.last_ns), job.ending_ns
-        parallel = ParallelWork(workers, engine) if workers else None
-        if parallel:
-            windows = parallel.windows(job.archive, span_ns)
+        if workers:
+            windows = windows_from(workers, engine, job.archive, span_ns)
         else:
             windows = with_measurements(
                 windows_of(job.archive, engine.aligner, span_ns), site.stack, plan, job.channels
             )
-        catch_up = parallel.catch_up if parallel else lambda: None  # waits for the workers and stores their results
         for window, measured in takewhile(lambda one: one[0].end_ns <= span_ns[1], windows):
             # A later replay with more data resumes from `until_ns`, shortly before the end, so save the state there.
             if until_ns is not None and (pipeline.end_ns or 0) <= until_ns < window.end_ns:
@@ -79,14 +77,12 @@ def replay(
             engine.process(window, measured)
             progress(min(max((window.end_ns - job.start_ns) / (job.end_ns - job.start_ns), 0), 1))
             if (stopping := should_stop()) or saves.due():
-                catch_up()
                 store.put(checkpoint.REPLAY, checkpoint.ReplayCheckpoint(pipeline=pipeline.save()))
                 saves.done(SAVE_SHARE)
                 finish(engine.thin_correlations())
             if stopping:
                 return None
         engine.finish_step()
-        catch_up()
         if pipeline.end_ns is None:
             raise InputError(f"the data holds no {plan.window_s:g} s window without a gap")
         engine.save_snapshot(with_stacks=True)

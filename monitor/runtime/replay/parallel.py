@@ -1,8 +1,7 @@
-"""Gives a replay's workers all that does not depend on the past, or that nothing later reads.
+"""Lets a replay's workers index the archive, and decode, align and transform it a chunk at a time.
 
-Ahead of the pipeline, they index the archive, and decode, align and transform it a chunk at a time. Windows sit on a
-grid of absolute time, so these are exactly the windows that one process would make. Behind the pipeline, they make each
-step's gather, curve, station health and second estimate of dv/v. Stacks and decisions stay in the main process.
+Windows sit on a grid of absolute time, so these are exactly the windows that one process would make. The gate remembers
+the noise's past, so it stays in the main process with all that follows it.
 """
 
 import logging
@@ -24,18 +23,16 @@ from acquisition.packet import NS
 from acquisition.stations.channels import ChannelMap
 from monitor.config.plan import Plan
 from monitor.config.settings import StackSettings
-from monitor.pipeline.deferred import PointsTask
 from monitor.pipeline.stacking import WindowMeasurements, with_measurements
 from monitor.runtime.engine import Engine
 from monitor.runtime.replay.held_warnings import held_warnings
 from monitor.runtime.replay.workers import Answer, Workers
-from monitor.store.points import Point
 
 log = logging.getLogger(__name__)
 
 # A chunk is one job's part of the archive. Longer ones take more memory, and shorter ones decode more of it twice.
 _CHUNK_SAMPLES, _CHUNK_NS = 2**23, (120 * NS, 1800 * NS)
-_MOST_AT_ONCE = 6  # jobs of each kind; more would only take memory
+_MOST_AT_ONCE = 6  # jobs; more would only take memory
 _INDEX_JOBS = 4  # for each worker, so that they end at about the same time
 
 
@@ -46,48 +43,26 @@ class _Chunk:
     warnings: list[str]
 
 
-class ParallelWork:
-    def __init__(self, workers: Workers, engine: Engine) -> None:
-        self._workers, self._engine = workers, engine
-        self._deferred: list[PointsTask] = []
-        self._behind: deque[Callable[[], list[Point]]] = deque()
-        self._warned: set[str] = set()
-        engine.pipeline.defer = self._defer
+def windows_from(
+    workers: Workers, engine: Engine, archive: Archive, span_ns: tuple[int, int]
+) -> Iterator[tuple[Window, WindowMeasurements]]:
+    grid, slots, warned = engine.plan.grid, engine.channels.slots, set()
+    fitting_ns = round(_CHUNK_SAMPLES / len(slots) / grid.rate_hz * NS)
+    length_ns = max(min(max(fitting_ns, _CHUNK_NS[0]), _CHUNK_NS[1]) // grid.length_ns, 1) * grid.length_ns
+    read = partial(_read, engine.site.stack, engine.plan, engine.channels)
 
-    def windows(self, archive: Archive, span_ns: tuple[int, int]) -> Iterator[tuple[Window, WindowMeasurements]]:
-        grid, count = self._engine.plan.grid, min(self._workers.count, _MOST_AT_ONCE)
-        fitting_ns = round(_CHUNK_SAMPLES / len(self._engine.channels.slots) / grid.rate_hz * NS)
-        length_ns = max(min(max(fitting_ns, _CHUNK_NS[0]), _CHUNK_NS[1]) // grid.length_ns, 1) * grid.length_ns
-        for chunk in _in_flight(self._start_reading(archive, span_ns, length_ns), count):
-            self._engine.aligner.dropped["duplicate"] += chunk.duplicates
-            for message in chunk.warnings:
-                if message not in self._warned:
-                    self._warned.add(message)
-                    log.warning("%s", message)
-            yield from chunk.windows
-            self.catch_up(leaving=count)
+    def start(start_ns: int) -> Callable[[], _Chunk]:
+        part = archive.only(slots, start_ns - grid.margin_ns, start_ns + length_ns + grid.margin_ns)
+        return workers.start(partial(read, part, max(start_ns, span_ns[0]), start_ns + length_ns))
 
-    def catch_up(self, leaving: int = 0) -> None:
-        """Store the results of all that has been deferred, but for the last jobs. Always before a checkpoint."""
-        if self._deferred:
-            self._behind.append(self._workers.start(partial(_work_through, self._deferred)))
-            self._deferred = []
-        while len(self._behind) > leaving:
-            self._engine.add(self._behind.popleft()())
-
-    def _defer(self, work: PointsTask) -> Sequence[Point]:
-        self._deferred.append(work)
-        return ()
-
-    def _start_reading(
-        self, archive: Archive, span_ns: tuple[int, int], length_ns: int
-    ) -> Iterator[Callable[[], _Chunk]]:
-        engine, grid = self._engine, self._engine.plan.grid
-        read = partial(_read, engine.site.stack, engine.plan, engine.channels)
-        for start_ns in archive.stretches(grid.floor_ns(span_ns[0]), span_ns[1], length_ns):
-            end_ns = start_ns + length_ns
-            part = archive.only(engine.channels.slots, start_ns - grid.margin_ns, end_ns + grid.margin_ns)
-            yield self._workers.start(partial(read, part, max(start_ns, span_ns[0]), end_ns))
+    started = map(start, archive.stretches(grid.floor_ns(span_ns[0]), span_ns[1], length_ns))
+    for chunk in _in_flight(started, min(workers.count, _MOST_AT_ONCE)):
+        engine.aligner.dropped["duplicate"] += chunk.duplicates
+        for message in dict.fromkeys(chunk.warnings):
+            if message not in warned:
+                warned.add(message)
+                log.warning("%s", message)
+        yield from chunk.windows
 
 
 def _in_flight(started: Iterable[Callable[[], Answer]], count: int) -> Iterator[Answer]:
@@ -142,8 +117,3 @@ def _read(
             windows += aligner.settle(min(complete_ns, reach_ns))
         measured = list(with_measurements(iter(windows), settings, plan, channels))
     return _Chunk(measured, duplicates, [record.getMessage() for record in held])
-
-
-def _work_through(deferred: Sequence[PointsTask]) -> list[Point]:
-    threadpool_limits(1)
-    return [point for work in deferred for point in work()]

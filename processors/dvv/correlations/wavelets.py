@@ -20,6 +20,7 @@ _MOST_CYCLES = 80  # of lag. With Q of 20 to 50, soil has attenuated later coda 
 _IN_BAND = 0.995  # share of a stretched wavelet's energy that the data's band must hold
 _ROWS_PER_BAND = 4  # a little over an octave
 _PASSAGES = 2.5  # of a slow wave along the longest pair: the direct waves and their early coda
+_KEPT_BYTES = 2**24  # of kernels
 _WINDOW_SHARE = 0.4  # later lags wrap around
 
 
@@ -53,12 +54,11 @@ class Wavelets:
         half_row = np.exp(ROW_SPACING / 2)
         self.bands_hz = np.array([self.centres_hz[rows][[0, -1]] * (1 / half_row, half_row) for rows in self.bands])
         self.top_hz = float(frequencies_hz[-1])
-        self._stretch, self._kernels = 0.0, self._make_kernels(0.0)
+        self._kernels: dict[float, list[_Kernel | None]] = {}  # by stretch, the latest last
 
     def end_at(self, top_hz: float) -> None:
         """Use no data above this frequency. The rows stay as they are, and those beyond it are not `covered`."""
-        self.top_hz = top_hz
-        self._kernels = self._make_kernels(self._stretch)
+        self.top_hz, self._kernels = top_hz, {}
 
     def analyse(self, spectra: np.ndarray, stretch: float = 0.0) -> np.ndarray:
         """[cell, pair] of `spectra` [frequency, pair], after undoing `stretch`. Rows not `covered` are zero."""
@@ -103,10 +103,12 @@ class Wavelets:
         return np.add.reduceat(values, [row.start for row in self.rows], axis=0)
 
     def _kernels_at(self, stretch: float) -> list[_Kernel | None]:
-        """They are made again only when the stretch changes, which on steady ground is seldom."""
-        if stretch != self._stretch:
-            self._stretch, self._kernels = stretch, self._make_kernels(stretch)
-        return self._kernels
+        """Those of the last few stretches are kept, since a step tries much the same ones as the step before."""
+        self._kernels[stretch] = kernels = self._kernels.pop(stretch, None) or self._make_kernels(stretch)
+        size = sum(kernel.waves.nbytes for kernel in kernels if kernel)
+        while len(self._kernels) > max(_KEPT_BYTES // max(size, 2**16), 1):
+            del self._kernels[next(iter(self._kernels))]
+        return kernels
 
     def _make_kernels(self, stretch: float) -> list[_Kernel | None]:
         data_hz, factor = self.frequencies_hz, np.exp(stretch)

@@ -1,9 +1,9 @@
 """dv/v as data comes: learns the baseline, reads each step, and learns a reference for new noise."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial, reduce
+from functools import reduce
 from operator import add
 from typing import Any, TypedDict
 
@@ -125,15 +125,14 @@ class DvvMeter:
             np.sqrt(self.baseline_error**2 + (0 if self.ties is None else self.ties.offsets[reference, 1]))
         )
 
-    def second_opinion(self, reading: Reading) -> Callable[[], float | None]:
-        """It gives the stack's stretch by moving windows, against the reference on which the reading mostly rests."""
+    def second_opinion(self, reading: Reading) -> float | None:
+        """Return the stack's stretch by moving windows, against the reference on which the reading mostly rests."""
         entry, wavelets = self.library.entries[reading.reference], self.wavelets
         shared = np.flatnonzero((reading.stack.counts > 0) & (entry.stack.counts > 0))
         some = shared[:: max(-(-len(shared) // _MOST_MWCS_PAIRS), 1)]
         before, now = (PairSums(one.sums[:, some], one.counts[some]).mean for one in (entry.stack, reading.stack))
-        return partial(
-            _by_moving_windows, before, now, wavelets.frequencies_hz, wavelets.max_lag_s, entry.recording.stretch
-        )
+        found = moving_windows(before, now, wavelets.frequencies_hz, wavelets.max_lag_s)
+        return None if found is None else found.stretch + entry.recording.stretch
 
     def begin_baseline(self, steps: Sequence[Step], time_s: float) -> bool:
         """With its first `steps` at once. True if they have converged."""
@@ -317,10 +316,3 @@ class DvvMeter:
     def _adopt(self, number: int, ties: Ties) -> None:
         ties.tie_new(number, 100 * self.stretch * ~self.series.is_site)
         self._reader.start_reference(number)
-
-
-def _by_moving_windows(
-    before: np.ndarray, now: np.ndarray, frequencies_hz: np.ndarray, max_lag_s: float, stretch_before: float
-) -> float | None:
-    found = moving_windows(before, now, frequencies_hz, max_lag_s)
-    return None if found is None else found.stretch + stretch_before
