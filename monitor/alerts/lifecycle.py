@@ -3,6 +3,7 @@
 import hashlib
 import json
 import time
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TypedDict
@@ -52,12 +53,26 @@ class OpenAlert:
     station: str | None
     severity: Severity
     confirmed: bool | None = None
+    zone: str | None = None  # of the kind `zone`
+    level: str | None = None
+
+    @property
+    def subject(self) -> str | None:
+        """What it is about, among the alerts of its kind."""
+        return self.station if self.zone is None else f"{self.zone}: {'unknown' if self.level == 'unknown' else 'fall'}"
 
     def event(self, state: str, message: str, time_ns: int) -> Point:
         tags = {"kind": self.kind, "station": self.station or WHOLE_ARRAY, "state": state}
-        return point(
-            "alert", time_ns, tags, id=self.id, message=message, severity=self.severity, confirmed=self.confirmed
-        )
+        fields: dict[str, object] = {
+            "id": self.id,
+            "message": message,
+            "severity": self.severity,
+            "confirmed": self.confirmed,
+        }
+        if self.zone is not None:
+            tags["zone"], fields["zones"] = self.zone, json.dumps([self.zone], ensure_ascii=False)
+            fields["level"] = self.level if state in ("firing", "worse") else None
+        return point("alert", time_ns, tags, **fields)
 
 
 def identifier_of(kind: str, station: str | None, time_ns: int) -> str:
@@ -118,16 +133,27 @@ class OpenAlerts(Stage[OpenAlertsState]):
         time_ns: int,
         severity: Severity,
         confirmed: bool | None = None,
+        zone: str | None = None,
+        level: str | None = None,
     ) -> tuple[str, Point]:
-        identifier = identifier_of(kind, station, time_ns)
-        alert = self.state.open[identifier] = OpenAlert(identifier, kind, station, severity, confirmed)
+        alert = OpenAlert("", kind, station, severity, confirmed, zone, level)
+        identifier = identifier_of(kind, alert.subject, time_ns)
+        alert = self.state.open[identifier] = replace(alert, id=identifier)
         return identifier, self._event(alert, "firing", message, time_ns)
 
     def worsen(
-        self, identifier: str, message: str, time_ns: int, severity: Severity, confirmed: bool | None = None
+        self,
+        identifier: str,
+        message: str,
+        time_ns: int,
+        severity: Severity,
+        confirmed: bool | None = None,
+        level: str | None = None,
     ) -> Iterator[Point]:
         if (alert := self.state.open.get(identifier)) is not None:
-            alert = replace(alert, severity=max(alert.severity, severity, key=SEVERITIES.index), confirmed=confirmed)
+            alert = replace(
+                alert, severity=max(alert.severity, severity, key=SEVERITIES.index), confirmed=confirmed, level=level
+            )
             self.state.open[identifier] = alert
             yield self._event(alert, "worse", message, time_ns)
 
@@ -162,13 +188,14 @@ class OpenAlerts(Stage[OpenAlertsState]):
 
     def _event(self, alert: OpenAlert, state: str, message: str, time_ns: int) -> Point:
         """Make the event's point. Points with equal tags and time overwrite each other, so those are set 1 ns apart."""
-        key = (alert.kind, alert.station, state)
+        key = (alert.kind, alert.station or alert.zone, state)
         self._last_ns[key] = max(time_ns, self._last_ns.get(key, time_ns - 1) + 1)
         return alert.event(state, message, self._last_ns[key])
 
 
 def _as_open_alert(alert: Alert) -> OpenAlert:
-    return OpenAlert(alert["id"], alert["kind"], alert["station"], alert["severity"], alert["confirmed"])
+    of_zone = (alert["zones"][0], str(alert["finding"]["level"])) if alert["kind"] == "zone" and alert["zones"] else ()
+    return OpenAlert(alert["id"], alert["kind"], alert["station"], alert["severity"], alert["confirmed"], *of_zone)
 
 
 def read_events(store: Store, until_ns: int | None = None) -> list[Point]:
@@ -205,7 +232,9 @@ def alerts_of(events: Sequence[Point]) -> list[Alert]:
         for p in events
         if p.tags["state"] == "firing"
     }
-    for p in events:
+    # An acknowledgement has the wall clock's time, and the data's may lag. So it says how many reports it answers.
+    reports = _reports(events)
+    for p in sorted(events, key=lambda p: "answers" in p.fields):
         if (alert := alerts.get(p.fields["id"])) is None:
             continue
         match p.tags["state"]:
@@ -213,22 +242,20 @@ def alerts_of(events: Sequence[Point]) -> list[Alert]:
                 alert["update"], alert["acknowledged"] = str(p.fields["message"]), None
                 alert["severity"], alert["finding"] = severity_of(p), _finding(p)
                 alert["confirmed"], alert["acknowledged_by"] = confirmation_of(p), None
-                alert["works"], alert["expected"] = (
-                    str(p.fields.get("works", "")) or alert["works"],
-                    "expected" in p.fields,
-                )
-                alert["zones"] = json.loads(str(p.fields.get("zones", "[]"))) or alert["zones"] * (
-                    p.tags["kind"] == "zone"
-                )
+                alert["works"] = str(p.fields.get("works", "")) or alert["works"]
+                alert["zones"], alert["expected"] = json.loads(str(p.fields.get("zones", "[]"))), "expected" in p.fields
             case "acknowledged":
-                alert["acknowledged"], alert["acknowledged_by"] = (
-                    iso_time(p.time_ns),
-                    str(p.fields.get("by", "")) or None,
-                )
+                if int(p.fields.get("answers", len(events))) >= reports[alert["id"]]:
+                    alert["acknowledged"] = iso_time(p.time_ns)
+                    alert["acknowledged_by"] = str(p.fields.get("by", "")) or None
                 alert["note"] = str(p.fields.get("note", "")) or alert["note"]
             case "resolved":
                 alert["resolved"], alert["dismissed"] = iso_time(p.time_ns), "dismissed" in p.fields
     return list(alerts.values())
+
+
+def _reports(events: Sequence[Point]) -> Counter[Value]:
+    return Counter(p.fields["id"] for p in events if p.tags["state"] in ("firing", "worse"))
 
 
 def _finding(event: Point) -> dict[str, Value]:
@@ -245,13 +272,21 @@ def acknowledge(store: Store, identifier: str, note: str = "", who: str = "someo
     if len(note) > _LONGEST_NOTE:
         raise InputError(f"a note may have at most {_LONGEST_NOTE} characters, and this one has {len(note)}")
     with store.transaction():
-        alert = next((alert for alert in read_alerts(store) if alert["id"] == identifier), None)
+        events = read_events(store)
+        alert = next((alert for alert in alerts_of(events) if alert["id"] == identifier), None)
         if alert is None:
             raise InputError(f"there is no alert {identifier}")
         if alert["acknowledged"] is None or note not in ("", alert["note"]):
             message = f"Acknowledged{f' ({note})' * bool(note)}: {alert['update'] or alert['message']}"
+            answers = _reports(events)[identifier]
             event = _as_open_alert(alert).event("acknowledged", message, time.time_ns())
-            store.add([replace(event, fields={**event.fields, "by": who} | ({"note": note} if note else {}))])
+            store.add(
+                [
+                    replace(
+                        event, fields={**event.fields, "by": who, "answers": answers} | ({"note": note} if note else {})
+                    )
+                ]
+            )
             action: log.Action = "acknowledgement" if alert["acknowledged"] is None else "note"
             verb = "Added a note to" if action == "note" else "Acknowledged"
             log.append(store, who, action, f"{verb} alert {identifier} ({alert['kind']}, {alert['severity']})", note)

@@ -47,19 +47,24 @@ class Aliases:
             match = self.of(alert.id)
             if match not in unmatched:
                 match = next((key for key, (_, other) in unmatched.items() if other == subject), "")
+            if match and _has_eased(unmatched[match][0], alert):
+                history.pop((red := unmatched.pop(match)[0]).id, None)
+                yield red.event("resolved", f"{alert.zone} is amber, as data that came late shows.", now_ns)
+                match = ""
             if match:
                 earlier, _ = unmatched.pop(match)
                 if match != alert.id:
                     self.sent_as[alert.id] = match
                 is_graver = SEVERITIES.index(alert.severity) > SEVERITIES.index(earlier.severity)
                 if its_events and (is_graver or (alert.confirmed and not earlier.confirmed)):
-                    yield alert.event("worse", str(its_events[-1].fields["message"]), now_ns)
+                    yield replace(its_events[-1], time_ns=now_ns, tags={**its_events[-1].tags, "state": "worse"})
             elif its_events and its_events[0].tags["state"] == "firing" and self.of(alert.id) not in sent_by_id:
                 yield from its_events
             else:  # it was reported as resolved, but the late data shows that it is still open
                 previous = sent_by_id.get(self.of(alert.id))
                 last_message = (previous["update"] or previous["message"]) if previous else ""
                 message = str(its_events[-1].fields["message"]) if its_events else last_message
+                message = f"{alert.zone} is {alert.level}, as data that came late shows." if alert.zone else message
                 self.sent_as[alert.id] = identifier_of(alert.kind, alert.id, now_ns)
                 yield alert.event("firing", message, now_ns)
         for at, (alert, _) in enumerate(unmatched.values()):
@@ -68,10 +73,21 @@ class Aliases:
             yield alert.event("resolved", message, now_ns + at)
         for its_events in history.values():  # alerts that opened and closed within the late data
             first = its_events[0]
-            if first.tags["state"] == "firing" and not any(_is_duplicate(first, alert, span_ns[0]) for alert in sent):
+            if first.tags["state"] == "firing" and not any(
+                _is_duplicate(its_events, alert, span_ns[0]) for alert in sent
+            ):
                 yield from its_events
 
 
-def _is_duplicate(event: Point, alert: Alert, since_ns: int) -> bool:
+def _has_eased(earlier: OpenAlert, revised: OpenAlert) -> bool:
+    """A zone's alert names its level, so a red one cannot stand for an amber one."""
+    return (earlier.level, revised.level) == ("red", "amber")
+
+
+def _is_duplicate(events: Sequence[Point], alert: Alert, since_ns: int) -> bool:
+    event, reported = events[0], [one for one in events if one.tags["state"] != "resolved"][-1]
+    levels = reported.fields.get("level"), "red" if reported.fields.get("level") == "amber" else None
     is_same = (event.tags["kind"], event.tags["station"]) == (alert["kind"], alert["station"] or WHOLE_ARRAY)
+    if "zone" in event.tags:
+        is_same &= alert["zones"] == [event.tags["zone"]] and alert["finding"].get("level") in levels
     return is_same and (alert["resolved"] is None or parse_time(alert["resolved"]) >= since_ns)

@@ -209,11 +209,10 @@ class Pipeline:
         yield from self.faults.update(findings, start_ns, end_ns)
         yield self.health.coverage(self.dvv.coverage(), end_ns)
         is_sound = self.health.has_delivered() & ~self.dvv.faulty & ~self.placement.is_suspect
-        is_sound[list(awaited)] = True  # their data will revise the step
         yield from self.health.finish_step(block.power if block else None, self.faults.by_station(), end_ns)
 
         # 9. dv/v and the stations' health -> each zone's level
-        yield from self.zones.finish_step(self.dvv, is_sound, end_ns)
+        yield from self.zones.finish_step(self.dvv, is_sound, awaited, end_ns)
 
         results = StepResults(end_ns, block, list(self.stacker.rolling.blocks.values()), survey)
         for product in self.products:
@@ -238,10 +237,7 @@ class Pipeline:
 
     def open_alerts(self) -> list[tuple[OpenAlert, tuple[str, str | None, float]]]:
         """Return each open alert with its kind, its station or zone, and the sign of any velocity change."""
-        return [
-            (alert, (alert.kind, alert.station or self.zones.subject_of(alert.id), self.dvv.direction_of(alert.id)))
-            for alert in self.alerts.all()
-        ]
+        return [(alert, (alert.kind, alert.subject, self.dvv.direction_of(alert.id))) for alert in self.alerts.all()]
 
     def take_over(self, earlier: "Pipeline", mapping: StationMapping, shift_ns: int) -> list[Stage[Any]]:
         """Continue from an `earlier` pipeline with no open step, after the station table or the clocks changed.

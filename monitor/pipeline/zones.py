@@ -1,12 +1,12 @@
 """Reads each zone's dv/v at each step, and follows its level."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Generator, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from acquisition.packet import NS
-from monitor.alerts.contract.zone_alerts import ZoneAlerts, ZoneAlertsState
+from monitor.alerts.contract.zone_alerts import ZoneAlerts
 from monitor.alerts.lifecycle import OpenAlerts
 from monitor.config.sections.zones import ZoneSettings
 from monitor.config.setup import Setup
@@ -30,12 +30,12 @@ class _Zone:
     means: ZoneMeans = field(default_factory=ZoneMeans)
     amber: Trigger = field(default_factory=Trigger)
     red: Trigger = field(default_factory=Trigger)
-    alerts: ZoneAlertsState = field(default_factory=ZoneAlertsState)
     level: Level = "unknown"
     doubted_s: float = 0.0  # for how long it has been known and should not be, or the reverse
     age_s: float = 0.0  # since the baseline was learned
     zero: float = 0.0  # against the baseline
-    ordered_ns: int = 0  # the last order for a new zero that has been carried out
+    ordered_ns: int = 0  # orders for a new zero up to this time are done with
+    has_lost_zero: bool = False  # the baseline was lost while the zone was amber or red
 
     @property
     def fall(self) -> Fall:
@@ -68,38 +68,38 @@ class Zones(Stage[ZonesState]):
             for zone in self._setup.site.zone
         ]
 
-    def subject_of(self, identifier: str) -> str | None:
-        """Return what an open alert of a zone is about, or None for any other alert."""
-        for name, zone in self.state.zones.items():
-            if identifier in (zone.alerts.fall, zone.alerts.unknown):
-                return f"{name}: {'fall' if identifier == zone.alerts.fall else 'unknown'}"
-        return None
-
-    def finish_step(self, dvv: DvvStage, is_sound: np.ndarray, time_ns: int) -> Iterator[Point]:
+    def finish_step(
+        self, dvv: DvvStage, is_sound: np.ndarray, awaited: Collection[int], time_ns: int
+    ) -> Iterator[Point]:
         """Call it after that of `dvv`. `is_sound` [station] says which have delivered, and have no fault."""
         zones = self.state.zones
         for name in sorted(zones.keys() - self._members.keys()):
-            message = (
-                f"{name} has been removed from the site file. That closes this alert, whatever the ground is doing."
-            )
-            yield from ZoneAlerts(name, zones.pop(name).alerts, self._alerts).dismiss(message, time_ns)
+            del zones[name]
+            yield from ZoneAlerts(name, self._alerts).dismiss("has been removed from the site file", time_ns)
+            yield point(ZONE_LEVEL, time_ns, {"zone": name}, level="unknown", why="it was removed from the site file")
         orders = self._orders() if self._members else ()
         for settings in self._setup.site.zone:
-            stations = np.flatnonzero(self._members[settings.name]).tolist()
-            zone = zones.setdefault(settings.name, _Zone(stations))
-            if not dvv.is_learned:  # an alert about a baseline that is lost stays open, since nothing can end it
-                alerts = ZoneAlertsState(
-                    unknown=zone.alerts.unknown if zone.alerts.unknown in self._alerts.state.open else None
-                )
-                zone = zones[settings.name] = _Zone(stations, alerts=alerts, level=zone.level, ordered_ns=time_ns)
+            stations, alerts = (
+                np.flatnonzero(self._members[settings.name]).tolist(),
+                ZoneAlerts(settings.name, self._alerts),
+            )
+            zone = zones.setdefault(settings.name, _Zone(stations, ordered_ns=time_ns))
+            if not dvv.is_learned:
+                zone = zones[settings.name] = _Zone(stations, level=zone.level, ordered_ns=time_ns)
+                zone.has_lost_zero = alerts.fall is not None  # a reset would have closed that
             elif zone.stations != stations:
                 zone.stations, zone.means = stations, replace(zone.means, steps=zone.means.steps[-1:])
             own = [
-                order
-                for order in orders
-                if order.zone in (settings.name, "") and zone.ordered_ns < order.time_ns <= time_ns
+                one for one in orders if one.zone in (settings.name, "") and zone.ordered_ns < one.time_ns <= time_ns
             ]
-            yield from self._update(settings, zone, dvv, is_sound, own, time_ns)
+            if has_new_zero := bool(own) and _take_new_zero(zone, own[-1], time_ns / NS, dvv.cadence.stack_s):
+                yield from alerts.dismiss("has a new reference", time_ns)
+            coming = sum(at in awaited and not is_sound[at] for at in stations)
+            level = zone.level
+            fields = yield from self._update(settings, zone, dvv, is_sound, coming, time_ns)
+            yield point(ZONE, time_ns, {"zone": settings.name}, **fields)
+            if level != zone.level or has_new_zero:
+                yield point(ZONE_LEVEL, time_ns, {"zone": settings.name}, **fields, new_reference=has_new_zero or None)
 
     def basis(self, setup: Setup) -> object:
         return None
@@ -116,19 +116,17 @@ class Zones(Stage[ZonesState]):
         zone: _Zone,
         dvv: DvvStage,
         is_sound: np.ndarray,
-        orders: Sequence[ReferenceOrder],
+        coming: int,
         time_ns: int,
-    ) -> Iterator[Point]:
+    ) -> Generator[Point, None, dict[str, object]]:
+        """Yield its events, and return its point's fields. The data of `coming` stations will revise the step."""
         now_s, stack_s, step_s = time_ns / NS, dvv.cadence.stack_s, self._setup.plan.step_s
         hold_s = stack_s if settings.hold_s is None else settings.hold_s
         triggers = -from_percent(-settings.amber_percent), -from_percent(-settings.red_percent)
         sound, needed = int(is_sound[zone.stations].sum()), fewest_sound(settings, len(zone.stations))
-        alerts, is_known = ZoneAlerts(settings.name, zone.alerts, self._alerts), zone.level != "unknown"
+        alerts, is_known = ZoneAlerts(settings.name, self._alerts), zone.level != "unknown"
         is_fresh = sound >= needed and self._add_step(zone, dvv, is_sound, now_s)
         zone.age_s += step_s * dvv.is_learned
-        if has_new_zero := bool(orders) and _take_new_zero(zone, orders[-1], now_s, stack_s):
-            message = f"{settings.name} has a new reference. That closes this alert, whatever the ground is doing."
-            yield from alerts.dismiss(message, time_ns)
         reading = zone.means.reading(now_s, stack_s, zone.zero, triggers)
 
         why = None
@@ -143,9 +141,12 @@ class Zones(Stage[ZonesState]):
         elif is_fresh:
             for trigger, limit in zip((zone.amber, zone.red), triggers):
                 trigger.follow(reading, limit, now_s, dvv.cadence.step_s, hold_s)
+        zone.has_lost_zero &= zone.fall != "red"
+        if zone.has_lost_zero and not why:
+            why = "the baseline against which it had fallen is lost; give it a new reference with 'baseline --zone'"
 
         zone.doubted_s = (zone.doubted_s + step_s) * (is_known == bool(why))
-        is_first = zone.alerts.unknown is None and not is_known
+        is_first = alerts.unknown is None and not is_known
         is_pending = zone.fall == "green" and zone.amber.against_s > 0
         if not dvv.is_learned or zone.doubted_s >= (step_s if is_first else stack_s):
             is_known = not why and (is_known or not is_pending)
@@ -156,20 +157,23 @@ class Zones(Stage[ZonesState]):
             yield from alerts.tell_fall(zone.fall, _fall_words(settings, reading, dvv), figures, time_ns)
         if is_known:
             yield from alerts.tell_known(zone.fall, time_ns)
-        elif why and dvv.is_learned and (zone.level != "unknown" or zone.age_s > _PATIENCE_STACKS * stack_s):
+        elif (
+            why
+            and dvv.is_learned
+            and not sound < needed <= sound + coming
+            and (zone.level != "unknown" or zone.age_s > _PATIENCE_STACKS * stack_s)
+        ):
             yield from alerts.tell_unknown(why, time_ns)
-        fields = {
+        zone.level = level
+        return {
             **figures,
             "level": level,
             "why": None if is_known else why or "its readings are not yet steady",
             "amber_percent": settings.amber_percent,
             "red_percent": settings.red_percent,
             "zero_percent": as_percent(zone.zero),
+            "stations": sound,
         }
-        yield point(ZONE, time_ns, {"zone": settings.name}, **fields, stations=sound)
-        if level != zone.level or has_new_zero:
-            yield point(ZONE_LEVEL, time_ns, {"zone": settings.name}, **fields, new_reference=has_new_zero or None)
-        zone.level = level
 
     def _add_step(self, zone: _Zone, dvv: DvvStage, is_sound: np.ndarray, now_s: float) -> bool:
         """Add the zone's part of the step's reading, if there is one."""
@@ -187,6 +191,9 @@ class Zones(Stage[ZonesState]):
 
 def _take_new_zero(zone: _Zone, order: ReferenceOrder, now_s: float, stack_s: float) -> bool:
     """Carry out an order, once there are enough readings since. Return whether the zero has changed."""
+    if order.unless_red and now_s - order.time_ns / NS > 2 * REFERENCE_STACKS * stack_s:
+        zone.ordered_ns = order.time_ns  # what the ground does so long after works is not their doing
+        return False
     if order.zero_percent is not None:
         zero = from_percent(order.zero_percent)
     else:
@@ -203,7 +210,7 @@ def _take_new_zero(zone: _Zone, order: ReferenceOrder, now_s: float, stack_s: fl
     zone.ordered_ns = order.time_ns
     if order.unless_red and (zone.red.is_set or zone.red.against_s):
         return False
-    zone.zero, zone.amber, zone.red = zero, Trigger(), Trigger()
+    zone.zero, zone.amber, zone.red, zone.has_lost_zero = zero, Trigger(), Trigger(), False
     zone.means.steps = zone.means.steps[zone.means.steps[:, 0] > order.time_ns / NS - stack_s]
     return True
 

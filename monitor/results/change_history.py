@@ -36,7 +36,7 @@ def read_change_history(
     store: Store, start_ns: int, end_ns: int, alerts: Sequence[Alert], zone: str | None = None
 ) -> ChangeHistory:
     def series(measurement: str, **tags: str) -> list[Point]:
-        found = store.sampled(measurement, 2**62, _POINTS, _POINTS, (start_ns, end_ns), tags)
+        found = store.sampled(measurement, 2**62, _POINTS, _POINTS, (start_ns + 1, end_ns), tags)
         return list(referenced(store, found[0])) if found else []
 
     names = list(dict.fromkeys(str(a["finding"]["worst_place"]) for a in alerts if "worst_place" in a["finding"]))

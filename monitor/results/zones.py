@@ -11,7 +11,7 @@ from monitor.store.contract.zones import ZONE, ZONE_LEVEL, Level, ZoneRow, zone_
 from monitor.store.deployments import read_deployments
 from monitor.store.documents.results import ArrayDocument
 from monitor.store.points import Point, with_error
-from monitor.store.store import Store
+from monitor.store.store import ALL_TIME, Store
 
 _LONGEST_STEP_NS = 600 * NS  # a period may end within a step, which is no outage
 
@@ -35,14 +35,19 @@ class ZonePeriod(ZoneStatus):
     changes: list[LevelChange]
 
 
-def read_zones(store: Store, until_ns: int, outage: str | None = None) -> list[ZoneStatus]:
-    """Return them as they were at that time, with the triggers then in force. In an `outage` all are unknown."""
-    if not (rows := zone_rows(store)):
-        return []
+def read_zones(store: Store, until_ns: int, outage: str | None = None, since_ns: int = ALL_TIME) -> list[ZoneStatus]:
+    """Return them as they were at that time, with the triggers then in force. In an `outage` all are unknown.
+
+    A zone that has since been removed is among them if it has a reading after `since_ns`.
+    """
     readings, changes = (_latest(store, measurement, until_ns) for measurement in (ZONE, ZONE_LEVEL))
-    zones = []
+    zones, rows = [], zone_rows(store)
+    removed = {name for name, last in readings.items() if last.time_ns > since_ns} - {row["name"] for row in rows}
+    rows += [ZoneRow(name=name, amber_percent=0, red_percent=0, stations=[], polygon_m=[]) for name in sorted(removed)]
     for row in rows:
         fields, change = readings[row["name"]].fields if row["name"] in readings else {}, changes.get(row["name"])
+        if change and row["name"] in removed and change.time_ns > readings[row["name"]].time_ns:
+            fields = {**{name: fields[name] for name in ("amber_percent", "red_percent")}, **change.fields}
         zone = {
             **row,
             **{name: fields[name] for name in ("amber_percent", "red_percent") if name in fields},
@@ -64,7 +69,7 @@ def read_zone_periods(store: Store, start_ns: int, end_ns: int, coverage: Sequen
     is_cut_off = last["state"] == "no_data" and end_ns - parse_time(last["start"]) > _LONGEST_STEP_NS
     events = list(store.points(ZONE_LEVEL, read_deployments(store)["since_ns"], end_ns))
     periods = []
-    for zone in read_zones(store, end_ns, "there was no data at the end" if is_cut_off else None):
+    for zone in read_zones(store, end_ns, "there was no data at the end" if is_cut_off else None, start_ns):
         own = [event for event in events if event.tags["zone"] == zone["name"]]
         edges_ns = [start_ns, *(max(event.time_ns, start_ns) for event in own), end_ns]
         seconds = dict.fromkeys(get_args(Level), 0.0)

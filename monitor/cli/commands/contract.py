@@ -41,7 +41,7 @@ def works(
             if cancel is not None:
                 cancel_works(store, cancel, options.who(by), why)
             if given:
-                add_works(store, validated(WorksSettings, given, "the works"), options.who(by))
+                add_works(store, validated(WorksSettings, given, "the works"), options.who(by), why)
         found = read_works(store)
     lines = [f"Planned {works_line(one)}: {one['note']} (added by {one['by']})" for one in found]
     terminal.show({"works": found}, "\n".join(lines) or "No works.", as_json)

@@ -43,7 +43,7 @@ class NotifySettings(_Addressed, Login):
     name: Name | None = None
     """The recipient's name in the log."""
     kinds: tuple[AlertKind, ...] = ()
-    """The kinds of alert to send; by default, all. `silent_station` includes `no_data`."""
+    """The kinds of alert to send; by default, all. `silent_station` and `zone` include `no_data`."""
     min_severity: Severity = "notice"
     """The lowest severity to send."""
     unconfirmed: bool = True

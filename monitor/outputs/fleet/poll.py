@@ -90,7 +90,7 @@ def _row_of(status: Mapping[str, Any], name: str | None, address: str) -> Row:
         address=address,
         level=SILENT if is_silent else LEVELS[LEVELS.index(worst["level"])],
         situation=str(situation),
-        zones={str(zone["name"]): str(zone["level"]) for zone in status.get("zones", [])},
+        zones={str(zone["name"]): "unknown" if is_silent else str(zone["level"]) for zone in status.get("zones", [])},
         unacknowledged=sum(not one["resolved"] and not one["acknowledged"] for one in status["alerts"]),
         data_to=status["end"] and str(status["end"]),
     )

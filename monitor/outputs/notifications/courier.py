@@ -10,6 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from acquisition.errors import InputError
+from monitor.alerts.lifecycle import read_alerts
 from monitor.config.settings import Site
 from monitor.outputs.notifications.escalation import Call, Escalation, Followed
 from monitor.outputs.notifications.message import notification
@@ -62,7 +63,8 @@ class Courier:
     def __init__(self, store: Store, recipient: Recipient, site: Site) -> None:
         self.name, self._recipient, self._site = recipient.name, recipient, site
         self._key = Key[Document](f"outbox/{self.name}")
-        if (saved := store.get(self._key)) is None:
+        is_new = (saved := store.get(self._key)) is None
+        if saved is None:
             # An earlier version kept one cursor for the whole address. A new recipient gets no old alerts.
             cursor = store.cursor_of(self.name.partition(" #")[0])
             store.put(self._key, saved := to_document(_Outbox(store.last_number() if cursor is None else cursor)))
@@ -70,6 +72,13 @@ class Courier:
         self._escalation = Escalation(recipient.settings, self._outbox.followed)
         self._events: dict[int, Point] = {}
         self._tries: dict[int, _Tries] = {}
+        if is_new and self._escalation.can_wait:  # an address on call may have been changed in the middle of an alert
+            unseen = {one["id"] for one in read_alerts(store) if not one["resolved"] and not one["acknowledged"]}
+            reports = (one for one in store.alerts_after(0) if one[1].tags["state"] in ("firing", "worse"))
+            for number, event in {
+                one[1].fields["id"]: one for one in reports if one[1].fields["id"] in unseen
+            }.values():
+                self._enqueue(self._escalation.take(number, event, time.time()))
         self._cause: str | None = None  # of the last failure, until a message is taken
         self._new_points, self._closing = threading.Event(), threading.Event()
         self._untold: set[str] = set()  # why messages were given up, until `failure` has returned that

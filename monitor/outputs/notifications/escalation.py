@@ -39,7 +39,7 @@ class Escalation:
         """Note an alert's event, and yield it if it is to be sent at once."""
         settings, identifier, state = self._settings, str(event.fields["id"]), event.tags["state"]
         # An alert that is not followed has ended, or is older than the recipient or this version.
-        is_choosy = bool(settings.zones) or self._can_wait
+        is_choosy = bool(settings.zones) or self.can_wait
         one = self._followed.setdefault(identifier, Followed(is_told=state != "firing" and not is_choosy))
         if state in ("acknowledged", "resolved"):
             one.due_s = now_s if one.is_told and is_wanted(event, settings) else None
@@ -59,13 +59,13 @@ class Escalation:
         if one.due_s is not None and one.due_s <= now_s and settings.is_on_duty(now_s):
             is_open = one.state in ("firing", "worse")
             waited = f" Nobody has acknowledged it for {duration_words(round(now_s - one.since_s))}."
-            yield one.number, waited * (is_open and now_s - one.since_s >= 1 and self._can_wait)
+            yield one.number, waited * (is_open and now_s - one.since_s >= 1 and self.can_wait)
             one.is_told, one.due_s = True, now_s + settings.repeat_s if is_open and settings.repeat_s else None
         if one.state == "resolved" and one.due_s is None:
             del self._followed[identifier]
 
     @property
-    def _can_wait(self) -> bool:
+    def can_wait(self) -> bool:
         return bool(self._settings.delay_s or self._settings.repeat_s or self._settings.days or self._settings.hours)
 
 

@@ -46,7 +46,7 @@ class Notification(TypedDict):
 
 
 def is_wanted(event: Point, settings: NotifySettings) -> bool:
-    kinds = {*settings.kinds, *["no_data"] * ("silent_station" in settings.kinds)}
+    kinds = {*settings.kinds, *["no_data"] * bool({"silent_station", "zone"} & set(settings.kinds))}
     return (
         (not kinds or event.tags["kind"] in kinds)
         and SEVERITIES.index(severity_of(event)) >= SEVERITIES.index(settings.min_severity)

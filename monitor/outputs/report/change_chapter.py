@@ -1,9 +1,10 @@
 """The report's chapter on change: alerts, coverage, dv/v, and how small a change the monitor could detect."""
 
+from collections.abc import Iterator
 from statistics import median
 
-from acquisition.packet import iso_time
-from monitor.alerts.lifecycle import Alert
+from acquisition.packet import iso_time, parse_time
+from monitor.alerts.lifecycle import Alert, read_alerts
 from monitor.alerts.supply import duration_words
 from monitor.outputs.figures.alert import alert_figure
 from monitor.outputs.figures.dvv import draw_change
@@ -65,6 +66,20 @@ def read(store: Store, status: Status, period: Period, facts: PeriodFacts) -> Ch
         table = table_of(("Raised", "Severity", "Alert", "Closed"), rows)
         chapter.sections.append(ReportSection("All alerts", [], table, b""))
     return chapter
+
+
+def of_closed_deployments(store: Store, status: Status, start_ns: int | None, period: Period) -> Iterator[Finding]:
+    """A report covers one deployment, but must not hide what happened in another during the time asked for."""
+    for closed in status["deployments"]["earlier"] if start_ns is not None else []:
+        if closed["start"] and closed["end"] and (start_ns or 0) < parse_time(closed["end"]) <= period.end_ns:
+            since_ns = max(start_ns or 0, parse_time(closed["start"]))
+            alerts = [
+                f"{one['time']}: {alert_title(one)}"
+                for one in read_alerts(store, parse_time(closed["end"]))
+                if one["kind"] in GROUND_KINDS and parse_time(one["resolved"] or closed["end"]) > since_ns
+            ]
+            words = f"{closed['name']} was closed at {closed['end']}, and has its own report. Ground alerts: "
+            yield Finding("Earlier deployment", f"{words}{'; '.join(alerts) or 'none'}.", "warning" if alerts else "")
 
 
 def _is_complete(coverage: Coverage, period: Period) -> bool:

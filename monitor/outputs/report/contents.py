@@ -55,6 +55,7 @@ def read_report(
                 facts = read_period(store, period)
                 change = change_chapter.read(store, status, period, facts)
                 record = record_chapter.read(store, status, array, period, facts)
+                change.findings.extend(change_chapter.of_closed_deployments(store, status, start_ns, period))
                 contract = contract_chapter.read(store, period, facts)
                 change = Chapter(change.findings, change.limits, [*contract, *change.sections])
                 record.sections.extend(contract_chapter.log_sections(store, period))

@@ -62,7 +62,7 @@ class SiteFiles:
         """Read both files again. If the monitor could not start on them, set `problem` and return None."""
 
         def check(site: Site, stations: list[Station]) -> None:
-            if (site.output, site.page) != (running.output, running.page):
+            if site.output != running.output or dict(site.page, user=()) != dict(running.page, user=()):
                 raise InputError("a change of output or [page] takes a restart")
             if site.is_watched != running.is_watched:
                 raise InputError("watched folders and other sources cannot share an output folder")

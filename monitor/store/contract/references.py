@@ -40,6 +40,12 @@ def set_zone_reference(store: Store, zone: str, span_ns: Sequence[int] | None, a
         check_names(store, (zone,))
         zero = None if anew else 0.0
         if span_ns is not None:
+            if any(
+                "renewed" not in one.fields
+                for one in store.points("baseline", span_ns[0] + 1)
+                if _has_readings_before(store, one.time_ns, span_ns[0])
+            ):
+                raise InputError(f"{_words(span_ns)} has readings against an earlier baseline; choose a later one")
             own = [
                 one.fields
                 for one in store.points(ZONE, *span_ns)
@@ -52,6 +58,10 @@ def set_zone_reference(store: Store, zone: str, span_ns: Sequence[int] | None, a
         what = f"{zone} takes as its reference {'the readings that come next' if anew else _words(span_ns)}"
         log.append(store, who, "reference", what, why)
     return what
+
+
+def _has_readings_before(store: Store, time_ns: int, since_ns: int) -> bool:
+    return any("percent" in one.fields for one in store.points(ZONE, since_ns, time_ns - 1))
 
 
 def _words(span_ns: Sequence[int] | None) -> str:

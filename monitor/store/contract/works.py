@@ -36,11 +36,11 @@ def read_works(store: Store, start_ns: int = 0, end_ns: int = ALL_TIME) -> list[
     return [works for works in found if parse_time(works["end"]) >= start_ns]
 
 
-def add_works(store: Store, settings: WorksSettings, who: str) -> Works:
+def add_works(store: Store, settings: WorksSettings, who: str, why: str = "") -> Works:
     with store.transaction():
         check_names(store, settings.zones)
         store.add([added := _point(settings, who)])
-        log.append(store, who, "works", f"Added {works_line(_works(added))}", settings.note)
+        log.append(store, who, "works", f"Added {works_line(_works(added))}: {settings.note}", why)
     return _works(added)
 
 

@@ -87,13 +87,13 @@ class Places:
         """The places that hold a change of this sign, and their centre, or None if it may be everywhere."""
         from scipy.sparse.csgraph import connected_components  # a tenth of a second, and seldom needed
 
-        size, excess = sign * (mean + contrasts.value), sign * contrasts.value
+        size, excess = (np.nan_to_num(sign * one) for one in (mean + contrasts.value, contrasts.value))
         if not np.any((excess > _STANDS_OUT * contrasts.error) & (excess > _LOCAL * sign * mean)):
             return None
         large = (size > 0.5 * size.max()) & (excess > 0)
         _, patch = connected_components((self._roughness != 0) & large & large[:, None])
         held = np.flatnonzero(
-            patch == np.bincount(patch, large * (excess / np.maximum(contrasts.error, 1e-9)) ** 2).argmax()
+            patch == np.bincount(patch, large * (excess / np.fmax(contrasts.error, 1e-9)) ** 2).argmax()
         )
         return held, np.average(self.positions_m[held], axis=0, weights=size[held])
 

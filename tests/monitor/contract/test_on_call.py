@@ -87,6 +87,18 @@ def test_who_is_called_when(events, settings, wanted):
     assert calls(events, 48, **settings) == wanted
 
 
+def test_a_changed_address_on_call_is_told_of_an_open_alert(tmp_path):
+    with listeners.web_server() as web:
+        for secret, events in (
+            ("old", [OpenAlert("a", "zone", None, "critical").event("firing", "Red.", 1)]),
+            ("new", []),
+        ):
+            recipient = {"url": f"http://127.0.0.1:{web.port}/{secret}", "delay_s": 2, "picture": False}
+            with open_outputs(load_site(None, {"output": tmp_path, "notify": [recipient]}), "run") as outputs:
+                outputs.add(events)
+                assert wait_for(lambda: web.received, 20) if secret == "new" else not web.received
+
+
 def test_hours_that_nobody_covers_are_named():
     office = {"url": "x", "days": ["mon", "tue", "wed", "thu", "fri"], "time_zone": "Europe/Berlin"}
     now_s = in_berlin("2026-01-10T12:00")

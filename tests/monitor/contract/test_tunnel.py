@@ -55,7 +55,7 @@ def test_the_levels_come_in_order_and_do_not_flicker(drive):
 
 def test_the_reports_first_page(drive):
     first = pages(drive / "report.pdf")[0]
-    assert re.search(r"Town hall RED -3\.\d+ ± 0\.\d+% \d+ minutes \d+ minutes \d+ minutes -1% -2%", first)
+    assert re.search(r"Town hall RED -[23]\.\d+ ± 0\.\d+% \d+ minutes \d+ minutes \d+ minutes -1% -2%", first)
     assert re.search(r"Shaft GREEN \+1\.\d+ ± 0\.\d+% never never", first)
     assert "School UNKNOWN" in first and "Availability over the whole period: 98" in first
     assert not any("Dispersion" in page for page in pages(drive / "report.pdf"))

@@ -12,10 +12,15 @@ from acquisition.packet import NS, iso_time
 from acquisition.simulator.events import Softening
 from acquisition.stations.site_plan import read_site_plan
 from acquisition.stations.station import Station
+from monitor.alerts.lifecycle import acknowledge
 from monitor.config.sections.zones import WorksSettings
+from monitor.outputs.report.contents import read_report, report_text
+from monitor.results.period import period_of, read_period
 from monitor.runtime.live.reloading import SiteFiles
+from monitor.runtime.site_file import load_site
 from monitor.store.contract.references import set_zone_reference
 from monitor.store.contract.works import add_works
+from monitor.store.deployments import ask_for_next
 from processors.dvv.deciding.zone_level import Trigger, ZoneMeans, could_hide_amber
 from tests.command import answer, groundhum, refusal, stored, summary, write_site
 from tests.recordings import fibre, tampering
@@ -112,6 +117,102 @@ def test_a_red_zone_that_loses_its_stations_is_unknown_and_keeps_its_alert(tmp_p
     assert [zone["level"] for zone in status["zones"]] == ["unknown", "red"]
     still_open = [one["severity"] for one in status["alerts"] if one["zones"] == ["all"] and not one["resolved"]]
     assert sorted(still_open) == ["critical", "warning"]
+
+
+def falling(*changes):
+    survey = replace(wireless.SURVEY, duration_s=3000, softenings=tuple(Softening(*one) for one in changes))
+    return wireless.prompt(wireless.recorded(survey))
+
+
+def falls(field, is_open=True):
+    alerts = [one for one in field.status["alerts"] if one["kind"] == "zone" and is_open != bool(one["resolved"])]
+    return sorted((*one["zones"], one["finding"]["level"]) for one in alerts if one["finding"]["level"] != "unknown")
+
+
+@pytest.mark.parametrize(
+    ("changes", "late_s", "still_open", "closed"),
+    [
+        ([(1000, -7)], (910, 1700), [("A", "red"), ("B", "red")], None),
+        ([(900, -7), (1400, 7)], (850, 2700), [], ("B", "red")),
+        ([(900, -7), (1500, 3.9)], (1450, 2700), [("A", "amber"), ("B", "amber")], ("B", "red")),
+        ([(900, -3.3), (1500, -4)], (1450, 2300), [("A", "red"), ("B", "red")], None),
+    ],
+)
+def test_late_data_leaves_each_zone_the_alerts_of_its_levels(tmp_path, changes, late_s, still_open, closed):
+    zones = [whole("A", 2.2, 5.5) | {"stations": ["S00[1-4]"]}, whole("B", 2.2, 5.5) | {"stations": ["S00[5-9]"]}]
+    with wireless.field(tmp_path, {"zone": zones}) as field:
+        field.play(wireless.with_outage(falling(*changes), *late_s, nodes=range(4, 9)), 2950)
+        assert falls(field) == still_open and (closed is None or closed in falls(field, is_open=False))
+
+
+def test_a_red_needs_its_own_acknowledgement_though_the_data_lags(tmp_path):
+    schedule = falling((900, -1.6), (1500, -2))
+    with wireless.field(tmp_path, {"zone": [whole("A", 1, 2.5)]}, age_s=3600) as field:
+        for until_s, who in ((1450, "First"), (2200, "Second")):
+            field.play(schedule, until_s)
+            (alert,) = (one for one in field.status["alerts"] if one["kind"] == "zone")
+            assert alert["acknowledged"] is None
+            acknowledge(field.outputs.store, alert["id"], who=who)
+        assert [one["acknowledged_by"] for one in field.status["alerts"] if one["kind"] == "zone"] == ["Second"]
+
+
+def reload(field, settings):
+    field.stop()
+    field.site = load_site(None, wireless.SETTINGS | settings | {"output": field.folder})
+    field.start()
+
+
+def test_a_red_zone_whose_baseline_is_lost_is_unknown_until_it_gets_a_reference(tmp_path):
+    schedule, zones = falling((700, -3.5)), {"zone": [whole("A", 1.6, 2.5)]}
+    with wireless.field(tmp_path, zones) as field:
+        field.play(schedule, 1200)
+        reload(field, zones | {"stack.method": "normalized"})
+        field.play(schedule, 2000)
+        assert field.status["zones"][0]["level"] == "unknown" and falls(field) == [("A", "red")]
+        with pytest.raises(InputError, match="earlier baseline"):
+            set_zone_reference(
+                field.outputs.store, "A", (wireless.START_NS, wireless.START_NS + 1100 * NS), False, "", ""
+            )
+        set_zone_reference(field.outputs.store, "A", None, True, "Site office", "")
+        field.play(schedule)
+        assert field.status["zones"][0]["level"] == "green" and falls(field) == []
+
+
+def test_neither_a_new_name_nor_works_long_past_hide_a_fall(tmp_path):
+    schedule, (start, end) = falling((1700, -1.6)), (iso_time(wireless.START_NS + one * NS) for one in (400, 600))
+    with wireless.field(tmp_path, {"zone": [whole("A", 1, 2.5)]}) as field:
+        field.play(schedule, 2250)
+        add_works(field.outputs.store, WorksSettings(start=start, end=end, note="Old", new_reference=True), "")
+        field.play(schedule, 2400)
+        assert falls(field) == [("A", "amber")]
+        reload(field, {"zone": [whole("B", 1, 2.5)]})
+        field.play(schedule)
+        assert falls(field) == [("B", "amber")]
+        zones = read_period(field.outputs.store, period_of(field.outputs.store))["zones"]
+    assert [(one["name"], one["level"], one["seconds"]["amber"] > 0) for one in zones] == [
+        ("B", "amber", True),
+        ("A", "unknown", True),
+    ]
+
+
+def test_a_report_names_the_red_of_a_deployment_that_closed_in_its_period(tmp_path):
+    schedule = falling((700, -3.5))
+    with wireless.field(tmp_path, {"zone": [whole("A", 1, 2.5)]}) as field:
+        field.play(schedule, 1300)
+        ask_for_next(field.outputs.store, "two")
+        field.play(schedule, 2200)
+    text = report_text(read_report(tmp_path, {}, wireless.START_NS, wireless.START_NS + 2100 * NS, survey=False))
+    assert "A was red" in text and "between -3" not in text
+
+
+def test_a_reload_changes_who_may_use_the_page(tmp_path, monkeypatch):
+    monkeypatch.setenv("TOKEN", "long-enough")
+    table, source = wireless.write_table(tmp_path / "stations.csv"), 'url = "seedlink://127.0.0.1:1"'
+    user = '[[page.user]]\nname = "Client"\ntoken_env = "TOKEN"\nrole = "{}"'
+    files = SiteFiles(write_site(tmp_path, table, source, user.format("operator")))
+    running, _ = files.read()
+    write_site(tmp_path, table, source, user.format("viewer"))
+    assert files.reread(running, {}) and [one.role for one in files.page_users] == ["viewer"]
 
 
 @pytest.mark.parametrize(
