@@ -1,6 +1,7 @@
 """whole replays from Steim-2 files, beside their targets"""
 
 import subprocess
+import sys
 import time
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -97,6 +98,9 @@ def _ten_times_as_long(scratch: Path) -> Iterator[Row]:
 def _one_pair(scratch: Path) -> Iterator[Row]:
     (earlier := scratch / _EARLIER).mkdir()
     subprocess.run(f"git archive {_EARLIER} | tar -x -C {earlier}", shell=True, check=True)
+    subprocess.run(
+        [sys.executable, "-m", "pip", "install", "-q", "--target", earlier, "xxhash"], check=True
+    )  # it needs that
     day = *sorted((DATA / "gofar").glob("*2008-02-01*")), "--stations", station_table("gofar"), "--out"
     now_s, then_s = (
         measure("replay", *day, scratch / "now").cpu_s,

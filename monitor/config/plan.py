@@ -35,6 +35,7 @@ _CROSSINGS = 10  # a window holds this many passages of a slow wave across the a
 _SOIL_M_S, _FAST_M_S = 250.0, 1000.0  # phase velocities of ordinary soil and of stiff ground
 _CITY_NOISE_TOP_HZ = 100.0
 _ALL_PAIRS_UP_TO = 5000  # pairs, which is 100 stations
+_MOST_FIBRE_PAIRS = 19_000  # a line's pairs are long, and so are its windows: more would not fit in memory
 _HV_TOP_HZ = 50.0
 ONE_STATION_HZ = (1.0, 40.0)
 _FAR_WINDOW_S = 60  # enough for a few distant stations, because only fast waves travel that far
@@ -256,6 +257,7 @@ def _max_pair_distance_m(geometry: Geometry) -> float:
     """Return the distance that limits the number of pairs in a large array."""
     distances_m = geometry.distances_m[np.triu_indices(len(geometry), 1)]
     allowed = max(_ALL_PAIRS_UP_TO, _PAIRS_PER_STATION * len(geometry))
+    allowed = min(allowed, _MOST_FIBRE_PAIRS) if geometry.is_fibre else allowed
     return math.inf if len(distances_m) <= allowed else 1.001 * float(np.partition(distances_m, allowed)[allowed])
 
 
