@@ -65,7 +65,7 @@ def _small_array(scratch: Path) -> Iterator[Row]:
     rounds = []
     for at in range(_ROUNDS):
         with ProcessPoolExecutor(1) as apart:  # a command's peak memory starts from that of the process that ran it
-            floor_s = apart.submit(_floor_s, long / "waveforms").result()
+            floor_s = min(apart.map(_floor_s, [long / "waveforms"] * 3))  # the first takes twice as long, to warm up
         costs = [_replay(data, f"{at}-{len(more)}", *more) for data in (long, short) for more in ((), _WORKERS)]
         rounds.append([floor_s, costs[0].cpu_s, *(cost.wall_s for cost in costs)])
     floor_s, cpu_s, alone_s, shared_s, start_s, shared_start_s = np.min(rounds, axis=0)

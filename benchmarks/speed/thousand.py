@@ -49,6 +49,6 @@ def main(scratch: Path) -> None:
 
     memory = "peak MB", "target", "without the inversion's process"
     stalls = ("a minute's longest stall, s: median, most", "target")
-    cases = ((100, 15, 6, 600), (3000, 6, 1, 4000))
+    cases = ((100, 15, 6, 600), (3000, 6, 1, 4000), (4000, 6, 1, 4000))
     heading = ("channels", "times real time", "cores used", "dropped", *memory, *stalls, "delay of a step's results, s")
     table(heading, (row(*case) for case in cases))

@@ -113,3 +113,9 @@ def test_the_street_replays_with_no_settings_and_the_same_from_a_watched_folder(
     groundhum("run", tmp_path / "site.toml", "--until-idle", 0.1)
     assert correlations(tmp_path / "out") == correlations(tmp_path / "files")
     assert summary(tmp_path / "out")["dispersion"] == found["dispersion"]
+
+
+def test_two_thousand_channels_get_a_plan_with_no_settings(tmp_path):
+    samples = np.random.default_rng(0).standard_normal((500, 2000))
+    path = write_patch(tmp_path / "long.h5", samples, "2026-01-05T09:00", 250, 5.0 * np.arange(2000))
+    assert "2000 fibre channels" in groundhum("init", path).stdout

@@ -20,7 +20,7 @@ _MOST_CYCLES = 80  # of lag. With Q of 20 to 50, soil has attenuated later coda 
 _IN_BAND = 0.995  # share of a stretched wavelet's energy that the data's band must hold
 _ROWS_PER_BAND = 4  # a little over an octave
 _PASSAGES = 2.5  # of a slow wave along the longest pair: the direct waves and their early coda
-_KEPT_BYTES = 2**24  # of kernels
+_KEPT_BYTES = 2**23  # of kernels
 _WINDOW_SHARE = 0.4  # later lags wrap around
 
 
