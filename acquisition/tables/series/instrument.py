@@ -29,9 +29,8 @@ def read_instrument_file(
         raise InputError(
             f"{path}: for {name}, set column to one of its headings: {listed(titles) if titles else 'none'}"
         )
-    table = read_time_table(
-        path, {"value": "(?!)"}, replace(hints, columns={"value": chosen[0]} if chosen else {}), ["value"]
-    )
+    named = {"value": re.sub(r" \[.*\]$", "", chosen[0])} if chosen else {}  # without what a row of units added
+    table = read_time_table(path, {"value": "(?!)"}, replace(hints, columns=named), ["value"])
     if not (known := np.isfinite(values := table.columns.get("value", np.zeros(0)))).any():
         raise InputError(f"{path}: has no readings of {name}")
     heading = table.headings["value"]

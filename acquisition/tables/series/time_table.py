@@ -105,9 +105,8 @@ def _places(titles: Sequence[str], columns: Mapping[str, str], hints: Hints) -> 
 
 def _split(rows: list[Row], columns: Mapping[str, str], hints: Hints) -> tuple[list[str], list[Row]]:
     """Return the headings, if there are any, and the rows of readings."""
-    header = next(
-        (at for at, (_, cells) in enumerate(rows[:100]) if len(cells) > 1 and _places(cells, columns, hints)), None
-    )
+    known = [at for at, (_, cells) in enumerate(rows[:100]) if len(cells) > 1 and _places(cells, columns, hints)]
+    header = min(known, key=lambda at: not any(map(_heads_times, rows[at][1])), default=None)  # a title has no times
     body = [(line, cells) for line, cells in rows[0 if header is None else header + 1 :] if _holds_data(cells)]
     if not body:
         raise ValueError("holds no readings")

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from acquisition.errors import InputError
 from acquisition.tables.series.dvv import read_dvv_series
 from acquisition.tables.series.hints import Hints
+from acquisition.tables.series.instrument import read_instrument_file
 from acquisition.tables.series.weather import parse_weather_message, read_weather_file
 
 MARCH_13_S = 1_710_288_000  # 2024
@@ -188,3 +189,9 @@ def test_weather_messages():
     for bad in (b"\xff", b"12", b'{"rain_mm": "wet"}', b'{"rain_mm": NaN}', b'{"rain_mm": 1, "time": "9999-01-01"}'):
         with pytest.raises(ValueError):
             parse_weather_message("weather/roof", bad, 1.7e9)
+
+
+@pytest.mark.parametrize("head", ["Site report,,\n,,\ntime,P1 (m),P2", "sep=,\ntime,P1 [m],P2", "time,P1,P2\n,m,m"])
+def test_an_instruments_column_is_found_under_a_title_and_above_its_units(tmp_path, head):
+    (tmp_path / "wells.csv").write_text(f"{head}\n2026-01-05T09:00Z,12.4,3\n2026-01-05T10:00Z,12.3,4\n")
+    assert read_instrument_file(tmp_path / "wells.csv", "P1", "m", None, Hints())[1].tolist() == [12.4, 12.3]
