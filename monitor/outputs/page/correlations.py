@@ -15,7 +15,7 @@ from processors.coda.traces import transform
 from processors.geometry import SLOW_M_S
 
 # These keep an answer quick, and small enough for a phone. They are chosen by judgement.
-_COLUMNS, _LAGS, _MOST_PAIRS = 120, 241, 5000
+_COLUMNS, _MOST_LAGS, _LAGS_PER_CYCLE, _MOST_PAIRS = 120, 801, 12, 5000
 _MOST_RECORDS, _MOST_VALUES = 3000, 2e8  # that are read; a longer span is sampled evenly
 _CYCLES = 12  # of the band's middle frequency, that are shown after a slow wave has arrived
 
@@ -57,12 +57,13 @@ def stored(store: Store, query: Mapping[str, str]) -> Mapping[str, object]:
         every = -(-len(entries) // most)
         spectra = np.concatenate([history.stack(column[::every], np.array([pair])).coherency for column in columns])
     frequencies_hz = layout.frequencies_hz
-    coherent = np.convolve(np.abs(spectra.mean(axis=0)) ** 2, np.ones(9) / 9, "same")
-    middle_hz = np.average(frequencies_hz, weights=coherent + 1e-30)
-    spectra = spectra * np.sqrt(coherent) * np.sin(np.linspace(0, np.pi, len(frequencies_hz))) ** 0.5
+    # The frequencies that repeat are stressed, and of those the high ones, in which a shift is plainest.
+    weights = frequencies_hz * np.sqrt(np.convolve(np.abs(spectra.mean(axis=0)) ** 2, np.ones(9) / 9, "same"))
+    middle_hz = np.average(frequencies_hz, weights=weights**2 + 1e-30)
+    spectra = spectra * weights * np.sqrt(np.hanning(len(frequencies_hz)))
     traces = transform(spectra, frequencies_hz, 2 * round(3 * frequencies_hz[-1] * layout.window_s))
-    reach_s = min(np.hypot(*layout.vectors_m[pair]) / SLOW_M_S + _CYCLES / middle_hz, (_LAGS // 2) / (6 * middle_hz))
-    lags_s = np.linspace(-1, 1, _LAGS) * min(reach_s, layout.window_s / 2)
+    reach_s = min(np.hypot(*layout.vectors_m[pair]) / SLOW_M_S + _CYCLES / middle_hz, layout.window_s / 2)
+    lags_s = np.linspace(-reach_s, reach_s, min(2 * round(_LAGS_PER_CYCLE * middle_hz * reach_s) + 1, _MOST_LAGS))
     samples = np.array([np.interp(lags_s, traces.lags_s, trace) for trace in traces.samples])
     return {
         "pair": layout.pair_names[pair],
