@@ -18,11 +18,13 @@ INTEGERS: dict[str, tuple[str, ...]] = {
     "ingest": ("packets", "late", "duplicate", "overflow", "malformed", "queue_full", "wrong_time"),
     "verdict": ("grade", "level", "open_alerts", "faulty_stations"),
     "weather": ("readings", "last_ms"),
+    "alert": ("answers",),
     "works": ("end_ms",),
     "zone": ("stations",),
-    **dict.fromkeys(("alert", "baseline", "clock", "coverage", "dispersion", "dvv_band", "dvv_place", "f0_change"), ()),
+    "zone_level": ("stations",),
+    **dict.fromkeys(("baseline", "clock", "coverage", "dispersion", "dvv_band", "dvv_place", "f0_change"), ()),
     **dict.fromkeys(("link", "noise", "phase_change", "reference", "site_class", "station", "vs", "vs_change"), ()),
-    **dict.fromkeys(("instrument", "sensor_change", "zone_level", "zone_reference"), ()),
+    **dict.fromkeys(("instrument", "sensor_change", "zone_reference"), ()),
 }
 
 
