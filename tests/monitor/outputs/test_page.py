@@ -43,8 +43,10 @@ def test_the_page_follows_the_demo_to_its_alert(browser, tmp_path):
     with serving(tmp_path, "demo", "--out", tmp_path / "out", "--speed", 20) as demo:
         wait_for(lambda: fetch(f"{demo.url}api/status")[0] == 200)
         with opened(browser, demo.url, "phone") as phone, opened(browser, demo.url, "desktop") as desktop:
+            expect(desktop.locator("#map")).to_have_attribute("data-drawn", re.compile(r"\d"), timeout=60_000)
+            first_map = picture(desktop, "map")  # it changes only with the alert, which may come before all is drawn
             assert_all_is_drawn(desktop, "survey")
-            pictures = {view: picture(desktop, view) for view in VIEWS["survey"] if view != "f0"}
+            pictures = {view: picture(desktop, view) for view in VIEWS["survey"] if view != "f0"} | {"map": first_map}
             expect(phone.locator("#now")).to_contain_text("velocity has fallen", timeout=200_000)
             phone.get_by_role("link", name="See this alert").click()
             assert_all_is_drawn(phone, "alert")
