@@ -96,6 +96,7 @@ class Detector:
             yield from self._take(found, time_s)
         for change in [one for one in self.changes if one.found_s < time_s]:
             yield from () if change.is_confirmed else self._confirm_or_withdraw(change)
+            yield from self._end_if_return_is_whole(change, time_s) if change in self.changes else ()
             yield from self._end_if_back_or_usual(change, time_s) if change in self.changes else ()
 
     def sensitivity(self, time_s: float, stack: Measurement, until_s: float = np.inf) -> float:
@@ -195,6 +196,14 @@ class Detector:
         elif change.sign * size.value[change.series] > change.furthest / 2:
             news = self._judged("confirmed", change, level)
             yield from [news] * change.is_confirmed
+
+    def _end_if_return_is_whole(self, change: Change, now_s: float) -> Iterator[News]:
+        """A return is found from its first few readings, which may fall short of where the ground has gone."""
+        since_s, longest_s = now_s - self._floor_s, min(REFERENCE_STACKS * self._stack_s, DAY_S)
+        if change.floor_s > change.furthest_s and self._stack_s <= since_s <= longest_s:
+            level = self.history.latest(self._stack_s, self._floor_s)
+            if self._is_back(change, self.search.difference(level, change.origin)):
+                yield self._end("passed", change, level, self._floor_s)
 
     def _end_if_back_or_usual(self, change: Change, now_s: float) -> Iterator[News]:
         """By the last day's mean."""
