@@ -31,6 +31,8 @@ _NO_SPAN = 1.3  # a ratio that is too small to give a curve
 _SHORT_LINE_REACH = 1.5  # in kmin: how far the lowest wavenumber may be lowered to widen the span
 _TWO_WAY_ERROR = 0.08  # relative error that is added if the waves then come from both ends
 _ESAC_ALONE_REACH = 0.45  # in kmin: the lowest wavenumber of ESAC if the beam has no picks; the same as MSPAC's
+# What a fibre's channels share, such as the laser's noise or a tram's weight, passes for a strong, fast wave.
+_FIBRE_DOMINANT_RATIO = 3.0
 _MIN_STATIONS = 4  # a centred triangle, the smallest usual array
 
 
@@ -195,6 +197,8 @@ def _image_and_pick(
         alias_rad_m=geometry.kmax_rad_m + geometry.kmin_rad_m / 2 if geometry.is_line else np.inf,
         higher_modes="beside_lower" if spec.higher_modes else "never",
     )
+    if geometry.is_fibre:
+        rules = replace(rules, dominant_ratio=_FIBRE_DOMINANT_RATIO)
     if spec.error is not None:
         rules = replace(rules, max_bias=_MOST_FIT_ERROR, biased="too uncertain for this layout and noise")
 

@@ -115,6 +115,12 @@ def test_the_street_replays_with_no_settings_and_the_same_from_a_watched_folder(
     assert summary(tmp_path / "out")["dispersion"] == found["dispersion"]
 
 
+def test_the_streets_first_twenty_channels_give_its_wave(data, tmp_path):
+    picks = answer("replay", data / "fibre/street", "--stretch", 0, 98, "--out", tmp_path)["dispersion"]
+    assert picks[0]["frequency_hz"] < 4 and picks[-1]["frequency_hz"] > 5.5
+    assert all(abs(pick["velocity_m_s"] - 220) < 2 * pick["std_m_s"] < 25 for pick in picks)
+
+
 def test_two_thousand_channels_get_a_plan_with_no_settings(tmp_path):
     samples = np.random.default_rng(0).standard_normal((500, 2000))
     path = write_patch(tmp_path / "long.h5", samples, "2026-01-05T09:00", 250, 5.0 * np.arange(2000))

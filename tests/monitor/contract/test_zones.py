@@ -59,6 +59,8 @@ def test_half_of_a_fibre_slowed_by_two_percent(data, tmp_path):
     ]
     assert (near["level"], far["level"]) == ("amber", "green")
     assert [near["percent"], far["percent"]] == pytest.approx([-2, 0], abs=0.5)
+    by_place = np.reshape([point.fields["percent"] for point in stored(tmp_path / "out", "dvv_place")], (-1, 2, 13))
+    assert by_place[-5:].mean(axis=(0, 2)) == pytest.approx([-2, 0], abs=0.5)  # which needs no zones
 
 
 @pytest.mark.parametrize("seed", range(5))
