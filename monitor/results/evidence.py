@@ -79,7 +79,7 @@ def _of_readings(finding: Mapping[str, Value]) -> Iterator[Reason]:
     if views := finding.get("agreeing_views"):
         yield _reason(True, f"It shows in independent views of the data: {views}.")
     if views := finding.get("opposing_views"):
-        yield _reason(False, f"These views disagree in sign: {views}.")
+        yield _reason(False, f"These views disagree: {views}.")
     if "similarity" in finding:
         similarity = min(max(float(finding["similarity"]), 0), 1)
         words = f"Once the change is undone, {similarity:.0%} of the baseline's waveform is found."

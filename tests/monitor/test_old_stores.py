@@ -94,8 +94,11 @@ def test_format_2_is_measured_and_backtested_across_a_restart(tmp_path):
     assert (after["baseline"], after["alert"]) == (before["baseline"], before["alert"])
     (again,), (stored,) = (answer(command, out)["alerts"] for command in ("backtest", "alerts"))
     assert all(again[key] == stored[key] for key in ("id", "time", "severity", "confirmed", "resolved"))
-    # The stored alert was raised on another computer, whose arithmetic differs in the last digits.
-    assert again["finding"]["percent"] == pytest.approx(stored["finding"]["percent"], abs=0.05)
+    # The stored alert's size is that of the version which raised it, so today's is taken from one unbroken run.
+    shutil.copytree(tmp_path, unbroken := tmp_path / "unbroken", ignore=shutil.ignore_patterns("out", "unbroken"))
+    groundhum("run", unbroken / "site.toml")
+    (today,) = summary(unbroken / "out")["alerts"]
+    assert again["finding"]["percent"] == pytest.approx(today["finding"]["percent"], abs=0.05)
     first, _, last = answer("measure", out, "--stack", 300, "--band", 10, 35)["series"][0]["readings"]
     assert last["percent"] - first["percent"] == pytest.approx(-4, abs=0.5)
 

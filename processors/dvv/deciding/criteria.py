@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+SIDES = "lag sides"
+
 
 @dataclass(frozen=True)
 class Criteria:

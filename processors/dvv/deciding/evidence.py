@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from processors.dvv.correlations.noise_field import OTHER_NOISE, NoiseField
-from processors.dvv.deciding.criteria import Watchlist
+from processors.dvv.deciding.criteria import SIDES, Watchlist
 from processors.dvv.deciding.history import Level
 from processors.dvv.units import DAY_S, Estimate
 
@@ -18,7 +18,7 @@ _SHOWS, _SIGMAS = 0.25, 2.0  # a view shows a change if it has this share of the
 @dataclass(frozen=True)
 class Evidence:
     agreeing: tuple[str, ...]  # the ways to split the data in which two or more views show the change
-    opposing: tuple[str, ...]  # those in which a view clearly shows the opposite
+    opposing: tuple[str, ...]  # those in which a view clearly shows the opposite, or a lag side clearly lacks it
     is_same_noise: bool  # it shows against earlier readings whose noise was like the present
     has_outlasted: bool  # the noise has changed since the change was found
     has_lasted: bool  # for half a day since then
@@ -62,6 +62,10 @@ def weigh(
     """`change` is by series, and `place` is the size at the place in which it was found, if it was found in one."""
     shown, errors = sign * change.value, _SIGMAS * change.error
     shows, opposes = shown > np.maximum(errors, _SHOWS * shown[0]), shown < -np.maximum(1.5 * errors, _SHOWS * shown[0])
+    # Waves that go either way cross the same ground, so a change that one lag side clearly lacks is the sources'.
+    if sides := list(dict(watchlist.views).get(SIDES, ())):
+        clearly_less = shown[sides].max() - 1.5 * np.linalg.norm(errors[sides])
+        opposes[sides] |= shown[sides] < min(_SHOWS * shown[0], clearly_less)
     splits = (BANDS, watchlist.bands), *watchlist.views
     return Evidence(
         tuple(name for name, views in splits if np.count_nonzero(shows[list(views)]) > 1),

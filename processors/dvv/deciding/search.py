@@ -153,7 +153,7 @@ class Search:
         is_sudden = stop == last and np.nansum(np.diff(shown)) < _LASTING * size
         self.scatter = self.scatter[[0, 0]]  # a change is no scatter
         since_s, origin = float(history.times_s[stop - 1, 1]), history.level(first, stop)
-        level = history.level(last + (end - last > 2), end)  # its first step may hold only a part of the change
+        level = self._level_since(last, series, sign)
         rested_s = history.times_s[floor:stop, 2].sum()
         day = int(np.clip(history.row_at(since_s - DAY_S), floor, first))
         ages_s = history.read_since_s[stop] + REFERENCE_STACKS * self._stack_s * np.arange(_EARLIER_LEVELS) ** 1.5
@@ -170,6 +170,15 @@ class Search:
             history.level(edges[:-1], edges[1:]),
             level,
         )
+
+    def _level_since(self, first: int, series: int, sign: int) -> Level:
+        """Of the rows from `first` on. That one is left out if it holds only a part of the change."""
+        history, end = self._history, len(self._history)
+        if end - first > 2:
+            lacking = self.difference(rest := history.level(first + 1, end), history.level(first, first + 1))
+            if sign * lacking.value[series] > 2 * lacking.error[series]:
+                return rest
+        return history.level(first, end)
 
     @property
     def _critical(self) -> np.ndarray:

@@ -70,7 +70,8 @@ def test_renamed_channels_are_read_to_their_end_also_by_workers_and_by_an_extens
         "2001-10-26T01:50:00Z",
         [],
     )
-    assert fall["time"][11:16] == "02:06" and found["dvv"][-1]["percent"] == pytest.approx(-2.9, abs=0.5)
+    assert fall["time"][11:16] == "02:06"
+    assert [fall["finding"]["percent"], found["dvv"][-1]["percent"]] == pytest.approx([-2.9, -2.9], abs=0.35)
     groundhum("replay", *files.glob("*.0"), *options, tmp_path / "parts")
     groundhum("replay", *files.glob("*.1"), *options, tmp_path / "parts", "--extend", "--workers", 2)
     assert correlations(tmp_path / "parts") == correlations(tmp_path / "whole")
