@@ -43,7 +43,6 @@ _FAR_WINDOW_S = 60  # enough for a few distant stations, because only fast waves
 _WIDE_SPACING_M, _WIDE_PAIR_M = 500.0, 1200.0
 _WIDE_WAVELENGTHS = 10  # a wave in stiff ground is taken to stay coherent over this many
 _WIDE_LOW_HZ, _WIDE_TOP_HZ = 0.05, (2.0, 20.0)  # the band takes in the ocean's microseisms, and ends in this range
-_WIDE_PASSAGES, _WIDE_LEAST_LAG_S = 2.0, 15.0
 _WIDE_STACK_WINDOWS, _WIDE_BASELINE_STACKS, _WIDE_HV_WINDOWS = 24, 6, 30
 
 
@@ -79,7 +78,6 @@ class Plan:
     sizing: Sizing
     baseline_s: float
     hv_length_s: float
-    max_lag_s: float | None = None  # the latest lag of dv/v between stations, if that is not left to their distance
 
     @property
     def window_s(self) -> float:
@@ -188,7 +186,6 @@ def make_plan(site: Site, channels: ChannelMap, sizing: Sizing | None = None, na
         sizing,
         unless_wide(site.change, "baseline_s", _WIDE_BASELINE_STACKS * stack_s),
         unless_wide(site.hv, "length_s", _WIDE_HV_WINDOWS * window_s),
-        site.change.max_lag_s or (_wide_lag_s(longest_m) if sizing.is_wide else None),
     )
     if (size := plan.sums_bytes * (plan.stack_steps + _EXTRA_STACKS)) > _MAX_STACK_BYTES:
         raise InputError(
@@ -235,11 +232,6 @@ def _resolved_band_hz(geometry: Geometry, longest_pair_m: float) -> tuple[float,
 def _wide_band_hz(sizing: Sizing) -> tuple[float, float]:
     top_hz = float(np.clip(_WIDE_WAVELENGTHS * _FAST_M_S / sizing.wide_spacing_m, *_WIDE_TOP_HZ))
     return min(sizing.band_hz[0], _WIDE_LOW_HZ), top_hz
-
-
-def _wide_lag_s(longest_m: float) -> float:
-    """Only fast waves travel far. Later lags hold noise, which a reference would take for coda and which pins dv/v."""
-    return max(_WIDE_PASSAGES * longest_m / _FAST_M_S, _WIDE_LEAST_LAG_S)
 
 
 def _round_up(choices: Sequence[float], minimum: float) -> float:

@@ -50,6 +50,7 @@ class Recording:
     steady_until: str = "2200-01-01"  # the ground is taken not to have changed before this
     settings: Mapping[str, object] = field(default_factory=dict)
     start: str = "1970-01-01"  # the monitor is started no earlier
+    local_fall: tuple[str, str] | None = None  # a real one: under which station, and when
     falls_percent = FALLS_PERCENT
 
     @property
@@ -81,7 +82,7 @@ class Street:
     steady_until: str = "2200-01-01"
     settings: Mapping[str, object] = field(default_factory=dict)
 
-    start = "1970-01-01"
+    start, local_fall = "1970-01-01", None
     falls_percent = (3,)
 
     @property
@@ -152,9 +153,10 @@ def recordings(piton_files: Path, piton_table: Path) -> list[Recording]:
 
     # Gofar's onsets include the days of its tones, and the strong shaking near 14:00 on 6 February.
     gofar = [f"2008-02-0{day}T12:00Z" for day in range(3, 9)]
+    shaken = "ZD.G06", "2008-02-06T14:00Z"
     return [
-        shared("gofar", gofar, 24 * HOUR_S),
-        *(shared("gofar", [], 0, start=f"2008-02-0{day}") for day in (2, 3, 4)),
+        shared("gofar", gofar, 24 * HOUR_S, local_fall=shaken),
+        *(shared("gofar", [], 0, start=f"2008-02-0{day}", local_fall=shaken) for day in (2, 3, 4)),
         shared("tokyo", hours("2010-12-16", 12, 16, 20), 4 * HOUR_S),
         Recording("piton", piton_files, piton_table, tuple(hours("2010-09-01", 12, 16, 20)), 4 * HOUR_S),
         shared("merapi", hours("2001-10-26", 2, 3, 4, 5, 6, 7), 900, steady_until="2001-10-26T08:15Z"),

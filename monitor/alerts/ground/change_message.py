@@ -88,6 +88,17 @@ def describe(
     return Finding(words + _unevenness(percent[series.rows], series.rows_hz), figures)
 
 
+def describe_under_station(news: News, series: Series, name: str) -> Finding:
+    """Of a change in one station's own correlations."""
+    change, percent = news.change, series.in_percent(news.size)
+    size, error, depth = float(percent.value[0]), float(percent.error[0]), _band(percent, series, change.sign, False)
+    figures = {"percent": size, "error_percent": error, "since": _time(change.since_s), "sudden": change.is_sudden}
+    place = {"places": name, "worst_place": name, "is_local": True, "depth": depth}
+    words = f"The velocity just under {name} {size_words(size, error)}, {depth}, {onset_words(change)}."
+    uneven = _unevenness(percent[series.rows], series.rows_hz)
+    return Finding(words + uneven, figures | place | _evidence_figures(news.evidence))
+
+
 def _unevenness(rows: Estimate, rows_hz: np.ndarray) -> str:
     """A sentence if the change differs clearly between frequencies, and so is no plain stretch."""
     errors = np.nan_to_num(rows.error, nan=np.inf)
@@ -141,7 +152,7 @@ def evidence_words(news: News) -> str:
 
 def _doubt(evidence: Evidence) -> str:
     if evidence.opposing:
-        return f"the {_listed(evidence.opposing)} disagree in sign. It is confirmed if they come to agree."
+        return f"the {_listed(evidence.opposing)} disagree. It is confirmed if they come to agree."
     if not evidence.views_agree:
         lacking = "only one view of the data" if BANDS in evidence.agreeing else "at most one frequency band"
         return f"so far it shows clearly in {lacking}. It is confirmed if more readings show it in others."

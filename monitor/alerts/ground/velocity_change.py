@@ -30,7 +30,7 @@ class Told:
 
 class VelocityAlerts:
     def __init__(self, settings: AlertSettings, detector: Detector, alerts: OpenAlerts) -> None:
-        self._settings, self._detector, self._alerts = settings, detector, alerts
+        self._settings, self.detector, self._alerts = settings, detector, alerts
         self.told: dict[int, Told] = {}  # by the number of the change
 
     def update(self, news: News, describe: Callable[[News], Finding], time_ns: int) -> Iterator[Point]:
@@ -49,7 +49,7 @@ class VelocityAlerts:
             if not has_grown and SEVERITIES.index(severity) <= SEVERITIES.index(told.severity):
                 return
         finding = describe(news)
-        message = finding.words + context_words(news, self._detector, time_ns / NS) + evidence_words(news)
+        message = finding.words + context_words(news, self.detector, time_ns / NS) + evidence_words(news)
         is_confirmed, figures = change.is_confirmed, finding.figures
         if told is None:  # a rise and a fall may be found at one time, and each needs an identifier of its own
             while identifier_of(KIND, None, time_ns) in self._alerts.state.open:
@@ -79,12 +79,12 @@ class VelocityAlerts:
 
     def _severity(self, news: News) -> Severity:
         """A fall is as grave as its sum with earlier ones, or as its worst place. Failing ground never gets faster."""
-        change, places = news.change, list(self._detector.watchlist.places)
+        change, places = news.change, list(self.detector.watchlist.places)
         size = change.whole(news.size)
         if change.sign < 0:
             value, error = news.size.value[places], news.size.error[places]
             worst_place = news.size.value[0] + value[-value > _PLACE_SIGMAS * error].min(initial=0)
-            size = min(size, worst_place, self._detector.total_fall(news.level))
+            size = min(size, worst_place, self.detector.total_fall(news.level))
         if as_percent(size) <= -self._settings.critical_percent and change.is_confirmed:
             return "critical"
         return "warning" if abs(as_percent(size)) >= self._settings.warning_percent else "notice"

@@ -34,10 +34,10 @@ class ChangeSettings(Section):
     baseline_s: Positive = 1800.0
     """Length of the baseline: the first data, not counting gaps, against which dv/v is measured."""
     max_lag_s: Positive | None = None
-    """The latest lag that is used. By default, 2.5 times the travel time along the longest pair at 100 m/s, and
-    less in a network kilometres wide."""
+    """The latest lag that is used. By default, 2.5 times the travel time along the longest pair at 100 m/s."""
     witness: bool = True
-    """Also measure dv/v at up to six single three-component stations, as a check that needs no common clock."""
+    """Also measure dv/v at up to six single three-component stations, as a check that needs no common clock; and
+    under each of two or three stations that are kilometres apart."""
 
 
 class AlertSettings(Section):

@@ -51,7 +51,7 @@ class Components:
         low_hz = min(max(min(plan.band_hz[0], ONE_STATION_HZ[0]), _LEAST_CYCLES / plan.window_s), plan.band_hz[0])
         self._band_hz = setup.site.stack.band_hz or (low_hz, min(max(plan.band_hz[1], ONE_STATION_HZ[1]), top_hz))
         self.frequencies_hz = band_frequencies(plan.window_s, self._band_hz)
-        # Between distant stations only low frequencies repeat. The higher ones are stored, but not measured.
+        # Between distant stations only low frequencies repeat. The higher ones are left to `LoneStation`.
         measured_hz = plan.band_hz[1] if leads and plan.sizing.is_wide else np.inf
         self._measured = slice(np.count_nonzero(self.frequencies_hz <= measured_hz))
         self.stations = np.zeros(0, dtype=int)
@@ -61,6 +61,11 @@ class Components:
         self._matching = SensorMatching.empty(0, 0)
         if leads:
             self._choose(np.arange(min(len(plan.geometry), MOST_STATIONS)))
+
+    @property
+    def lone_stations(self) -> list[int]:
+        """Those whose own correlations hold frequencies that this meter leaves out."""
+        return self.stations.tolist() if self._measured.stop < len(self.frequencies_hz) else []
 
     def choose_witnesses(self, stations: np.ndarray) -> None:
         """Take some of these three-component stations, unless stations have been chosen already."""
@@ -99,8 +104,8 @@ class Components:
             return None
         stations, time_ns = record.layout.channels[0, ::COMPONENTS], record.end_ns
         meter = self.meter if self.meter and np.array_equal(stations, self.stations) else self._choose(stations)
-        level_db = np.nan_to_num(record.level_db[:, self._measured]) * record.windows[:, None].astype(np.float32)
-        block = Block(PairSums(record.sums[self._measured], record.counts), level_db, record.windows)
+        sums = PairSums(record.sums[self._measured], record.counts)
+        block = Block.of_mean_level(sums, record.level_db[:, self._measured], record.windows)
         reading = meter.add(step, time_ns / NS, block)
         if not self.leads and reading is not None and reading.step is not None:
             row = time_ns / NS, reading.step.value[0], reading.step.noise[0]
@@ -109,7 +114,7 @@ class Components:
 
     def witness_points(self, reading: Reading | None, time_ns: int) -> Iterator[Point]:
         if reading is not None and reading.estimate is not None and reading.is_usable:
-            percent, error = as_percent(reading.estimate.value[0]), reading.estimate.error[0]
+            percent, error = as_percent(reading.estimate.value[0]), reading.estimate.error[0] * reading.disagreement
             yield point("dvv_witness", time_ns, percent=percent, error_percent=error, stations=len(self.stations))
 
     def testimony(self, since_s: float) -> str:
@@ -159,9 +164,7 @@ class Components:
         pairs = ComponentPairs(Geometry(plan.geometry.positions_m[stations]), self.leads, own_lag_s)
         # Within these limits, the reference gives weight to the lags and frequencies that repeat.
         longest_m = np.array([plan.sizing.longest_m * self.leads])
-        lag_s = max(
-            longest_lag_s(longest_m, plan.window_s, plan.max_lag_s if self.leads else site.change.max_lag_s), own_lag_s
-        )
+        lag_s = max(longest_lag_s(longest_m, plan.window_s, site.change.max_lag_s), own_lag_s)
         wavelets = Wavelets(self.frequencies_hz[self._measured], lag_s)
         is_baseline_set = not self.leads or "baseline_s" in site.change.model_fields_set
         self.stations, self._matching = stations, SensorMatching.empty(len(stations), len(self.frequencies_hz))

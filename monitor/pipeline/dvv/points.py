@@ -31,7 +31,7 @@ def reading_points(
     alerts: GroundAlerts,
     meter: DvvMeter,
     ground: SiteGround,
-    names: Sequence[str],
+    places: Sequence[str],
     time_ns: int,
     with_second_opinion: bool,
 ) -> Iterator[Point]:
@@ -65,15 +65,16 @@ def reading_points(
         notes["weather_percent"] = as_percent(float(seasons.expected(np.array(time_ns / NS))))
     notes |= _means(meter, time_ns / NS)
     second = _second_opinion(reading, meter) if with_second_opinion else None
-    yield point("dvv", time_ns, {}, **of(0), mwcs_percent=second, **notes)
+    whole_site = {"percent": percent.value[0], "error_percent": percent.error[0] * reading.disagreement}
+    yield point("dvv", time_ns, {}, **whole_site, mwcs_percent=second, **notes)
     form = "05.1f" if series.bands_hz[-1, 1] > _LOW_BAND_HZ else "06.3f"  # tags sort as text
     for at, ((low_hz, high_hz), depth_m) in enumerate(zip(series.bands_hz, ground.band_depths_m), series.bands.start):
         if known[at]:
             tags = {"band": f"{low_hz:{form}}-{high_hz:{form}}"}
             yield point("dvv_band", time_ns, tags, **of(at), low_hz=low_hz, high_hz=high_hz, depth_m=depth_m)
-    for at, station in enumerate(series.places.stations, series.sites.start):
+    for at, station in enumerate(places, series.sites.start):
         if known[at]:
-            yield point("dvv_place", time_ns, {"station": names[station]}, **of(at))
+            yield point("dvv_place", time_ns, {"station": station}, **of(at))
     for at, (f, factor) in enumerate(zip(series.rows_hz, series.phase_over_group(ground.curve)), series.rows.start):
         if known[at] and np.isfinite(factor):
             yield point("phase_change", time_ns, {"frequency": f"{f:07.2f}"}, **of(at, factor), frequency_hz=f)

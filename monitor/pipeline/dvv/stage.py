@@ -8,7 +8,7 @@ import logging
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TypedDict, cast
+from typing import NotRequired, TypedDict, cast
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from monitor.pipeline.dvv import points, upgrade
 from monitor.pipeline.dvv.component_stacks import MOST_STATIONS, Components, ComponentsState
 from monitor.pipeline.dvv.correlator import StepCorrelations, VerticalRecords, make_layout
 from monitor.pipeline.dvv.f0_change import Baselines, follow_f0
+from monitor.pipeline.dvv.lone_stations import LoneStation, LoneStationState
 from monitor.pipeline.dvv.picture import Watched
 from monitor.pipeline.dvv.site_ground import SiteGround, time_lapse_document
 from monitor.pipeline.hv import StationHv
@@ -69,6 +70,7 @@ class DvvState(TypedDict):
     components_lead: bool
     f0_alert: f0_change.F0AlertState
     pairs: np.ndarray
+    lone: NotRequired[list[LoneStationState]]
 
 
 class DvvStage(Stage[DvvState]):
@@ -93,7 +95,7 @@ class DvvStage(Stage[DvvState]):
     def _watch(self, pairs: WatchedPairs) -> None:
         plan, self._pairs = self._plan, pairs
         self._watched_m = plan.sizing.watched_m or float(pairs.distances_m.max(initial=0))
-        max_lag_s = longest_lag_s(np.array([self._watched_m]), plan.window_s, plan.max_lag_s)
+        max_lag_s = longest_lag_s(np.array([self._watched_m]), plan.window_s, self._setup.site.change.max_lag_s)
         self._wavelets = Wavelets(plan.frequencies_hz, max_lag_s)
         self._records = VerticalRecords(self._setup, pairs, window_stride(1, len(pairs), self._wavelets) is not None)
 
@@ -105,6 +107,10 @@ class DvvStage(Stage[DvvState]):
         self._verticals = DvvMeter(self._pairs, self._wavelets, self._cadence)
         self.components = Components(self._setup, self._sensors, self._cadence, components_lead)
         self._ground = self._make_alerts()
+        self._lone = [
+            LoneStation(self._setup, at, self.components.frequencies_hz, self._cadence, self._alerts, self._weather)
+            for at in (self.components.lone_stations if site.change.witness else ())
+        ]
         self._f0_alert = f0_change.F0Alert(site.alerts, self._plan.hv_length_s, self._alerts)
         self._learned_ns = 0
         self._picks: dict[float, tuple[float, int]] = {}  # sum of the velocities at a frequency, and their number
@@ -153,7 +159,8 @@ class DvvStage(Stage[DvvState]):
 
     def direction_of(self, identifier: str) -> float:
         """The sign of the velocity change of which an alert tells; zero for another alert."""
-        return self._ground.velocity.sign_of(identifier)
+        tellers = self._ground.velocity, *(one.velocity for one in self._lone)
+        return sum(one.sign_of(identifier) for one in tellers if one)
 
     def borrow_references(self, other: "DvvStage") -> None:
         """Before `restore`, which is quicker for each reference that `other` has too."""
@@ -167,8 +174,9 @@ class DvvStage(Stage[DvvState]):
 
     def renew(self) -> None:
         """Record the baseline anew from the present noise. The series, its history and its alerts carry on."""
-        if self._meter is not None and self.is_learned:
-            self._meter.renew_baseline()
+        for meter in self._meter, *(one.meter.meter for one in self._lone):
+            if meter is not None and meter.ties is not None:
+                meter.renew_baseline()
 
     def add(self, window: Window, kept: np.ndarray, turned: Collection[int]) -> None:
         self.components.add(window, kept, turned)
@@ -212,6 +220,14 @@ class DvvStage(Stage[DvvState]):
         self, step: int, time_ns: int, correlations: StepCorrelations, picks: Sequence[Pick], is_in_full: bool = True
     ) -> Iterator[Point | None]:
         """`picks` are read only until the baseline is learned. None marks the end of a long part."""
+        yield from self._finish_site(step, time_ns, correlations, picks, is_in_full)
+        if correlations.components is not None:
+            for one in self._lone:
+                yield from one.add(step, correlations.components, self._ground.detector)
+
+    def _finish_site(
+        self, step: int, time_ns: int, correlations: StepCorrelations, picks: Sequence[Pick], is_in_full: bool
+    ) -> Iterator[Point | None]:
         checked, self._checked, was_learned, components = self._checked, None, self.is_learned, self.components
         reading, self.watched = components.measure(step, correlations.components), None
         if components.leads and components.meter is not None:
@@ -301,6 +317,10 @@ class DvvStage(Stage[DvvState]):
             heritage = hand_over(earlier._verticals, self._verticals, mapping, shift_ns / NS)
         self._ground = self._make_alerts()
         self._ground.take_over(earlier._ground, heritage, shift_ns)
+        lone_before = {one.station: one for one in earlier._lone}
+        for one in self._lone:
+            if before := lone_before.get(mapping.earlier[one.station]):
+                one.take_over(before, shift_ns)
         self._picks, self._learned_ns = earlier._picks, earlier._learned_ns + shift_ns
         renamed = {earlier._names[at]: name for name, at in zip(self._names, mapping.earlier.tolist()) if at >= 0}
         self._f0 = {renamed[name]: f0 for name, f0 in earlier._f0.items() if name in renamed}
@@ -318,6 +338,7 @@ class DvvStage(Stage[DvvState]):
             "components_lead": self.components.leads,
             "f0_alert": self._f0_alert.state(),
             "pairs": np.array([self._pairs.source, self._pairs.receiver]),
+            "lone": [one.state() for one in self._lone],
         }
         return dict(state)
 
@@ -337,6 +358,8 @@ class DvvStage(Stage[DvvState]):
         self._checks.restore(state["timing"])
         if "f0_alert" in state:
             self._f0_alert.restore(state["f0_alert"])
+        for one, its_state in zip(self._lone, state.get("lone", ())):
+            one.restore(its_state)
         if not is_current:
             upgrade.restore_meters(document, self._verticals, self.components)
             self._ground = self._make_alerts()
@@ -391,6 +414,7 @@ class DvvStage(Stage[DvvState]):
         step_ns = round(cadence.step_s * NS)
         steps = (time_ns - 1) // step_ns - self._learned_ns // step_ns + 1
         if steps >= cadence.stack_steps or meter.means.covered_s >= cadence.stack_s:  # from the first whole stack
-            yield from points.reading_points(reading, self._ground, meter, site, names, time_ns, is_in_full)
+            places = () if self._lone else [names[at] for at in meter.series.places.stations]
+            yield from points.reading_points(reading, self._ground, meter, site, places, time_ns, is_in_full)
         if reading.is_renewed:
             yield self._baseline_point("renewed", time_ns)

@@ -54,24 +54,32 @@ class NoiseField:
 
     def distance_from(self, other: "NoiseField") -> float:
         """0 for the same noise, and 1 or more for that of other sources. What is unknown of either is left out."""
-        rows = np.arange(len(self.spectrum_db))
-        places = rows + (self.stretch - other.stretch) / ROW_SPACING
-        shared = (places > -0.5) & (places < len(rows) - 0.5)
+        rows, places, shared = self._rows_of(other)
         # A change in the ground moves the coherence along the frequency axis, and the spectrum too where it resonates.
         spectra_db = np.array([self.spectrum_db, np.interp(places, rows, self.spectrum_db)])
         changes_db = (spectra_db - other.spectrum_db)[:, shared]
-        bandwidth = np.exp(ROW_SPACING * rows) * shared / np.sum(np.exp(ROW_SPACING * rows))
-        mine, theirs = np.maximum(
-            np.array([np.interp(places, rows, self.coherence), other.coherence]) @ bandwidth, 1e-3
-        )
         parts = (
             np.hypot(changes_db.mean(axis=1) / _OTHER_LEVEL_DB, changes_db.std(axis=1) / _OTHER_COLOUR_DB).min()
             if shared.any()
             else 0,
-            np.maximum(10 * np.log10(mine / theirs), 0) / _OTHER_COHERENCE_DB,
+            np.maximum(10 * np.log10(self.coherence_over(other)), 0) / _OTHER_COHERENCE_DB,
             self.turn_from(other) / _OTHER_TURN,
         )
         return float(np.sqrt(np.nansum(np.square(parts))))
+
+    def coherence_over(self, other: "NoiseField") -> float:
+        """Return the ratio of the two noises' coherent power, over the band that they share."""
+        rows, places, shared = self._rows_of(other)
+        bandwidth = np.exp(ROW_SPACING * rows) * shared / np.sum(np.exp(ROW_SPACING * rows))
+        both = np.array([np.interp(places, rows, self.coherence), other.coherence])
+        mine, theirs = np.maximum(both @ bandwidth, 1e-3)
+        return float(mine / theirs)
+
+    def _rows_of(self, other: "NoiseField") -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the other's rows, where the stretch between the two takes each, and whether that is in the band."""
+        rows = np.arange(len(self.spectrum_db))
+        places = rows + (self.stretch - other.stretch) / ROW_SPACING
+        return rows, places, (places > -0.5) & (places < len(rows) - 0.5)
 
 
 def describe_step(block: PairSums, level_db: np.ndarray, wavelets: Wavelets) -> np.ndarray:

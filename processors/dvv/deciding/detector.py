@@ -104,6 +104,14 @@ class Detector:
         level = Level(np.array(time_s), np.array(self._stack_s), stack.value[:1], stack.noise[:1], stack.bias[:1])
         return self.search.sensitivity(level, self._floor_s, until_s)
 
+    def change_since(self, time_s: float) -> float:
+        """Of the whole site, from the stacks before then to the latest one; NaN without readings on both sides."""
+        history = self.history
+        if not 0 < history.row_at(time_s) < len(history):
+            return np.nan
+        before = history.latest(REFERENCE_STACKS * self._stack_s, -np.inf, until_s=time_s)
+        return float(self.search.difference(history.latest(self._stack_s, time_s), before).value[0])
+
     def total_fall(self, level: Level) -> float:
         """Of the whole site, from before the first confirmed fall that has not passed."""
         first = next((one for one in self.changes if one.sign < 0 and one.is_confirmed and not one.series), None)
@@ -156,6 +164,8 @@ class Detector:
                 is_return, one.floor_s = True, found.floor_s
             if self._is_back(one, size):
                 yield self._end("passed", one, level, found.since_s)
+                if is_beyond and not one.is_confirmed:  # a source may have made that level, so it is no measure
+                    found = replace(found, size=size, origin=one.origin, earlier=one.earlier)
         if is_return or self._against_like_noise(found, level) < _NO_CHANGE:
             return
         if going := next((one for one in reversed(self.changes) if self._continues(found, one)), None):

@@ -34,6 +34,10 @@ class Block:
     level_db: np.ndarray  # [channel, frequency] summed over windows
     windows: np.ndarray  # [channel]
 
+    @classmethod
+    def of_mean_level(cls, sums: PairSums, level_db: np.ndarray, windows: np.ndarray) -> "Block":
+        return cls(sums, np.nan_to_num(level_db) * windows[:, None].astype(np.float32), windows)
+
     def __add__(self, other: "Block") -> "Block":
         return Block(self.sums + other.sums, self.level_db + other.level_db, self.windows + other.windows)
 

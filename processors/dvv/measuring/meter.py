@@ -228,8 +228,9 @@ class DvvMeter:
         tied = replace(own, value=own.value + ties.offsets[own.reference, 0])
         far = max(_FAR, 3 * own.noise[0])  # a short line's readings scatter by percents
         is_far, needs_tie = abs(tied.value[0] - ties.ground.value[0]) > far, ties.needs_tie(own.reference, steps)
-        is_weak = read.similarity < RECOGNISED * self._reader.usual[0]
         noise, then = replace(noise, stretch=own.value[0] / 100), self.library.entries[own.reference].noise
+        # One loud source makes the correlations larger, and with them every chance match.
+        is_weak = read.similarity < RECOGNISED * self._reader.usual[0] * np.fmax(noise.coherence_over(then), 1) ** 0.5
         is_of_sources = (read.misfit > _OTHER_WAVEFORM or (is_far and is_weak)) and noise.distance_from(
             then
         ) > OTHER_NOISE
@@ -258,7 +259,8 @@ class DvvMeter:
         if mean.is_usable and len(longest := [m for m in self._measurements.values() if m.is_usable]) > len(stack):
             stated = mean_of(longest[-math.ceil(len(stack) * max(mean.noise[0] / _WANTED_ERROR, 1) ** 2) :])
         variance = stated.estimate.error**2 + self.baseline_error**2 + ties.offsets[mean.reference, 1]
-        return replace(reading, mean=mean, estimate=Estimate(stated.value, np.sqrt(variance)))
+        estimate = Estimate(stated.value, np.sqrt(variance))
+        return replace(reading, mean=mean, estimate=estimate, disagreement=self.series.disagreement(estimate))
 
     def _stride(self, steps: int) -> int | None:
         return window_stride(steps * self.cadence.step_windows, len(self.pairs), self.wavelets)

@@ -75,6 +75,7 @@ class Reading:
     step: Measurement | None = None  # the last step alone, if that is usable
     mean: Measurement | None = None  # of the stack's steps; None if no reference is matched
     estimate: Estimate | None = None  # as it is stated: with the errors of the references, and perhaps of more steps
+    disagreement: float = 1.0  # between the estimate's views; it multiplies the error that is stated for the whole site
     is_renewed: bool = False  # the baseline has been recorded anew at this step
 
     @property

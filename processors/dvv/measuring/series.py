@@ -6,7 +6,7 @@ import numpy as np
 
 from processors.dvv.correlations.pairs import WatchedPairs
 from processors.dvv.correlations.wavelets import Wavelets
-from processors.dvv.deciding.criteria import Watchlist
+from processors.dvv.deciding.criteria import SIDES, Watchlist
 from processors.dvv.measuring.location import Places
 from processors.dvv.measuring.stretching import Fit, Terms
 from processors.dvv.units import Estimate
@@ -38,7 +38,7 @@ class Series:
         bands, sites, *views = (
             range(len(self))[at] for at in (self.bands, self.sites, self.sides, self.lags, self.groups)
         )
-        names = "lag sides", "lag ranges", "groups of pairs"
+        names = SIDES, "lag ranges", "groups of pairs"
         return Watchlist(
             self.groups.stop, bands, sites, tuple(zip(names, views)), not pairs.is_line and not pairs.are_few
         )
@@ -58,6 +58,15 @@ class Series:
         site_rows = np.where(np.isfinite(rows[..., None]), by_place[:, 1:], np.nan).reshape(2, -1)
         parts = [[fit.stretch], [fit.error]], of(fit.rows.grouped(self._bands)), by_place[:, 0], rows, of(fit.views)
         return Estimate(*100 * np.hstack([*parts, site_rows]))
+
+    def disagreement(self, estimate: Estimate) -> float:
+        """Return how far the views of the worst split scatter, in their own errors, and at least 1 (Birge, 1932)."""
+        squares = [1.0]
+        for views in (estimate[split] for split in (self.bands, self.sides, self.lags, self.groups)):
+            if len((views := views[np.isfinite(views.value + views.error)]).value) > 1:
+                mean = np.average(views.value, weights=views.error**-2)
+                squares.append(np.sum(((views.value - mean) / views.error) ** 2) / (len(views.value) - 1))
+        return float(np.sqrt(max(squares)))
 
     def in_percent(self, estimate: Estimate) -> Estimate:
         """As dv/v, with the array's added to the sites'."""

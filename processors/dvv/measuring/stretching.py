@@ -101,8 +101,9 @@ class Stretcher:
             return None
         weight = self._reference.weight * (counts / counts.max()).astype(np.float32)
         grid, about = self._grid, round(start / self._grid)
+        usual_noise = self._reference.noise * (self._reference.windows / np.maximum(counts, 1)).astype(np.float32)
         for _ in range(_ROUNDS):
-            if (fit := self._fit_about(spectra, weight, about * grid)) is None:
+            if (fit := self._fit_about(spectra, weight, usual_noise, about * grid)) is None:
                 return None
             # Late cells give the match side lobes, which Gauss-Newton steps alone would not leave.
             is_on_side_lobe = abs(fit.summit - fit.stretch) > SCAN_STEPS / 3 * grid
@@ -112,7 +113,7 @@ class Stretcher:
             about += round(float(np.clip(goal / grid - about, -SCAN_STEPS, SCAN_STEPS)))
         return None if fit is None else replace(fit, has_converged=False)
 
-    def _fit_about(self, spectra: np.ndarray, weight: np.ndarray, about: float) -> Fit | None:
+    def _fit_about(self, spectra: np.ndarray, weight: np.ndarray, usual_noise: np.ndarray, about: float) -> Fit | None:
         reference, wavelets, product, by_cell = self._reference, self._wavelets, self._product, self._by_cell
         data, covered, weighted = wavelets.analyse(spectra, about), wavelets.covered(about), weight * reference.cells
         power = product(weighted, reference.cells) + 1e-30
@@ -138,7 +139,9 @@ class Stretcher:
         leverage *= by_cell(row_weight**2)
         offset = float(score.sum() / information.sum())
         residual -= by_cell(offset * amplitude) * reference.slope
-        rows = Terms(score - offset * information, information, product(leverage, _power(residual) / 2))
+        # A fit to a few cells leaves hardly any residual, however noisy they are.
+        variance = np.maximum(product(leverage, _power(residual)), product(leverage, usual_noise)) / 2
+        rows = Terms(score - offset * information, information, variance)
         match = self._turns @ (np.vecdot(weighted, data) * by_cell(amplitude * row_weight)[:, 0])
         return Fit(
             about + offset,

@@ -209,7 +209,9 @@ class ReferenceLibrary:
             if all(abs(stretch - other) > SCAN_STEPS * self.grid for other in tried):
                 tried.append(stretch)
                 rival = self.fit(block, block, stretch)
-                if rival is not None and rival.similarity > least and RANGE[0] < rival.stretch < RANGE[1]:
+                if rival is None or (fit is not None and _BETTER * rival.significance < fit.significance):
+                    continue  # a few loud cells can give a high amplitude, and explain little
+                if rival.similarity > least and RANGE[0] < rival.stretch < RANGE[1]:
                     fit, least = rival, rival.similarity
         return fit
 

@@ -12,10 +12,12 @@ from processors.dvv.correlations.pairs import PairSums, WatchedPairs
 from processors.dvv.correlations.wavelets import Wavelets
 from processors.dvv.references.source_variation import FEWEST_WINDOWS, gls_template, without_bins
 
-# The constants were chosen on Wellington's noise and the simulated street.
+# The constants were chosen on the real recordings and the simulated street.
 _LAG_WIDTH = 0.05  # of the lag, as the coda's envelope changes ever more slowly
 _OVERLAP = 2.1  # cells in one independent one, for Gaussians 1.2 widths apart
 _SIGNAL_SIGMAS = 2.0  # by which coda must exceed the noise; from 1.5 to 3, the real recordings read alike
+# With no like pairs to average over, noise passes for coda sooner. Widths from 0.2 to 0.3 read alike.
+_LAG_WIDTH_OF_FEW, _SIGNAL_SIGMAS_OF_FEW = 0.25, 3.0
 _NUDGE = 2e-4  # a tenth of a radian at the latest cell
 _SOURCE_VARIANCE = 0.15  # of a cell's power: what moving sources change in it, however long the stack
 
@@ -27,6 +29,7 @@ class Reference:
     cells: np.ndarray
     slope: np.ndarray  # how the cells of a faster ground differ, per unit stretch
     noise: np.ndarray  # variance of the cells
+    windows: np.ndarray  # [pair] that went into them
     weight: np.ndarray  # how much each cell of a stack is to be trusted
     template: np.ndarray  # the slope, less what the sources' own variation can imitate
     kept_noise: np.ndarray  # [row] the share of the slope's noise that is in the template
@@ -58,7 +61,7 @@ def make_reference(
             scatter += part.counts * np.abs(wavelets.analyse(bridge(part.mean, lines), stretch) - cells) ** 2
         return np.asarray(scatter / np.maximum(recorded - 1, 1))
 
-    pool, counts = _Pool(pairs.classes() * present[:, None], wavelets), whole.counts * present
+    pool, counts = _Pool(pairs.classes() * present[:, None], wavelets, pairs.are_few), whole.counts * present
     noise, weight = _weigh(cells, pool.mean(window_variance()) + 1e-9, counts, pool, len(parts), stack_windows)
     whole_rows = wavelets.covered(stretch - _NUDGE) & wavelets.covered(stretch + _NUDGE)
 
@@ -69,7 +72,7 @@ def make_reference(
         return slope
 
     slope, weight = slope_of(spectra), (weight * pairs.trust(wavelets)).astype(np.float32)
-    plain = Reference(cells, slope, noise, weight, slope, np.ones(len(wavelets.rows)))
+    plain = Reference(cells, slope, noise, counts, weight, slope, np.ones(len(wavelets.rows)))
     if phases is None or len(phases) < FEWEST_WINDOWS:
         return plain
     errors = [slope_of((bridge(part.mean, lines) - spectra) * (part.counts > 0)) for part in parts]
@@ -84,7 +87,7 @@ def _weigh(
     noise = window_noise / np.maximum(counts, 1) * (counts > 0)
     signal = pool.mean(np.abs(cells) ** 2 - noise)
     # Late cells count by the square of their lag, so noise that passed for coda there would rule the fit.
-    signal -= _SIGNAL_SIGMAS * noise * np.sqrt(pool.variance * parts / (parts - 1))
+    signal -= pool.sigmas * noise * np.sqrt(pool.variance * parts / (parts - 1))
     np.maximum(signal, 0, out=signal)
     weight = signal / (signal + noise + 1e-30)
     weight /= window_noise / stack_windows + _SOURCE_VARIANCE * signal
@@ -94,13 +97,14 @@ def _weigh(
 class _Pool:
     """Averages over neighbouring lags and like pairs: one cell alone is too noisy to weigh itself."""
 
-    def __init__(self, membership: np.ndarray, wavelets: Wavelets) -> None:
+    def __init__(self, membership: np.ndarray, wavelets: Wavelets, are_few: bool) -> None:
+        lag_width, self.sigmas = (_LAG_WIDTH_OF_FEW, _SIGNAL_SIGMAS_OF_FEW) if are_few else (_LAG_WIDTH, _SIGNAL_SIGMAS)
         self._to_classes, self._to_pairs = _normalised(membership.T).T, _normalised(membership).T
         self._rows = wavelets.rows
         self._over_lags = []
         for row in wavelets.rows:
             place = np.arange(row.stop - row.start) - (row.stop - row.start) // 2
-            width = np.maximum(_LAG_WIDTH * np.abs(place), 1)
+            width = np.maximum(lag_width * np.abs(place), 1)
             self._over_lags.append(_normalised(np.exp(-0.5 * ((place[:, None] - place) / width[:, None]) ** 2)))
         self._by_pair = np.einsum("kp,kl,lp->p", self._to_pairs, self._to_classes.T @ self._to_classes, self._to_pairs)
         self._by_cell = np.concatenate([np.sum(weights**2, axis=1) for weights in self._over_lags])

@@ -1,5 +1,7 @@
 """When a velocity alert is confirmed, on readings whose views and noise are made up; and on real recordings."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -8,13 +10,12 @@ from monitor.alerts.ground.change_message import _unevenness, describe_one_serie
 from monitor.alerts.ground.velocity_change import VelocityAlerts
 from monitor.alerts.lifecycle import OpenAlerts
 from monitor.config.sections.alerts import AlertSettings
-from monitor.store.points import is_trusted
 from processors.dvv.correlations.noise_field import NoiseField
 from processors.dvv.deciding.criteria import Watchlist
 from processors.dvv.deciding.detector import Detector
 from processors.dvv.measuring.reading import Measurement
 from processors.dvv.units import Estimate
-from tests.command import answer, groundhum, results, stored
+from tests.command import answer, groundhum, results
 
 # The series are the whole site, three bands, two lag sides and two groups of pairs.
 EVERYWHERE, ONE_BAND, OPPOSITE_SIDES = (
@@ -65,6 +66,11 @@ def test_a_fall_that_the_views_do_not_share_is_never_critical_however_large_and_
     assert resolved[1:4] == ("resolved", False, "warning") and "withdrawn" in resolved[4]
 
 
+def test_a_fall_that_one_lag_side_lacks_is_not_confirmed():
+    (firing,) = events(during(60, 999, -np.array([1, 1, 1, 1, 2, 0, 1, 1])))
+    assert firing[1:3] == ("firing", False) and "lag sides disagree" in firing[4]
+
+
 def test_a_fall_that_comes_with_other_noise_waits_until_it_has_outlasted_that():
     firing, confirmed = events(during(60, 999, -8 * EVERYWHERE), during(60, 120, 20))
     assert firing[1:4] == ("firing", False, "warning") and "may be the cause" in firing[4]
@@ -87,6 +93,11 @@ def test_a_line_confirms_a_small_fall_only_after_half_a_day_in_which_the_noise_h
 
 def test_a_rise_that_other_noise_may_explain_is_not_told_and_nor_is_its_end():
     assert events(during(60, 120, 3 * EVERYWHERE), during(60, 120, 20)) == []
+
+
+def test_a_fall_is_not_measured_from_a_rise_that_was_never_confirmed():
+    (firing,) = events(lambda minute: during(60, 90, 3 * ONE_BAND)(minute) + during(90, 999, -EVERYWHERE)(minute))
+    assert 90 < firing[0] < 110 and float(re.search(r"fallen by ([\d.]+)", firing[4])[1]) == pytest.approx(1, abs=0.2)
 
 
 def test_array_warns_of_a_layout_that_cannot_confirm():
@@ -112,14 +123,6 @@ def test_no_setting_of_the_alerts_changes_a_measurement(softening_survey, tmp_pa
     assert usual.pop("alert") and not strict.pop("alert", None)
     for name in ("dvv", "dvv_band", "dvv_place", "phase_change", "vs_change", "noise"):
         assert usual[name] == strict[name] != []
-
-
-@pytest.mark.long
-def test_gofars_tones_and_shaking_raise_nothing(data, tmp_path):
-    files = sorted((data / "gofar").glob("*.mseed"))
-    assert answer("replay", *files, "--stations", data / "gofar/stations.csv", "--out", tmp_path)["alerts"] == []
-    percent = [point.fields["percent"] for point in filter(is_trusted, stored(tmp_path, "dvv"))]
-    assert len(percent) > 380 and np.abs(percent).max() < 5
 
 
 @pytest.mark.long

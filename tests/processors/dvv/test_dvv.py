@@ -9,7 +9,9 @@ from processors.dvv.correlations.machine_lines import without_lines
 from processors.dvv.correlations.noise_field import unknown_noise
 from processors.dvv.correlations.pairs import WatchedPairs
 from processors.dvv.correlations.wavelets import Wavelets
+from processors.dvv.measuring.series import Series
 from processors.dvv.references.library import Recording, ReferenceLibrary
+from processors.dvv.units import Estimate
 from processors.geometry import Geometry
 from processors.interferometry import cross_spectra, window_spectra
 from tests.synthetic import waves
@@ -111,3 +113,11 @@ def test_synthesis_is_the_adjoint_of_analysis():
     spectra, cells = (random.normal(size=(size, 3, 2)) @ [1, 1j] for size in (400, len(wavelets.lag_s)))
     expected = np.vdot(cells, wavelets.analyse(spectra))
     assert np.vdot(wavelets.synthesize(cells.astype(np.complex64)), spectra) == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.parametrize(("sides", "factor"), [((-1, -1), 1), ((-1.1, -0.9), 1), ((-2, 0), 50**0.5), ((-2, np.nan), 1)])
+def test_views_that_disagree_beyond_their_errors_widen_the_error(reference, sides, factor):
+    series = Series(WatchedPairs(Geometry(RING), reference[0].pairs), Wavelets(reference[0].frequencies_hz, 0.6))
+    values = np.full(len(series), -1.0)
+    values[series.sides] = sides
+    assert series.disagreement(Estimate(values, np.full(len(series), 0.2))) == pytest.approx(factor)
