@@ -232,7 +232,7 @@ class ChannelMap:
             if epoch.channel and epoch.shared_ns(span_ns) > 0
             if sensor_of(f"{prefix}.{epoch.channel}") == sensor_of(channel)
         ]
-        together = sensor_channels.named_alike(channel, [*received, *listed])
+        together = sensor_channels.recorded_with(channel, [*received, *listed])
         received = [name for name in received if name in together]
         epochs = {name: self.epoch(station, name, span_ns) for name in together}
         if (found := sensor_channels.by_directions(epochs)) is not None:

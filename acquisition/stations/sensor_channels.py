@@ -64,7 +64,7 @@ def is_north(channel: str) -> bool:
     return _code(channel)[-1:] in ("N", "Y")
 
 
-def named_alike(channel: str, channels: Sequence[str]) -> list[str]:
+def recorded_with(channel: str, channels: Sequence[str]) -> list[str]:
     """Return those of one sensor's `channels` that were recorded with this one, if it was renamed, as from N to 1."""
     letters = {name: _code(name)[-1:] or "Z" for name in channels}
     namings = [[name for name in letters if letters[name] in naming] for naming in _NAMINGS]

@@ -162,7 +162,7 @@ class Pipeline:
         end_ns = self.end_ns
         step = self._step(end_ns)
         start_ns = step * self.plan.step_ns
-        is_in_full = self._is_in_full(end_ns)
+        is_surveyed = self._is_surveyed(end_ns)
         station_checks: Findings = {}
         correlations, survey = StepCorrelations(), None
 
@@ -189,7 +189,7 @@ class Pipeline:
             # 6. rolling stack -> virtual gather and its quality, dispersion curve
             names = self.setup.channels.names
             self._survey = StepSurvey(self.assessor("rolling"), names, len(self.hammer.recent()), end_ns)
-            if is_in_full or self.products or not self.dvv.is_learned:  # which keeps the curve
+            if is_surveyed or self.products or not self.dvv.is_learned:  # which keeps the curve
                 survey = self._survey.assessment
                 yield from self._survey.points()
             yield None
@@ -197,7 +197,7 @@ class Pipeline:
         # 7. correlations -> dv/v -> alerts about the ground
         dvv_points = []
         picks = survey.fundamental if survey else []
-        for point in self.dvv.finish_step(step, end_ns, correlations, picks, is_in_full):
+        for point in self.dvv.finish_step(step, end_ns, correlations, picks, is_surveyed):
             if point is not None:
                 dvv_points.append(point)
             yield point
@@ -270,7 +270,7 @@ class Pipeline:
             if stage.name in state.stages and stage not in skip:
                 stage.restore(state.stages[stage.name])
 
-    def _is_in_full(self, end_ns: int) -> bool:
+    def _is_surveyed(self, end_ns: int) -> bool:
         """Whether a step gets a gather, a curve and a second estimate of dv/v. Nothing is decided on those."""
         every_ns = max(_FULL_EVERY_NS, self.plan.stack_steps * self.plan.step_ns)
         return self.is_live or end_ns - (self.start_ns or 0) <= _SURVEY_NS or end_ns % every_ns < self.plan.step_ns

@@ -22,6 +22,7 @@ from processors.dvv.units import as_percent, from_percent
 from processors.station_mapping import StationMapping
 
 _PATIENCE_STACKS = 6  # without a reading; a reference for new noise takes about four
+_LOST_ZERO = "the baseline against which it had fallen is lost; give it a new reference with 'baseline --zone'"
 
 
 @dataclass(eq=False)
@@ -120,60 +121,64 @@ class Zones(Stage[ZonesState]):
         time_ns: int,
     ) -> Generator[Point, None, dict[str, object]]:
         """Yield its events, and return its point's fields. The data of `coming` stations will revise the step."""
-        now_s, stack_s, step_s = time_ns / NS, dvv.cadence.stack_s, self._setup.plan.step_s
-        hold_s = stack_s if settings.hold_s is None else settings.hold_s
-        triggers = -from_percent(-settings.amber_percent), -from_percent(-settings.red_percent)
         sound, needed = int(is_sound[zone.stations].sum()), fewest_sound(settings, len(zone.stations))
-        alerts, is_known = ZoneAlerts(settings.name, self._alerts), zone.level != "unknown"
-        is_fresh = sound >= needed and self._add_step(zone, dvv, is_sound, now_s)
-        zone.age_s += step_s * dvv.is_learned
-        reading = zone.means.reading(now_s, stack_s, zone.zero, triggers)
-
-        why = None
-        if not dvv.is_learned or (zone.age_s < stack_s and not is_known):
-            why, reading = "the baseline is being learned", None
-        elif sound < needed:
-            why, reading = f"{sound} of its {len(zone.stations)} stations are sound, and it needs {needed}", None
-        elif reading is None or now_s - zone.means.steps[-1, 0] > _PATIENCE_STACKS * stack_s:
-            why, reading = "there is no usable reading of dv/v", None
-        elif could_hide_amber(reading, triggers[0], is_known):
-            why = f"its error of {reading.error:.2f}% could hide a fall of {settings.amber_percent:g}%"
-        elif is_fresh:
-            for trigger, limit in zip((zone.amber, zone.red), triggers):
-                trigger.follow(reading, limit, now_s, dvv.cadence.step_s, hold_s)
-        zone.has_lost_zero &= zone.fall != "red"
-        if zone.has_lost_zero and not why:
-            why = "the baseline against which it had fallen is lost; give it a new reference with 'baseline --zone'"
-
-        zone.doubted_s = (zone.doubted_s + step_s) * (is_known == bool(why))
-        is_first = alerts.unknown is None and not is_known
-        is_pending = zone.fall == "green" and zone.amber.against_s > 0
-        if not dvv.is_learned or zone.doubted_s >= (step_s if is_first else stack_s):
-            is_known = not why and (is_known or not is_pending)
-        level: Level = zone.fall if is_known else "unknown"
+        reading, why = self._read(settings, zone, dvv, is_sound, time_ns / NS)
+        alerts, was_known = ZoneAlerts(settings.name, self._alerts), zone.level != "unknown"
+        is_known = self._is_known(zone, dvv, why, is_first=alerts.unknown is None and not was_known)
+        zone.level = zone.fall if is_known else "unknown"
 
         figures = {} if reading is None else {"percent": as_percent(reading.value), "error_percent": reading.error}
         if reading is not None and not why:
             yield from alerts.tell_fall(zone.fall, _fall_words(settings, reading, dvv), figures, time_ns)
+        is_awaited = sound < needed <= sound + coming
+        has_had_time = was_known or zone.age_s > _PATIENCE_STACKS * dvv.cadence.stack_s
         if is_known:
             yield from alerts.tell_known(zone.fall, time_ns)
-        elif (
-            why
-            and dvv.is_learned
-            and not sound < needed <= sound + coming
-            and (zone.level != "unknown" or zone.age_s > _PATIENCE_STACKS * stack_s)
-        ):
+        elif why and dvv.is_learned and has_had_time and not is_awaited:
             yield from alerts.tell_unknown(why, time_ns)
-        zone.level = level
         return {
             **figures,
-            "level": level,
+            "level": zone.level,
             "why": None if is_known else why or "its readings are not yet steady",
             "amber_percent": settings.amber_percent,
             "red_percent": settings.red_percent,
             "zero_percent": as_percent(zone.zero),
             "stations": sound,
         }
+
+    def _read(
+        self, settings: ZoneSettings, zone: _Zone, dvv: DvvStage, is_sound: np.ndarray, now_s: float
+    ) -> tuple[ZoneReading | None, str | None]:
+        """Add the step and follow the triggers. Return the zone's reading, and why it gives no level if it does not."""
+        stack_s, was_known = dvv.cadence.stack_s, zone.level != "unknown"
+        limits = -from_percent(-settings.amber_percent), -from_percent(-settings.red_percent)
+        sound, needed = int(is_sound[zone.stations].sum()), fewest_sound(settings, len(zone.stations))
+        is_fresh = sound >= needed and self._add_step(zone, dvv, is_sound, now_s)
+        zone.age_s += self._setup.plan.step_s * dvv.is_learned
+        reading = zone.means.reading(now_s, stack_s, zone.zero, limits)
+        if not dvv.is_learned or (zone.age_s < stack_s and not was_known):
+            return None, "the baseline is being learned"
+        if sound < needed:
+            return None, f"{sound} of its {len(zone.stations)} stations are sound, and it needs {needed}"
+        if reading is None or now_s - zone.means.steps[-1, 0] > _PATIENCE_STACKS * stack_s:
+            return None, "there is no usable reading of dv/v"
+        if could_hide_amber(reading, limits[0], was_known):
+            return reading, f"its error of {reading.error:.2f}% could hide a fall of {settings.amber_percent:g}%"
+        if is_fresh:
+            hold_s = stack_s if settings.hold_s is None else settings.hold_s
+            for trigger, limit in zip((zone.amber, zone.red), limits):
+                trigger.follow(reading, limit, now_s, dvv.cadence.step_s, hold_s)
+        zone.has_lost_zero &= zone.fall != "red"
+        return reading, _LOST_ZERO if zone.has_lost_zero else None
+
+    def _is_known(self, zone: _Zone, dvv: DvvStage, why: str | None, is_first: bool) -> bool:
+        """It takes a stack for a zone to become unknown, or known again. Its first level needs only a step."""
+        was_known, step_s = zone.level != "unknown", self._setup.plan.step_s
+        zone.doubted_s = zone.doubted_s + step_s if was_known == bool(why) else 0.0
+        if dvv.is_learned and zone.doubted_s < (step_s if is_first else dvv.cadence.stack_s):
+            return was_known
+        is_turning_amber = zone.fall == "green" and zone.amber.against_s > 0
+        return not why and (was_known or not is_turning_amber)
 
     def _add_step(self, zone: _Zone, dvv: DvvStage, is_sound: np.ndarray, now_s: float) -> bool:
         """Add the zone's part of the step's reading, if there is one."""

@@ -14,10 +14,10 @@ class Interval:
         return time.monotonic() >= self._due_s
 
     def due(self) -> bool:
-        if (now_s := time.monotonic()) < self._due_s:
-            return False
-        self._began_s, self._due_s = now_s, now_s + self._interval_s
-        return True
+        if is_due := self.is_due:
+            self._began_s = time.monotonic()
+            self._due_s = self._began_s + self._interval_s
+        return is_due
 
     def done(self, most_share: float) -> None:
         """Call after the task. A slow task then waits longer, so that it takes at most `most_share` of the time."""

@@ -13,6 +13,11 @@ SEVERITY_COLOURS = {"critical": "#b00020", "warning": "#d56a00", "notice": "#b79
 LEVEL_COLOURS = {"green": "#0a7a33", "amber": "#e08a00", "red": "#b00020", "unknown": "#666666"}
 
 
+def level_colour(cell: str) -> str | None:
+    """Of a table's cell that holds a zone's level, which is written in capitals."""
+    return LEVEL_COLOURS.get(cell.lower()) if cell.isupper() else None
+
+
 def save(figure: Figure, path: Path) -> None:
     try:
         figure.savefig(path, dpi=130)

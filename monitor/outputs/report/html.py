@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from html import escape
 from importlib.resources import files
 
-from monitor.outputs.figures.style import LEVEL_COLOURS
+from monitor.outputs.figures.style import level_colour
 from monitor.outputs.report.contents import Report
 from monitor.outputs.report.sections import ReportSection, plain_times
 
@@ -64,8 +64,7 @@ def _table(rows: Sequence[Sequence[str]]) -> str:
 
 
 def _colour(cell: str) -> str:
-    """A zone's level is written in capitals."""
-    colour = LEVEL_COLOURS.get(str(cell).lower()) if str(cell).isupper() else None
+    colour = level_colour(str(cell))
     return f' class="level" style="background: {colour}"' if colour else ""
 
 

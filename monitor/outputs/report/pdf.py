@@ -16,7 +16,7 @@ from reportlab.pdfbase.ttfonts import TTFError, TTFont
 from reportlab.pdfgen.canvas import Canvas
 
 from acquisition.errors import InputError
-from monitor.outputs.figures.style import LEVEL_COLOURS, SEVERITY_COLOURS
+from monitor.outputs.figures.style import LEVEL_COLOURS, SEVERITY_COLOURS, level_colour
 from monitor.outputs.report.contents import Report
 from monitor.outputs.report.sections import ReportSection, plain_times
 
@@ -95,7 +95,7 @@ class _Text:
         cells: list[list[platypus.Paragraph]] = [[] for _ in rows]
         for down, row in enumerate(rows):
             for across, cell in enumerate(map(str, row)):
-                if colour := LEVEL_COLOURS.get(cell.lower()) if cell.isupper() else None:  # a zone's level
+                if colour := level_colour(cell):
                     style.append(("BACKGROUND", (across, down), (across, down), colour))
                 is_bold = bool(colour) or not (down if has_heading else across)
                 cells[down].append(self.paragraph(cell, 8, is_bold, textColor="white" if colour else "black"))

@@ -1,10 +1,12 @@
 """What the baseline's dispersion curve says of the ground, which gives dv/v its depths."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from monitor.store.documents.images import TimeLapseDocument
+from monitor.store.points import rounded
+from processors.dispersion import Pick
 from processors.dvv.measuring.series import Series
 from processors.dvv.units import Estimate
 from processors.timelapse import DepthKernels, depth_kernels, vs_change
@@ -19,6 +21,32 @@ class SiteGround:
         if self.kernels is not None:
             middles = np.log(series.bands_hz).mean(axis=1)
             self.band_depths_m = np.interp(middles, np.log(series.rows_hz), self.kernels.depths_m)
+
+
+class BaselineCurve:
+    """The mean of the picks that are made while the baseline is learned."""
+
+    def __init__(self, saved: Iterable[tuple[float, float, int]] = ()) -> None:
+        self._sums = {f: (total, count) for f, total, count in saved}  # of the velocities at each frequency
+        self._ground: SiteGround | None = None
+
+    def add(self, picks: Iterable[Pick]) -> None:
+        for pick in picks:
+            # Rounded, because checkpoints key these sums by the rounded frequency.
+            total, count = self._sums.get(frequency_hz := rounded(pick.frequency_hz), (0.0, 0))
+            self._sums[frequency_hz] = total + rounded(pick.velocity_m_s), count + 1
+
+    def state(self) -> list[tuple[float, float, int]]:
+        return [(f, *sums) for f, sums in self._sums.items()]
+
+    def ground(self, series: Series, steps: int) -> SiteGround:
+        """From the frequencies that were picked in a third of the baseline's `steps`, which are 0 if unknown."""
+        steps = steps or max((count for _, count in self._sums.values()), default=0)
+        usual = [(f, total / count) for f, (total, count) in sorted(self._sums.items()) if 3 * count >= steps]
+        curve, known = np.array(usual).reshape(-1, 2).T, self._ground
+        if known is None or known.series is not series or not np.array_equal(known.curve, curve):
+            known = self._ground = SiteGround(curve, series)
+        return known
 
 
 def time_lapse_document(

@@ -27,7 +27,7 @@ from monitor.pipeline.dvv.correlator import StepCorrelations, VerticalRecords, m
 from monitor.pipeline.dvv.f0_change import Baselines, follow_f0
 from monitor.pipeline.dvv.lone_stations import LoneStation, LoneStationState
 from monitor.pipeline.dvv.picture import Watched
-from monitor.pipeline.dvv.site_ground import SiteGround, time_lapse_document
+from monitor.pipeline.dvv.site_ground import BaselineCurve, SiteGround, time_lapse_document
 from monitor.pipeline.hv import StationHv
 from monitor.pipeline.sensors import Sensors
 from monitor.pipeline.stacking import StepSpectra
@@ -35,7 +35,7 @@ from monitor.store.correlations.layout import Layout
 from monitor.store.correlations.thinning import Retention, retention
 from monitor.store.documents.images import TimeLapseDocument
 from monitor.store.documents.results import BaselineStatus, SmallSite
-from monitor.store.points import Point, point, rounded
+from monitor.store.points import Point, point
 from monitor.store.stage import Stage, stack_basis
 from monitor.store.state import Document, from_document, to_document, unreadable
 from processors.dispersion import Pick
@@ -113,8 +113,7 @@ class DvvStage(Stage[DvvState]):
         ]
         self._f0_alert = f0_change.F0Alert(site.alerts, self._plan.hv_length_s, self._alerts)
         self._learned_ns = 0
-        self._picks: dict[float, tuple[float, int]] = {}  # sum of the velocities at a frequency, and their number
-        self._site_ground: SiteGround | None = None
+        self._curve = BaselineCurve()
         self.watched: Watched | None = None  # the last step's reading
         self._f0: Baselines = {}
         self._checked: tuple[PairSums, np.ndarray] | None = None  # the open step's corrected sums and clock offsets
@@ -217,16 +216,16 @@ class DvvStage(Stage[DvvState]):
         return findings_of(faults)
 
     def finish_step(
-        self, step: int, time_ns: int, correlations: StepCorrelations, picks: Sequence[Pick], is_in_full: bool = True
+        self, step: int, time_ns: int, correlations: StepCorrelations, picks: Sequence[Pick], with_mwcs: bool = True
     ) -> Iterator[Point | None]:
         """`picks` are read only until the baseline is learned. None marks the end of a long part."""
-        yield from self._finish_site(step, time_ns, correlations, picks, is_in_full)
+        yield from self._finish_site(step, time_ns, correlations, picks, with_mwcs)
         if correlations.components is not None:
             for one in self._lone:
                 yield from one.add(step, correlations.components, self._ground.detector)
 
     def _finish_site(
-        self, step: int, time_ns: int, correlations: StepCorrelations, picks: Sequence[Pick], is_in_full: bool
+        self, step: int, time_ns: int, correlations: StepCorrelations, picks: Sequence[Pick], with_mwcs: bool
     ) -> Iterator[Point | None]:
         checked, self._checked, was_learned, components = self._checked, None, self.is_learned, self.components
         reading, self.watched = components.measure(step, correlations.components), None
@@ -251,7 +250,7 @@ class DvvStage(Stage[DvvState]):
 
         meter = self._meter
         if reading is not None and meter is not None:
-            yield from self._report(reading, meter, time_ns, is_in_full)
+            yield from self._report(reading, meter, time_ns, with_mwcs)
             return
         if was_learned and cause is not None:
             yield points.withheld_point(cause, time_ns)
@@ -321,14 +320,14 @@ class DvvStage(Stage[DvvState]):
         for one in self._lone:
             if before := lone_before.get(mapping.earlier[one.station]):
                 one.take_over(before, shift_ns)
-        self._picks, self._learned_ns = earlier._picks, earlier._learned_ns + shift_ns
+        self._curve, self._learned_ns = earlier._curve, earlier._learned_ns + shift_ns
         renamed = {earlier._names[at]: name for name, at in zip(self._names, mapping.earlier.tolist()) if at >= 0}
         self._f0 = {renamed[name]: f0 for name, f0 in earlier._f0.items() if name in renamed}
         self._f0_alert.take_over(earlier._f0_alert, renamed, shift_ns)
 
     def save(self) -> Document:
         state: DvvState = {
-            "picks": [(f, *sums) for f, sums in self._picks.items()],
+            "picks": self._curve.state(),
             "f0": list(self._f0.items()),
             "learned_ns": self._learned_ns,
             "timing": self._checks.state(),
@@ -353,7 +352,7 @@ class DvvStage(Stage[DvvState]):
             self._watch(WatchedPairs(self._plan.geometry, self._plan.pairs, saved))
         self.begin(state.get("components_lead", self.components.leads and not state["learned_ns"]))
         self._verticals.library.lent = lent
-        self._picks, self._f0 = {f: (total, n) for f, total, n in state["picks"]}, dict(state["f0"])
+        self._curve, self._f0 = BaselineCurve(state["picks"]), dict(state["f0"])
         self._learned_ns = state["learned_ns"]
         self._checks.restore(state["timing"])
         if "f0_alert" in state:
@@ -371,10 +370,7 @@ class DvvStage(Stage[DvvState]):
         self._ground.restore(from_document(state["alerts"], rules.GroundAlertsState))
 
     def _learn(self, picks: Sequence[Pick], time_ns: int) -> Iterator[Point]:
-        for pick in picks:
-            # Rounded, because checkpoints key these sums by the rounded frequency.
-            total, count = self._picks.get(frequency_hz := rounded(pick.frequency_hz), (0.0, 0))
-            self._picks[frequency_hz] = total + rounded(pick.velocity_m_s), count + 1
+        self._curve.add(picks)
         if (meter := self._meter) is not None and self.is_learned:
             zero = Measurement(0 * meter.baseline_error, meter.baseline_error, 0 * meter.baseline_error)
             self._ground.detector.remember(time_ns / NS, meter.recorded_s, zero, meter.library.entries[0].noise)
@@ -386,15 +382,9 @@ class DvvStage(Stage[DvvState]):
         return point("baseline", time_ns, length_s=length_s, renewed=how == "renewed" or None)
 
     def _ground_of(self, meter: DvvMeter) -> SiteGround:
-        """From the frequencies that were picked in a third of the baseline's steps."""
-        steps = self._verticals.recorded_steps or max((count for _, count in self._picks.values()), default=0)
-        usual = [(f, total / count) for f, (total, count) in sorted(self._picks.items()) if 3 * count >= steps]
-        curve, known = np.array(usual).reshape(-1, 2).T, self._site_ground
-        if known is None or known.series is not meter.series or not np.array_equal(known.curve, curve):
-            known = self._site_ground = SiteGround(curve, meter.series)
-        return known
+        return self._curve.ground(meter.series, self._verticals.recorded_steps)
 
-    def _report(self, reading: Reading, meter: DvvMeter, time_ns: int, is_in_full: bool) -> Iterator[Point]:
+    def _report(self, reading: Reading, meter: DvvMeter, time_ns: int, with_mwcs: bool) -> Iterator[Point]:
         components, cadence = self.components, self._ground.cadence
         names = [self._names[at] for at in components.stations] if components.leads else self._names
         channels = [f"{name} {letter}" for name in names for letter in "ZNE"] if components.leads else names
@@ -415,6 +405,6 @@ class DvvStage(Stage[DvvState]):
         steps = (time_ns - 1) // step_ns - self._learned_ns // step_ns + 1
         if steps >= cadence.stack_steps or meter.means.covered_s >= cadence.stack_s:  # from the first whole stack
             places = () if self._lone else [names[at] for at in meter.series.places.stations]
-            yield from points.reading_points(reading, self._ground, meter, site, places, time_ns, is_in_full)
+            yield from points.reading_points(reading, self._ground, meter, site, places, time_ns, with_mwcs)
         if reading.is_renewed:
             yield self._baseline_point("renewed", time_ns)

@@ -91,19 +91,19 @@ class SeriesFeed:
             self._outputs.add([instrument_point(one.name, *row) for row in zip(times_s.tolist(), values.tolist())])
             weather = {name: (times_s, own) for name, own in _weather_of(one, values).items()}
         self._problems.pop(at, None)
-        self._outputs.add(list(by_hour(as_weather(self._unrivalled(at, weather)))))
+        self._outputs.add(list(by_hour(as_weather(self._without_overlaps(at, weather)))))
 
-    def _unrivalled(self, at: int, weather: Readings) -> Readings:
+    def _without_overlaps(self, at: int, weather: Readings) -> Readings:
         """Leave out a quantity that an earlier section's file gives for the same time. Files may follow each other."""
         kept = {}
         for name, (times_s, values) in weather.items():
-            rivals = [
+            overlapping = [
                 self._sections[other].path
                 for (other, quantity), (first_s, last_s) in self._spans_s.items()
                 if other < at and quantity == name and min(last_s, times_s[-1]) - max(first_s, times_s[0]) > 0
             ]
-            if rivals:
-                files = f"{self._sections[at].path} and {rivals[0]} both give {name} for the same time"
+            if overlapping:
+                files = f"{self._sections[at].path} and {overlapping[0]} both give {name} for the same time"
                 self._report(at, at, f"{files}, so the first of these is not used; make it an [[instrument]]")
             else:
                 kept[name], self._spans_s[at, name] = (times_s, values), (times_s[0], times_s[-1])
