@@ -36,7 +36,7 @@ def read_stations(path: Path, is_array: bool = True) -> list[Station]:
     if header is None:
         log.info("%s: %d stations from StationXML", path, len(stations))
     else:
-        log_columns(path, f"{len(stations)} stations", header, COLUMNS)
+        log_columns(path, f"{len(stations)} station{'s' * (len(stations) > 1)}", header, COLUMNS)
     return stations
 
 

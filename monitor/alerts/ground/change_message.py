@@ -156,6 +156,8 @@ def _doubt(evidence: Evidence) -> str:
     if not evidence.views_agree:
         lacking = "only one view of the data" if BANDS in evidence.agreeing else "at most one frequency band"
         return f"so far it shows clearly in {lacking}. It is confirmed if more readings show it in others."
+    if evidence.is_one_channel:
+        return "one channel cannot tell the ground from its sources. It is confirmed if it has lasted half a day."
     if evidence.is_same_noise:
         return (
             f"this layout cannot tell a change under {evidence.large_percent:g}% from a source that has moved. "

@@ -21,10 +21,11 @@ class Evidence:
     opposing: tuple[str, ...]  # those in which a view clearly shows the opposite, or a lag side clearly lacks it
     is_same_noise: bool  # it shows against earlier readings whose noise was like the present
     has_outlasted: bool  # the noise has changed since the change was found
-    has_lasted: bool  # for half a day since then
+    has_lasted: bool  # for half a day
     large_percent: float
     is_large: bool
     sees_sources_move: bool  # the layout does
+    is_one_channel: bool  # it rests on autocorrelations, which also follow the spectrum of the sources
 
     @property
     def views_agree(self) -> bool:
@@ -34,10 +35,12 @@ class Evidence:
     @property
     def is_borne_out(self) -> bool:
         """As far as this layout can tell."""
-        return self.views_agree and self.is_same_noise
+        return self.views_agree and self.is_same_noise and not self.is_one_channel
 
     @property
     def confirms(self) -> bool:
+        if self.is_one_channel:
+            return self.views_agree and self.has_lasted and (self.is_same_noise or self.has_outlasted)
         if self.is_borne_out:
             return self.is_large or self.sees_sources_move or (self.has_outlasted and self.has_lasted)
         return self.views_agree and self.has_outlasted and self.is_large
@@ -76,4 +79,5 @@ def weigh(
         LARGE if place is None else 2 * LARGE,
         bool(abs(change.value[0]) > LARGE or abs(place or 0) > 2 * LARGE),
         watchlist.sees_sources_move,
+        bool(sides) and bool(np.isnan(shown[sides]).all()),
     )

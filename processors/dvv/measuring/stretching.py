@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from processors.dvv.correlations.pairs import WatchedPairs
 from processors.dvv.correlations.wavelets import Wavelets
 from processors.dvv.references.reference import Reference
 
@@ -79,17 +80,13 @@ def _typical(values: np.ndarray, reference: Reference, wavelets: Wavelets) -> fl
 class Stretcher:
     """Besides the fit, it reads seven views: both lag sides, early and late lags, and three groups of pairs."""
 
-    def __init__(
-        self, reference: Reference, wavelets: Wavelets, grid: float, direct: np.ndarray, groups: np.ndarray
-    ) -> None:
-        """Stretches are undone in multiples of `grid`, so that their wavelets serve again; the rest is linear.
-
-        `direct` [cell, pair] marks the direct waves, and `groups` [group, pair] the members of each.
-        """
+    def __init__(self, reference: Reference, wavelets: Wavelets, grid: float, pairs: WatchedPairs) -> None:
+        """Stretches are undone in multiples of `grid`, so that their wavelets serve again; the rest is linear."""
         self._reference, self._wavelets, self._grid = reference, wavelets, grid
-        self._direct, self._groups, lag_s = direct, groups, wavelets.lag_s
+        self._direct, self._groups, lag_s = pairs.local_cells(wavelets), pairs.groups(), wavelets.lag_s
         is_late = np.abs(lag_s) > _typical(lag_s, reference, wavelets)
-        self._cell_views = np.array([lag_s > 0, lag_s < 0, ~is_late, is_late], dtype=np.float32)
+        self._sides, self._lags = np.array([[lag_s > 0, lag_s < 0], [~is_late, is_late]], dtype=np.float32)
+        self._two_sided = pairs.are_crossed.astype(np.float32)  # an autocorrelation's two sides are one
         self._offered = np.maximum(wavelets.by_row(_information(reference, wavelets)), 0)
         self._trials = np.arange(-SCAN_STEPS, SCAN_STEPS + 1) * grid
         self._turns = np.exp(-1j * np.outer(self._trials, wavelets.phase_rad)).astype(np.complex64)
@@ -165,8 +162,12 @@ class Stretcher:
             power - amplitude**2 * self._slope_noise * weight,
             power * weight * _power(residual) / 2,
         )
+        views = (
+            (self._sides @ (one @ self._two_sided), self._lags @ one.sum(axis=1), self._groups @ one.sum(axis=0))
+            for one in cells
+        )
         return (
-            Terms(*(np.append(self._cell_views @ one.sum(axis=1), self._groups @ one.sum(axis=0)) for one in cells)),
+            Terms(*map(np.concatenate, views)),
             Terms(*(self._wavelets.by_row(one * self._direct) for one in cells)),
         )
 

@@ -64,7 +64,6 @@ class ReferenceLibrary:
     ) -> None:
         self._least_free = least_free
         self._pairs, self._wavelets, self._stack_windows = pairs, wavelets, stack_windows
-        self._direct = pairs.local_cells(wavelets)
         self._search = StretchSearch(wavelets, max(len(pairs), 1), pairs.are_few)
         affordable = _MOST_BYTES // (_BYTES_PER_CELL * len(wavelets.lag_s) * max(len(pairs), 1))
         self._capacity = int(np.clip(affordable, _FEWEST_REFERENCES, MOST_REFERENCES))
@@ -158,8 +157,7 @@ class ReferenceLibrary:
         """Against the reference that the block and the stack resemble most."""
         number = self.likest((block.mean + stack.mean) / 2, block.counts > 0, start)
         if self._in_use is None or self._in_use[0] != number:
-            reference, groups = self.entries[number].reference, self._pairs.groups()
-            self._in_use = number, Stretcher(reference, self._wavelets, self.grid, self._direct, groups)
+            self._in_use = number, Stretcher(self.entries[number].reference, self._wavelets, self.grid, self._pairs)
         for _ in range(_FILLINGS):
             # Where either has a machine's line, the block is given the reference's values, and so says nothing there.
             gaps, spectra = block.lines | self._stretched(number, self.entries[number].stack.lines, start), block.mean

@@ -91,6 +91,13 @@ def test_a_line_confirms_a_small_fall_only_after_half_a_day_in_which_the_noise_h
     assert events(during(60, 999, -4 * EVERYWHERE), is_line=True)[0][:3] == (65, "firing", True)
 
 
+def test_one_channel_confirms_even_a_large_fall_only_after_half_a_day():
+    autocorrelation = np.array([1, 1, 1, 1, np.nan, np.nan, 1, 1])  # which has no two lag sides
+    firing, confirmed = events(during(60, 999, -8 * autocorrelation), is_line=True, minutes=900)
+    assert firing[:4] == (65, "firing", False, "warning") and "one channel" in firing[4]
+    assert confirmed[1:4] == ("worse", True, "critical") and 60 + 720 <= confirmed[0] < 60 + 750
+
+
 def test_a_rise_that_other_noise_may_explain_is_not_told_and_nor_is_its_end():
     assert events(during(60, 120, 3 * EVERYWHERE), during(60, 120, 20)) == []
 

@@ -41,6 +41,7 @@ def test_of_gofars_tones_and_shaking_only_the_fall_under_one_station_is_told(gof
     assert (alert["kind"], alert["severity"], alert["confirmed"]) == ("velocity_change", "warning", True)
     assert "2008-02-06T14" < alert["finding"]["since"] < alert["time"] < "2008-02-07T14"
     assert "just under ZD.G06 has fallen" in alert["message"] and alert["finding"]["is_local"]
+    assert "lag sides" not in alert["message"]  # those of an autocorrelation are one
     assert [one["message"] for one in answer("backtest", gofar)["alerts"]] == [alert["message"]]
     next_day = range(parse_time("2008-02-07T00:00Z"), parse_time("2008-02-07T12:00Z"))
     places = [point for point in stored(gofar, "dvv_place") if point.time_ns in next_day]
