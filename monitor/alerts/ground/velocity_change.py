@@ -70,11 +70,11 @@ class VelocityAlerts:
 
         Most sources that mislead make the ground look faster, and no rise is urgent.
         """
-        change, settings, level = news.change, self._settings, news.level
+        change, settings, level, evidence = news.change, self._settings, news.level, news.evidence
         end = level.value[change.series] + bool(change.series) * level.value[0]
         least = settings.threshold_percent if change.is_sudden else settings.slow_threshold_percent
         is_beyond = end > max(least, 2 * news.size.error[change.series])
-        is_doubted = not change.is_confirmed and not (news.evidence and news.evidence.is_borne_out)
+        is_doubted = not change.is_confirmed and not (evidence and evidence.is_borne_out and evidence.is_even)
         return bool(change.sign < 0 or (settings.direction == "both" and is_beyond and not is_doubted))
 
     def _severity(self, news: News) -> Severity:

@@ -19,6 +19,7 @@ _SHOWS, _SIGMAS = 0.25, 2.0  # a view shows a change if it has this share of the
 class Evidence:
     agreeing: tuple[str, ...]  # the ways to split the data in which two or more views show the change
     opposing: tuple[str, ...]  # those in which a view clearly shows the opposite, or a lag side clearly lacks it
+    is_even: bool  # no band clearly differs from the whole
     is_same_noise: bool  # it shows against earlier readings whose noise was like the present
     has_outlasted: bool  # the noise has changed since the change was found
     has_lasted: bool  # for half a day
@@ -73,6 +74,7 @@ def weigh(
     return Evidence(
         tuple(name for name, views in splits if np.count_nonzero(shows[list(views)]) > 1),
         tuple(name for name, views in splits if opposes[list(views)].any()),
+        not np.any((np.abs(shown - shown[0]) > 1.5 * errors)[list(watchlist.bands)]),
         is_same_noise,
         has_outlasted,
         age_s >= DAY_S / 2,

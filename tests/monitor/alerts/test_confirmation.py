@@ -102,6 +102,11 @@ def test_a_rise_that_other_noise_may_explain_is_not_told_and_nor_is_its_end():
     assert events(during(60, 120, 3 * EVERYWHERE), during(60, 120, 20)) == []
 
 
+def test_a_line_tells_of_a_small_rise_at_once_only_if_it_is_alike_in_all_bands():
+    assert events(during(60, 999, np.array([1.5, 0.6, 1.5, 2.4, *[1.5] * 4])), is_line=True) == []
+    assert events(during(60, 999, 1.5 * EVERYWHERE), is_line=True)[0][:3] == (65, "firing", False)
+
+
 def test_a_fall_is_not_measured_from_a_rise_that_was_never_confirmed():
     (firing,) = events(lambda minute: during(60, 90, 3 * ONE_BAND)(minute) + during(90, 999, -EVERYWHERE)(minute))
     assert 90 < firing[0] < 110 and float(re.search(r"fallen by ([\d.]+)", firing[4])[1]) == pytest.approx(1, abs=0.2)
