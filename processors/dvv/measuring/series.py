@@ -60,7 +60,7 @@ class Series:
         return Estimate(*100 * np.hstack([*parts, site_rows]))
 
     def disagreement(self, estimate: Estimate) -> float:
-        """Return how far the views of the worst split scatter, in their own errors, and at least 1 (Birge, 1932)."""
+        """Return how far the views of the worst split scatter, in their own errors, and at least 1: the Birge ratio."""
         squares = [1.0]
         for views in (estimate[split] for split in (self.bands, self.sides, self.lags, self.groups)):
             if len((views := views[np.isfinite(views.value + views.error)]).value) > 1:
