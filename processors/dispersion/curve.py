@@ -31,7 +31,7 @@ _NO_SPAN = 1.3  # a ratio that is too small to give a curve
 _SHORT_LINE_REACH = 1.5  # in kmin: how far the lowest wavenumber may be lowered to widen the span
 _TWO_WAY_ERROR = 0.08  # relative error that is added if the waves then come from both ends
 _ESAC_ALONE_REACH = 0.45  # in kmin: the lowest wavenumber of ESAC if the beam has no picks; the same as MSPAC's
-# What a fibre's channels share, such as the laser's noise or a tram's weight, passes for a strong, fast wave.
+# A fibre has strong signals at long wavelengths, which would withhold every pick. Set on the street's recording.
 _FIBRE_DOMINANT_RATIO = 3.0
 _MIN_STATIONS = 4  # a centred triangle, the smallest usual array
 

@@ -32,7 +32,7 @@ from processors.dvv.units import DAY_S
 from processors.geometry import Geometry
 from processors.station_mapping import StationMapping
 
-_PERSISTENCE_S = DAY_S / 2  # a station's own correlations follow the tones of a passing ship, which last for hours
+_PERSISTENCE_S = DAY_S / 2  # passing tones move a station's own correlations for hours
 _SHARED = 0.5  # of a station's fall: if the whole site shows more, the site's own alert tells of it
 
 
@@ -61,7 +61,9 @@ class LoneStation:
         self._setup, self.station, self._alerts, self._weather = setup, station, alerts, weather
         self._band = slice(np.count_nonzero(frequencies_hz < ONE_STATION_HZ[0]), None)
         pairs = ComponentPairs(Geometry(np.zeros((1, 2))), between=False, own_lag_s=OWN_LAG_S)
-        self.meter = ComponentMeter(pairs, Wavelets(frequencies_hz[self._band], OWN_LAG_S), steps, False)
+        self.meter = ComponentMeter(
+            pairs, Wavelets(frequencies_hz[self._band], OWN_LAG_S), steps, is_baseline_set=False
+        )
         self.velocity: VelocityAlerts | None = None  # once there is a baseline
 
     def add(self, step: int, record: Record, site: Detector) -> Iterator[Point]:
@@ -113,10 +115,10 @@ class LoneStation:
     def _make_alerts(self, meter: DvvMeter) -> VelocityAlerts:
         """One station has no other to bear it out. So it has a place's thresholds, and is never critical."""
         alerts, cadence = self._setup.site.alerts, meter.cadence
-        local = alerts.local_threshold_percent / alerts.threshold_percent
+        place_over_site = alerts.local_threshold_percent / alerts.threshold_percent
         own = {
-            "threshold_percent": local * alerts.threshold_percent,
-            "slow_threshold_percent": local * alerts.slow_threshold_percent,
+            "threshold_percent": alerts.local_threshold_percent,
+            "slow_threshold_percent": place_over_site * alerts.slow_threshold_percent,
             "persistence_s": max(alerts.persistence_s or 0, _PERSISTENCE_S),
             "critical_percent": math.inf,
             "direction": "slower",
@@ -127,4 +129,5 @@ class LoneStation:
 
 
 def _is_shared(news: News, site: Detector) -> bool:
+    """Whether the whole site has changed with the station."""
     return site.change_since(news.change.since_s) / news.size.value[0] > _SHARED
