@@ -59,7 +59,7 @@ from processors.station_mapping import StationMapping
 from processors.survey_assessment import Assessment, assess_survey
 
 # Files give every step in full while a crew would watch a survey, and then only as often as a long plot can show.
-_SURVEY_NS, _FULL_EVERY_NS = HOUR_NS, 600 * NS
+_SURVEY_NS, _SURVEYED_EVERY_NS = HOUR_NS, 600 * NS
 
 
 @dataclass
@@ -272,7 +272,7 @@ class Pipeline:
 
     def _is_surveyed(self, end_ns: int) -> bool:
         """Whether a step gets a gather, a curve and a second estimate of dv/v. Nothing is decided on those."""
-        every_ns = max(_FULL_EVERY_NS, self.plan.stack_steps * self.plan.step_ns)
+        every_ns = max(_SURVEYED_EVERY_NS, self.plan.stack_steps * self.plan.step_ns)
         return self.is_live or end_ns - (self.start_ns or 0) <= _SURVEY_NS or end_ns % every_ns < self.plan.step_ns
 
     def _step(self, end_ns: int) -> int:

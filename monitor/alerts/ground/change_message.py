@@ -66,15 +66,7 @@ def describe(
         extent = "" if change.series else f"across the array, and by about {sizes.max():.1f}% "
         where = extent + _near(stations, middle_m)
     depth = _band(percent, series, sign, kernels is not None) if layer is None else _depth(layer)
-    figures = {
-        "percent": size,
-        "error_percent": error,
-        "since": _time(outage[0] if outage else change.since_s),
-        "since_latest": outage and _time(outage[1]),
-        "sudden": change.is_sudden,
-        "depth": depth,
-        **_evidence_figures(news.evidence),
-    }
+    figures = _figures(news, size, error, depth, outage)
     if stations:
         worst = (
             names[series.places.stations[change.series - series.sites.start]]
@@ -92,11 +84,9 @@ def describe_under_station(news: News, series: Series, name: str) -> Finding:
     """Of a change in one station's own correlations."""
     change, percent = news.change, series.in_percent(news.size)
     size, error, depth = float(percent.value[0]), float(percent.error[0]), _band(percent, series, change.sign, False)
-    figures = {"percent": size, "error_percent": error, "since": _time(change.since_s), "sudden": change.is_sudden}
-    place = {"places": name, "worst_place": name, "is_local": True, "depth": depth}
+    figures = _figures(news, size, error, depth) | {"places": name, "worst_place": name, "is_local": True}
     words = f"The velocity just under {name} {size_words(size, error)}, {depth}, {onset_words(change)}."
-    uneven = _unevenness(percent[series.rows], series.rows_hz)
-    return Finding(words + uneven, figures | place | _evidence_figures(news.evidence))
+    return Finding(words + _unevenness(percent[series.rows], series.rows_hz), figures)
 
 
 def _unevenness(rows: Estimate, rows_hz: np.ndarray) -> str:
@@ -129,10 +119,18 @@ def _time(time_s: float) -> str:
     return iso_time(round(time_s) * NS)
 
 
-def _evidence_figures(evidence: Evidence | None) -> dict[str, object]:
-    if evidence is None:
-        return {}
-    return {
+def _figures(news: News, size: float, error: float, depth: str, outage: Outage | None = None) -> dict[str, object]:
+    figures: dict[str, object] = {
+        "percent": size,
+        "error_percent": error,
+        "since": _time(outage[0] if outage else news.change.since_s),
+        "since_latest": outage and _time(outage[1]),
+        "sudden": news.change.is_sudden,
+        "depth": depth,
+    }
+    if (evidence := news.evidence) is None:
+        return figures
+    return figures | {
         "agreeing_views": ", ".join(evidence.agreeing) or None,
         "opposing_views": ", ".join(evidence.opposing) or None,
         "is_same_noise": evidence.is_same_noise,

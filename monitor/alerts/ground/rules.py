@@ -11,7 +11,7 @@ from monitor.alerts.lifecycle import OpenAlerts
 from monitor.config.sections.alerts import AlertSettings
 from monitor.store.points import Point
 from processors.dvv.deciding.criteria import Watchlist
-from processors.dvv.deciding.detector import Change, Detector, DetectorState, News
+from processors.dvv.deciding.detector import Change, Detector, News
 from processors.dvv.deciding.search import SETTLED_STACKS
 from processors.dvv.measuring.handover import Heritage
 from processors.dvv.measuring.reading import Cadence, Measurement, Reading
@@ -25,9 +25,7 @@ _ANCHORED = 0.5  # similarity to the baseline
 
 
 @dataclass(eq=False)
-class GroundAlertsState:
-    detector: DetectorState
-    told: dict[int, velocity_change.Told]
+class GroundAlertsState(velocity_change.VelocityAlertsState):
     waveform: waveform_change.WaveformAlertState
     blind: blind.BlindAlertState
     coverage: DvvCoverage = field(default_factory=DvvCoverage)
@@ -95,8 +93,7 @@ class GroundAlerts:
 
     def take_over(self, earlier: "GroundAlerts", heritage: Heritage | None, shift_ns: int) -> None:
         if heritage is not None:
-            self.detector.take_over(earlier.detector, heritage, shift_ns / NS)
-            self.velocity.told = dict(earlier.velocity.told)
+            self.velocity.take_over(earlier.velocity, heritage, shift_ns)
         self.waveform.take_over(earlier.waveform, shift_ns)
         self.blind.take_over(earlier.blind, shift_ns)
         self.coverage = earlier.coverage.shifted(shift_ns / NS)
@@ -106,7 +103,7 @@ class GroundAlerts:
         return GroundAlertsState(self.detector.state(), *others)
 
     def restore(self, state: GroundAlertsState) -> None:
-        self.detector.restore(state.detector)
-        self.velocity.told, self.coverage = state.told, state.coverage
+        self.velocity.restore(state)
+        self.coverage = state.coverage
         self.waveform.restore(state.waveform)
         self.blind.restore(state.blind)

@@ -10,7 +10,8 @@ from monitor.alerts.ground.change_message import Finding, context_words, evidenc
 from monitor.alerts.lifecycle import OpenAlerts, identifier_of
 from monitor.config.sections.alerts import SEVERITIES, AlertSettings, Severity
 from monitor.store.points import Point, point
-from processors.dvv.deciding.detector import Detector, News
+from processors.dvv.deciding.detector import Detector, DetectorState, News
+from processors.dvv.measuring.handover import Heritage
 from processors.dvv.units import as_percent
 
 KIND = "velocity_change"
@@ -26,6 +27,12 @@ class Told:
     id: str
     size: float
     severity: Severity
+
+
+@dataclass(eq=False)
+class VelocityAlertsState:
+    detector: DetectorState
+    told: dict[int, Told]
 
 
 class VelocityAlerts:
@@ -64,6 +71,17 @@ class VelocityAlerts:
 
     def sign_of(self, identifier: str) -> float:
         return next((float(np.sign(told.size)) for told in self.told.values() if told.id == identifier), 0.0)
+
+    def take_over(self, earlier: "VelocityAlerts", heritage: Heritage, shift_ns: int) -> None:
+        self.detector.take_over(earlier.detector, heritage, shift_ns / NS)
+        self.told = dict(earlier.told)
+
+    def state(self) -> VelocityAlertsState:
+        return VelocityAlertsState(self.detector.state(), self.told)
+
+    def restore(self, state: VelocityAlertsState) -> None:
+        self.detector.restore(state.detector)
+        self.told = state.told
 
     def _is_wanted(self, news: News) -> bool:
         """A rise that ends at or below the baseline is a recovery. One that a source may explain waits.

@@ -113,8 +113,8 @@ class Components:
         return reading
 
     def witness_points(self, reading: Reading | None, time_ns: int) -> Iterator[Point]:
-        if reading is not None and reading.estimate is not None and reading.is_usable:
-            percent, error = as_percent(reading.estimate.value[0]), reading.estimate.error[0] * reading.disagreement
+        if reading is not None and reading.is_usable:
+            percent, error = reading.stated
             yield point("dvv_witness", time_ns, percent=percent, error_percent=error, stations=len(self.stations))
 
     def testimony(self, since_s: float) -> str:

@@ -6,14 +6,13 @@ correlations are measured as a site of one station would be, and a fall that the
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from typing import TypedDict
 
 import numpy as np
 
 from acquisition.packet import NS
 from monitor.alerts.ground.change_message import Finding, describe_under_station
-from monitor.alerts.ground.velocity_change import Told, VelocityAlerts
+from monitor.alerts.ground.velocity_change import VelocityAlerts, VelocityAlertsState
 from monitor.alerts.lifecycle import OpenAlerts
 from monitor.config.plan import ONE_STATION_HZ
 from monitor.config.setup import Setup
@@ -23,7 +22,7 @@ from monitor.store.state import Document, from_document, to_document
 from processors.dvv.correlations.component_pairs import OWN_LAG_S, ComponentPairs
 from processors.dvv.correlations.pairs import PairSums
 from processors.dvv.correlations.wavelets import Wavelets
-from processors.dvv.deciding.detector import Detector, DetectorState, News
+from processors.dvv.deciding.detector import Detector, News
 from processors.dvv.measuring.component_meter import Block, ComponentMeter, ComponentMeterState
 from processors.dvv.measuring.meter import DvvMeter
 from processors.dvv.measuring.reading import Cadence
@@ -34,12 +33,6 @@ from processors.station_mapping import StationMapping
 
 _PERSISTENCE_S = DAY_S / 2  # passing tones move a station's own correlations for hours
 _SHARED = 0.5  # of a station's fall: if the whole site shows more, the site's own alert tells of it
-
-
-@dataclass(eq=False)
-class _Decisions:
-    detector: DetectorState
-    told: dict[int, Told]
 
 
 class LoneStationState(TypedDict):
@@ -70,12 +63,11 @@ class LoneStation:
         """Yield the station's reading and its alerts. `site` has already been given the step."""
         name, time_ns = self._setup.channels.names[self.station], record.end_ns
         reading, meter = self.meter.add(step, time_ns / NS, self._own_block(record)), self.meter.meter
-        if reading is None or reading.estimate is None or meter is None:
+        if reading is None or meter is None:
             return
         if reading.is_usable:
-            percent = reading.estimate.in_percent()
-            error = percent.error[0] * reading.disagreement
-            yield point("dvv_place", time_ns, {"station": name}, percent=percent.value[0], error_percent=error)
+            percent, error = reading.stated
+            yield point("dvv_place", time_ns, {"station": name}, percent=percent, error_percent=error)
         if reading.step is None:
             return
 
@@ -91,20 +83,17 @@ class LoneStation:
         heritage = self.meter.take_over(earlier.meter, StationMapping(np.zeros(1, dtype=int), 1), shift_ns / NS)
         if heritage is not None and earlier.velocity is not None and self.meter.meter is not None:
             self.velocity = self._make_alerts(self.meter.meter)
-            self.velocity.detector.take_over(earlier.velocity.detector, heritage, shift_ns / NS)
-            self.velocity.told = dict(earlier.velocity.told)
+            self.velocity.take_over(earlier.velocity, heritage, shift_ns)
 
     def state(self) -> LoneStationState:
-        velocity = self.velocity
-        decisions = to_document(_Decisions(velocity.detector.state(), velocity.told)) if velocity else None
+        decisions = to_document(self.velocity.state()) if self.velocity else None
         return {"meter": self.meter.state(), "decisions": decisions}
 
     def restore(self, state: LoneStationState) -> None:
         self.meter.restore(state["meter"])
         if state["decisions"] is not None and self.meter.meter is not None:
-            self.velocity, saved = self._make_alerts(self.meter.meter), from_document(state["decisions"], _Decisions)
-            self.velocity.detector.restore(saved.detector)
-            self.velocity.told = saved.told
+            self.velocity = self._make_alerts(self.meter.meter)
+            self.velocity.restore(from_document(state["decisions"], VelocityAlertsState))
 
     def _own_block(self, record: Record) -> Block:
         is_own = record.layout.channels[0] == self.station

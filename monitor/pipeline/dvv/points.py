@@ -65,8 +65,8 @@ def reading_points(
         notes["weather_percent"] = as_percent(float(seasons.expected(np.array(time_ns / NS))))
     notes |= _means(meter, time_ns / NS)
     second = _second_opinion(reading, meter) if with_second_opinion else None
-    whole_site = {"percent": percent.value[0], "error_percent": percent.error[0] * reading.disagreement}
-    yield point("dvv", time_ns, {}, **whole_site, mwcs_percent=second, **notes)
+    size, error = reading.stated
+    yield point("dvv", time_ns, {}, percent=size, error_percent=error, mwcs_percent=second, **notes)
     form = "05.1f" if series.bands_hz[-1, 1] > _LOW_BAND_HZ else "06.3f"  # tags sort as text
     for at, ((low_hz, high_hz), depth_m) in enumerate(zip(series.bands_hz, ground.band_depths_m), series.bands.start):
         if known[at]:

@@ -21,11 +21,16 @@ class Cadence:
     stack_steps: int
     baseline_steps: int
     longest_stack_steps: int = 0  # a stated reading may span so many, if one stack scatters too much
-    reference_stacks: int = REFERENCE_STACKS
+    reference_stacks: int = REFERENCE_STACKS  # of a reference for new noise
 
     @property
     def stack_s(self) -> float:
         return self.stack_steps * self.step_s
+
+    @property
+    def tying_steps(self) -> int:
+        """That are spent on a tie. They are one fewer than a stack has, so that there is always a reading."""
+        return max(self.stack_steps - 1, 1)
 
     def recorded_s(self, parts: Iterable[PairSums]) -> float:
         """By the windows that they hold."""
@@ -75,12 +80,20 @@ class Reading:
     step: Measurement | None = None  # the last step alone, if that is usable
     mean: Measurement | None = None  # of the stack's steps; None if no reference is matched
     estimate: Estimate | None = None  # as it is stated: with the errors of the references, and perhaps of more steps
-    disagreement: float = 1.0  # between the estimate's views; it multiplies the error that is stated for the whole site
+    disagreement: float = 1.0  # between the estimate's views
     is_renewed: bool = False  # the baseline has been recorded anew at this step
 
     @property
     def is_usable(self) -> bool:
         return self.mean is not None and self.mean.is_usable
+
+    @property
+    def stated(self) -> tuple[float, float]:
+        """The whole site's dv/v and its error, in percent. The error is widened by the views' disagreement."""
+        if self.estimate is None:
+            return np.nan, np.nan
+        percent = self.estimate[:1].in_percent()
+        return float(percent.value[0]), float(percent.error[0] * self.disagreement)
 
     @property
     def reference(self) -> int:
