@@ -11,7 +11,6 @@ from scipy import fft, sparse
 from processors.dvv.correlations.wavelets import Wavelets
 from processors.dvv.references.reference import Reference
 from processors.numerics.peaks import refine
-from processors.numerics.robust import robust_std
 
 RANGE = (float(np.log(0.35)), float(np.log(1.45)))  # dv/v from -65 to +45%
 _SAMPLES_PER_CYCLE = 3.0  # at the latest cell
@@ -26,9 +25,7 @@ class Match:
 
 
 class StretchSearch:
-    def __init__(self, wavelets: Wavelets, pairs: int, are_few: bool) -> None:
-        """If the pairs `are_few`, their latest cells are too noisy to rule, and their ripple can match itself."""
-        self._are_few, self._lateness = are_few, 1 if are_few else 2
+    def __init__(self, wavelets: Wavelets, pairs: int) -> None:
         self._wavelets, self._pairs = wavelets, slice(None, None, -(-pairs // _MOST_PAIRS))
         f = wavelets.frequencies_hz
         self._step = 2 * np.pi / _SAMPLES_PER_CYCLE / float(np.abs(wavelets.phase_rad).max())
@@ -41,8 +38,8 @@ class StretchSearch:
         self._deal = _interpolation(place, int(place[-1]) + 2).T
 
     def template(self, reference: Reference) -> np.ndarray:
-        """What `best` needs of a reference. Late cells count most, as they do in the fit."""
-        weight = (reference.weight * np.abs(self._wavelets.phase_rad[:, None]) ** self._lateness)[:, self._pairs]
+        """What `best` needs of a reference. Cells count by their lag; by its square, the noisy latest would rule."""
+        weight = (reference.weight * np.abs(self._wavelets.phase_rad[:, None]))[:, self._pairs]
         cells, noise = reference.cells[:, self._pairs], reference.noise[:, self._pairs]
         full = np.maximum(np.sum(weight * (np.abs(cells) ** 2 - noise), axis=0), 0)
         spectra = self._wavelets.synthesize(weight * cells)
@@ -58,8 +55,6 @@ class StretchSearch:
         matches = fft.ifft(np.einsum("up,up->u", template[:-2], transformed)).real[self._shifts] / full
         at = np.asarray(matches.argmax())
         chance = np.sqrt(template[-1].real @ ((counts > 0) / np.maximum(counts, 1)) / 2) / full
-        if self._are_few:
-            chance = max(chance, robust_std(matches))
         return Match(float((self._shifts[0] + refine(matches, at)) * self._step), float(matches[at]), float(chance))
 
 

@@ -7,7 +7,6 @@ import numpy as np
 from processors.dvv.units import YEAR_S, Estimate
 
 _LONGEST_S = 20 * YEAR_S
-_MOST_ERROR = 3.0  # times the median: a bin with few or poor readings says little of the ground
 
 
 @dataclass(eq=False)
@@ -18,12 +17,6 @@ class Bins:
 
     def __len__(self) -> int:
         return self.means.shape[1]
-
-    def levels(self, count: int) -> np.ndarray:
-        """[bin, series] of the first bins; NaN where they are not well known."""
-        values, errors = self.means[:, :count]
-        usual = np.median(errors[np.isfinite(errors[:, 0]), 0]) if count else 0
-        return np.where(errors[:, :1] <= _MOST_ERROR * usual, values, np.nan)
 
     def add(self, time_s: float, level: Estimate) -> None:
         if not len(self) or time_s - self.first_s > len(self) * self.bin_s + _LONGEST_S:

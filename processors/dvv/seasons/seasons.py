@@ -71,7 +71,7 @@ class Seasons:
         bins, stride = self.bins, 2 ** int(np.log2(max(len(self.bins) / _LESSONS_A_DOUBLING, 1)))
         count = max(len(bins) - 1, 0) // stride * stride
         if self._lesson is None or self._lesson.bins != count:
-            levels, causes = bins.levels(count), causes_at(self.weather(), bins.first_s, bins.bin_s, max(count, 1))
+            levels, causes = bins.means[0, :count], causes_at(self.weather(), bins.first_s, bins.bin_s, max(count, 1))
             limits = [usual_limits(levels, bins.bin_s, self._criteria)]
             if (found := explain(levels[:, 0].astype(float), causes, bins.bin_s)) is not None:
                 rest = levels - found.of(causes)[:, None] * self._is_explained
