@@ -20,7 +20,7 @@ from benchmarks.monitoring.scoreboard.yardstick import score_yardstick
 from benchmarks.monitoring.street import FIRST_SEED, on_all_cores
 from benchmarks.piton_data import piton_day
 
-_SEEDS = int(os.environ.get("GROUNDHUM_STREETS", 3))  # for each layout; the first also has a night, and imposed falls
+_SEEDS = int(os.environ.get("GROUNDHUM_STREETS", 3))  # for each layout; the first also has nights, and imposed falls
 
 
 def _score(case: Case | Path) -> tuple[Score, Score, list[str]]:

@@ -122,21 +122,21 @@ class Street:
 
 
 class Night(Street):
-    """Eight hours in which the traffic thins to six vehicles an hour and returns, and a building site works."""
+    """Three short days. In each, the traffic thins to six vehicles an hour and returns, and a building site works."""
 
     falls_percent = (1,)
 
     @property
     def name(self) -> str:
-        return f"night/{self.layout}/{self.seed}"
+        return f"nights/{self.layout}/{self.seed}"
 
     @property
     def survey(self) -> Survey:
-        return street(self._plain(8))
+        return street(self._plain(23.9))  # from 24 hours on, there would be one long night
 
     @property
     def trials_ns(self) -> list[tuple[int, int]]:
-        """Onsets in the night, which are allowed until an hour after the traffic has returned."""
+        """Onsets in the first night, which are allowed until an hour after the traffic has returned."""
         start_ns = Survey.start_ns
         return [(start_ns + round(hours * HOUR_NS), start_ns + round(7.5 * HOUR_NS)) for hours in (4, 4.5, 5, 5.5)]
 

@@ -11,7 +11,6 @@ SWITCHES = {
     "source_variation": patch("processors.dvv.references.reference.gls_template", lambda *_: None),
     "bias": patch("processors.dvv.measuring.step_reader._BIAS_PER_MISFIT", 0.0),
     "references": patch("processors.dvv.measuring.step_reader.StepReader.is_novel", lambda *_: False),
-    "ties": patch("processors.dvv.measuring.ties.Ties.needs_tie", lambda *_: False),
     "holding": patch("processors.dvv.measuring.meter._OTHER_WAVEFORM", np.inf),
     "machine_lines": patch.multiple("processors.dvv.correlations.machine_lines", **_NO_LINES),
     "wander": patch("processors.dvv.seasons.usual._WANDER_SIGMAS", 0.0),

@@ -17,7 +17,7 @@ from processors.station_mapping import StationMapping
 
 _BASELINE_BLOCKS = 15  # the fewest whose scatter can carry a test
 _FEWEST_BLOCKS = 3  # of a baseline whose length is set
-_REFERENCE_BLOCKS = 45  # of a later reference, or an addition to the baseline: few pairs make a short one noisy
+_REFERENCE_BLOCKS = 45  # of a later reference: few pairs make a short one noisy
 _TRY_EVERY = 5  # blocks
 _LEAST_BLOCK_WINDOWS = 3
 _STACK_BLOCKS = 5

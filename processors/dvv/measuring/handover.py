@@ -49,7 +49,7 @@ def hand_over(earlier: DvvMeter, meter: DvvMeter, mapping: StationMapping, shift
     places = ties.ground[earlier.series.sites]
     is_uneven = np.any(np.abs(places.value) > np.maximum(_UNEVEN, 3 * places.error))
     if meter.ties is not None and is_uneven and np.count_nonzero(pairs.earlier >= 0) < len(earlier.pairs):
-        meter.ties.loosen(int(ties.absent.argmin()), meter.cadence.stack_steps)
+        meter.ties.tying = meter.cadence.tying_steps
     return heritage
 
 

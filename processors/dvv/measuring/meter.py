@@ -26,7 +26,7 @@ from processors.dvv.units import Estimate
 
 _PARTS = 6  # of a reference, at most: a stack each
 _OTHER_WAVEFORM = 0.4  # with so much misfit, and other noise, a step is of a source that has no reference yet
-_FAR = 2.5  # from the level. So large a change may be a chance match, and no tie takes it up.
+_FAR = 2.5  # from the level. So large a change may be a chance match.
 _MOST_MWCS_PAIRS = 48  # more would add little, since pairs that share a station share its noise
 # A baseline has converged when its steps, each read against the others, resemble them and nearly all agree.
 _CONVERGED_SIMILARITY, _CONVERGED_PERCENT, _CONVERGED_SHARE = 0.3, 1.5, 0.8
@@ -103,7 +103,7 @@ class DvvMeter:
             tied, is_moving = self._tied(read, reading.noise, ties, last, time_s)
             self._measurements[step] = tied
             reading = replace(reading, is_moving=is_moving, step=tied if tied.is_usable else None)
-        return MeasuredStep(Step(block, description, spectra), time_s, self._with_means(reading, ties), is_novel)
+        return MeasuredStep(Step(block, description, spectra), time_s, self._with_means(reading), is_novel)
 
     def update_references(self, measured: MeasuredStep) -> Reading | None:
         """Add the step to the baseline, or to the candidate for a new reference. None until there is a baseline."""
@@ -202,7 +202,8 @@ class DvvMeter:
             at: Measurement(value, noise, bias, reference, is_usable)
             for at, (value, noise, bias), reference, is_usable in state["measurements"]
         }
-        self.baseline_error, self.ties = state["baseline_error"], Ties(**state["ties"]) if state["ties"] else None
+        ties = {name: one for name, one in (state["ties"] or {}).items() if name != "absent"}  # of format 2, and unused
+        self.baseline_error, self.ties = state["baseline_error"], Ties(**ties) if ties else None
 
     def _add_to_ring(self, step: int, block: PairSums, level_db: np.ndarray) -> tuple[np.ndarray, Bridged, Bridged]:
         self._ring = {at: entry for at, entry in self._ring.items() if step - self.cadence.stack_steps < at != step}
@@ -227,39 +228,50 @@ class DvvMeter:
         own, steps = read.measurement, self.cadence.stack_steps
         tied = replace(own, value=own.value + ties.offsets[own.reference, 0])
         far = max(_FAR, 3 * own.noise[0])  # a short line's readings scatter by percents
-        is_far, needs_tie = abs(tied.value[0] - ties.ground.value[0]) > far, ties.needs_tie(own.reference, steps)
+        is_far = abs(tied.value[0] - ties.ground.value[0]) > far
         noise, then = replace(noise, stretch=own.value[0] / 100), self.library.entries[own.reference].noise
         # One loud source makes the correlations larger, and with them every chance match.
         is_weak = read.similarity < RECOGNISED * self._reader.usual[0] * np.fmax(noise.coherence_over(then), 1) ** 0.5
-        is_of_sources = (read.misfit > _OTHER_WAVEFORM or (is_far and is_weak)) and noise.distance_from(
-            then
-        ) > OTHER_NOISE
+        has_other_noise = noise.distance_from(then) > OTHER_NOISE
+        is_of_sources = has_other_noise and (read.misfit > _OTHER_WAVEFORM or (is_far and is_weak))
         if is_of_sources:
             self._reader.stretch = self.stretch  # so that it does not bear out the next step
-        if is_of_sources or (is_far and (needs_tie or abs(own.value[0] - last) > far)):
+        if is_of_sources or (is_far and (own.reference > ties.reference or abs(own.value[0] - last) > far)):
             return replace(tied, is_usable=False), is_far and not is_weak
         self.library.note_use(own.reference, self.cadence.step_s)
-        if needs_tie:
-            ties.tie(own.estimate, own.reference, steps)
+        if ties.tying:
+            ties.tie_all(tied.value, self.cadence.tying_steps)
             return replace(tied, is_usable=False), False
-        lasting = np.sqrt(own.bias[0] ** 2 + self.baseline_error[0] ** 2 + ties.offsets[own.reference, 1, 0])
+        lasting = np.hypot(own.bias[0], self.lasting_error(own.reference)[0])
         self.means.add(time_s, self.cadence.step_s, float(tied.value[0]), float(own.noise[0]), float(lasting))
         # A bias does not average out, so it counts as it would in a mean over a reference's length.
         weighed = Estimate(tied.value, np.hypot(own.noise, own.bias * np.sqrt(REFERENCE_STACKS * steps)))
         if ties.follow(weighed, own.reference, time_s, np.r_[0, self.series.sites]):
-            self._candidate.clear()  # a reference must be of one ground, and so must a longer stack
-            self._measurements = {at: one for at, one in self._measurements.items() if at in self._ring}
+            self._after_jump(own.reference)
         return tied, is_far and not is_weak
 
-    def _with_means(self, reading: Reading, ties: Ties) -> Reading:
+    def _after_jump(self, reference: int) -> None:
+        """A reference must be of one ground, and so must a longer stack.
+
+        A jump against the baseline may have come unseen with other noise, whose reference would then hide it again.
+        """
+        self._candidate.clear()
+        if reference == 0:
+            del self.library.entries[1:]
+        self._measurements = {
+            at: one
+            for at, one in self._measurements.items()
+            if at in self._ring and one.reference < len(self.library.entries)
+        }
+
+    def _with_means(self, reading: Reading) -> Reading:
         stack = [one for at, one in self._measurements.items() if at in self._ring]
         if not (stack := [one for one in stack if one.is_usable] or stack):
             return reading
         stated = mean = mean_of(stack)
         if mean.is_usable and len(longest := [m for m in self._measurements.values() if m.is_usable]) > len(stack):
             stated = mean_of(longest[-math.ceil(len(stack) * max(mean.noise[0] / _WANTED_ERROR, 1) ** 2) :])
-        variance = stated.estimate.error**2 + self.baseline_error**2 + ties.offsets[mean.reference, 1]
-        estimate = Estimate(stated.value, np.sqrt(variance))
+        estimate = Estimate(stated.value, np.hypot(stated.estimate.error, self.lasting_error(mean.reference)))
         return replace(reading, mean=mean, estimate=estimate, disagreement=self.series.disagreement(estimate))
 
     def _stride(self, steps: int) -> int | None:
@@ -290,8 +302,9 @@ class DvvMeter:
         self._ring = {}
 
     def _add_to_candidate(self, step: Step, ties: Ties) -> None:
-        stacks = REFERENCE_STACKS if self.is_renewing else self.cadence.reference_stacks
-        candidate, library, steps = self._candidate, self.library, stacks * self.cadence.stack_steps
+        candidate, library = self._candidate, self.library
+        stacks = self.cadence.reference_stacks if candidate.is_novel and not self.is_renewing else REFERENCE_STACKS
+        steps = stacks * self.cadence.stack_steps
         candidate.add(step, self._stride(steps), steps, min(stacks, _PARTS))
         if len(candidate) < steps:
             return

@@ -20,10 +20,8 @@ from processors.dvv.references.reference import Reference, make_reference
 from processors.dvv.references.search import RANGE, StretchSearch
 from processors.dvv.units import DAY_S
 
-MOST_REFERENCES = 12
-_MOST_BYTES = 2**27  # of all references: five, on a line of 51 stations
-_BYTES_PER_CELL = 64  # of a pair: its cells, slope, template and weights, and the copies that a fit makes
-_FEWEST_REFERENCES = 4  # day, night, the passage between them, and one to spare
+_KEPT = 4  # references: day, night, the passage between them, and one to spare
+MOST_REFERENCES = 12  # that a store of an earlier release may hold
 _SIGNIFICANT = 4.0  # standard deviations, for the highest of about a hundred independent stretches
 _AUTO_REACH = 0.15  # further off, autocorrelations alone match any new source's spectrum somewhere
 _USE_MEMORY_S = 3 * DAY_S  # so that a weekend does not cost the weekdays their references
@@ -64,9 +62,7 @@ class ReferenceLibrary:
     ) -> None:
         self._least_free = least_free
         self._pairs, self._wavelets, self._stack_windows = pairs, wavelets, stack_windows
-        self._search = StretchSearch(wavelets, max(len(pairs), 1), pairs.are_few)
-        affordable = _MOST_BYTES // (_BYTES_PER_CELL * len(wavelets.lag_s) * max(len(pairs), 1))
-        self._capacity = int(np.clip(affordable, _FEWEST_REFERENCES, MOST_REFERENCES))
+        self._search = StretchSearch(wavelets, max(len(pairs), 1))
         self.entries: list[Entry] = []
         self.lent: list[Entry] = []  # by a library of the same array, so that `restore` need not make them again
         self._use = np.zeros(MOST_REFERENCES)  # in steps, fading
@@ -100,9 +96,8 @@ class ReferenceLibrary:
 
     def admit(self, recording: Recording, steps: int) -> int:
         """Add a reference, in place of the least used if there is no room. Gives its number."""
-        number = (
-            len(self.entries) if len(self.entries) < self._capacity else 1 + int(self._use[1 : self._capacity].argmin())
-        )
+        count = len(self.entries)
+        number = count if count < _KEPT else 1 + int(self._use[1:count].argmin())
         self.put(number, recording)
         self._use[number] = steps
         return number

@@ -77,7 +77,8 @@ def test_a_stations_alert_outlasts_an_edit_of_the_table(gofar):
         points += rerun.add([replace(record, layout=moved) if record.end_ns > edit_ns else record])
     (alert,) = firings(points)
     assert moved.key != steps[0][0].layout.key and alert.fields["worst_place"] == "ZD.G06"
-    assert alert.fields["percent"] == pytest.approx(summary(gofar)["alerts"][0]["finding"]["percent"], abs=0.3)
+    (unedited,) = firings(stored(gofar, "alert"))
+    assert alert.fields["percent"] == pytest.approx(unedited.fields["percent"], abs=0.3)
 
 
 @pytest.mark.parametrize("percent", [0, 3, 12, 25])

@@ -69,6 +69,16 @@ def test_a_fall_at_night_is_one_alert_that_the_morning_bears_out():
 
 
 @pytest.mark.long
+def test_a_fall_that_comes_with_a_machine_is_told_when_it_stops_and_stays_when_it_starts_again():
+    works = tuple(Works(60, 20, start_s, start_s + 1200, 40, 0, 1.3) for start_s in (1500, 3600))
+    survey = replace(short_street(grid(), 4), works=works, duration_s=5400, traffic_profile=((0, 8), (6000, 8)))
+    alerts, points = alerts_of(with_scenario(survey, "step", 1500, -2))
+    assert [alert.tags["state"] for _, alert in alerts if alert.tags["state"] != "worse"] == ["firing"]
+    again = [p.fields for at_s, p in points if p.measurement == "dvv" and 4500 < at_s < 4800]
+    assert again and all(one["reference"] > 0 and abs(one["percent"] + 2) < 0.5 for one in again)
+
+
+@pytest.mark.long
 def test_a_restart_among_references_and_alerts_changes_nothing(tmp_path):
     survey = replace(with_scenario(short_street(grid(6), 3), "step", 2900, -3), duration_s=3300)
     pipeline, channels = pipeline_for(survey, SETTINGS)

@@ -8,27 +8,27 @@ from processors.dvv.measuring.ties import Ties
 from processors.dvv.units import Estimate
 
 
-def tied_readings(periods):
-    """`periods` are (reference, what it reads), for half an hour each. Returns the last tied reading of each."""
-    ties, time_s, found = Ties.at_baseline(np.array([0.02]), 0.0), 0.0, []
-    for reference, value in periods:
-        for _ in range(30):
-            time_s, reading = time_s + 60, Estimate(np.array([value]), np.array([0.1]))
-            if ties.needs_tie(reference, 5):
-                ties.tie(reading, reference, 5)
-            else:
-                tied = Estimate(reading.value + ties.offsets[reference, 0], reading.error)
-                ties.follow(tied, reference, time_s, np.array([0]))
-        found.append(tied.value[0])
-    return found
+def followed(ties, reference, value):
+    """Half an hour of readings against a reference. Returns the level after them."""
+    for _ in range(30):
+        tied = Estimate(value + ties.offsets[reference, 0], np.array([0.1]))
+        ties.follow(tied, reference, ties.time_s + 60, np.array([0]))
+    return ties.ground.value[0]
 
 
-def test_a_references_offset_is_taken_out_and_a_fall_while_it_is_in_use_is_not():
-    assert tied_readings([(0, 0), (1, 1.5), (1, 0.5), (0, -1)]) == pytest.approx([0, 0, -1, -1], abs=0.02)
+def test_a_reference_that_is_recorded_after_a_fall_keeps_that_fall_and_shows_the_next():
+    ties = Ties.at_baseline(np.array([0.02]), 0.0)
+    assert followed(ties, 0, -1) == pytest.approx(-1, abs=0.02)
+    ties.tie_new(1, np.zeros(1))
+    assert [followed(ties, *one) for one in [(1, 0), (1, -1), (0, -2)]] == pytest.approx([-1, -2, -2], abs=0.03)
 
 
-def test_a_fall_that_a_tie_took_up_shows_when_the_baseline_returns_and_then_stays():
-    assert tied_readings([(0, 0), (1, -1), (0, -1), (1, -1), (2, 0.3)]) == pytest.approx([0, 0, -1, -1, -1], abs=0.02)
+def test_readings_of_an_edited_array_are_tied_to_the_level_before_by_their_mean():
+    ties = Ties.at_baseline(np.array([0.02]), 0.0)
+    ties.tying = 4
+    for value in (0.5, 0.7, 0.4, 0.8):
+        ties.tie_all(value + ties.offsets[0, 0], 4)
+    assert not ties.tying and ties.offsets[:2, 0, 0] == pytest.approx(-0.6)
 
 
 @pytest.mark.parametrize("seed", range(3))
