@@ -29,7 +29,7 @@ class Cadence:
 
     @property
     def tying_steps(self) -> int:
-        """That are spent on a tie. They are one fewer than a stack has, so that there is always a reading."""
+        """How many steps tie an edited array to its earlier level: one fewer than a stack, which so keeps a reading."""
         return max(self.stack_steps - 1, 1)
 
     def recorded_s(self, parts: Iterable[PairSums]) -> float:

@@ -23,10 +23,10 @@ class Ties:
 
     level: np.ndarray  # [(value, variance), series] a running mean of the readings, against the baseline
     offsets: np.ndarray  # [reference, (value, variance), series] what is added to a reading against each
-    surprise: np.ndarray  # that running mean
+    surprise: np.ndarray  # the running mean that shows a jump; see `_JUMP`
     time_s: float  # of the last reading
-    reference: int = 0  # against which that was read
-    tying: int = 0  # the steps that are still to be given to `tie_all`
+    reference: int = 0  # against which the last reading was taken
+    tying: int = 0  # after an edit of the array: the steps that `tie_all` still needs
 
     @classmethod
     def at_baseline(cls, error: np.ndarray, time_s: float) -> "Ties":
@@ -56,7 +56,10 @@ class Ties:
         self.offsets[reference] = self.level[0] - corrected, self.level[1]
 
     def tie_all(self, reading: np.ndarray, steps: int) -> None:
-        """Move all offsets, so that the mean of so many tied readings [series] is the level. This is one of them."""
+        """Take one of the first `steps` readings [series] after an edit of the array.
+
+        All offsets move together, so that the mean of those readings equals the level before the edit.
+        """
         self.tying -= 1
         shift = np.nan_to_num(self.level[0] - reading) / max(steps - self.tying, 1)
         self.offsets = self.offsets + np.array([shift, 0 * shift])
