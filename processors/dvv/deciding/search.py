@@ -132,28 +132,28 @@ class Search:
         is_beyond &= ~self._is_band[self._watched] | (of_site > np.maximum(least / 2, 2 * change.error[:, :1]))
         usual = np.where(sign < 0, *self._usual(after, before))
         strength = np.nan_to_num(is_beyond * size / np.maximum(np.hypot(self._critical * change.error, usual), 1e-12))
-        found = []
-        for side in (1, -1):
-            for series in np.argsort(-(strength * (sign == side)).max(axis=0)).tolist():
-                trial = int((of_series := strength[:, series] * (sign[:, series] == side)).argmax())
-                if of_series[trial] > 1 and (one := self._examined(series, side, floor, *rows[:, trial].tolist())):
-                    found.append(one)
-                    break
-        return found
+        found: dict[int, Found] = {}  # by sign: the strongest that stands examination
+        for trial, series in sorted(np.argwhere(strength > 1).tolist(), key=lambda at: -strength[at[0], at[1]]):
+            side = int(sign[trial, series])
+            if side not in found and (one := self._examined(series, side, floor, *rows[:, trial].tolist())):
+                found[side] = one
+        return [found[side] for side in (1, -1) if side in found]
 
     def _examined(self, series: int, sign: int, floor: int, first: int, stop: int, last: int) -> Found | None:
         """None unless the change shows in both halves of the readings after it. A step leaves both levels flat."""
         history, end = self._history, len(self._history)
+        origin = history.level(first, stop)
+        size = sign * self.difference(history.level(last, end), origin).value[series]
         edges = np.array([[first, (first + stop) // 2, stop], [last, (last + end) // 2, end]])
-        halves = self.difference(history.level(edges[:, :2], edges[:, 1:]), history.level(first, stop))
-        size = sign * self.difference(history.level(last, end), history.level(first, stop)).value[series]
-        shown, errors = sign * halves.value[..., series], halves.error[..., series]
-        if end - last > 1 and self._persistence_s and not shown[1].min() > max(_LASTING * size, 2 * errors[1, 1]):
+        halves = self.difference(history.level(edges[:, :2], edges[:, 1:]), origin)
+        # A loud source reads with small errors, so a few hours of it can rule the mean of a day, but not its median.
+        shown = sign * (halves.value[..., series] - self._median_less_mean(first, stop, series))
+        least = max(_LASTING * size, 2 * halves.error[1, 1, series])
+        if end - last > 1 and self._persistence_s and not shown[1].min() > least:
             return None
         is_sudden = stop == last and np.nansum(np.diff(shown)) < _LASTING * size
         self.scatter = self.scatter[[0, 0]]  # a change is no scatter
-        since_s, origin = float(history.times_s[stop - 1, 1]), history.level(first, stop)
-        level = self._level_since(last, series, sign)
+        since_s, level = float(history.times_s[stop - 1, 1]), self._level_since(last, series, sign)
         rested_s = history.times_s[floor:stop, 2].sum()
         day = int(np.clip(history.row_at(since_s - DAY_S), floor, first))
         ages_s = history.read_since_s[stop] + REFERENCE_STACKS * self._stack_s * np.arange(_EARLIER_LEVELS) ** 1.5
@@ -170,6 +170,12 @@ class Search:
             history.level(edges[:-1], edges[1:]),
             level,
         )
+
+    def _median_less_mean(self, first: int, stop: int, series: int) -> float:
+        """Of these rows. In the median, each counts by its length, whatever its error."""
+        rows = np.arange(first, stop)
+        moved = self.difference(self._history.level(rows, rows + 1), self._history.level(first, stop)).value[:, series]
+        return float(np.nanquantile(moved, 0.5, weights=self._history.times_s[rows, 2], method="inverted_cdf"))
 
     def _level_since(self, first: int, series: int, sign: int) -> Level:
         """Of the rows from `first` on. That one is left out if it holds only a part of the change."""

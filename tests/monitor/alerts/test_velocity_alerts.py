@@ -123,6 +123,19 @@ def test_each_condition_can_hold_an_alert_back(truth, settings):
     assert events(truth, 0.2, persistence_s=0, noise=0.02)
 
 
+@pytest.mark.parametrize(("fall", "signs"), [(0, []), (-2, [-1])])
+def test_the_end_of_a_loud_tone_is_no_fall(fall, signs):
+    """For five hours it reads 3.5% too fast, with half the usual error. That is too short to be a change."""
+    settings = AlertSettings(threshold_percent=1.5, slow_threshold_percent=1, persistence_s=12 * HOUR)
+    detector, random, found = Detector(settings.criteria, 1800, 7200), np.random.default_rng(0), []
+    for time in np.arange(1800, 3 * DAY, 1800.0):
+        is_tone = 19 * HOUR < time <= DAY
+        noise = np.array([0.25 if is_tone else 0.5])
+        value = random.normal(3.5 * is_tone + fall * (time > DAY), noise)
+        found += [news for news in detector.add(time, Measurement(value, noise, 0 * noise)) if news.what == "found"]
+    assert [news.change.sign for news in found] == signs
+
+
 @pytest.mark.parametrize("size", [-1.5, -3])
 def test_a_slide_on_the_first_day_is_not_taken_for_the_daily_cycle(size):
     points = list(alert_points(lambda t: size * np.clip(t / (6 * HOUR), 0, 1), 3))
