@@ -19,7 +19,7 @@ from processors.dvv.measuring.running_means import RunningMeans
 from processors.dvv.measuring.series import Series
 from processors.dvv.measuring.step_reader import RECOGNISED, StepReader, StepReaderState, StepReading
 from processors.dvv.measuring.ties import Ties
-from processors.dvv.references.candidate import Candidate, CandidateState, Step
+from processors.dvv.references.candidate import OWN_VARIANCE, Candidate, CandidateState, Step
 from processors.dvv.references.library import LibraryState, Recording, ReferenceLibrary
 from processors.dvv.references.source_variation import window_stride
 from processors.dvv.units import Estimate
@@ -100,7 +100,9 @@ class DvvMeter:
         read = self._reader.read(clean, stack, self.stretch, step % self.cadence.stack_steps == 0)
         is_novel = read is None or self._reader.is_novel(read)
         if read is not None:
-            tied, is_moving = self._tied(read, reading.noise, ties, last, time_s)
+            # The stack's description is a median, which shows a new source only after some steps.
+            noise = replace(reading.noise, spectrum_db=description[0], coherence=description[1])
+            tied, is_moving = self._tied(read, noise, ties, last, time_s)
             self._measurements[step] = tied
             reading = replace(reading, is_moving=is_moving, step=tied if tied.is_usable else None)
         return MeasuredStep(Step(block, description, spectra), time_s, self._with_means(reading), is_novel)
@@ -225,19 +227,19 @@ class DvvMeter:
         self, read: StepReading, noise: NoiseField, ties: Ties, last: float, time_s: float
     ) -> tuple[Measurement, bool]:
         """Return the step against the baseline, and whether it matches well far off. `last` is the step before."""
-        own, steps = read.measurement, self.cadence.stack_steps
-        tied = replace(own, value=own.value + ties.offsets[own.reference, 0])
+        own = read.measurement
+        tied = self._against_baseline(own, ties)
+        gap = abs(tied.value[0] - ties.ground.value[0])
         far = max(_FAR, 3 * own.noise[0])  # a short line's readings scatter by percents
-        is_far = abs(tied.value[0] - ties.ground.value[0]) > far
         noise, then = replace(noise, stretch=own.value[0] / 100), self.library.entries[own.reference].noise
         # One loud source makes the correlations larger, and with them every chance match.
         is_weak = read.similarity < RECOGNISED * self._reader.usual[0] * np.fmax(noise.coherence_over(then), 1) ** 0.5
-        has_other_noise = noise.distance_from(then) > OTHER_NOISE
-        is_of_sources = has_other_noise and (read.misfit > _OTHER_WAVEFORM or (is_far and is_weak))
-        if is_of_sources:
+        is_moving = gap > far and not is_weak
+        if noise.distance_from(then) > OTHER_NOISE and (read.misfit > _OTHER_WAVEFORM or (gap > _FAR and is_weak)):
             self._reader.stretch = self.stretch  # so that it does not bear out the next step
-        if is_of_sources or (is_far and (own.reference > ties.reference or abs(own.value[0] - last) > far)):
-            return replace(tied, is_usable=False), is_far and not is_weak
+            return replace(tied, is_usable=False), is_moving
+        if gap > far and (own.reference > ties.reference or abs(own.value[0] - last) > far):
+            return replace(tied, is_usable=False), is_moving
         self.library.note_use(own.reference, self.cadence.step_s)
         if ties.tying:
             ties.tie_all(tied.value, self.cadence.tying_steps)
@@ -245,10 +247,18 @@ class DvvMeter:
         lasting = np.hypot(own.bias[0], self.lasting_error(own.reference)[0])
         self.means.add(time_s, self.cadence.step_s, float(tied.value[0]), float(own.noise[0]), float(lasting))
         # A bias does not average out, so it counts as it would in a mean over a reference's length.
-        weighed = Estimate(tied.value, np.hypot(own.noise, own.bias * np.sqrt(REFERENCE_STACKS * steps)))
+        weighed = Estimate(
+            tied.value, np.hypot(own.noise, own.bias * np.sqrt(REFERENCE_STACKS * self.cadence.stack_steps))
+        )
         if ties.follow(weighed, own.reference, time_s, np.r_[0, self.series.sites]):
             self._after_jump(own.reference)
-        return tied, is_far and not is_weak
+        return tied, is_moving
+
+    def _against_baseline(self, own: Measurement, ties: Ties) -> Measurement:
+        """A later reference's own noise shifts all readings against it alike, so it is a bias."""
+        steps = self.cadence.reference_stacks * self.cadence.stack_steps
+        of_reference = own.noise * np.sqrt(OWN_VARIANCE / steps) * (own.reference > 0)
+        return replace(own, value=own.value + ties.offsets[own.reference, 0], bias=np.hypot(own.bias, of_reference))
 
     def _after_jump(self, reference: int) -> None:
         """A reference must be of one ground, and so must a longer stack.
@@ -257,7 +267,7 @@ class DvvMeter:
         """
         self._candidate.clear()
         if reference == 0:
-            del self.library.entries[1:]
+            self.library.keep_only_baseline()
         self._measurements = {
             at: one
             for at, one in self._measurements.items()

@@ -28,8 +28,9 @@ class Scatter:
         return cls(counts * _FIRST_SCALE**2, counts, np.full((2, series), np.nan))
 
     def scale(self, reference: int) -> np.ndarray:
-        """[series]"""
-        return np.asarray(np.sqrt(self.squares[:, reference] / self.counts[:, reference]))
+        """[series] at least the baseline's. A machine hardly scatters, but its reference may also serve traffic."""
+        both = [0, reference]
+        return np.asarray(np.sqrt(self.squares[:, both] / self.counts[:, both]).max(axis=1))
 
     def add(self, formal: Estimate, reference: int, clip: bool = True) -> None:
         square = (formal.value - self.last[0]) ** 2 / (formal.error**2 + self.last[1] ** 2)

@@ -10,7 +10,7 @@ from processors.dvv.references.library import Recording
 from processors.dvv.references.source_variation import to_phases
 
 _MOST_STRAYS = 3  # in a row; a lorry is over by then. A long candidate bears a third of its length.
-_OWN_VARIANCE = 1.5  # over a plain mean's: readings are skewed by oblique waves, and weighted otherwise than a stack
+OWN_VARIANCE = 1.5  # over a plain mean's: readings are skewed by oblique waves, and weighted otherwise than a stack
 _MOST_OWN_ERROR = 2.0  # percent; the filter's prior where nothing could be read
 
 
@@ -78,7 +78,7 @@ class Candidate:
         """[series] that the reference's own noise gives all readings against it. `scale` is that of formal errors."""
         variances = np.nan_to_num([*self.variances, np.full(series, np.inf)], nan=np.inf, posinf=np.inf)
         median = np.sort(variances, axis=0)[(len(variances) - 1) // 2]
-        return np.asarray(np.minimum(scale * np.sqrt(_OWN_VARIANCE * median / len(self)), _MOST_OWN_ERROR))
+        return np.asarray(np.minimum(scale * np.sqrt(OWN_VARIANCE * median / len(self)), _MOST_OWN_ERROR))
 
     def state(self) -> CandidateState:
         return {

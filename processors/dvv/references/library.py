@@ -102,6 +102,9 @@ class ReferenceLibrary:
         self._use[number] = steps
         return number
 
+    def keep_only_baseline(self) -> None:
+        self.entries, self._in_use = self.entries[:1], None
+
     def extend_baseline(self, parts: Sequence[PairSums]) -> None:
         """With `parts` of the same noise and the same ground. Each joins the part that is shortest so far."""
         own = self.entries[0].recording

@@ -10,7 +10,7 @@ import pytest
 from acquisition.packet import NS
 from acquisition.simulator.events import Works
 from acquisition.simulator.scenarios import with_scenario
-from acquisition.simulator.street import street
+from acquisition.simulator.street import Disturbance, street
 from acquisition.simulator.survey import Survey, grid, line
 from monitor.store.documents.results import Key
 from monitor.store.store import Store
@@ -49,6 +49,28 @@ def test_a_line_does_not_take_a_second_machine_for_the_first_in_faster_ground():
     far = [p.fields for _, p in points if p.measurement == "dvv" and p.fields.get("percent", 0) > 5]
     assert far
     assert all("held" in fields for fields in far)
+
+
+@pytest.mark.long
+def test_the_first_minutes_of_a_pile_driver_are_held_like_the_rest():
+    busy = street(Survey(line(13, 3, 0), 1560, rate_hz=125, band_hz=(6, 52), seed=1, three_component=0))
+    piling = (Disturbance("pile driver", 1200, 600, 143),)
+    survey = replace(busy, traffic_profile=(), vehicles_per_minute=8, works=(), disturbances=piling)
+    points = monitored(survey, {"change.baseline_s": 900})
+    far = [p.fields for _, p in points if p.measurement == "dvv" and p.fields.get("percent", 0) > 4]
+    assert far and all("held" in fields for fields in far)
+
+
+@pytest.mark.long
+def test_the_noise_of_a_later_reference_counts_as_a_bias_of_each_step():
+    survey = replace(short_street(grid(6), 3), works=(), duration_s=3600)
+    pipeline, channels = pipeline_for(survey, SETTINGS)
+    shares = {0: [], 1: []}
+    for window in windows_of(survey, pipeline, channels):
+        list(pipeline.add(window))
+        if pipeline.dvv.watched and (step := pipeline.dvv.watched.reading.step):
+            shares[min(step.reference, 1)].append(step.bias[0] / step.noise[0])
+    assert min(shares[0]) < 0.2 and min(shares[1]) > 9**-0.5  # the reference is the mean of nine steps
 
 
 @pytest.mark.long

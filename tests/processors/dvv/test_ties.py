@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from processors.dvv.deciding.history import History
+from processors.dvv.measuring.scatter import Scatter
 from processors.dvv.measuring.ties import Ties
 from processors.dvv.units import Estimate
 
@@ -29,6 +30,14 @@ def test_readings_of_an_edited_array_are_tied_to_the_level_before_by_their_mean(
     for value in (0.5, 0.7, 0.4, 0.8):
         ties.tie_all(value + ties.offsets[0, 0], 4)
     assert not ties.tying and ties.offsets[:2, 0, 0] == pytest.approx(-0.6)
+
+
+def test_a_steady_machine_does_not_make_its_reference_surer_than_the_baseline():
+    scatter, random = Scatter.unknown(1), np.random.default_rng(0)
+    for reference, spread in enumerate((3, 0.1, 8)):
+        for value in random.normal(0, spread, (500, 1)):
+            scatter.add(Estimate(value, np.ones(1)), reference)
+    assert [scatter.scale(reference)[0] for reference in range(3)] == pytest.approx([3, 3, 8], rel=0.15)
 
 
 @pytest.mark.parametrize("seed", range(3))
