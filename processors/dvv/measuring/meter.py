@@ -315,7 +315,8 @@ class DvvMeter:
         candidate, library = self._candidate, self.library
         stacks = self.cadence.reference_stacks if candidate.is_novel and not self.is_renewing else REFERENCE_STACKS
         steps = stacks * self.cadence.stack_steps
-        candidate.add(step, self._stride(steps), steps, min(stacks, _PARTS))
+        needs_windows = candidate.is_novel or self.is_renewing  # otherwise its sums only join a reference
+        candidate.add(step, self._stride(steps) if needs_windows else None, steps, min(stacks, _PARTS))
         if len(candidate) < steps:
             return
         recording = candidate.recording(self.stretch)
