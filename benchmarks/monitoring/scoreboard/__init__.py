@@ -11,7 +11,7 @@ from collections import defaultdict
 from pathlib import Path
 
 from benchmarks.harness import DATA, table
-from benchmarks.monitoring.scoreboard.cases import FALLS_PERCENT, LAYOUTS, Case, Night, Street, recordings
+from benchmarks.monitoring.scoreboard.cases import FALLS_PERCENT, LAYOUTS, Case, Nights, Street, recordings
 from benchmarks.monitoring.scoreboard.mechanisms import without
 from benchmarks.monitoring.scoreboard.product import score_product
 from benchmarks.monitoring.scoreboard.score import HEADING, Score, row
@@ -41,7 +41,7 @@ def main(scratch: Path) -> None:
         *(("utah", one) for one in sorted(DATA.glob("utah/*.csv"))),
     ]
     streets = [Street(layout, FIRST_SEED + at) for layout in LAYOUTS for at in range(_SEEDS)]
-    streets += [Night(layout, FIRST_SEED) for layout in LAYOUTS]
+    streets += [Nights(layout, FIRST_SEED) for layout in LAYOUTS]
     cases += [(one.name.rpartition("/")[0], one) for one in streets]
     cases = [(name, case) for name, case in cases if re.search(os.environ.get("GROUNDHUM_CASES", ""), name)]
     scores = defaultdict(list)

@@ -121,7 +121,7 @@ class Street:
         return replace(plain, three_component=2 * (self.layout == "pair"))
 
 
-class Night(Street):
+class Nights(Street):
     """Three short days. In each, the traffic thins to six vehicles an hour and returns, and a building site works."""
 
     falls_percent = (1,)

@@ -9,6 +9,7 @@ import numpy as np
 from benchmarks.monitoring.scoreboard.cases import FALLS_PERCENT
 
 BLIND_PERCENT = 5.0  # a detector is blind while it could not find a change of this size
+_LAST_READINGS = 10
 HEADING = (
     "days",
     "false alerts",
@@ -16,6 +17,7 @@ HEADING = (
     "blind",
     "within 2 errors",
     "largest, %",
+    "furthest end, %",
     *(f"-{size}%" for size in FALLS_PERCENT),
 )
 
@@ -32,6 +34,11 @@ class Score:
     found_s: dict[float, list[float]] = field(default_factory=dict)  # by size of fall: the waits; infinite if missed
     confirmed: Counter[float] = field(default_factory=Counter)  # by size: the falls that were also confirmed in time
 
+    @property
+    def last_percent(self) -> float:
+        """The level at which the run ends."""
+        return float(np.mean([percent for percent, _ in self.readings[-_LAST_READINGS:]]))
+
 
 def row(scores: Sequence[Score]) -> list[str]:
     """Return the cells under `HEADING` for these scores together."""
@@ -47,6 +54,7 @@ def row(scores: Sequence[Score]) -> list[str]:
         f"{sum(one.blind_days for one in scores) / days:.0%}" if days else "",
         f"{np.mean(np.abs(percent) <= 2 * errors):.0%}" if percent.size else "",
         f"{np.abs(percent).max():.1f}" if percent.size else "",
+        f"{max(abs(one.last_percent) for one in scores if one.readings):.1f}" if percent.size else "",
         *(
             _waits([wait for one in scores for wait in one.found_s.get(size, ())], confirmed[size])
             for size in FALLS_PERCENT
