@@ -234,7 +234,7 @@ def _other_alerts() -> None:
             for checked, kinds in raised.items():
                 pipeline = pipeline_for(survey, {"change": {"baseline_s": 600}})[0]
                 pipeline.assessor = lambda scope: lambda: None
-                pipeline.dvv._verticals.second_opinion = lambda reading: None
+                pipeline.dvv.verticals.meter.second_opinion = lambda reading: None
                 if not checked:
                     pipeline.placement.finish_step = lambda *step: ()
                 events = (p.tags for window in swapped for p in pipeline.add(window) if p.measurement == "alert")

@@ -47,7 +47,7 @@ class Run:
         self._pipeline, self._channels = pipeline_for(survey, {})
         if not with_curve:
             self._pipeline.assessor = lambda scope: lambda: None
-        self._pipeline.dvv._verticals.second_opinion = lambda reading: None
+        self._pipeline.dvv.verticals.meter.second_opinion = lambda reading: None
         self._aligner = Aligner(self._channels, self._pipeline.plan.grid)
 
     def until(self, end_s: float) -> Iterator[tuple[float, Point]]:

@@ -14,6 +14,7 @@ from monitor.pipeline.dvv.correlator import pack_components
 from monitor.pipeline.sensors import Sensors
 from monitor.store.correlations.layout import Layout
 from monitor.store.correlations.record import Record
+from monitor.store.documents.results import SmallSite
 from monitor.store.points import Point, point, with_error
 from processors.dvv.correlations.component_pairs import COMPONENTS, OWN_LAG_S, ComponentPairs
 from processors.dvv.correlations.pairs import PairSums
@@ -111,6 +112,18 @@ class Components:
             row = time_ns / NS, reading.step.value[0], reading.step.noise[0]
             self._recent = np.vstack([self._recent[1 - _RECENT_STEPS :], row])
         return reading
+
+    def small_site(self) -> SmallSite | None:
+        """None for a witness."""
+        if not self.leads or self.meter is None:
+            return None
+        return {
+            "step_s": self.meter.cadence.step_s,
+            "stack_s": self.meter.cadence.stack_s,
+            "channels": sum(station in self.stations for _, station in self._setup.channels.holders),
+            "is_slow": self.meter.is_slow,
+            "critical_percent": self._setup.site.alerts.critical_percent,
+        }
 
     def witness_points(self, reading: Reading | None, time_ns: int) -> Iterator[Point]:
         if reading is not None and reading.is_usable:

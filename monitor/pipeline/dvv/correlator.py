@@ -6,14 +6,11 @@ import numpy as np
 
 from monitor.config.plan import Sizing
 from monitor.config.setup import Setup
-from monitor.pipeline.stacking import StepSpectra
 from monitor.store.correlations.layout import COMPONENTS, Layout
 from monitor.store.correlations.record import Record
 from processors.dvv.correlations.component_pairs import ComponentPairs
-from processors.dvv.correlations.pairs import Ends, PairSums, WatchedPairs
-from processors.dvv.references.source_variation import from_phases, to_phases
+from processors.dvv.correlations.pairs import Ends
 
-ALL_PAIRS_UP_TO = 30  # stations; a larger array stores only the pairs that dv/v follows
 _SECTIONS = {"windows", "stack", "change", "alerts"}  # of the site file, on which a backtest depends
 
 
@@ -25,33 +22,6 @@ class StepCorrelations:
     @property
     def to_store(self) -> list[Record]:
         return [record for record in (self.verticals, self.components) if record and record.layout.is_stored]
-
-
-class VerticalRecords:
-    """Packs the cross-spectra of an array's verticals, and unpacks the pairs that dv/v follows."""
-
-    def __init__(self, setup: Setup, followed: WatchedPairs, keeps_phases: bool) -> None:
-        pairs = setup.plan.pairs
-        self._followed, self._keeps_phases = followed, keeps_phases
-        self._stored = pairs.distinct if pairs.stations <= ALL_PAIRS_UP_TO else followed.index
-        self._followed_columns = np.searchsorted(self._stored, followed.index)
-        self.ends = Ends(pairs.source[self._stored], pairs.receiver[self._stored])
-        self.phase_bytes = keeps_phases * setup.plan.step_windows * pairs.stations * len(setup.plan.frequencies_hz)
-
-    def pack(self, layout: Layout, span_ns: tuple[int, int], block: StepSpectra, is_misplaced: np.ndarray) -> Record:
-        stack, phases = block.spectra, to_phases(block.windows) if self._keeps_phases else None
-        coherency, counts = stack.coherency(self._stored), stack.counts[self._stored]
-        windows = stack.counts[np.diagonal(stack.pairs.table)]
-        return Record.of(layout, span_ns, coherency, counts, block.level_db, windows, is_misplaced, phases)
-
-    def sums(self, record: Record) -> PairSums:
-        """Misplaced stations are left out: they would mimic a clock error, reversed polarity or dv/v."""
-        followed = PairSums(record.sums_of(self._followed_columns), record.counts[self._followed_columns])
-        return followed.only(self._followed.among(~record.is_misplaced))
-
-    def window_spectra(self, record: Record) -> np.ndarray | None:
-        """[window, station, frequency] with unit amplitude, and zero without data."""
-        return None if record.phases is None else from_phases(record.phases) * ~record.is_misplaced[:, None]
 
 
 def pack_components(layout: Layout, span_ns: tuple[int, int], spectra: np.ndarray, pairs: ComponentPairs) -> Record:

@@ -15,7 +15,7 @@ import numpy as np
 from acquisition.align.window import Window
 from acquisition.packet import NS, iso_time
 from monitor.alerts.contract import zone_alerts
-from monitor.alerts.faults import Findings, findings_of
+from monitor.alerts.faults import Findings
 from monitor.alerts.ground import f0_change, rules
 from monitor.alerts.ground.change_message import Finding, describe
 from monitor.alerts.lifecycle import OpenAlerts
@@ -23,11 +23,12 @@ from monitor.config.plan import FEW_STATIONS, Sizing
 from monitor.config.setup import Setup
 from monitor.pipeline.dvv import points, upgrade
 from monitor.pipeline.dvv.component_stacks import MOST_STATIONS, Components, ComponentsState
-from monitor.pipeline.dvv.correlator import StepCorrelations, VerticalRecords, make_layout
-from monitor.pipeline.dvv.f0_change import Baselines, follow_f0
+from monitor.pipeline.dvv.correlator import StepCorrelations, make_layout
+from monitor.pipeline.dvv.f0_change import F0Changes
 from monitor.pipeline.dvv.lone_stations import LoneStation, LoneStationState
 from monitor.pipeline.dvv.picture import Watched
 from monitor.pipeline.dvv.site_ground import BaselineCurve, SiteGround, time_lapse_document
+from monitor.pipeline.dvv.verticals import Verticals
 from monitor.pipeline.hv import StationHv
 from monitor.pipeline.sensors import Sensors
 from monitor.pipeline.stacking import StepSpectra
@@ -39,16 +40,14 @@ from monitor.store.points import Point, point
 from monitor.store.stage import Stage, stack_basis
 from monitor.store.state import Document, from_document, to_document, unreadable
 from processors.dispersion import Pick
-from processors.dvv.correlations.pairs import PairSums, WatchedPairs
-from processors.dvv.correlations.wavelets import Wavelets, longest_lag_s
+from processors.dvv.correlations.pairs import WatchedPairs
 from processors.dvv.deciding.criteria import ONE_SERIES
 from processors.dvv.deciding.detector import News
 from processors.dvv.measuring.handover import hand_over
 from processors.dvv.measuring.meter import DvvMeter, MeterState
 from processors.dvv.measuring.reading import Cadence, Measurement, Reading
-from processors.dvv.references.source_variation import window_stride
 from processors.dvv.seasons.weather import Weather
-from processors.dvv.stations.checks import StationChecks, StationChecksState
+from processors.dvv.stations.checks import StationChecksState
 from processors.station_mapping import StationMapping
 
 log = logging.getLogger(__name__)
@@ -89,34 +88,25 @@ class DvvStage(Stage[DvvState]):
         self._plan, self._names, self._sensor_changes = plan, setup.channels.names, sensor_changes
         baseline_steps = max(round(plan.baseline_s / plan.step_s), _FEWEST_STEPS)
         self._cadence = Cadence(plan.step_s, plan.step_windows, plan.stack_steps, baseline_steps)
-        self._watch(WatchedPairs(plan.geometry, plan.pairs, plan.sizing.watched, len(plan.frequencies_hz)))
+        pairs = WatchedPairs(plan.geometry, plan.pairs, plan.sizing.watched, len(plan.frequencies_hz))
+        self.verticals = Verticals(setup, self._cadence, pairs)
         self.begin(len(self._names) <= FEW_STATIONS)
-
-    def _watch(self, pairs: WatchedPairs) -> None:
-        plan, self._pairs = self._plan, pairs
-        self._watched_m = plan.sizing.watched_m or float(pairs.distances_m.max(initial=0))
-        max_lag_s = longest_lag_s(np.array([self._watched_m]), plan.window_s, self._setup.site.change.max_lag_s)
-        self._wavelets = Wavelets(plan.frequencies_hz, max_lag_s)
-        self._records = VerticalRecords(self._setup, pairs, window_stride(1, len(pairs), self._wavelets) is not None)
 
     def begin(self, components_lead: bool) -> None:
         """Start with no baseline."""
         site = self._setup.site
         self._layouts: list[Layout] = []
-        self._checks = StationChecks(self._pairs, self._plan.frequencies_hz, site.alerts.clock_s)
-        self._verticals = DvvMeter(self._pairs, self._wavelets, self._cadence)
+        self.verticals.begin()
         self.components = Components(self._setup, self._sensors, self._cadence, components_lead)
         self._ground = self._make_alerts()
         self._lone = [
             LoneStation(self._setup, at, self.components.frequencies_hz, self._cadence, self._alerts, self._weather)
             for at in (self.components.lone_stations if site.change.witness else ())
         ]
-        self._f0_alert = f0_change.F0Alert(site.alerts, self._plan.hv_length_s, self._alerts)
+        self._f0 = F0Changes(self._setup, self._alerts)
         self._learned_ns = 0
         self._curve = BaselineCurve()
         self.watched: Watched | None = None  # the last step's reading
-        self._f0: Baselines = {}
-        self._checked: tuple[PairSums, np.ndarray] | None = None  # the open step's corrected sums and clock offsets
 
     def _make_alerts(self) -> rules.GroundAlerts:
         """For the leading meter as it now is."""
@@ -129,13 +119,13 @@ class DvvStage(Stage[DvvState]):
     def _meter(self) -> DvvMeter | None:
         """The one that leads. That of components does not exist until they have converged."""
         if not self.components.leads:
-            return self._verticals
+            return self.verticals.meter
         return self.components.meter.meter if self.components.meter else None
 
     @property
     def faulty(self) -> np.ndarray:
         """[station] unfit for gathers and dispersion."""
-        return self._checks.faulty
+        return self.verticals.checks.faulty
 
     @property
     def cadence(self) -> Cadence:
@@ -149,8 +139,9 @@ class DvvStage(Stage[DvvState]):
     @property
     def sizing(self) -> Sizing:
         """The plan's, with the pairs that are watched."""
-        pairs = self._plan.pairs if self.components.leads else self._pairs
-        return replace(self._plan.sizing, watched_m=self._watched_m, watched=np.array([pairs.source, pairs.receiver]))
+        pairs = self._plan.pairs if self.components.leads else self.verticals.pairs
+        ends = np.array([pairs.source, pairs.receiver])
+        return replace(self._plan.sizing, watched_m=self.verticals.watched_m, watched=ends)
 
     def can_serve(self, stations: int) -> bool:
         """Whether there is a baseline that a table of so many could keep. A small site's would leave most unwatched."""
@@ -163,7 +154,7 @@ class DvvStage(Stage[DvvState]):
 
     def borrow_references(self, other: "DvvStage") -> None:
         """Before `restore`, which is quicker for each reference that `other` has too."""
-        self._verticals.library.lent = list(other._verticals.library.entries)
+        self.verticals.meter.library.lent = list(other.verticals.meter.library.entries)
 
     def reset(self, time_ns: int) -> Iterator[Point]:
         """A new baseline for any other reason leaves the alerts about the ground open."""
@@ -186,7 +177,7 @@ class DvvStage(Stage[DvvState]):
         components, layouts = self.components, self._layouts
         if len(layouts) != 1 + (components.meter is not None) or layouts[0].names != self._names:
             make = partial(make_layout, self._setup, self.sizing)
-            layouts[:] = [make(self._records.ends, self._plan.frequencies_hz, not components.leads, None)]
+            layouts[:] = [make(self.verticals.stored_pairs, self._plan.frequencies_hz, not components.leads, None)]
             if components.meter is not None:
                 pairs = components.meter.pairs.channels
                 layouts.append(make(pairs, components.frequencies_hz, components.leads, components.stations))
@@ -195,25 +186,18 @@ class DvvStage(Stage[DvvState]):
     def retention(self) -> Retention | None:
         """Return for how long the correlations are kept as steps and as hours; None if there are none."""
         site, layouts = self._setup.site, [layout for layout in self.layouts if layout.is_stored]
-        phase_bytes = 0 if self.components.leads else self._records.phase_bytes
+        phase_bytes = 0 if self.components.leads else self.verticals.phase_bytes
         return retention(site.store, layouts, phase_bytes, site.windows.horizon_s) if layouts else None
 
     def correlate(self, block: StepSpectra, is_misplaced: np.ndarray, end_ns: int) -> StepCorrelations:
         """Close the step. Everything else about dv/v follows from what this returns."""
         span_ns = end_ns - len(block.windows) * self._plan.grid.length_ns, end_ns
-        verticals = self._records.pack(self.layouts[0], span_ns, block, is_misplaced)
+        verticals = self.verticals.correlate(self.layouts[0], span_ns, block, is_misplaced)
         return StepCorrelations(verticals, self.components.correlate(self.layouts[-1], span_ns))
 
     def check_stations(self, correlations: StepCorrelations) -> Findings:
         """Call it before `finish_step`."""
-        if correlations.verticals is None or not (sums := self._records.sums(correlations.verticals)).counts.any():
-            return {}
-        if self._plan.geometry.is_fibre:  # its channels share one clock and one cable
-            self._checked = sums, np.full(len(self._names), np.nan)
-            return {}
-        faults = self._checks.check(sums, self._verticals.baseline_now())
-        self._checked = self._checks.correct(sums), faults.offset_s
-        return findings_of(faults)
+        return {} if correlations.verticals is None else self.verticals.check_stations(correlations.verticals)
 
     def finish_step(
         self, step: int, time_ns: int, correlations: StepCorrelations, picks: Sequence[Pick], with_mwcs: bool = True
@@ -227,7 +211,7 @@ class DvvStage(Stage[DvvState]):
     def _finish_site(
         self, step: int, time_ns: int, correlations: StepCorrelations, picks: Sequence[Pick], with_mwcs: bool
     ) -> Iterator[Point | None]:
-        checked, self._checked, was_learned, components = self._checked, None, self.is_learned, self.components
+        was_learned, components = self.is_learned, self.components
         reading, self.watched = components.measure(step, correlations.components), None
         if components.leads and components.meter is not None:
             if components.meter.cadence != self._ground.cadence or was_learned != self.is_learned:
@@ -239,14 +223,8 @@ class DvvStage(Stage[DvvState]):
         else:
             yield from components.witness_points(reading, time_ns)
             reading, cause = None, _NO_PAIRS
-            if (record := correlations.verticals) is not None and checked is not None and checked[0].counts.any():
-                if (windows := self._records.window_spectra(record)) is not None:
-                    windows = self._checks.correct_windows(windows)
-                measured = self._verticals.measure(step, time_ns / NS, checked[0], record.level_db, windows)
-                yield None
-                reading, cause = self._verticals.update_references(measured), None
-                for at in np.flatnonzero(np.isfinite(checked[1]) & was_learned).tolist():
-                    yield point("clock", time_ns, {"station": self._names[at]}, offset_ms=1e3 * checked[1][at])
+            if correlations.verticals is not None and self.verticals.has_pairs:
+                reading, cause = (yield from self.verticals.measure(step, time_ns, correlations.verticals)), None
 
         meter = self._meter
         if reading is not None and meter is not None:
@@ -256,15 +234,15 @@ class DvvStage(Stage[DvvState]):
             yield points.withheld_point(cause, time_ns)
         elif cause != _NO_PAIRS:
             yield from self._learn(picks, time_ns)
-        if components.leads or len(self._pairs):
+        if components.leads or len(self.verticals.pairs):
             yield from self._ground.update_without_reading(cause, time_ns)
 
     def hv_points(self, stations: Mapping[str, StationHv], time_ns: int) -> Iterator[Point]:
         if self.is_learned or self.components.leads:
-            yield from follow_f0(stations, self._f0, self._f0_alert, time_ns)
+            yield from self._f0.follow(stations, time_ns)
 
     def status(self) -> BaselineStatus:
-        recorded_s, needed_s = self._verticals.recorded_s, self._cadence.baseline_steps * self._cadence.step_s
+        recorded_s, needed_s = self.verticals.meter.recorded_s, self._cadence.baseline_steps * self._cadence.step_s
         if self.components.leads and (meter := self.components.meter) is not None:
             recorded_s, needed_s = meter.recorded_s, meter.needed_s
         return {
@@ -286,19 +264,10 @@ class DvvStage(Stage[DvvState]):
 
     def small_site(self) -> SmallSite | None:
         """None for an array."""
-        if not self.components.leads or (meter := self.components.meter) is None or len(self._names) > FEW_STATIONS:
-            return None
-        slots = self._setup.channels.holders
-        return {
-            "step_s": meter.cadence.step_s,
-            "stack_s": meter.cadence.stack_s,
-            "channels": sum(station in self.components.stations for _, station in slots),
-            "is_slow": meter.is_slow,
-            "critical_percent": self._setup.site.alerts.critical_percent,
-        }
+        return self.components.small_site() if len(self._names) <= FEW_STATIONS else None
 
     def time_lapse(self) -> TimeLapseDocument | None:
-        meter = self._verticals
+        meter = self.verticals.meter
         if self.components.leads or meter.ties is None or (kernels := self._ground_of(meter).kernels) is None:
             return None
         return time_lapse_document(meter.series, meter.ties.ground, kernels, self._names)
@@ -310,10 +279,10 @@ class DvvStage(Stage[DvvState]):
         if self._plan.sizing.watched is None:  # there is no baseline, or none of its pairs is left
             return
         self.begin(earlier.components.leads)
-        self._checks.take_over(earlier._checks, mapping)
+        self.verticals.checks.take_over(earlier.verticals.checks, mapping)
         heritage = self.components.take_over(earlier.components, mapping, shift_ns)
         if not self.components.leads:
-            heritage = hand_over(earlier._verticals, self._verticals, mapping, shift_ns / NS)
+            heritage = hand_over(earlier.verticals.meter, self.verticals.meter, mapping, shift_ns / NS)
         self._ground = self._make_alerts()
         self._ground.take_over(earlier._ground, heritage, shift_ns)
         lone_before = {one.station: one for one in earlier._lone}
@@ -321,22 +290,20 @@ class DvvStage(Stage[DvvState]):
             if before := lone_before.get(mapping.earlier[one.station]):
                 one.take_over(before, shift_ns)
         self._curve, self._learned_ns = earlier._curve, earlier._learned_ns + shift_ns
-        renamed = {earlier._names[at]: name for name, at in zip(self._names, mapping.earlier.tolist()) if at >= 0}
-        self._f0 = {renamed[name]: f0 for name, f0 in earlier._f0.items() if name in renamed}
-        self._f0_alert.take_over(earlier._f0_alert, renamed, shift_ns)
+        self._f0.take_over(earlier._f0, mapping, shift_ns)
 
     def save(self) -> Document:
         state: DvvState = {
             "picks": self._curve.state(),
-            "f0": list(self._f0.items()),
+            "f0": list(self._f0.baselines.items()),
             "learned_ns": self._learned_ns,
-            "timing": self._checks.state(),
-            "verticals": self._verticals.state(),
+            "timing": self.verticals.checks.state(),
+            "verticals": self.verticals.meter.state(),
             "alerts": to_document(self._ground.state()),
             "components": self.components.state(),
             "components_lead": self.components.leads,
-            "f0_alert": self._f0_alert.state(),
-            "pairs": np.array([self._pairs.source, self._pairs.receiver]),
+            "f0_alert": self._f0.alert.state(),
+            "pairs": np.array([self.verticals.pairs.source, self.verticals.pairs.receiver]),
             "lone": [one.state() for one in self._lone],
         }
         return dict(state)
@@ -347,24 +314,25 @@ class DvvStage(Stage[DvvState]):
         if unknown := document.keys() - DvvState.__annotations__.keys() - upgrade.KEYS:
             raise unreadable(f"unknown keys of dv/v: {', '.join(sorted(unknown))}")
         state = cast(DvvState, document)
-        lent, saved = self._verticals.library.lent, state.get("pairs", self._plan.sizing.watched)
-        if saved is None or not np.array_equal(saved, [self._pairs.source, self._pairs.receiver]):
-            self._watch(WatchedPairs(self._plan.geometry, self._plan.pairs, saved))
+        lent, saved = self.verticals.meter.library.lent, state.get("pairs", self._plan.sizing.watched)
+        if saved is None or not np.array_equal(saved, [self.verticals.pairs.source, self.verticals.pairs.receiver]):
+            pairs = WatchedPairs(self._plan.geometry, self._plan.pairs, saved)
+            self.verticals = Verticals(self._setup, self._cadence, pairs)
         self.begin(state.get("components_lead", self.components.leads and not state["learned_ns"]))
-        self._verticals.library.lent = lent
-        self._curve, self._f0 = BaselineCurve(state["picks"]), dict(state["f0"])
+        self.verticals.meter.library.lent = lent
+        self._curve, self._f0.baselines = BaselineCurve(state["picks"]), dict(state["f0"])
         self._learned_ns = state["learned_ns"]
-        self._checks.restore(state["timing"])
+        self.verticals.checks.restore(state["timing"])
         if "f0_alert" in state:
-            self._f0_alert.restore(state["f0_alert"])
+            self._f0.alert.restore(state["f0_alert"])
         for one, its_state in zip(self._lone, state.get("lone", ())):
             one.restore(its_state)
         if not is_current:
-            upgrade.restore_meters(document, self._verticals, self.components)
+            upgrade.restore_meters(document, self.verticals.meter, self.components)
             self._ground = self._make_alerts()
             upgrade.restore_alerts(document, self._meter, self._ground, self._alerts)
             return
-        self._verticals.restore(state["verticals"])
+        self.verticals.meter.restore(state["verticals"])
         self.components.restore(state["components"])
         self._ground = self._make_alerts()
         self._ground.restore(from_document(state["alerts"], rules.GroundAlertsState))
@@ -382,7 +350,7 @@ class DvvStage(Stage[DvvState]):
         return point("baseline", time_ns, length_s=length_s, renewed=how == "renewed" or None)
 
     def _ground_of(self, meter: DvvMeter) -> SiteGround:
-        return self._curve.ground(meter.series, self._verticals.recorded_steps)
+        return self._curve.ground(meter.series, self.verticals.meter.recorded_steps)
 
     def _report(self, reading: Reading, meter: DvvMeter, time_ns: int, with_mwcs: bool) -> Iterator[Point]:
         components, cadence = self.components, self._ground.cadence
