@@ -11,7 +11,6 @@ from processors.dvv.measuring.stretching import Terms
 from processors.dvv.units import DAY_S, HOUR_S
 
 Fall = Literal["green", "amber", "red"]
-FALLS: tuple[Fall, ...] = ("green", "amber", "red")
 
 # These values are chosen by judgement.
 _STACKS = (1, 2, 4, 8, 16, 32, 64)  # the lengths of the means that are tried
