@@ -26,6 +26,7 @@ from processors.dvv.units import Estimate
 
 _PARTS = 6  # of a reference, at most: a stack each
 _OTHER_WAVEFORM = 0.4  # with so much misfit, and other noise, a step is of a source that has no reference yet
+_NEW_SOURCE = 3 * OTHER_NOISE  # for one step, whose noise scatters: in Wellington and Tokyo, nearly this far
 _FAR = 2.5  # from the level. So large a change may be a chance match.
 _MOST_MWCS_PAIRS = 48  # more would add little, since pairs that share a station share its noise
 # A baseline has converged when its steps, each read against the others, resemble them and nearly all agree.
@@ -100,9 +101,7 @@ class DvvMeter:
         read = self._reader.read(clean, stack, self.stretch, step % self.cadence.stack_steps == 0)
         is_novel = read is None or self._reader.is_novel(read)
         if read is not None:
-            # The stack's description is a median, which shows a new source only after some steps.
-            noise = replace(reading.noise, spectrum_db=description[0], coherence=description[1])
-            tied, is_moving = self._tied(read, noise, ties, last, time_s)
+            tied, is_moving = self._tied(read, reading.noise, description, ties, last, time_s)
             self._measurements[step] = tied
             reading = replace(reading, is_moving=is_moving, step=tied if tied.is_usable else None)
         return MeasuredStep(Step(block, description, spectra), time_s, self._with_means(reading), is_novel)
@@ -224,14 +223,20 @@ class DvvMeter:
         return Reading(stack, noise, noise.distance_from(library.entries[0].noise), similarity / usual, error / usual)
 
     def _tied(
-        self, read: StepReading, noise: NoiseField, ties: Ties, last: float, time_s: float
+        self, read: StepReading, noise: NoiseField, description: np.ndarray, ties: Ties, last: float, time_s: float
     ) -> tuple[Measurement, bool]:
-        """Return the step against the baseline, and whether it matches well far off. `last` is the step before."""
+        """Return the step against the baseline, and whether it matches well far off.
+
+        `noise` is the stack's, `description` that of the step's own, and `last` the step before.
+        """
         own = read.measurement
         tied = self._against_baseline(own, ties)
         gap = abs(tied.value[0] - ties.ground.value[0])
         far = max(_FAR, 3 * own.noise[0])  # a short line's readings scatter by percents
         noise, then = replace(noise, stretch=own.value[0] / 100), self.library.entries[own.reference].noise
+        own_noise = replace(noise, spectrum_db=description[0], coherence=description[1])
+        if own_noise.distance_from(then) > _NEW_SOURCE:  # which the stack would show only some steps later
+            noise = own_noise
         # One loud source makes the correlations larger, and with them every chance match.
         is_weak = read.similarity < RECOGNISED * self._reader.usual[0] * np.fmax(noise.coherence_over(then), 1) ** 0.5
         is_moving = gap > far and not is_weak
