@@ -158,7 +158,8 @@ def _doubt(evidence: Evidence) -> str:
         return "one channel cannot tell the ground from its sources. It is confirmed if it has lasted half a day."
     if evidence.is_same_noise:
         return (
-            f"this layout cannot tell a change under {evidence.large_percent:g}% from a source that has moved. "
+            "this layout cannot tell a change from a source that has moved, "
+            f"unless it is clearly over {evidence.large_percent:g}%. "
             "It is confirmed if it is still there in half a day, and the noise has changed and come back."
         )
     until = "changes again" if evidence.is_large else "is as it was before"

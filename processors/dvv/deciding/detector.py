@@ -240,9 +240,8 @@ class Detector:
         if watchlist.views:
             change.has_outlasted |= not has_noise_of(level, change.first_level, watchlist)[0]
             is_same = self._against_like_noise(change, level) > 2 * _NO_CHANGE
-            place = change.whole(size) if change.series else None
             age_s = float(level.time_s) - change.first_level.start_s
-            evidence = weigh(size, change.sign, place, watchlist, is_same, change.has_outlasted, age_s)
+            evidence = weigh(size, change.sign, change.series, watchlist, is_same, change.has_outlasted, age_s)
         if not change.is_confirmed and (evidence is None or evidence.confirms):
             change.is_confirmed, what = True, "found" if what == "found" else "confirmed"
         return News(what, change, size, level, evidence)

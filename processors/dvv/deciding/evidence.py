@@ -10,7 +10,7 @@ from processors.dvv.deciding.history import Level
 from processors.dvv.units import DAY_S, Estimate
 
 BANDS = "frequency bands"
-# No source has been seen to move the site's dv/v so far, or a place's twice as far, without a sign in the noise.
+# Without a sign in the noise, no source has moved the site's dv/v clearly further, or a place's clearly twice as far.
 LARGE = 2.5
 _SHOWS, _SIGMAS = 0.25, 2.0  # a view shows a change if it has this share of the whole site's, and so many errors
 
@@ -57,19 +57,21 @@ def has_noise_of(level: Level, others: Level, watchlist: Watchlist) -> np.ndarra
 def weigh(
     change: Estimate,
     sign: float,
-    place: float | None,
+    series: int,
     watchlist: Watchlist,
     is_same_noise: bool,
     has_outlasted: bool,
     age_s: float,
 ) -> Evidence:
-    """`change` is by series, and `place` is the size at the place in which it was found, if it was found in one."""
+    """`change` is by series, a place's less the whole site's. `series` is 0, or the place in which it was found."""
     shown, errors = sign * change.value, _SIGMAS * change.error
     shows, opposes = shown > np.maximum(errors, _SHOWS * shown[0]), shown < -np.maximum(1.5 * errors, _SHOWS * shown[0])
     # Waves that go either way cross the same ground, so a change that one lag side clearly lacks is the sources'.
     if sides := list(dict(watchlist.views).get(SIDES, ())):
         clearly_less = shown[sides].max() - 1.5 * np.linalg.norm(errors[sides])
         opposes[sides] |= shown[sides] < min(_SHOWS * shown[0], clearly_less)
+    # A change is found where it looks largest, so it is taken to be one error smaller.
+    site, place = shown[0] - change.error[0], shown[0] + shown[series] - change.error[series]
     splits = (BANDS, watchlist.bands), *watchlist.views
     return Evidence(
         tuple(name for name, views in splits if np.count_nonzero(shows[list(views)]) > 1),
@@ -78,8 +80,8 @@ def weigh(
         is_same_noise,
         has_outlasted,
         age_s >= DAY_S / 2,
-        LARGE if place is None else 2 * LARGE,
-        bool(abs(change.value[0]) > LARGE or abs(place or 0) > 2 * LARGE),
+        2 * LARGE if series else LARGE,
+        bool(site > LARGE or (series and place > 2 * LARGE)),
         watchlist.sees_sources_move,
         bool(sides) and bool(np.isnan(shown[sides]).all()),
     )

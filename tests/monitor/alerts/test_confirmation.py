@@ -13,6 +13,7 @@ from monitor.config.sections.alerts import AlertSettings
 from processors.dvv.correlations.noise_field import NoiseField
 from processors.dvv.deciding.criteria import Watchlist
 from processors.dvv.deciding.detector import Detector
+from processors.dvv.deciding.evidence import weigh
 from processors.dvv.measuring.reading import Measurement
 from processors.dvv.units import Estimate
 from tests.command import answer, groundhum, results
@@ -91,6 +92,16 @@ def test_a_line_confirms_a_small_fall_only_after_half_a_day_in_which_the_noise_h
     assert events(during(60, 999, -4 * EVERYWHERE), is_line=True)[0][:3] == (65, "firing", True)
 
 
+@pytest.mark.parametrize(("series", "size"), [(0, 2.7), (8, 5.2)])
+def test_a_change_counts_as_too_large_for_a_moved_source_only_by_more_than_its_error(series, size):
+    watchlist = Watchlist(9, range(1, 4), range(8, 9), (("lag sides", range(4, 6)),))
+    fall = -np.r_[np.full(8, 1 if series else size), size - 1]
+    are_large = [
+        weigh(Estimate(fall, np.full(9, error)), -1, series, watchlist, True, False, 0).is_large for error in (0.1, 0.3)
+    ]
+    assert are_large == [True, False]
+
+
 def test_one_channel_confirms_even_a_large_fall_only_after_half_a_day():
     autocorrelation = np.array([1, 1, 1, 1, np.nan, np.nan, 1, 1])  # which has no two lag sides
     firing, confirmed = events(during(60, 999, -8 * autocorrelation), is_line=True, minutes=900)
@@ -142,6 +153,7 @@ def test_a_loaded_bridge_raises_one_alert_that_is_not_critical(data, tmp_path):
     files = sorted((data / "bridge").glob("XX.*"))
     (alert,) = answer("replay", *files, "--stations", data / "bridge/stations.csv", "--out", tmp_path)["alerts"]
     assert "has risen" in alert["update"] and alert["severity"] == "warning"
+    assert "no plain stretch" in alert["update"]
 
 
 @pytest.mark.parametrize(("error", "is_said"), [(0.3, True), (0.6, False)])
